@@ -1,0 +1,1 @@
+"""Errors, units, tables, files and ranks: what every other layer needs."""

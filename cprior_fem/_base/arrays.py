@@ -1,0 +1,43 @@
+"""Array types, and the check that numbers given by a user pass through."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+type Floats = NDArray[np.floating[Any]]
+type Ints = NDArray[np.integer[Any]]
+type Bools = NDArray[np.bool_]
+
+
+def finite(name: str, values: ArrayLike) -> Floats:
+    """A float copy of `values`."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, in rows of one length.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds a value that is not finite. Give a number for each.")
+    return array
+
+
+def per_member(name: str, values: ArrayLike, count: int) -> Floats:
+    """One value for each member, from that or from a single value."""
+    array = finite(name, values)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"{name} has shape {array.shape}. Give one value, or {count}.")
+    return np.broadcast_to(array, count).copy()
+
+
+def point_rows(name: str, values: ArrayLike) -> Floats:
+    points = finite(name, values)
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+        raise InputError(f"{name} must be one or more rows of (x, y) or (x, y, z).")
+    return points
+
+
+def extent(points: Floats) -> float:
+    """The diagonal of the box around the points."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))

@@ -1,0 +1,162 @@
+"""A text file or workbook as rows of cells, whatever its encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .errors import InputError, located, suggestion
+from .files import MAX_FILE_BYTES, PathLike, read_bytes
+
+_LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp1251", "euc_kr", "latin-1")
+_STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+−]?[.,]?\d""")
+_BLANKS = " "
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialect:
+    """How a table is written. What is None is worked out from the file."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_rows(
+    path: PathLike, dialect: Dialect, vocabulary: re.Pattern[str] | None = None
+) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the separator.
+
+    Among legacy encodings, the one that shows the most words of `vocabulary` is taken.
+    """
+    content = read_bytes(path)
+    with located(path):
+        if content.startswith(b"PK\x03\x04"):
+            rows, separator = _workbook_rows(content, dialect.sheet), ""
+        elif content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("is an old Excel workbook. Save it as .xlsx or .csv.")
+        else:
+            lines = re.split(r"\r\n|\n|\r", decode(content, dialect.encoding, vocabulary))
+            if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's own line
+                lines[0] = ""
+            named = {"tab": "\t", "space": _BLANKS}.get(dialect.separator or "", dialect.separator)
+            separator = named or (hint[1] if hint else _guess_separator(lines))
+            if len(separator) != 1 or separator in '"\r\n':
+                raise InputError("the separator must be one character, 'tab' or 'space'.")
+            rows = [Row(n, _split(line, separator)) for n, line in enumerate(lines, 1)]
+        rows = [row for row in rows if any(row.cells)]
+        if not rows:
+            raise InputError("is empty. Export the table again.")
+    return rows, separator
+
+
+def decode(
+    content: bytes, encoding: str | None = None, vocabulary: re.Pattern[str] | None = None
+) -> str:
+    if encoding is None:
+        head = content[:2000]
+        if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            encoding = "utf-32"
+        elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            encoding = "utf-16"
+        elif head.count(0) > len(head) / 4:
+            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    readings = []
+    for candidate in [encoding] if encoding else ["utf-8", *_LEGACY_ENCODINGS]:
+        try:
+            readings.append(content.decode(candidate).lstrip("\ufeff").rstrip("\x1a"))
+        except (ValueError, LookupError):
+            continue
+        if candidate == "utf-8" or vocabulary is None:
+            break
+    if not readings or "\0" in readings[0]:
+        raise InputError("is not text. Export it again, or name its `encoding`.")
+    if vocabulary is None or len(readings) == 1:
+        return readings[0]
+    return max(readings, key=lambda text: len(vocabulary.findall(text[:20_000].lower())))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        if separator == _BLANKS:
+            return line.split()
+        return [cell.strip() for cell in line.split(separator)]
+    if separator == _BLANKS:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def _guess_separator(lines: list[str]) -> str:
+    """The separator that splits most lines of data. A comma may be a decimal mark instead."""
+    filled = [line for line in lines[-400:] if line.strip(" \t,;|")] or lines[:400]
+    sample = [line for line in filled if _STARTS_WITH_NUMBER.match(line)]
+    if len(sample) < 2:
+        sample = filled
+
+    def splits(separator: str) -> bool:
+        pieces = [[cell for cell in _split(line, separator) if cell] for line in sample]
+        if separator == "\t" and all(cell[-1] in ",;" for row in pieces for cell in row[:-1]):
+            return False  # tabs that only pad another separator
+        return 2 * sum(len(row) > 1 for row in pieces) > len(sample)
+
+    for separator in "\t;|":
+        if splits(separator):
+            return separator
+    number = r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+    spaced = sum(bool(re.fullmatch(rf"\s*{number}(\s+{number})+\s*", line)) for line in sample)
+    return "," if splits(",") and 2 * spaced <= len(sample) else _BLANKS
+
+
+def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError("unpacks to over 1 GiB. Export the one sheet as CSV.")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {}
+            for page in book.worksheets:
+                page.reset_dimensions()  # some programs state a wrong size
+                sheets[page.title] = [
+                    Row(line, [_cell_text(cell) for cell in cells])
+                    for line, cells in enumerate(page.iter_rows(), 1)
+                ]
+    except InputError:
+        raise
+    except Exception:  # a damaged archive fails in many ways
+        raise InputError("is not a workbook that can be opened. Save it again as .xlsx.") from None
+    if sheet is not None:
+        if sheet not in sheets:
+            raise InputError(f"has no sheet '{sheet}'. {suggestion(sheet, sheets)}")
+        return sheets[sheet]
+    tables = [
+        title
+        for title, rows in sheets.items()
+        if sum(sum(bool(_STARTS_WITH_NUMBER.match(c)) for c in row.cells) > 1 for row in rows) > 1
+    ]
+    if len(tables) > 1:
+        raise InputError(f"has numbers on the sheets {', '.join(tables)}. Choose with `sheet`.")
+    return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
+
+
+def _cell_text(cell: object) -> str:
+    value = getattr(cell, "value", None)
+    if isinstance(value, int | float) and "%" in (getattr(cell, "number_format", "") or ""):
+        return f"{100 * value:.15g}%"  # what the user sees
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,59 @@
+"""The errors that users see. Each message names the place, the fault and the cure."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+class CpriorError(Exception):
+    """Base of every error that cprior_fem raises on purpose."""
+
+
+class InputError(CpriorError, ValueError):
+    """A file, option or argument cannot be used. The command exits with status 2."""
+
+
+class SolveError(CpriorError, RuntimeError):
+    """No equilibrium was found. The command exits with status 3.
+
+    `load_factor` is the share of the load that was carried. Where the error comes from `solve`
+    or `design`, `result` holds that last equilibrium.
+    """
+
+    def __init__(self, message: str, load_factor: float = 0.0, result: Any = None) -> None:
+        super().__init__(message)
+        self.load_factor = load_factor
+        self.result = result
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{place}"):
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {listing(choices, 20)}." if choices else "There are none."
+
+
+def listing(items: Sequence[Any] | Any, most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    known = list(choices)
+    if value not in known:
+        raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), known)}")

@@ -1,0 +1,68 @@
+"""Units of length, force and stress, converted by pint."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import InputError
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+# pint evaluates arithmetic, so it sees only names with small powers.
+_NAME = r"(?:[^\W\d]+|%|°[CF])(?:(?:\^|\*\*)-?\d|[²³])?"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_NAME}(?:\s*[*/· ]\s*{_NAME}){{0,5}}")
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@functools.cache
+def factor(source: str, target: str) -> float:
+    """What a value in unit `source` is multiplied by to be in unit `target`."""
+    if source == target:
+        return 1.0
+    text = re.sub(r"(?<=[A-Za-z])([23])\b", r"^\1", source.strip())
+    try:
+        if not _UNIT.fullmatch(text):
+            raise ValueError(text)
+        # The difference makes degrees Celsius a change of temperature.
+        one, zero = (_registry().Quantity(value, text) for value in (1.0, 0.0))
+        return float(f"{(one - zero).to(target).magnitude:.15g}")
+    except Exception:  # pint raises many kinds
+        raise InputError(
+            f"'{source}' is not a unit that converts to {target}. Check its spelling and case."
+        ) from None
+
+
+def convert(value: float | str, unit: str) -> float:
+    """A bare number, taken to be in `unit`, or a string such as "100 mm^2", in `unit`."""
+    if isinstance(value, str):
+        match = _QUANTITY.fullmatch(value)
+        if not match:
+            raise InputError(f"'{value}' is not a number. Write it as 2.5 or as \"2.5 {unit}\".")
+        value = float(match[1]) * (factor(match[2], unit) if match[2] else 1.0)
+    if not math.isfinite(value):
+        raise InputError(f"{value} is not finite. Give a number.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of a problem's numbers and results. Areas are in length²."""
+
+    length: str = "mm"
+    force: str = "N"
+    stress: str = "MPa"
+
+    def __post_init__(self) -> None:
+        self._force_per_stress_area()
+
+    def _force_per_stress_area(self) -> float:
+        """The force that a unit of stress exerts on a unit of area."""
+        newtons = factor(self.stress, "MPa") * factor(self.length, "mm") ** 2
+        return newtons / factor(self.force, "N")

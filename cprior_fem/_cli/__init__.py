@@ -1,0 +1,1 @@
+"""The `cprior` command."""

@@ -1,0 +1,1 @@
+"""Equilibrium and its derivatives. The only layer that imports DOLFINx or PETSc."""

@@ -1,0 +1,1 @@
+"""Lattices, selections, outlines and meshing. The only layer that imports Gmsh."""

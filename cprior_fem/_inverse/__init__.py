@@ -1,0 +1,1 @@
+"""Objectives, fields, optimisers and continuation."""

@@ -1,0 +1,1 @@
+"""Curves, laws and the prior. Uses torch, never DOLFINx."""

@@ -1,0 +1,137 @@
+"""From the rows of a test to its first loading curve. Every change leaves a note."""
+
+import numpy as np
+
+from .._base.arrays import Bools, Floats
+from .._base.errors import InputError
+
+type Specimen = tuple[Floats, Floats]  # stretch, stress
+
+
+def clean(
+    columns: list[Specimen],
+    notes: list[str],
+    shift: float | None,
+    keep_rupture: bool,
+    keep_unloading: bool,
+) -> Specimen:
+    """One curve, in order of stretch, that passes through the origin."""
+    specimens = []
+    for stretch, stress in (run for pair in columns for run in _runs(*pair, notes)):
+        loading = _first_loading(stretch)
+        if not (keep_unloading or loading.all()):
+            notes.append(f"dropped {np.sum(~loading)} rows of unloading; see `keep_unloading`")
+            stretch, stress = stretch[loading], stress[loading]
+        order = np.argsort(stretch, kind="stable")
+        specimen = stretch[order], stress[order]
+        specimens.append(specimen if keep_rupture else _before_rupture(*specimen, notes))
+    stretch, stress = _merge(specimens, notes)
+
+    if shift:
+        if not -1 < shift < stretch[-1] - 1:
+            raise InputError(f"`shift` is {shift:g}, past the end of the test. Give a strain.")
+        kept = (stretch - 1 - shift) * np.sign(shift) >= 0
+        stretch, stress = stretch[kept] / (1 + shift), stress[kept]
+        notes.append(f"took stretch {1 + shift:g} as the unloaded length")
+    elif slack := _slack(stretch, stress):
+        notes.append(
+            f"warning: there is almost no stress up to a strain of {slack:.3g}, as if the "
+            f"specimen were slack. To remove that, set `shift` to {slack:.3g}"
+        )
+    if len(stretch) < 2:
+        raise InputError("has fewer than two rows of loading. Check the export.")
+    if stretch[0] > 1 or stretch[-1] < 1:
+        place = int(np.searchsorted(stretch, 1.0))
+        stretch, stress = np.insert(stretch, place, 1.0), np.insert(stress, place, 0.0)
+        notes.append("added the origin, zero stress at stretch 1")
+    return stretch, stress
+
+
+def _runs(stretch: Floats, stress: Floats, notes: list[str]) -> list[Specimen]:
+    """Split the rows where the stretch jumps back to the start."""
+    steps, span = np.diff(stretch), np.ptp(stretch)
+    turns = (steps[1:] * steps[:-1] < 0) & (np.abs(steps[1:]) > 0.1 * span)
+    if turns.sum() > max(0.3 * len(turns), 2):
+        notes.append("sorted the rows, which were in no order")
+        order = np.argsort(stretch, kind="stable")
+        return [(stretch[order], stress[order])]
+    strain = np.abs(stretch - 1)
+    restarts = (
+        (strain[1:] < 0.3 * strain[:-1])
+        & (np.abs(steps) > max(0.2 * span, 1.5 * float(np.median(np.abs(steps)))))
+        & (np.append(np.diff(strain)[1:], 0) >= 0)
+        & (np.append(steps[1:], 0) * np.sign(stretch[:-1] - 1) >= 0)
+    )
+    starts = [start for start in np.flatnonzero(restarts) + 1 if 2 <= start <= len(stretch) - 2]
+    return list(zip(np.split(stretch, starts), np.split(stress, starts), strict=True))
+
+
+def _first_loading(stretch: Floats) -> Bools:
+    """The rows that go beyond all earlier rows, give or take noise."""
+    noise = 0.01 * np.ptp(stretch)
+    rise = np.maximum.accumulate(stretch) - stretch
+    fall = stretch - np.minimum.accumulate(stretch)
+    if min(rise.max(), fall.max()) <= noise:
+        return np.ones(len(stretch), dtype=bool)
+    # A test that has turned is cut at its peak exactly, or the unloading would blur the end.
+    return (np.minimum(rise, fall) == 0) | (np.arange(len(stretch)) == 0)
+
+
+def _before_rupture(stretch: Floats, stress: Floats, notes: list[str]) -> Specimen:
+    """Cut a sudden loss of stress at the end. A slow fall is the material's own, and stays."""
+    peak = int(stress.argmax())
+    after = len(stress) - 1 - peak
+    if after == 0 or stretch[peak] <= 1 or stress[-1] > 0.8 * stress[peak]:
+        return stretch, stress
+    lost = peak + int(np.argmax(stress[peak:] < 0.8 * stress[peak]))
+    if lost > peak + 1 and stretch[lost] - stretch[peak] > 0.05 * (stretch[peak] - 1):
+        return stretch, stress
+    notes.append(
+        f"dropped {after} rows after a rupture at stretch {stretch[peak]:.4g}; see `keep_rupture`"
+    )
+    return stretch[: peak + 1], stress[: peak + 1]
+
+
+def _merge(specimens: list[Specimen], notes: list[str]) -> Specimen:
+    """The mean of the specimens, on each side of stretch 1, as far as all of them go."""
+    if len(specimens) == 1:
+        return specimens[0]
+    parts = []
+    for sign in (-1, 1):
+        reach = [float(np.max(sign * (stretch - 1))) for stretch, _ in specimens]
+        tested = [
+            (specimen, far)
+            for specimen, far in zip(specimens, reach, strict=True)
+            if far > 0.05 * np.ptp(specimen[0])
+        ]
+        if not tested:
+            continue
+        grid = min(tested, key=lambda pair: pair[1])[0][0]
+        grid = grid[sign * (grid - 1) >= 0]
+        parts.append((grid, np.mean([np.interp(grid, *s) for s, _ in tested], axis=0)))
+        if len(tested) > 1:
+            notes.append(f"averaged {len(tested)} specimens, as far as the shortest test goes")
+    if not parts:
+        raise InputError("has no run of rows that loads the specimen. Check the export.")
+    stretch, stress = map(np.concatenate, zip(*parts, strict=True))
+    return stretch, stress
+
+
+def _slack(stretch: Floats, stress: Floats) -> float:
+    """The strain at which the stress starts, if it is flat before and steep after. Else 0."""
+    sign = 1.0 if stretch[-1] - 1 > 1 - stretch[0] else -1.0
+    strain, load = sign * (stretch - 1), sign * stress
+    order = np.argsort(strain)
+    strain, load = strain[order], load[order]
+    if strain[0] < -0.05 * strain[-1]:
+        return 0.0
+    for share in (0.002, 0.01, 0.03):
+        end = int(np.argmax(load > share * load.max()))
+        if end < 3 or strain[end] <= 0:
+            continue
+        slope = (np.interp(1.3 * strain[end], strain, load) - load[end]) / (0.3 * strain[end])
+        start = strain[end] - load[end] / slope if slope > 0 else 0.0
+        flat = load[strain <= 0.9 * start]
+        if start > 0.005 * strain[-1] and len(flat) > 1 and abs(flat).mean() < 0.02 * slope * start:
+            return float(sign * start)
+    return 0.0

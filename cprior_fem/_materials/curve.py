@@ -1,0 +1,44 @@
+"""One material's measured curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Floats, finite
+from .._base.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Engineering stress in MPa against stretch. `notes` says what was assumed in reading it."""
+
+    name: str
+    stretch: Floats
+    stress: Floats
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        stretch = finite(f"the stretch of '{self.name}'", self.stretch)
+        stress = finite(f"the stress of '{self.name}'", self.stress)
+        if stretch.ndim != 1 or stretch.shape != stress.shape or len(stretch) < 2:
+            raise InputError(f"'{self.name}' needs one stress for each of two or more stretches.")
+        if stretch.min() <= 0:
+            raise InputError(
+                f"'{self.name}' has a stretch of {stretch.min():g}. A stretch is the length over "
+                "the first length, so it is positive. If these are strains, add 1."
+            )
+        object.__setattr__(self, "stretch", stretch)
+        object.__setattr__(self, "stress", stress)
+
+
+def tested_range(curve: Curve) -> tuple[float, float]:
+    """The stretches that the test covers. They always include 1."""
+    return min(float(curve.stretch.min()), 1.0), max(float(curve.stretch.max()), 1.0)
+
+
+def tested_sides(curve: Curve) -> tuple[bool, bool]:
+    """Whether there is data in compression, and in tension. Noise around the origin is none."""
+    low, high = tested_range(curve)
+    reach = np.abs(np.log([low, high]))
+    compression, tension = reach > np.minimum(0.05 * reach.max(), 0.03)
+    return bool(compression), bool(tension)

@@ -1,0 +1,204 @@
+"""The default training: relative errors, a smooth family, and Levenberg-Marquardt steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.stats
+import torch
+from torch import Tensor
+
+from .._base.arrays import Floats, Ints
+from .._base.progress import Report
+from .curve import Curve, tested_sides
+from .picnn import Network, Weights, weight_shapes
+
+_WIDTH = 12
+_ITERATIONS = 150
+_BINS = 32  # per curve, so a long file weighs no more than a short one
+_FLOOR = 0.02  # errors are relative to |P| plus this share of the curve's largest stress
+_BEYOND = 0.03  # the weight of a straight continuation past the end of a test
+_SMOOTHNESS = 2e-3  # of ln P across the codes
+_DECAY = 1e-3  # towards the first weights
+_ANCHOR = 2e-2  # towards the first codes
+
+
+def train(curves: list[Curve], seed: int, report: Report) -> tuple[Weights, Floats]:
+    """The weights, and one code per curve. The codes run from −1, the softest, to 1."""
+    codes = _first_codes(curves)
+    fit = _Fit(curves, codes, _first_weights(curves, codes, seed))
+    point, damping = fit.start.copy(), 1.0
+    residual = fit.residual(point)
+    for iteration in range(_ITERATIONS):
+        report(iteration / _ITERATIONS, f"misfit {np.linalg.norm(residual):.3g}")
+        jacobian = fit.jacobian(point)
+        normal, slope = jacobian.T @ jacobian, jacobian.T @ residual
+        pull = fit.stiffness * (point - fit.start)
+        cost = residual @ residual + pull @ (point - fit.start)
+        while damping < 1e8:
+            matrix = normal + np.diag(fit.stiffness + damping)
+            trial = point - scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix), slope + pull)
+            tried = fit.residual(trial)
+            if tried @ tried + fit.stiffness @ (trial - fit.start) ** 2 < cost:
+                point, residual, damping = trial, tried, damping / 3
+                break
+            damping *= 4
+    return _normalised(*fit.unpack(point))
+
+
+def _secant(curve: Curve, strain: float) -> float:
+    """The secant modulus at this much strain, on the side that the test goes furthest."""
+    sign = 1.0 if tested_sides(curve)[1] else -1.0
+    order = np.argsort(curve.stretch)
+    at = 1 + sign * strain * np.linspace(0.5, 1, 8)
+    stress = np.interp(at, curve.stretch[order], curve.stress[order])
+    floor = 1e-3 * np.abs(curve.stress).max() / _reach(curve)
+    return max(float(np.mean(stress / (at - 1))), floor)
+
+
+def _reach(curve: Curve) -> float:
+    return float(np.abs(curve.stretch - 1).max())
+
+
+def _first_codes(curves: list[Curve]) -> Floats:
+    """Halfway between log stiffness and its rank, which keeps unlike twins apart."""
+    if len(curves) == 1:
+        return np.zeros((1, 1))
+    common = min(map(_reach, curves))
+    stiffness = np.log([_secant(curve, common) for curve in curves])
+    spread = [(v - v.min()) / (np.ptp(v) or 1) for v in (stiffness, scipy.stats.rankdata(stiffness))]
+    return (spread[0] + spread[1] - 1)[:, None]
+
+
+def _first_weights(curves: list[Curve], codes: Floats, seed: int) -> Weights:
+    """A nearly straight law of about the right size, with its knees spread over the data."""
+    random = np.random.default_rng(seed)
+    shapes = weight_shapes(_WIDTH, codes.shape[1])
+    w = {name: 0.02 * random.standard_normal(shape) for name, shape in shapes.items()}
+    w["code0"][:-1] = 0.6 * random.standard_normal(w["code0"][:-1].shape)
+    w["code0"][-1] = -w["code0"][0] * np.linspace(-0.9, 0.9, _WIDTH)
+    w["code1"] = 0.3 * random.standard_normal(shapes["code1"])
+    for name in ("gate0", "gate1", "gate2", "mix0", "mix1"):
+        w[name][-1] += 1.0
+    lowest = min((curve.stretch.min() - 1) / _reach(curve) for curve in curves)
+    highest = max((curve.stretch.max() - 1) / _reach(curve) for curve in curves)
+    knees = np.linspace(min(lowest, 0), 1.2 * max(highest, 0), _WIDTH)
+    slopes = random.uniform(0.4, 1.2, _WIDTH)
+    w["convex0"] += 0.1
+    w["direct0"], w["shift0"][-1] = slopes, -slopes * knees
+    w["convex1"] -= 0.15
+    w["direct1"], w["shift1"][-1] = 0.5 * slopes[::-1], -0.5 * slopes[::-1] * knees
+    w["convex2"] += 0.15
+    w["log_barrier"][-1] = -2.0
+    w["origin"][:] = 0.0
+    basis = np.column_stack([codes, np.ones(len(codes))])
+    sizes = {
+        "log_rate": [1 / _reach(curve) for curve in curves],
+        "log_scale": [np.abs(curve.stress).max() for curve in curves],
+    }
+    for name, values in sizes.items():
+        w[name] = np.linalg.lstsq(basis, np.log(values))[0][:, None]
+    return {name: torch.tensor(value.copy()) for name, value in w.items()}
+
+
+@dataclass(frozen=True)
+class _Samples:
+    strain: Floats
+    stress: Floats
+    weight: Floats
+    material: Ints
+
+
+def _samples(curve: Curve, material: int) -> _Samples:
+    """Means over bins, finer near rest where lattices mostly work, and a continuation."""
+    strain, largest = curve.stretch - 1, np.abs(curve.stress).max()
+    if len(strain) > 2 * _BINS:
+        place = np.sign(strain) * np.abs(strain) ** 0.7
+        bins = np.unique(np.floor(place / np.ptp(place) * _BINS * 0.9999), return_inverse=True)[1]
+    else:
+        bins = np.arange(len(strain))
+    x, y = (np.bincount(bins, values) / np.bincount(bins) for values in (strain, curve.stress))
+    weight = 1 / (np.abs(y) + _FLOOR * largest) / np.sqrt(len(x))
+    if tested_sides(curve)[1]:
+        last = np.argsort(x)[-max(len(x) // 6, 2) :]
+        end, top = x[last[-1]], y[last[-1]]
+        slope = max((top - y[last[0]]) / ((end - x[last[0]]) or np.inf), 0.0)
+        further = end * np.array([0.25, 0.5, 1.0])
+        stress = top + slope * further
+        x, y = np.append(x, end + further), np.append(y, stress)
+        weight = np.append(weight, _BEYOND / (np.abs(stress) + _FLOOR * largest))
+    return _Samples(x, y, weight, np.full(len(x), material))
+
+
+def _stress(weights: Weights, codes: Tensor, strain: Tensor) -> Tensor:
+    return Network(weights, codes).stress(strain)[..., 0]
+
+
+class _Fit:
+    """The residuals of training, as a function of all weights and codes in one vector.
+
+    The first rows are weighted errors. The rest are second differences of ln P over a grid of
+    codes: without them the family would swing between the materials, and mislead the optimiser.
+    """
+
+    def __init__(self, curves: list[Curve], codes: Floats, weights: Weights) -> None:
+        parts = [_samples(curve, number) for number, curve in enumerate(curves)]
+        self._data = _Samples(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+        self._shapes = {name: value.shape for name, value in weights.items()}
+        self._count = sum(value.numel() for value in weights.values())
+        self._code_shape = codes.shape
+        self.start = np.concatenate([*(v.numpy().ravel() for v in weights.values()), codes.ravel()])
+        self.stiffness = np.repeat([_DECAY**2, _ANCHOR**2], [self._count, codes.size])
+
+        line = np.linspace(-1, 1, min(4 * len(curves) + 1, 33))
+        common, longest = min(map(_reach, curves)), float(np.median([_reach(c) for c in curves]))
+        sides = np.array([tested_sides(curve) for curve in curves]).any(axis=0)
+        strains = [0.02 * common, 0.25 * common, common, longest] * int(sides[1])
+        deepest = float(self._data.strain.min())
+        strains += [0.05 * deepest, 0.4 * deepest, deepest] * int(sides[0])
+        self._grid_codes = np.tile(line, len(strains))[:, None]
+        self._strain = torch.tensor(np.append(self._data.strain, np.repeat(strains, len(line))))
+        spacing = line[1] - line[0]
+        bending = np.diff(np.eye(len(line)), 2, axis=0) * _SMOOTHNESS / spacing**1.5
+        self._bending = scipy.sparse.block_diag([bending] * len(strains), format="csr")
+
+    def unpack(self, point: Floats) -> tuple[Weights, Floats]:
+        pieces = torch.tensor(point[: self._count]).split([s.numel() for s in self._shapes.values()])
+        weights = {
+            name: piece.reshape(shape).clone()
+            for (name, shape), piece in zip(self._shapes.items(), pieces, strict=True)
+        }
+        return weights, point[self._count :].reshape(self._code_shape)
+
+    def _arguments(self, point: Floats) -> tuple[Weights, Tensor, Tensor]:
+        weights, codes = self.unpack(point)
+        rows = np.concatenate([codes[self._data.material], self._grid_codes])
+        return weights, torch.tensor(rows), self._strain[:, None]
+
+    def residual(self, point: Floats) -> Floats:
+        stress, split = _stress(*self._arguments(point)).numpy(), len(self._data.strain)
+        errors = self._data.weight * (stress[:split] - self._data.stress)
+        return np.append(errors, self._bending @ np.log(np.abs(stress[split:]) + 1e-300))
+
+    def jacobian(self, point: Floats) -> Floats:
+        per_row = torch.func.vmap(torch.func.grad_and_value(_stress, (0, 1)), (None, 0, 0))
+        (by_weight, by_code), stress = per_row(*self._arguments(point))
+        split, materials = len(self._data.strain), self._code_shape[0]
+        own_code = np.zeros((len(stress), materials, self._code_shape[1]))
+        own_code[np.arange(split), self._data.material] = by_code[:split].numpy()
+        blocks = [*(by_weight[name].numpy() for name in self._shapes), own_code]
+        rows = np.hstack([block.reshape(len(stress), -1) for block in blocks])
+        smoothness = self._bending @ (rows[split:] / stress[split:, None].numpy())
+        return np.vstack([self._data.weight[:, None] * rows[:split], smoothness])
+
+
+def _normalised(weights: Weights, codes: Floats) -> tuple[Weights, Floats]:
+    """The same family, with its codes spanning exactly −1 to 1."""
+    low, span = codes.min(axis=0), np.ptp(codes, axis=0)
+    half = np.where(span > 0, span / 2, 1.0)
+    middle = low + span / 2
+    for name in ("code0", "gate0", "mix0", "shift0", "log_rate", "log_scale"):
+        weights[name][-1] += torch.tensor(middle) @ weights[name][:-1]
+        weights[name][:-1] *= torch.tensor(half)[:, None]
+    return weights, (codes - low) / half - (span > 0)

@@ -1,0 +1,1 @@
+"""A problem as typed objects, and its file."""

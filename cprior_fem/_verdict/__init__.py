@@ -1,0 +1,1 @@
+"""Whether an equilibrium can be trusted."""

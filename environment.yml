@@ -1,0 +1,37 @@
+# The one definition of the stack. ./run builds it on first use, and again when this file changes.
+name: cprior_fem
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - fenics-dolfinx=0.11
+  - mpich
+  - petsc=*=*real*
+  - petsc4py
+  - mpi4py
+  - python-gmsh=4.15
+  - pytorch-cpu=2.13
+  - c-compiler  # FFCx compiles the forms
+  - numpy
+  - scipy
+  - matplotlib-base
+  - meshio
+  - shapely
+  - pint
+  - pydantic>=2
+  - rich
+  - safetensors
+  - tomli-w
+  - jinja2
+  - threadpoolctl
+  - openpyxl
+  - defusedxml
+  # Development
+  - pytest
+  - hypothesis
+  - ruff
+  - mypy
+  - pip
+  - pip:
+      - pyadjoint-ad==2026.10.0
+      - dolfinx-external-operator==0.11.0

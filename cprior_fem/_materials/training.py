@@ -15,13 +15,14 @@ from .curve import Curve, tested_sides
 from .picnn import Network, Weights, weight_shapes
 
 _WIDTH = 12
-_ITERATIONS = 150
+_ITERATIONS = 80
 _BINS = 32  # per curve, so a long file weighs no more than a short one
 _FLOOR = 0.02  # errors are relative to |P| plus this share of the curve's largest stress
 _BEYOND = 0.03  # the weight of a straight continuation past the end of a test
-_SMOOTHNESS = 2e-3  # of ln P across the codes
-_DECAY = 1e-3  # towards the first weights
-_ANCHOR = 2e-2  # towards the first codes
+_SMOOTHNESS = 5e-3  # of ln P, over the usual gap between two codes
+_ORDER = 0.1  # against a law that softens as the code rises
+_DECAY = 3e-3  # towards the first weights
+_ANCHOR = 0.3  # towards the first codes
 
 
 def train(curves: list[Curve], seed: int, report: Report) -> tuple[Weights, Floats]:
@@ -48,10 +49,10 @@ def train(curves: list[Curve], seed: int, report: Report) -> tuple[Weights, Floa
 
 
 def _secant(curve: Curve, strain: float) -> float:
-    """The secant modulus at this much strain, on the side that the test goes furthest."""
-    sign = 1.0 if tested_sides(curve)[1] else -1.0
+    """The secant modulus near this strain, or near its mirror image if only that was tested."""
+    sign = 1.0 if tested_sides(curve)[strain > 0] else -1.0
     order = np.argsort(curve.stretch)
-    at = 1 + sign * strain * np.linspace(0.5, 1, 8)
+    at = 1 + sign * strain * np.linspace(0.8, 1.2, 9)
     stress = np.interp(at, curve.stretch[order], curve.stress[order])
     floor = 1e-3 * np.abs(curve.stress).max() / _reach(curve)
     return max(float(np.mean(stress / (at - 1))), floor)
@@ -61,14 +62,20 @@ def _reach(curve: Curve) -> float:
     return float(np.abs(curve.stretch - 1).max())
 
 
+def _ordering_strain(curves: list[Curve]) -> float:
+    """Where stiffness sets the order of the codes. Real curves cross, so one strain must do."""
+    sign = 1.0 if any(tested_sides(curve)[1] for curve in curves) else -1.0
+    return sign * 0.5 * min(map(_reach, curves))
+
+
 def _first_codes(curves: list[Curve]) -> Floats:
-    """Halfway between log stiffness and its rank, which keeps unlike twins apart."""
+    """Between log stiffness and its rank, which keeps unlike twins apart."""
     if len(curves) == 1:
         return np.zeros((1, 1))
-    common = min(map(_reach, curves))
-    stiffness = np.log([_secant(curve, common) for curve in curves])
+    strain = _ordering_strain(curves)
+    stiffness = np.log([_secant(curve, strain) for curve in curves])
     spread = [(v - v.min()) / (np.ptp(v) or 1) for v in (stiffness, scipy.stats.rankdata(stiffness))]
-    return (spread[0] + spread[1] - 1)[:, None]
+    return (2 * (spread[0] + 0.7 * (spread[1] - spread[0])) - 1)[:, None]
 
 
 def _first_weights(curves: list[Curve], codes: Floats, seed: int) -> Weights:
@@ -76,14 +83,15 @@ def _first_weights(curves: list[Curve], codes: Floats, seed: int) -> Weights:
     random = np.random.default_rng(seed)
     shapes = weight_shapes(_WIDTH, codes.shape[1])
     w = {name: 0.02 * random.standard_normal(shape) for name, shape in shapes.items()}
-    w["code0"][:-1] = 0.6 * random.standard_normal(w["code0"][:-1].shape)
-    w["code0"][-1] = -w["code0"][0] * np.linspace(-0.9, 0.9, _WIDTH)
-    w["code1"] = 0.3 * random.standard_normal(shapes["code1"])
+    centres = np.linspace(-0.85, 0.85, _WIDTH)
+    w["code0"][0] = np.sign(centres) * 2.5 * random.uniform(0.8, 1.2, _WIDTH)
+    w["code0"][-1] = -w["code0"][0] * centres
+    w["code1"] = 0.1 * random.standard_normal(shapes["code1"])
     for name in ("gate0", "gate1", "gate2", "mix0", "mix1"):
         w[name][-1] += 1.0
     lowest = min((curve.stretch.min() - 1) / _reach(curve) for curve in curves)
     highest = max((curve.stretch.max() - 1) / _reach(curve) for curve in curves)
-    knees = np.linspace(min(lowest, 0), 1.2 * max(highest, 0), _WIDTH)
+    knees = np.linspace(1.2 * min(lowest, 0), 1.2 * max(highest, 0), _WIDTH)
     slopes = random.uniform(0.4, 1.2, _WIDTH)
     w["convex0"] += 0.1
     w["direct0"], w["shift0"][-1] = slopes, -slopes * knees
@@ -93,13 +101,19 @@ def _first_weights(curves: list[Curve], codes: Floats, seed: int) -> Weights:
     w["log_barrier"][-1] = -2.0
     w["origin"][:] = 0.0
     basis = np.column_stack([codes, np.ones(len(codes))])
-    sizes = {
-        "log_rate": [1 / _reach(curve) for curve in curves],
-        "log_scale": [np.abs(curve.stress).max() for curve in curves],
-    }
-    for name, values in sizes.items():
-        w[name] = np.linalg.lstsq(basis, np.log(values))[0][:, None]
-    return {name: torch.tensor(value.copy()) for name, value in w.items()}
+    weights = {name: torch.tensor(value) for name, value in w.items()}
+
+    def regress(name: str, values: list[float]) -> None:
+        weights[name] += torch.tensor(np.linalg.lstsq(basis, np.log(values))[0][:, None])
+
+    def shortfall(curve: Curve, code: Floats) -> float:
+        strain = torch.tensor(curve.stretch - 1)[:, None]
+        stress = _stress(weights, torch.tensor(code), strain).numpy()
+        return float(np.abs(curve.stress).sum() / np.abs(stress).sum())
+
+    regress("log_rate", [1 / _reach(curve) for curve in curves])
+    regress("log_scale", [shortfall(*pair) for pair in zip(curves, codes, strict=True)])
+    return weights
 
 
 @dataclass(frozen=True)
@@ -138,8 +152,9 @@ def _stress(weights: Weights, codes: Tensor, strain: Tensor) -> Tensor:
 class _Fit:
     """The residuals of training, as a function of all weights and codes in one vector.
 
-    The first rows are weighted errors. The rest are second differences of ln P over a grid of
-    codes: without them the family would swing between the materials, and mislead the optimiser.
+    The first rows are weighted errors. The rest are the curvature and the falls of ln P over a
+    grid of codes. Without them the family would swing between the materials, and a design would
+    stick in the dips.
     """
 
     def __init__(self, curves: list[Curve], codes: Floats, weights: Weights) -> None:
@@ -149,19 +164,22 @@ class _Fit:
         self._count = sum(value.numel() for value in weights.values())
         self._code_shape = codes.shape
         self.start = np.concatenate([*(v.numpy().ravel() for v in weights.values()), codes.ravel()])
-        self.stiffness = np.repeat([_DECAY**2, _ANCHOR**2], [self._count, codes.size])
+        anchors = np.where(np.abs(codes.ravel()) == 1, 10.0, _ANCHOR)  # the ends set the scale
+        self.stiffness = np.append(np.full(self._count, _DECAY), anchors) ** 2
 
-        line = np.linspace(-1, 1, min(4 * len(curves) + 1, 33))
+        line = np.linspace(-1, 1, min(4 * len(curves) + 1, 65))
         common, longest = min(map(_reach, curves)), float(np.median([_reach(c) for c in curves]))
         sides = np.array([tested_sides(curve) for curve in curves]).any(axis=0)
-        strains = [0.02 * common, 0.25 * common, common, longest] * int(sides[1])
+        strains = [_ordering_strain(curves)] + [0.02 * common, common, longest] * int(sides[1])
         deepest = float(self._data.strain.min())
-        strains += [0.05 * deepest, 0.4 * deepest, deepest] * int(sides[0])
+        strains += [0.05 * deepest, deepest] * int(sides[0])
         self._grid_codes = np.tile(line, len(strains))[:, None]
         self._strain = torch.tensor(np.append(self._data.strain, np.repeat(strains, len(line))))
-        spacing = line[1] - line[0]
-        bending = np.diff(np.eye(len(line)), 2, axis=0) * _SMOOTHNESS / spacing**1.5
+        spacing, gap = line[1] - line[0], 2 / max(len(curves) - 1, 1)
+        bending = np.diff(np.eye(len(line)), 2, axis=0) * _SMOOTHNESS * (gap / spacing) ** 1.5
         self._bending = scipy.sparse.block_diag([bending] * len(strains), format="csr")
+        rise = np.diff(np.eye(len(line)), axis=0) * _ORDER / spacing**0.5
+        self._rise = np.pad(rise, ((0, 0), (0, len(line) * (len(strains) - 1))))
 
     def unpack(self, point: Floats) -> tuple[Weights, Floats]:
         pieces = torch.tensor(point[: self._count]).split([s.numel() for s in self._shapes.values()])
@@ -179,7 +197,8 @@ class _Fit:
     def residual(self, point: Floats) -> Floats:
         stress, split = _stress(*self._arguments(point)).numpy(), len(self._data.strain)
         errors = self._data.weight * (stress[:split] - self._data.stress)
-        return np.append(errors, self._bending @ np.log(np.abs(stress[split:]) + 1e-300))
+        levels = np.log(np.abs(stress[split:]) + 1e-300)
+        return np.concatenate([errors, self._bending @ levels, np.minimum(self._rise @ levels, 0)])
 
     def jacobian(self, point: Floats) -> Floats:
         per_row = torch.func.vmap(torch.func.grad_and_value(_stress, (0, 1)), (None, 0, 0))
@@ -189,8 +208,10 @@ class _Fit:
         own_code[np.arange(split), self._data.material] = by_code[:split].numpy()
         blocks = [*(by_weight[name].numpy() for name in self._shapes), own_code]
         rows = np.hstack([block.reshape(len(stress), -1) for block in blocks])
-        smoothness = self._bending @ (rows[split:] / stress[split:, None].numpy())
-        return np.vstack([self._data.weight[:, None] * rows[:split], smoothness])
+        grid = stress[split:, None].numpy()
+        levels, falls = rows[split:] / grid, self._rise @ np.log(np.abs(grid)) < 0
+        errors = self._data.weight[:, None] * rows[:split]
+        return np.vstack([errors, self._bending @ levels, falls * (self._rise @ levels)])
 
 
 def _normalised(weights: Weights, codes: Floats) -> tuple[Weights, Floats]:

@@ -1,0 +1,70 @@
+"""A closed shape in the plane, as a target or as a region to fill."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats, extent, point_rows
+from .._base.errors import InputError
+from .._base.files import PathLike
+
+
+class Outline:
+    """A polygon with optional holes. `points` runs anticlockwise, and `holes` clockwise."""
+
+    def __init__(self, points: ArrayLike, holes: Iterable[ArrayLike] = ()) -> None:
+        self.points = _ring(points, anticlockwise=True)
+        self.holes = [_ring(hole, anticlockwise=False) for hole in holes]
+        if not self._polygon.is_valid:
+            raise InputError(
+                f"the outline is not a simple shape ({shapely.is_valid_reason(self._polygon)}). "
+                "List its points in order around it, with no crossing."
+            )
+
+    @classmethod
+    def read(cls, path: PathLike, *, unit: str = "mm") -> "Outline":
+        """From a table of x and y. Columns that state a unit are converted to `unit`."""
+        from .outline_files import read_outline
+
+        return read_outline(path, unit)
+
+    @classmethod
+    def _of(cls, source: Any) -> "Outline":
+        if isinstance(source, cls):
+            return source
+        return cls.read(source) if isinstance(source, str | os.PathLike) else cls(source)
+
+    @property
+    def _polygon(self) -> shapely.Polygon:
+        return shapely.Polygon(self.points, self.holes)
+
+    @property
+    def _rings(self) -> list[Floats]:
+        return [self.points, *self.holes]
+
+
+def _ring(points: ArrayLike, anticlockwise: bool) -> Floats:
+    ring = point_rows("the outline", points)
+    if ring.shape[1] == 3 and np.ptp(ring[:, 2]) > 0:
+        raise InputError("an outline lies in the x-y plane. Leave out its z column.")
+    ring = ring[:, :2]
+    ring = ring[np.linalg.norm(np.roll(ring, -1, axis=0) - ring, axis=1) > 1e-12 * extent(ring)]
+    if len(ring) < 3:
+        raise InputError("an outline needs three or more different points.")
+    return ring if shapely.LinearRing(ring).is_ccw == anticlockwise else ring[::-1].copy()
+
+
+def along(ring: Floats, shares: Floats) -> Floats:
+    """The points at these shares of the way around a closed polygon."""
+    closed = np.vstack([ring, ring[:1]])
+    distance = np.append(0, np.cumsum(np.linalg.norm(np.diff(closed, axis=0), axis=1)))
+    at = (shares % 1) * distance[-1]
+    return np.column_stack([np.interp(at, distance, column) for column in closed.T])
+
+
+def perimeter(ring: Floats) -> float:
+    return float(np.linalg.norm(np.roll(ring, -1, axis=0) - ring, axis=1).sum())

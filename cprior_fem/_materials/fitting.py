@@ -1,0 +1,115 @@
+"""Fitting a prior once: the checks before, the cache around and the warnings after."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from .._base.errors import InputError, check_choice
+from .._base.files import cache_folder
+from .._base.parallel import on_root, one_thread
+from .._base.progress import log, progress_bar
+from . import paper_training, picnn, training
+from .curve import Curve
+from .prior import Prior
+
+RECIPES = ("default", "paper", "paper-b")
+_POOR_FIT = 0.05
+
+
+def fit_prior(
+    curves: Iterable[Curve],
+    *,
+    seed: int = 0,
+    recipe: str = "default",
+    epochs: int | None = None,
+    cache: bool = True,
+    progress: bool = False,
+) -> Prior:
+    """Train one family of laws on the curves, with a code for each.
+
+    `recipe` may be "paper" for the paper's prior A or "paper-b" for its prior B; `epochs` shortens
+    those. The same curves and settings give the same prior, so it is kept in a cache.
+    """
+    chosen = _checked(list(curves))
+    check_choice("the recipe", recipe, RECIPES)
+    if seed < 0:
+        raise InputError(f"the seed is {seed}. Give a whole number from 0 up.")
+    if epochs is not None and (recipe == "default" or epochs < 1):
+        raise InputError("`epochs` is a positive number, and only the paper's recipes take it.")
+    length = epochs or paper_training.EPOCHS
+
+    def fit(recipe: str) -> Prior:
+        file = cache_folder() / "priors" / f"{_fingerprint(chosen, seed, recipe, length)}.prior"
+        if cache and file.exists():
+            try:
+                return Prior.load(file)
+            except InputError:
+                log.warning(f"warning: the cached fit {file} is damaged, so it is made again")
+        goal = _misfit(fit("paper")) if recipe == "paper-b" else None
+        with one_thread(), progress_bar("fit", progress) as report:
+            if recipe == "default":
+                prior = Prior(*training.train(chosen, seed, report), chosen)
+            else:
+                prior = Prior(*paper_training.train(chosen, seed, length, report, goal), chosen)
+        try:
+            if cache:
+                prior.save(file)
+        except InputError as error:
+            log.warning(f"warning: the fit is not cached. {error} CPRIOR_CACHE names the folder.")
+        return prior
+
+    prior = Prior._from_bytes(on_root(lambda: fit(recipe)._to_bytes()))
+    on_root(lambda: _warn_of_poor_fits(prior))
+    return prior
+
+
+def _checked(curves: list[Curve]) -> list[Curve]:
+    if not curves or not all(isinstance(curve, Curve) for curve in curves):
+        raise InputError("a prior needs one or more curves. Get them from `read_curves`.")
+    for name, count in Counter(curve.name for curve in curves).items():
+        if count > 1:
+            raise InputError(f"{count} curves are named '{name}'. Rename or leave out all but one.")
+    for curve in curves:
+        if np.dot(curve.stretch - 1, curve.stress) <= 0:
+            raise InputError(
+                f"'{curve.name}' does not resist being deformed, so no elastic law fits it. "
+                "Look at it with `cprior read`, and check its signs and columns."
+            )
+    return sorted(curves, key=lambda curve: curve.name)  # so the order given changes nothing
+
+
+def _fingerprint(curves: list[Curve], *settings: object) -> str:
+    """Of the curves, the settings and the code that trains, so that no stale fit is used."""
+    digest = hashlib.sha256(repr(settings).encode())
+    for module in (picnn, training, paper_training):
+        digest.update(Path(str(module.__file__)).read_bytes())
+    for curve in curves:
+        digest.update(repr((curve.name, len(curve.stress))).encode())
+        digest.update(curve.stretch.tobytes() + curve.stress.tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _misfit(prior: Prior) -> float:
+    errors = [prior.evaluate(c.stretch, c.name).stress - c.stress for c in prior._curves]
+    return float(np.mean([np.mean(error**2) for error in errors]))
+
+
+def _warn_of_poor_fits(prior: Prior) -> None:
+    for curve, error in zip(prior._curves, prior.errors.values(), strict=True):
+        order = np.argsort(curve.stretch)
+        stress = curve.stress[order]
+        fall = np.maximum.accumulate(stress) - stress
+        noise = float(np.median(np.abs(np.diff(stress, 2)))) if len(stress) > 8 else 0.0
+        if fall.max() > max(0.03 * np.ptp(stress), 5 * noise):
+            log.warning(
+                f"warning: the stress of '{curve.name}' falls near stretch "
+                f"{curve.stretch[order][fall.argmax()]:.3g}. A convex law cannot follow that."
+            )
+        if error > _POOR_FIT:
+            log.warning(
+                f"warning: '{curve.name}' is fitted only to {error:.1%}. It is noisy, or no "
+                "convex law of this family follows it. Look at the picture of the fit."
+            )

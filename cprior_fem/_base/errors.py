@@ -33,7 +33,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(f"{place}"):
+        if str(error).startswith(f"{place}"):  # also where there is no place
             raise
         raise InputError(f"{place}: {error}") from None
 

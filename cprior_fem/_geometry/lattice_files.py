@@ -26,11 +26,11 @@ def read_tables(
     area: float | None,
     volume: float | None,
     unit: str,
-    dialect: Dialect | None = None,
+    dialects: tuple[Dialect | None, Dialect | None] = (None, None),
 ) -> tuple[Lattice, Table]:
     """The lattice, and its members' table with any further columns."""
-    joints = read_table(nodes, ("node", "x", "y"), ("z",), dialect)
-    bars = read_table(members, ("id", "node_i", "node_j"), MEMBER_VALUES, dialect)
+    joints = read_table(nodes, ("node", "x", "y"), ("z",), dialects[0])
+    bars = read_table(members, ("id", "node_i", "node_j"), MEMBER_VALUES, dialects[1])
     for table, known in ((joints, ("z",)), (bars, MEMBER_VALUES)):
         for heading in (h for h in table.ignored if h.lower() not in _RESULT_COLUMNS):
             for meant in difflib.get_close_matches(heading.lower(), known, n=1, cutoff=0.7):

@@ -11,8 +11,9 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.cells import Dialect
-from .._base.errors import InputError, check_choice, located
+from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike
+from .._base.progress import log
 from .._base.units import convert, factor
 from .cleaning import clean
 from .curve import Curve
@@ -59,6 +60,19 @@ def read_curves(files: PathLike | Iterable[PathLike], **options: Any) -> list[Cu
         check_choice("an option", key, (field.name for field in fields(Reading)))
     names = [files] if isinstance(files, str | OsPath) else list(files)
     return [read_curve(path, Reading(**options)) for name in names for path in expand(name)]
+
+
+def report_notes(curves: Iterable[Curve]) -> None:
+    """Log what was assumed in reading, once for all the curves that share a note."""
+    names: dict[str, list[str]] = {}
+    for curve in curves:
+        for note in curve.notes:
+            names.setdefault(note, []).append(curve.name)
+    for note, sharing in names.items():
+        if note.startswith("warning: "):
+            log.warning(f"warning: {listing(sharing, 3)}: {note.removeprefix('warning: ')}")
+        else:
+            log.info(f"{listing(sharing, 3)}: {note}")
 
 
 def expand(pattern: PathLike, folder: Path = Path()) -> list[Path]:

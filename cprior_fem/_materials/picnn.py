@@ -23,7 +23,7 @@ _BETA = 10.0
 # Keeps the stress at stretch 0.01 over five times that at 0.1, which needs 1.3e-3 or more.
 _CRUSH_SHARE = 2e-3
 # Below this strain g′(x) − g′(x₀) has lost its digits, and the trapezoid rule has not.
-_TINY_STRAIN = 1e-7
+_TINY_STRAIN = 3e-6
 
 
 def weight_shapes(width: int, codes: int) -> dict[str, tuple[int, ...]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, finite, per_member
-from .._base.errors import InputError, listing, located
+from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike
 from .._base.units import Units, factor
 from .._geometry.lattice import Lattice
 from .._materials.laws import Classical, Law
-from .conditions import Load, Loading, Support, resolve
+from .conditions import Load, Loading, Support, Weight, resolve
 from .targets import Goal, Target, as_target, resolve_target
 
 if TYPE_CHECKING:
@@ -36,10 +36,18 @@ class Case:
 
 @dataclass(frozen=True)
 class Members:
-    """What each member is made of: its law's parameters as a row, and its expansion."""
+    """What each member is made of: its law's parameters as a row, its expansion and area."""
 
     parameters: Floats
     expansion: Floats
+    area: Floats
+
+    def values(self, variable: str) -> Floats:
+        return getattr(self, variable) if variable in ("expansion", "area") else self.parameters
+
+    def changed(self, variable: str, values: Floats) -> "Members":
+        name = variable if variable in ("expansion", "area") else "parameters"
+        return replace(self, **{name: finite(variable, values).reshape(getattr(self, name).shape)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +127,20 @@ class Problem:
                 raise InputError(f"stress_scale is {self.stress_scale:g}. It must be positive.")
             code = np.mean(self.material.code_range) if self.code is None else self.code
             values = per_member("code", self.material._checked(code), count)
-        members = Members(values[:, None], per_member("expansion", self.expansion, count))
+        expansion = per_member("expansion", self.expansion, count)
+        members = Members(values[:, None], expansion, self.lattice.area)
         self._check(members)
         return members
 
+    def _check_variable(self, name: str) -> None:
+        check_choice("with this law, the variable", name, [self._parameter, "expansion", "area"])
+        if name == "area" and any(isinstance(x, Weight) for c in self._cases for x in c.loads):
+            raise InputError("the area cannot vary under self-weight. Give the weight as forces.")
+
     def _check(self, members: Members) -> None:
         ids = self.lattice.member_ids
+        if len(flat := ids[members.area <= 0]):
+            raise InputError(f"the area of member {listing(flat)} must be positive.")
         if not self._prior and len(weak := ids[members.parameters[:, 0] <= 0]):
             raise InputError(f"the modulus of member {listing(weak)} must be positive.")
         heating = members.expansion * finite("temperature_change", self.temperature_change)

@@ -1,0 +1,103 @@
+"""A lattice as a distributed 1D manifold mesh, and the way to and from the user's order."""
+
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import common, cpp, fem, mesh
+
+from .._base.arrays import Floats, Ints
+from .._base.parallel import communicator
+from .._geometry.lattice import Lattice
+
+
+class Partition:
+    """This rank's slab of members. A *whole* array has every row, in the user's order.
+
+    The topology is built directly. `mesh.create_mesh` is slow where many members meet, cuts
+    such joints between ranks by default, and hangs with more ranks than members.
+    """
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.comm = communicator()
+        self.lattice = lattice
+        ranks = _slabs(lattice, self.comm.size)
+        #: The rows of the members on this rank, in the order of the cells.
+        self.members: Ints = np.flatnonzero(ranks == self.comm.rank)
+        self.mesh = self._mesh(ranks)
+        self.space = fem.functionspace(self.mesh, ("Lagrange", 1, (lattice.dimension,)))
+        index_map, geometry = self.space.dofmap.index_map, self.mesh.geometry
+        assert index_map.size_global == len(lattice.nodes), "the partition has cut a joint"
+        nodes = np.empty(index_map.size_local + index_map.num_ghosts, np.int64)
+        nodes[self.space.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
+        #: Where each local unknown, ghosts last, stands in a flat whole array.
+        self.dofs: Ints = (nodes[:, None] * lattice.dimension + range(lattice.dimension)).ravel()
+        self.owned: Ints = self.dofs[: index_map.size_local * lattice.dimension]
+        self._all_dofs = np.concatenate(self.comm.allgather(self.owned))
+        self._all_members = np.concatenate(self.comm.allgather(self.members))
+
+    def _mesh(self, ranks: Ints) -> mesh.Mesh:
+        comm, lattice = self.comm, self.lattice
+        owners = np.empty(len(lattice.nodes), np.int32)
+        for rank in reversed(range(comm.size)):
+            owners[lattice.ends[ranks == rank]] = rank
+        numbers = np.argsort(np.argsort(owners, kind="stable"))
+        ends = lattice.ends[self.members]
+        used = np.flatnonzero(np.bincount(ends.ravel(), minlength=len(owners)))
+        mine, ghosts = used[owners[used] == comm.rank], used[owners[used] != comm.rank]
+        nodes = np.concatenate([mine, ghosts])
+        local = np.empty(len(owners), np.int32)
+        local[nodes] = np.arange(len(nodes))
+        cells = local[ends]
+        vertices = common.IndexMap(comm, len(mine), numbers[ghosts], owners[ghosts], 1)
+        topology = cpp.mesh.Topology(
+            mesh.CellType.interval,
+            vertices,
+            common.IndexMap(comm, len(cells)),
+            cpp.graph.AdjacencyList_int32(cells),
+            self.members,
+        )
+        element = basix.ufl.element("Lagrange", "interval", 1, shape=(lattice.dimension,))
+        geometry = mesh.create_geometry(
+            vertices,
+            cells,
+            fem.coordinate_element(element.basix_element),
+            lattice.nodes[nodes],
+            nodes,
+        )
+        built = cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
+        return mesh.Mesh(built, ufl.Mesh(element))
+
+    def whole_dofs(self, owned: Floats) -> Floats:
+        """From rows for the unknowns that this rank owns."""
+        return self._gather(owned, self._all_dofs)
+
+    def whole_members(self, local: Floats) -> Floats:
+        return self._gather(local, self._all_members)
+
+    def _gather(self, local: Floats, places: Ints) -> Floats:
+        whole = np.empty((len(places), *local.shape[1:]))
+        if self.comm.size > 1:
+            stacked = np.empty_like(whole)
+            counts = self.comm.allgather(local.size)
+            self.comm.Allgatherv(np.ascontiguousarray(local), [stacked, counts])
+            local = stacked
+        whole[places] = local
+        return whole
+
+    def largest(self, *local: Floats) -> Any:
+        """The largest magnitude in each array over all ranks. NaN counts as infinite."""
+        sizes = np.array([np.abs(values).max(initial=0.0) for values in local])
+        sizes[np.isnan(sizes)] = np.inf
+        return sizes if self.comm.size == 1 else np.max(self.comm.allgather(sizes), axis=0)
+
+
+def _slabs(lattice: Lattice, size: int) -> Ints:
+    """Each member's rank: equal shares along the lattice's longest side."""
+    ranks = np.zeros(len(lattice.ends), np.int32)
+    if size > 1:
+        along = lattice.nodes[:, np.ptp(lattice.nodes, axis=0).argmax()]
+        order = np.argsort(along[lattice.ends].sum(axis=1), kind="stable")
+        ranks[order] = np.arange(len(ranks)) * size // len(ranks)
+    return ranks

@@ -1,0 +1,63 @@
+"""Finding a stable equilibrium where Newton's method has no tangent to go by."""
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import SolveError
+from .._problem.model import Members
+from . import diagnosis
+from .equilibrium import Equilibrium, State
+
+_FIRST_STRAIN = 1e-8  # the load that takes up slack, over the members' stiffness
+_MOST_SAG = 0.1  # radians that a member may turn under that load
+
+
+def relax(
+    equilibrium: Equilibrium,
+    members: Members,
+    displacement: Floats,
+    load_factor: float,
+    most_turn: float = np.inf,
+) -> State | None:
+    """Creep downhill on springs that tie the nodes to where they were, and slacken those."""
+    lattice = equilibrium.problem.lattice
+    equilibrium.softest_mode(members, displacement, load_factor)
+    stiffness = float(equilibrium.node_stiffness().mean())
+    spring = 1e-2 * stiffness
+    for _ in range(200):
+        state = equilibrium.settle(members, displacement, load_factor, spring=spring)
+        if state is None or not state.stable:
+            spring *= 3
+            if spring > 1e4 * stiffness:
+                return None
+            continue
+        moved, displacement = np.abs(state.displacement - displacement).max(), state.displacement
+        if (np.linalg.norm(lattice._spans(displacement), axis=1) > most_turn * lattice.lengths).any():
+            return None
+        if moved <= 1e-3 * np.abs(displacement).max():
+            free = equilibrium.settle(members, displacement, load_factor)
+            if free is not None and free.stable and not equilibrium.is_loose():
+                drift = np.abs(free.displacement - displacement).max()
+                if drift <= 0.1 * np.abs(displacement).max():
+                    return free
+        spring /= 4
+        if spring < 1e-15 * stiffness:
+            break
+    return None
+
+
+def take_up_slack(equilibrium: Equilibrium, members: Members, first_stop: float) -> State:
+    """The state under a tiny load, for a lattice that has no stiffness at rest.
+
+    A straight cable has barely moved by then. A mechanism has swung far, or is still loose.
+    """
+    truss, lattice = equilibrium.truss, equilibrium.problem.lattice
+    zero = np.zeros_like(lattice.nodes)
+    mode = equilibrium.softest_mode(members, zero, 0.0)
+    push = equilibrium.partition.largest(truss.load_slope())[0]
+    force = _FIRST_STRAIN * float(np.median(equilibrium.node_stiffness()) * lattice.lengths.mean())
+    if push:
+        load_factor = min(first_stop / 2, force / push)
+        if (state := relax(equilibrium, members, zero, load_factor, _MOST_SAG)) is not None:
+            return state
+    raise SolveError(diagnosis.mechanism(equilibrium, mode))

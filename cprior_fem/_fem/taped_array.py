@@ -1,0 +1,67 @@
+"""An array that pyadjoint can put on its tape."""
+
+from typing import Any, Self
+
+import numpy as np
+import pyadjoint
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats
+
+
+class Array(pyadjoint.OverloadedType):
+    """A control, displacement or gradient. `values` is a NumPy array, the same on every rank."""
+
+    def __init__(self, values: ArrayLike) -> None:
+        super().__init__()
+        self.values: Floats = np.array(values, dtype=float)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"Array({self.values!r})"
+
+    def __iadd__(self, other: "Array") -> "Array":
+        """How the tape sums derivatives. It is not itself recorded."""
+        return self._ad_add(other)
+
+    @classmethod
+    def _ad_init_object(cls, obj: Any) -> Self:
+        return cls(obj)
+
+    def _ad_create_checkpoint(self) -> "Array":
+        return Array(self.values)
+
+    _ad_copy = _ad_create_checkpoint
+
+    def _ad_restore_at_checkpoint(self, checkpoint: "Array") -> "Array":
+        return checkpoint
+
+    def _ad_init_zero(self, dual: bool = False) -> "Array":
+        return Array(np.zeros_like(self.values))
+
+    def _ad_convert_riesz(self, value: "Array", riesz_map: Any = None) -> "Array":
+        return Array(value)
+
+    def _ad_dot(self, other: "Array", options: Any = None) -> float:
+        return float(np.vdot(self.values, other.values))
+
+    def _ad_add(self, other: "Array") -> "Array":
+        return Array(self.values + other.values)
+
+    def _ad_mul(self, other: float) -> "Array":
+        return Array(self.values * other)
+
+    def _ad_dim(self) -> int:
+        return self.values.size
+
+    @staticmethod
+    def _ad_to_list(array: "Array") -> list[float]:
+        return list(array.values.ravel())
+
+    @staticmethod
+    def _ad_assign_numpy(array: "Array", source: Floats, offset: int) -> tuple["Array", int]:
+        end = offset + array.values.size
+        array.values = np.array(source[offset:end], dtype=float).reshape(array.values.shape)
+        return array, end

@@ -1,0 +1,71 @@
+"""A problem file's text, with the overrides from `--set`."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._base.cells import decode
+from .._base.errors import InputError, located
+from .._base.files import PathLike, read_bytes
+from .schema import Document, validated
+
+MAX_PROBLEM_BYTES = 64 << 20
+
+
+def read_document(path: PathLike, overrides: Mapping[str, Any]) -> Document:
+    content = read_bytes(path, MAX_PROBLEM_BYTES)
+    with located(path):
+        try:
+            tables = tomllib.loads(decode(content))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"is not valid TOML: {error}. Put text in quotes, and write paths with /."
+            ) from None
+        except (RecursionError, ValueError):
+            raise InputError("is nested too deeply, or has too long a number. Simplify it.") from None
+        for key, value in overrides.items():
+            _override(tables, key, value)
+        return validated(tables)
+
+
+def _override(tables: dict[str, Any], key: str, value: Any) -> None:
+    """`load.2.traction` is in the second [[load]]. A lone one needs no number."""
+    here: Any = tables
+    parts = key.split(".")
+    for depth, part in enumerate(parts):
+        if isinstance(here, list) and len(here) == 1 and not part.isdecimal():
+            here = here[0]
+        place: str | int = part
+        if isinstance(here, list):
+            if not part.isdecimal() or not 1 <= int(part) <= len(here):
+                name = ".".join(parts[:depth])
+                raise InputError(
+                    f"cannot set {key}: there are {len(here)} of {name}. Count from 1, as {name}.1"
+                )
+            place = int(part) - 1
+        elif not isinstance(here, dict):
+            raise InputError(f"cannot set {key}: {parts[depth - 1]} is a value. Set it as a whole.")
+        if depth < len(parts) - 1:
+            here = here[place] if isinstance(place, int) else here.setdefault(place, {})
+        elif value is not None:
+            here[place] = value
+        elif isinstance(place, int) or place in here:
+            del here[place]
+
+
+def parse_value(text: str) -> Any:
+    """As TOML if it is that, or else as text. No text at all removes the key."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"] if text else None
+    except (ValueError, RecursionError):
+        return text
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: write it as key=value, such as solve.steps=20.")
+        overrides[key.strip()] = parse_value(text.strip())
+    return overrides

@@ -26,6 +26,9 @@ dependencies:
   - threadpoolctl
   - openpyxl
   - defusedxml
+  - ezdxf
+  - svgelements
+  - trimesh
   # Development
   - pytest
   - hypothesis
@@ -35,3 +38,5 @@ dependencies:
   - pip:
       - pyadjoint-ad==2026.10.0
       - dolfinx-external-operator==0.11.0
+      - manifold3d
+      - lib3mf  # checks the exported 3MF files

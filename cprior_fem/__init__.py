@@ -1,1 +1,67 @@
-"""x"""
+"""From measured stress-stretch curves to a lattice that takes a given shape under load.
+
+The names in `__all__`, and the modules `adjoint` and `operators`, are the public API. They load
+on first use, so importing the package loads neither torch nor DOLFINx.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ._base.errors import CpriorError, InputError, SolveError
+    from ._base.units import Units
+    from ._export.exporting import export
+    from ._geometry.lattice import Box, Lattice
+    from ._geometry.outline import Outline
+    from ._geometry.surface import Surface
+    from ._jobs.designing import design
+    from ._jobs.solving import solve
+    from ._materials.curve import Curve
+    from ._materials.curve_reader import read_curves
+    from ._materials.fitting import fit_prior
+    from ._materials.laws import Linear, NeoHookean
+    from ._materials.prior import Prior
+    from ._output.result import Result
+    from ._problem.conditions import Force, Support, Traction, Weight
+    from ._problem.model import Case, Problem
+    from ._problem.options import Scatter
+    from ._problem.targets import Target
+
+_HOMES = {
+    "_base.errors": "CpriorError InputError SolveError",
+    "_base.units": "Units",
+    "_geometry.lattice": "Box Lattice",
+    "_geometry.outline": "Outline",
+    "_geometry.surface": "Surface",
+    "_jobs.designing": "design",
+    "_jobs.solving": "solve",
+    "_materials.curve": "Curve",
+    "_materials.curve_reader": "read_curves",
+    "_materials.fitting": "fit_prior",
+    "_materials.laws": "Linear NeoHookean",
+    "_materials.prior": "Prior",
+    "_export.exporting": "export",
+    "_output.result": "Result",
+    "_problem.conditions": "Force Support Traction Weight",
+    "_problem.model": "Case Problem",
+    "_problem.options": "Scatter",
+    "_problem.targets": "Target",
+}
+__all__ = [
+    "Box", "Case", "CpriorError", "Curve", "Force", "InputError", "Lattice", "Linear", "NeoHookean",
+    "Outline", "Prior", "Problem", "Result", "Scatter", "SolveError", "Support", "Surface", "Target",
+    "Traction", "Units", "Weight", "design", "export", "fit_prior", "read_curves", "solve",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module 'cprior_fem' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

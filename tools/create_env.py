@@ -56,11 +56,16 @@ def build(prefix: Path, scratch: Path) -> None:
     # The tools write a requirements file beside the recipe, and the checkout may be read-only.
     recipe = shutil.copy(RECIPE, scratch)
     settings = {"CONDA_ALWAYS_YES": "true", "MAMBA_ALWAYS_YES": "true", "PYTHONNOUSERSITE": "1"}
-    subprocess.run(
-        [*command, "--quiet", "--prefix", str(prefix), "--file", str(recipe)],
+    done = subprocess.run(
+        [*command, "--prefix", str(prefix), "--file", str(recipe)],
         env={**os.environ, **settings, "PYTHONPATH": ""},
-        check=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
     )
+    if done.returncode:  # their own --quiet hides the reason too
+        print(*done.stdout.splitlines()[-30:], sep="\n")
+    done.check_returncode()
 
 
 def main(prefix: Path, stamp: str) -> None:

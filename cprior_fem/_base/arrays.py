@@ -18,8 +18,8 @@ def finite(name: str, values: ArrayLike) -> Floats:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, in rows of one length.") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds a value that is not finite. Give a number for each.")
+    if not (np.abs(array) < 1e100).all():  # squares must be finite too
+        raise InputError(f"{name} holds a value that is not finite, or is absurd. Correct it.")
     return array
 
 

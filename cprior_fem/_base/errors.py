@@ -57,3 +57,12 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if value not in known:
         raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), known)}")
+
+
+class MissingStackError(CpriorError, ImportError):
+    def __init__(self, module: str) -> None:
+        super().__init__(
+            f"{module} is not installed, and this step needs it. Get the stack with `conda install "
+            "-c conda-forge fenics-dolfinx=0.11 mpich python-gmsh`, then `pip install "
+            "dolfinx-external-operator==0.11.0`. In a checkout, `./run` builds it all."
+        )

@@ -59,3 +59,9 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("CPRIOR_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cprior_fem"
+
+
+def demos_folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "_demos" if (package / "_demos").is_dir() else package.parent / "demos"

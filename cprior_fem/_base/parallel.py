@@ -1,9 +1,13 @@
 """Ranks and threads. Every rank makes the same calls with the same whole arrays."""
 
+import functools
 import os
-from collections.abc import Callable, Iterator
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import SimpleNamespace
 from typing import Any
 
 from .errors import CpriorError
@@ -12,9 +16,39 @@ _alone = ContextVar("alone", default=False)
 
 
 def communicator() -> Any:
-    from mpi4py import MPI
-
+    """Without mpi4py, a stand-in that is enough for reading and fitting."""
+    try:
+        from mpi4py import MPI
+    except ImportError:
+        return SimpleNamespace(rank=0, size=1)
+    if MPI.COMM_WORLD.size > 1:
+        _stop_all_on_error()
     return MPI.COMM_SELF if _alone.get() else MPI.COMM_WORLD
+
+
+@functools.cache
+def _stop_all_on_error() -> None:
+    """Left alone, a rank that raises would wait in MPI_Finalize while the others wait for it."""
+    previous = sys.excepthook
+    sys.excepthook = lambda *error: fail_together(lambda: previous(*error), 1)
+
+
+def fail_together(tell: Callable[[], object], status: int) -> None:
+    """Tell of an error once. If the other ranks have not met one too, end them."""
+    world = communicator()
+    if world.size == 1:
+        tell()
+        return
+    meeting, deadline = world.Ibarrier(), time.monotonic() + 10 + min(world.rank, 20)
+    while not meeting.Test():
+        if time.monotonic() > deadline:
+            tell()
+            sys.stderr.flush()
+            time.sleep(0.5)  # for mpirun to pass the message on
+            world.Abort(status)
+        time.sleep(0.01)
+    if world.rank == 0:
+        tell()
 
 
 @contextmanager
@@ -47,6 +81,17 @@ def on_root[T](work: Callable[[], T]) -> T:
     if isinstance(outcome, CpriorError):
         raise outcome
     return outcome
+
+
+def shared_out[A, T](work: Callable[[A], T], items: Sequence[A]) -> list[T]:
+    """Each item is done by one rank alone. Every rank gets all the values, in order."""
+    comm = communicator()
+    with alone():
+        mine = [work(item) for item in items[comm.rank :: comm.size]]
+    if comm.size == 1:
+        return mine
+    everyones = comm.allgather(mine)
+    return [everyones[number % comm.size][number // comm.size] for number in range(len(items))]
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from .parallel import is_root
 
 log = logging.getLogger("cprior_fem")
+log.addFilter(lambda record: is_root())  # every rank has the same to say
 
 type Report = Callable[[float, str], None]  # the share done, and a few words
 

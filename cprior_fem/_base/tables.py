@@ -44,7 +44,9 @@ class Table:
         cells = self.columns[name]
         if "" in cells:
             raise self.error(cells.index(""), f"column '{name}' is empty. Fill it in.")
-        return [cell[1:] if cell.startswith("'") and _is_risky(cell[1:]) else cell for cell in cells]
+        return [
+            cell[1:] if cell.startswith("'") and _is_risky(cell[1:]) else cell for cell in cells
+        ]
 
     def numbers(self, name: str, unit: str = "", blank: float | None = None) -> Floats:
         """A column in `unit`, converted if its heading names another. `blank` fills empty cells."""

@@ -25,38 +25,46 @@ class SolveBlock(pyadjoint.Block):
         self, equilibrium: Equilibrium, variables: Sequence[str], states: Sequence[State]
     ) -> None:
         super().__init__()
-        self._equilibrium, self._variables = equilibrium, variables
+        self._equilibrium, self.variables = equilibrium, variables
         self._take(states)
 
     def _take(self, states: Sequence[State]) -> None:
         self.states = states
-        self._maps: dict[int, scipy.sparse.csc_array] = {}
-        self._slopes: dict[tuple[int, str], Floats] = {}
+        self._linear: dict[int, tuple[scipy.sparse.csc_array, list[Floats]]] = {}
 
-    def _linearise(self, frame: int, variable: str) -> tuple[scipy.sparse.csc_array, Floats]:
+    def _linearise(self, frame: int) -> tuple[scipy.sparse.csc_array, list[Floats]]:
         truss = self._equilibrium.truss
         self._equilibrium.restore(self.states[frame])
-        if frame not in self._maps:
-            self._maps[frame] = truss.force_map()
-        if (frame, variable) not in self._slopes:
-            self._slopes[frame, variable] = truss.force_slopes(variable)
-        return self._maps[frame], self._slopes[frame, variable]
+        if frame not in self._linear:
+            slopes = [truss.force_slopes(variable) for variable in self.variables]
+            self._linear[frame] = truss.force_map(), slopes
+        return self._linear[frame]
 
-    def pull(self, frame: int, variable: str, seeds: Floats) -> Floats:
-        """The adjoint. For each column ∂J/∂u of `seeds`, a column dJ/dθ."""
-        force_map, slopes = self._linearise(frame, variable)
+    def member_forces(self, frame: int) -> tuple[Floats, Floats, list[Floats]]:
+        """N, its slope in the member's length, and its slopes in each variable."""
+        slopes, truss = self._linearise(frame)[1], self._equilibrium.truss
+        whole = self._equilibrium.partition.whole_members
+        return (
+            whole(truss.member_forces()),
+            whole(truss.member_stiffnesses()),
+            [*map(whole, slopes)],
+        )
+
+    def pull(self, frame: int, seeds: Floats) -> list[Floats]:
+        """The adjoint. For the columns ∂J/∂u, each variable's dJ/dθ as members × θ × columns."""
+        force_map, slopes = self._linearise(frame)
         partition = self._equilibrium.partition
         per_force = force_map.T @ self._equilibrium.solve(seeds)[partition.dofs]
-        gradients = partition.whole_members(-slopes[:, :, None] * per_force[:, None])
-        return gradients.reshape(-1, seeds.shape[1])
+        return [partition.whole_members(-each[:, :, None] * per_force[:, None]) for each in slopes]
 
-    def push(self, frame: int, variable: str, change: Floats) -> Floats:
-        """The tangent-linear model: the displacement's change for this change of θ."""
-        force_map, slopes = self._linearise(frame, variable)
+    def push(self, frame: int, changes: Sequence[Floats]) -> Floats:
+        """The tangent-linear model: the displacement's change for a change of each variable."""
+        force_map, slopes = self._linearise(frame)
         partition, shape = self._equilibrium.partition, self.states[frame].displacement.shape
-        local = change.reshape(len(partition.lattice.ends), -1)[partition.members]
         forces = np.zeros(np.prod(shape))
-        forces[partition.dofs] = force_map @ (slopes * local).sum(axis=1)
+        for each, change in zip(slopes, changes, strict=True):
+            local = change.reshape(len(change), -1)[partition.members]
+            forces[partition.dofs] += force_map @ (each * local).sum(axis=1)
         if partition.comm.size > 1:
             forces = partition.comm.allreduce(forces)
         return -self._equilibrium.solve(forces).reshape(shape)
@@ -64,7 +72,7 @@ class SolveBlock(pyadjoint.Block):
     def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> None:
         """A replay loads from rest, so that its result does not depend on the replays before."""
         members = self.states[0].members
-        for variable, value in zip(self._variables, inputs, strict=True):
+        for variable, value in zip(self.variables, inputs, strict=True):
             members = members.changed(variable, value.values)
         self._equilibrium.problem._check(members)
         wanted = [state.load_factor for state in self.states]
@@ -76,21 +84,22 @@ class SolveBlock(pyadjoint.Block):
     def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Array:
         return Array(self.states[idx].displacement)
 
+    def prepare_evaluate_adj(self, inputs: Any, adj_inputs: Any, relevant: Any) -> list[Floats]:
+        gradients = [np.zeros(value.values.shape) for value in inputs]
+        for frame, seed in enumerate(adj_inputs):
+            if seed is not None:
+                parts = self.pull(frame, seed.values.reshape(-1, 1))
+                for gradient, part in zip(gradients, parts, strict=True):
+                    gradient += part.reshape(gradient.shape)
+        return gradients
+
     def evaluate_adj_component(
         self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> Array:
-        gradient = np.zeros(inputs[idx].values.shape)
-        for frame, seed in enumerate(adj_inputs):
-            if seed is not None:
-                column = self.pull(frame, self._variables[idx], seed.values.reshape(-1, 1))
-                gradient += column.reshape(gradient.shape)
-        return Array(gradient)
+        return Array(prepared[idx])
 
     def evaluate_tlm_component(
         self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> Array:
-        change = np.zeros_like(self.states[idx].displacement)
-        for variable, seed in zip(self._variables, tlm_inputs, strict=True):
-            if seed is not None:
-                change += self.push(idx, variable, seed.values)
-        return Array(change)
+        pairs = zip(inputs, tlm_inputs, strict=True)
+        return Array(self.push(idx, [0 * x.values if s is None else s.values for x, s in pairs]))

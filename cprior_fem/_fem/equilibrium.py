@@ -123,3 +123,9 @@ class Equilibrium:
             for _ in range(4):
                 mode = self.solve(mode / np.abs(mode).max())
         return mode.reshape(displacement.shape)
+
+
+def equilibria_of(problem: Problem) -> list[Equilibrium]:
+    """One for each load case, on one mesh."""
+    partition = Partition(problem.lattice)
+    return [Equilibrium(problem, loading, partition) for loading in problem._loadings]

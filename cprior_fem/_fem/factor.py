@@ -88,3 +88,10 @@ class Factor:
         for dense in (right, left):
             dense.destroy()
         return solution
+
+
+def missing_solvers() -> str:
+    """What this build of PETSc lacks of what is needed here."""
+    needs = {name: PETSc.Sys.hasExternalPackage(name) for name in ("suitesparse", "mumps")}
+    needs["real double precision"] = PETSc.ScalarType == np.float64
+    return ", ".join(name for name, present in needs.items() if not present)

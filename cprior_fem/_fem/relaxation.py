@@ -32,7 +32,9 @@ def relax(
                 return None
             continue
         moved, displacement = np.abs(state.displacement - displacement).max(), state.displacement
-        if (np.linalg.norm(lattice._spans(displacement), axis=1) > most_turn * lattice.lengths).any():
+        if (
+            np.linalg.norm(lattice._spans(displacement), axis=1) > most_turn * lattice.lengths
+        ).any():
             return None
         if moved <= 1e-3 * np.abs(displacement).max():
             free = equilibrium.settle(members, displacement, load_factor)

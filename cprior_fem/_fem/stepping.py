@@ -50,7 +50,11 @@ def load(
     between = (step / count for step in range(1, count + 1))
     stops = sorted({*wanted, *(s for s in between if s < end and not _is_among(s, wanted))})
     if not isinstance(start, State):
-        start = equilibrium.at_rest(start) or take_up_slack(equilibrium, start, stops[0])
+        try:
+            start = equilibrium.at_rest(start) or take_up_slack(equilibrium, start, stops[0])
+        except SolveError as error:
+            zero = np.zeros_like(equilibrium.loading.forces)
+            return Path(State(start, 0.0, zero, zero, stable=False), failure=error)
     stepper = _Stepper(equilibrium, start, resolution)
     path, stride = stepper.path, -(-len(stops) // _MOST_FRAMES)
     for number, stop in enumerate((s for s in stops if s >= start.load_factor), 1):
@@ -109,7 +113,9 @@ class _Stepper:
         last = self.path.last
         motion = _predicted_motion(self._earlier, last, load_factor)
         slack = 0.0 if exact else _LOOSE * float(np.linalg.norm(motion))
-        return self._equilibrium.settle(last.members, last.displacement + motion, load_factor, slack)
+        return self._equilibrium.settle(
+            last.members, last.displacement + motion, load_factor, slack
+        )
 
     def _polished(self, rough: State) -> State:
         """The same state in full precision, or else the start again."""
@@ -126,7 +132,10 @@ class _Stepper:
         motion, size = new.displacement - last.displacement, new.load_factor - last.load_factor
         change = self._distortion(motion)
         if smallest and last.load_factor:
-            small = change.max() <= 5 * self._resolution**0.5 * self._distortion(last.displacement).max()
+            small = (
+                change.max()
+                <= 5 * self._resolution**0.5 * self._distortion(last.displacement).max()
+            )
             if small and (np.vdot(last.rate, new.rate) > 0 or np.vdot(last.rate, motion) < 0):
                 return True
         if last.stable and not new.stable:

@@ -18,7 +18,6 @@ from dolfinx.fem import petsc
 from dolfinx_external_operator import (
     FEMExternalOperator,
     evaluate_external_operators,
-    evaluate_operands,
     replace_external_operators,
 )
 from ufl.algorithms import expand_derivatives
@@ -26,13 +25,10 @@ from ufl.algorithms import expand_derivatives
 from .._base.arrays import Floats
 from .._problem.conditions import Loading
 from .._problem.model import Members, Problem
+from .compiling import compiled_expression, compiled_form
 from .partition import Partition
 
-_JIT = {"timeout": 120}  # seconds to wait for another run that compiles the same form
-
-
-def _compiled(form: Any) -> Any:
-    return fem.form(form, jit_options=_JIT)
+_MIDPOINT = np.array([[0.5]])
 
 
 class Truss:
@@ -46,6 +42,7 @@ class Truss:
         self._moves = loading.moves.ravel()[partition.dofs]
         self._forces = loading.forces.ravel()[partition.owned]
         self._lengths = problem.lattice.lengths[partition.members]
+        self._cell_numbers = np.arange(len(self._lengths), dtype=np.int32)
         self._write_forms()
         self.matrix = petsc.create_matrix(self._tangent_form)
         self._vector = la.vector(partition.space.dofmap.index_map, problem.lattice.dimension)
@@ -66,18 +63,21 @@ class Truss:
         strain = ufl.dot(2 * direction + gradient, gradient) / (1 + stretch)
         stress = FEMExternalOperator(
             (strain - self._thermal) / (1 + self._thermal),
-            function_space=fem.functionspace(mesh, basix.ufl.quadrature_element("interval", degree=1)),
+            function_space=fem.functionspace(
+                mesh, basix.ufl.quadrature_element("interval", degree=1)
+            ),
             external_function=self._external_law,
         )
         # Unless it is expanded, the material stiffness silently drops out of the tangent.
         self._virtual = expand_derivatives(ufl.derivative(stretch, u, ufl.TestFunction(space)))
         work = self._area * stress / (1 + self._thermal) * self._virtual * self._dx
-        self._residual_form = _compiled(replace_external_operators(work)[0])
+        self._residual_form = compiled_form(replace_external_operators(work)[0], mesh.comm)
         self._tangent, self._operators = replace_external_operators(
             ufl.derivative(work, u, ufl.TrialFunction(space))
         )
         assert [operator.derivatives for operator in self._operators] == [(0,), (1,)]
-        self._tangent_form = _compiled(self._tangent)
+        self._tangent_form = compiled_form(self._tangent, mesh.comm)
+        self._elastic_strain = compiled_expression(stress.ufl_operands[0], _MIDPOINT, mesh.comm)
         self._held = fem.dirichletbc(fem.Function(space), [self._fixed, self._fixed], space)
 
     def _external_law(self, derivatives: tuple[int]) -> Callable[[Floats], Floats]:
@@ -105,7 +105,11 @@ class Truss:
         self._u.x.scatter_forward()
         self._u.x.array[self._fixed] = load_factor * self._moves[self._fixed]
         self._thermal.x.array[:] = load_factor * self._heating
-        evaluate_external_operators(self._operators, evaluate_operands(self._operators[:1]))
+        # This is `evaluate_operands`, with an expression that went through our cache.
+        stress = self._operators[0]
+        strain = self._elastic_strain.eval(self.partition.mesh, self._cell_numbers)
+        key = stress.eval_points.tobytes(), stress.ufl_operands[0]
+        evaluate_external_operators(self._operators, {key: strain})
 
     @property
     def displacement(self) -> Floats:
@@ -164,7 +168,7 @@ class Truss:
     def force_map(self) -> scipy.sparse.csc_array:
         """∂R/∂N: from this rank's member forces to its unknowns, ghosts included."""
         space, count = self.partition.space, len(self._lengths)
-        values = self._virtual_stretch.eval(space.mesh, np.arange(count, dtype=np.int32))
+        values = self._virtual_stretch.eval(space.mesh, self._cell_numbers)
         size = space.dofmap.bs
         rows = space.dofmap.list[:, :, None] * size + range(size)
         entries = values.ravel() * self._lengths.repeat(2 * size)
@@ -173,7 +177,7 @@ class Truss:
 
     @cached_property
     def _virtual_stretch(self) -> fem.Expression:
-        return fem.Expression(self._virtual, np.array([[0.5]]), jit_options=_JIT)
+        return compiled_expression(self._virtual, _MIDPOINT, self.partition.comm)
 
     def load_slope(self) -> Floats:
         """∂R/∂γ, with the supports' moves and the temperature rising too."""
@@ -190,4 +194,4 @@ class Truss:
         moves, force_rate = fem.Function(self.partition.space), fem.Function(self._cells)
         moves.x.array[:] = self._moves
         form = ufl.action(self._tangent, moves) + force_rate * self._virtual * self._dx
-        return _compiled(form), force_rate
+        return compiled_form(form, self.partition.comm), force_rate

@@ -29,7 +29,22 @@ def edges_of(cells: Ints) -> Ints:
     first, second = np.triu_indices(cells.shape[1], 1)
     pairs = np.sort(np.column_stack([cells[:, first].ravel(), cells[:, second].ravel()]), axis=1)
     size = int(cells.max()) + 1
-    return np.column_stack(np.divmod(np.unique(pairs[:, 0].astype(np.int64) * size + pairs[:, 1]), size))
+    return np.column_stack(
+        np.divmod(np.unique(pairs[:, 0].astype(np.int64) * size + pairs[:, 1]), size)
+    )
+
+
+def facets_of(nodes: Floats, cells: Ints) -> Ints:
+    """The sides that only one triangle or tetrahedron has, facing outward."""
+    turns = np.vstack([np.roll(cells, shift, axis=1) for shift in range(cells.shape[1])])
+    keys = np.sort(turns[:, 1:], axis=1)
+    order = np.lexsort(keys.T)
+    differs = np.concatenate([[True], np.diff(keys[order], axis=0).any(axis=1), [True]])
+    lone = turns[order[differs[:-1] & differs[1:]]]
+    faces, inside = lone[:, 1:].copy(), nodes[lone[:, 0]] - nodes[lone[:, 1]]
+    inward = np.einsum("ij,ij->i", outward_areas(nodes, faces), inside) > 0
+    faces[inward] = faces[inward, ::-1]
+    return faces
 
 
 def outward_areas(nodes: Floats, faces: Ints) -> Floats:
@@ -69,7 +84,8 @@ def _surface(nodes: Floats, graph: scipy.sparse.csr_array, piece: Ints) -> Ints:
     if faces is None:
         raise InputError(
             "the lattice has no closed surface of members, so its boundary is unclear. "
-            "Choose nodes by id, box or group, and give forces in place of a traction."
+            "Choose nodes by id, box or group, and give forces in place of a traction. "
+            'A flat lattice becomes 2D with a `plane`, such as "xz".'
         )
     return faces
 

@@ -1,31 +1,59 @@
-"""Filling an outline with a lattice."""
+"""Filling an outline or a surface with a lattice."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 
 from .._base.arrays import Floats, extent
-from .._base.errors import InputError
+from .._base.errors import InputError, check_choice
+from .._base.files import PathLike
 from .._base.parallel import on_root
+from .formats.meshes import SURFACES
 from .lattice import MAX_MEMBERS, Lattice
 from .lattice_files import from_raw
-from .meshing import triangulate
+from .meshing import tetrahedralise, triangulate
 from .outline import Outline, along, perimeter
+from .patterns import PATTERNS, regular
+from .surface import Surface
 
 _CORNER = np.radians(25)  # a sharper turn of the outline gets a node
 
 
-def fill(outline: Outline, size: float, area: float | None, volume: float | None) -> Lattice:
+def read_shape(path: PathLike, unit: str, options: Mapping[str, Any]) -> Outline | Surface:
+    kind = Surface if Path(path).suffix.lower() in SURFACES else Outline
+    return kind.read(path, unit=unit, **options)
+
+
+def fill(
+    shape: Any, size: float, pattern: str, area: float | None, volume: float | None
+) -> Lattice:
+    if isinstance(shape, str | os.PathLike):
+        shape = read_shape(shape, "mm", {})
+    solid = isinstance(shape, Surface)
+    shape = shape if solid or isinstance(shape, Outline) else Outline(shape)
+    check_choice("the pattern", pattern, ["gmsh", *(() if solid else PATTERNS)])
     if not 0 < size < np.inf:
         raise InputError(f"the size is {size:g}. Give the length that members should have.")
-    expected = 3.5 * outline._polygon.area / size / size + outline._polygon.length / size
+    if solid:
+        expected = 6 * shape._volume / size / size / size
+    else:
+        expected = 3.5 * shape._polygon.area / size / size + shape._polygon.length / size
     if expected > MAX_MEMBERS:
         raise InputError(
             f"a size of {size:g} would give about {expected:.1e} members, over the limit of "
-            f"{MAX_MEMBERS:,}. The outline is {extent(outline.points):.4g} across: raise the size."
+            f"{MAX_MEMBERS:,}. The shape is {extent(shape.points):.4g} across: raise the size."
         )
-    rings = [_resampled(ring, size) for ring in outline._rings]
+    if solid:
+        return from_raw(on_root(lambda: tetrahedralise(*shape._mesh, size)), area, volume)
+    rings = [_resampled(ring, size) for ring in shape._rings]
     if not shapely.Polygon(rings[0], rings[1:]).is_valid:
         raise InputError(f"a size of {size:g} is too coarse for the outline's detail. Lower it.")
+    if pattern != "gmsh":
+        return from_raw(regular(rings, size, pattern), area, volume)
     return from_raw(on_root(lambda: triangulate(rings, size)), area, volume)
 
 

@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, Ints, extent, finite, per_member, point_rows
-from .._base.errors import InputError, listing, suggestion
+from .._base.cells import Dialect
+from .._base.errors import InputError, check_choice, listing, suggestion
 from .._base.files import PathLike
 from . import boundary
 from .ids import Ids, as_ids, first_repeat, positions
 from .outline import Outline
+from .placement import Placement
+from .surface import Surface
 
 MAX_MEMBERS = 20_000_000
 _TOUCHING = 1e-9  # of the lattice's size
@@ -67,6 +70,8 @@ class Lattice:
         self.area: Floats = self._areas(area, volume)
         self._groups = {name: self._rows(ids) for name, ids in (groups or {}).items()}
         self._known_facets: Ints | None = None
+        self._cells: Ints | None = None  # the triangles or tetrahedra that it is the edges of
+        self._was_3d = False  # its file had a z of 0, so its problem may speak of z too
 
     @classmethod
     def read(
@@ -77,30 +82,39 @@ class Lattice:
         area: float | None = None,
         volume: float | None = None,
         unit: str = "mm",
+        **options: Any,
     ) -> "Lattice":
         """From a mesh file, or from a table of nodes and a table of members.
 
-        Columns whose headings state a unit of length are converted to `unit`.
+        Lengths are converted to `unit` if the file states its own. The options, such as `layer`
+        or `separator`, are those of a file in a problem.
         """
         from .lattice_files import read_mesh, read_tables
 
+        placement = Placement.of(options)
         if members is None:
-            return read_mesh(file, area, volume, unit)
-        return read_tables(file, members, area, volume, unit)[0]
+            return read_mesh(file, area, volume, unit, placement)
+        for key in options:
+            check_choice("for tables, an option", key, vars(Dialect()))
+        return read_tables(file, members, area, volume, unit, (placement, placement))[0]
 
     @classmethod
     def fill(
         cls,
-        outline: Outline | PathLike | ArrayLike,
+        outline: Outline | Surface | PathLike | ArrayLike,
         size: float,
         *,
         area: float | None = None,
         volume: float | None = None,
+        pattern: str = "gmsh",
     ) -> "Lattice":
-        """The edges of a triangulation of the outline, with members about `size` long."""
+        """The edges of triangles or tetrahedra that fill a shape, each about `size` long.
+
+        In 2D, `pattern` may also be "triangles", "squares" or "crossed".
+        """
         from .filling import fill
 
-        return fill(Outline._of(outline), size, area, volume)
+        return fill(outline, size, pattern, area, volume)
 
     @property
     def dimension(self) -> int:
@@ -125,6 +139,9 @@ class Lattice:
             return rows
         if selection in self._groups:
             return self._groups[selection]
+        alike = [name for name in self._groups if name.lower() == selection.lower()]
+        if len(alike) == 1 and selection not in ("all", "boundary"):
+            return self._groups[alike[0]]
         if selection == "all":
             return np.arange(len(self.nodes))
         if selection == "boundary":
@@ -134,6 +151,8 @@ class Lattice:
 
     def _rows_in(self, box: Box) -> Ints:
         corners = finite("the box", [box.corner, box.opposite])  # type: ignore[arg-type]
+        if self._was_3d and corners.shape == (2, 3) and np.prod(corners[:, 2]) <= 0:
+            corners = corners[:, :2]
         if corners.shape != (2, self.dimension):
             raise InputError(f"a box needs two corners of {self.dimension} numbers each.")
         margin = _TOUCHING * extent(self.nodes)
@@ -152,6 +171,11 @@ class Lattice:
         if self._known_facets is not None:
             return self._known_facets
         return boundary.facets(self.nodes, self.ends)
+
+    @property
+    def _flat_axes(self) -> list[int]:
+        """The axes along which it has no extent."""
+        return np.flatnonzero(np.ptp(self.nodes, axis=0) <= _TOUCHING * extent(self.nodes)).tolist()
 
     def _spans(self, vectors: Floats) -> Floats:
         """For each member, the difference of a nodal vector between its ends."""
@@ -187,7 +211,9 @@ class Lattice:
         else:
             raise InputError("give the members either an `area` or a `volume`, one of the two.")
         if len(flat := self.member_ids[areas <= 0]):
-            raise InputError(f"the area of member {listing(flat)} is not positive. Give one that is.")
+            raise InputError(
+                f"the area of member {listing(flat)} is not positive. Give one that is."
+            )
         return areas
 
 

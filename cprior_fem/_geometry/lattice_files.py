@@ -1,5 +1,6 @@
 """Lattices from tables and from mesh files."""
 
+import copy
 import difflib
 from pathlib import Path
 
@@ -7,17 +8,20 @@ import numpy as np
 
 from .._base.arrays import Floats, extent
 from .._base.cells import Dialect
-from .._base.errors import InputError, located
-from .._base.files import PathLike, read_bytes
+from .._base.errors import InputError, check_choice, located
+from .._base.files import PathLike
 from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.tables import Table, read_table
+from .boundary import facets_of
+from .formats import abaqus, dxf, gmsh_files, meshes, nastran
 from .ids import Ids, as_ids, first_repeat, positions
 from .lattice import Lattice
-from .meshing import RawMesh, read_msh
+from .placement import Placement
+from .raw import RawMesh
 
-MEMBER_VALUES = ("area", "modulus", "code", "expansion")
-_RESULT_COLUMNS = ("ux", "uy", "uz", "stretch", "stress", "force", "material")
+MEMBER_VALUES = ("area", "modulus", "code", "code_2", "code_3", "code_4", "expansion", "material")
+_RESULT_COLUMNS = ("ux", "uy", "uz", "stretch", "stress", "force", "setting", "scatter_share")
 
 
 def read_tables(
@@ -68,20 +72,58 @@ def _unique_ids(table: Table, column: str) -> Ids:
     return ids
 
 
-def read_mesh(path: PathLike, area: float | None, volume: float | None, unit: str) -> Lattice:
-    content = read_bytes(path)
+def read_mesh(
+    path: PathLike, area: float | None, volume: float | None, unit: str, placement: Placement
+) -> Lattice:
+    path = Path(path)
     with located(path):
-        if Path(path).suffix.lower() != ".msh":
-            raise InputError("is not a .msh file. Tables go under `nodes` and `members`.")
-        return from_raw(on_root(lambda: read_msh(content)), area, volume)
+        raw = on_root(lambda: _raw_mesh(path, placement.layer))
+        if not len(raw.members) or not np.isfinite(raw.nodes).all():
+            raise InputError("has no members, or a coordinate that is not finite. Export it again.")
+        scale = placement.unit_factor(path, raw.unit, unit)
+        raw.nodes = placement.placed(_flattened(scale * raw.nodes))
+        areas: Floats | float | None = area
+        if raw.areas is not None and not np.isnan(raw.areas).all():
+            if area is None and volume is None:
+                areas = raw.areas * scale**2
+                for member in np.asarray(raw.member_ids)[np.isnan(areas)][:1]:
+                    raise InputError(f"gives no area for member {member}. Add it, or give `area`.")
+            else:
+                log.info(f"{path}: its own areas are replaced by the one that is given")
+        lattice = from_raw(raw, areas, volume)
+        lattice._was_3d = lattice.dimension == 2
+        return lattice
 
 
-def from_raw(mesh: RawMesh, area: float | None, volume: float | None) -> Lattice:
-    """Without the points that only helped to draw it, and in 2D if it lies in the x-y plane."""
+def _raw_mesh(path: Path, layer: str | None) -> RawMesh:
+    suffix = path.suffix.lower()
+    if suffix == ".dxf":
+        return dxf.read_lines(path, layer)
+    readers = {".msh": gmsh_files.read_msh, ".geo": gmsh_files.read_geo, ".inp": abaqus.read_inp}
+    readers |= dict.fromkeys((".bdf", ".nas", ".dat", ".fem"), nastran.read_bulk)
+    readers |= dict.fromkeys(meshes.SURFACES, meshes.read_surface_edges)
+    readers |= dict.fromkeys(meshes.VOLUMES, meshes.read_cells)
+    if suffix not in readers:
+        raise InputError(
+            f"is not a kind of mesh that is read: {', '.join(readers)} or .dxf. Tables go under "
+            "`nodes` and `members`, and a shape to fill under `outline`."
+        )
+    if layer is not None:
+        raise InputError("only a DXF file has a `layer`. Leave that out.")
+    return readers[suffix](path)
+
+
+def _flattened(nodes: Floats) -> Floats:
+    """In 2D, if they lie in the x-y plane."""
+    return nodes[:, :2] if np.abs(nodes[:, 2:]).max(initial=0) <= 1e-12 * extent(nodes) else nodes
+
+
+def from_raw(mesh: RawMesh, area: Floats | float | None, volume: float | None) -> Lattice:
+    """Without the points that only helped to draw it."""
     used = np.isin(mesh.node_ids, mesh.members)
-    nodes, ids = mesh.nodes[used], mesh.node_ids[used]
-    if nodes.shape[1] == 3 and np.abs(nodes[:, 2]).max() <= 1e-12 * extent(nodes):
-        nodes = nodes[:, :2]
+    if not used.any():
+        raise InputError("its members join nodes that it does not have. Export it again.")
+    nodes, ids = _flattened(mesh.nodes[used]), mesh.node_ids[used]
     groups = {name: held[np.isin(held, ids)] for name, held in mesh.groups.items()}
     lattice = Lattice(
         nodes,
@@ -92,6 +134,20 @@ def from_raw(mesh: RawMesh, area: float | None, volume: float | None) -> Lattice
         member_ids=mesh.member_ids,
         groups={name: held for name, held in groups.items() if len(held)},
     )
-    if mesh.facets is not None:
-        lattice._known_facets = positions(ids, mesh.facets.ravel()).reshape(mesh.facets.shape)
+    if mesh.cells is not None and mesh.cells.shape[1] == lattice.dimension + 1:
+        lattice._cells = positions(ids, mesh.cells.ravel()).reshape(mesh.cells.shape)
+        lattice._known_facets = facets_of(nodes, lattice._cells)
     return lattice
+
+
+def in_plane(lattice: Lattice, plane: str) -> Lattice:
+    """A flat 3D lattice in 2D. The two axes named become x and y."""
+    check_choice("the plane", plane, ("xy", "xz", "yz"))
+    if lattice.dimension == 2 and plane == "xy":
+        return lattice
+    axes = ["xyz".index(axis) for axis in plane]
+    if lattice.dimension == 2 or 3 - sum(axes) not in lattice._flat_axes:
+        raise InputError(f"the lattice does not lie in the {plane} plane. Leave out `plane`.")
+    flat = copy.copy(lattice)
+    flat.nodes = lattice.nodes[:, axes]
+    return flat

@@ -1,38 +1,32 @@
 """Everything that goes through Gmsh. It is GPL, so it is imported here only, and only when used."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._base.errors import InputError, MissingStackError
 from .._base.progress import log
-from .boundary import edges_of
+from .raw import RawMesh
 
 _LINE, _TRIANGLE, _TETRAHEDRON, _POINT = 1, 2, 4, 15
-
-
-@dataclass
-class RawMesh:
-    """Nodes and members under a file's own numbers."""
-
-    node_ids: Ints
-    nodes: Floats
-    members: Ints  # pairs of node ids
-    member_ids: Ints | None = None
-    groups: dict[str, Ints] = field(default_factory=dict)
-    facets: Ints | None = None  # node ids
+_NO_MEMBERS = np.empty((0, 2), np.int64)
+SECONDS_FOR_A_FILE = 120
 
 
 @contextmanager
 def _model(**options: float) -> Iterator[Any]:
     """A model of our own, which leaves a Gmsh session of the user's as it was."""
-    import gmsh
+    try:
+        import gmsh
+    except ImportError:
+        raise MissingStackError("gmsh") from None
 
     ours = not gmsh.isInitialized()
     if ours:
@@ -70,22 +64,108 @@ def triangulate(rings: list[Floats], size: float) -> RawMesh:
         geo.addPlaneSurface(loops)
         geo.synchronize()
         gmsh.model.mesh.generate(2)
-        ids, nodes = _nodes(gmsh)
-        triangles = _elements(gmsh, _TRIANGLE, 3)[1]
-        return RawMesh(ids, nodes[:, :2], edges_of(triangles), facets=_elements(gmsh, _LINE, 2)[1])
+        return _edges_in(gmsh, _TRIANGLE, 3)
 
 
-def read_msh(content: bytes) -> RawMesh:
-    # Gmsh runs any other text as a script, and also a script "name.opt" beside the file.
-    if not content.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"$MeshFormat"):
-        raise InputError("does not start with $MeshFormat. Save it from Gmsh as .msh 2.2 or 4.1.")
-    if b"$EndElements" not in content:
-        raise InputError("has no whole list of elements. It may be cut off: save it again.")
-    with tempfile.TemporaryDirectory() as folder, _model() as gmsh:
-        copy = Path(folder) / "lattice.msh"
-        copy.write_bytes(content[content.index(b"$MeshFormat") :])
-        gmsh.merge(str(copy))
-        return _lattice_in(gmsh)
+def tetrahedralise(points: Floats, triangles: Ints, size: float) -> RawMesh:
+    """The edges of Gmsh's tetrahedra in a closed surface, which is first meshed anew."""
+    options = {"MeshSizeMin": size, "MeshSizeMax": size, "RecombineAll": 0, "ElementOrder": 1}
+    with _model(**options) as gmsh:
+        mesh, surface = gmsh.model.mesh, gmsh.model.addDiscreteEntity(2)
+        mesh.addNodes(2, surface, np.arange(len(points)) + 1, points.ravel())
+        mesh.addElementsByType(surface, _TRIANGLE, [], triangles.ravel() + 1)
+        mesh.classifySurfaces(np.radians(40), True, True, np.radians(140))
+        mesh.createGeometry()
+        shell = gmsh.model.geo.addSurfaceLoop([tag for _, tag in gmsh.model.getEntities(2)])
+        gmsh.model.geo.addVolume([shell])
+        gmsh.model.geo.synchronize()
+        mesh.generate(3)
+        return _edges_in(gmsh, _TETRAHEDRON, 4)
+
+
+def _edges_in(gmsh: Any, kind: int, corners: int) -> RawMesh:
+    raw = RawMesh(*_nodes(gmsh), _NO_MEMBERS)
+    raw.add_cells([_elements(gmsh, kind, corners)[1]])
+    if raw.cells is None:
+        raise InputError("Gmsh could not fill the shape. Try a smaller `size`.")
+    return raw
+
+
+def read_gmsh(content: bytes, suffix: str) -> RawMesh:
+    """A .msh, or a .geo that has been screened.
+
+    Gmsh reads it in a process of its own, since a damaged mesh can crash it and a script can loop
+    for ever. It gets a copy, since it would also run a script "name.opt" beside the file.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        source, answer = Path(folder) / f"lattice{suffix}", Path(folder) / "answer.npz"
+        source.write_bytes(content)
+        program = (
+            f"import sys; sys.path.insert(0, sys.argv[1]); from {__name__} import _convert; "
+            "_convert(*sys.argv[2:])"
+        )
+        command = [sys.executable, "-c", program, Path(__file__).parents[2], source, answer]
+        try:
+            subprocess.run(
+                [str(part) for part in command],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=SECONDS_FOR_A_FILE,
+                check=True,
+            )
+        except subprocess.SubprocessError:
+            raise InputError(
+                f"made Gmsh crash or run for over {SECONDS_FOR_A_FILE} s. Open it in Gmsh, and "
+                "save the mesh again."
+            ) from None
+        with np.load(answer) as stored:
+            arrays = dict(stored)
+    if "error" in arrays:
+        raise InputError(
+            str(arrays["error"]).replace(f"'{source}', ", "").replace(str(source), "it")
+        )
+    for note in arrays.pop("notes"):
+        (log.warning if note.startswith("warning") else log.info)(note)
+    groups = {str(name): arrays.pop(f"group{n}") for n, name in enumerate(arrays.pop("names"))}
+    return RawMesh(**arrays, groups=groups)
+
+
+def _convert(source: str, answer: str) -> None:
+    arrays: dict[str, Any]
+    try:
+        with _model() as gmsh:
+            gmsh.merge(source)
+            notes: list[str] = []
+            raw = _lattice_in(gmsh, notes, _mesh_script(gmsh) if source.endswith(".geo") else {})
+        arrays = {name: value for name, value in vars(raw).items() if isinstance(value, np.ndarray)}
+        arrays |= {f"group{n}": ids for n, ids in enumerate(raw.groups.values())}
+        arrays |= {"names": np.array(list(raw.groups), str), "notes": np.array(notes, str)}
+    except (InputError, MissingStackError) as error:
+        arrays = {"error": str(error)}
+    np.savez(answer, **arrays)
+
+
+def _mesh_script(gmsh: Any) -> dict[int, int]:
+    """Mesh with each free line as one member. Gives the line of each such element."""
+    model = gmsh.model
+    free = [tag for _, tag in model.getEntities(1) if not len(model.getAdjacencies(1, tag)[0])]
+    for tag in free:
+        if model.getType(1, tag) != "Line":
+            raise InputError(f"curve {tag} is not a straight line. Delete it, or draw it as lines.")
+        model.mesh.setTransfiniteCurve(tag, 2)
+    for option, value in (
+        ("ElementOrder", 1),
+        ("MinimumLineNodes", 2),
+        ("SubdivisionAlgorithm", 0),
+    ):
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    model.mesh.generate(3)
+    if model.getEntities(2):
+        return {}
+    points = [tag for _, tag in model.getEntities(0)]
+    model.mesh.renumberNodes([model.mesh.getNodes(0, tag)[0][0] for tag in points], points)
+    return {int(model.mesh.getElementsByType(_LINE, tag)[0][0]): tag for tag in free}
 
 
 def _nodes(gmsh: Any) -> tuple[Ints, Floats]:
@@ -100,30 +180,33 @@ def _elements(gmsh: Any, kind: int, corners: int) -> tuple[Ints, Ints]:
     return tags[order].astype(np.int64), nodes.reshape(-1, corners)[order].astype(np.int64)
 
 
-def _lattice_in(gmsh: Any) -> RawMesh:
+def _lattice_in(gmsh: Any, notes: list[str], line_of: dict[int, int]) -> RawMesh:
     """The line elements, with the edges of any triangles or tetrahedra."""
-    for kind in set(gmsh.model.mesh.getElementTypes()) - {_LINE, _TRIANGLE, _TETRAHEDRON, _POINT}:
-        name = gmsh.model.mesh.getElementProperties(kind)[0]
+    mesh = gmsh.model.mesh
+    for kind in set(mesh.getElementTypes()) - {_LINE, _TRIANGLE, _TETRAHEDRON, _POINT}:
         raise InputError(
-            f"has elements of the kind '{name}'. Mesh it with first-order lines, triangles or "
-            "tetrahedra."
+            f"has elements of the kind '{mesh.getElementProperties(kind)[0]}'. Mesh it with "
+            "first-order lines, triangles or tetrahedra."
         )
     tags, lines = _elements(gmsh, _LINE, 2)
-    cells = [_elements(gmsh, _TRIANGLE, 3)[1], _elements(gmsh, _TETRAHEDRON, 4)[1]]
-    member_ids: Ints | None = None
-    if any(map(len, cells)):
-        members = edges_of(np.vstack([lines, *(edges_of(c) for c in cells if len(c))]))
-    elif len(lines):
-        # Format 2.2 writes an element once for each physical group that it is in.
-        kept = np.sort(np.unique(np.sort(lines, axis=1), axis=0, return_index=True)[1])
-        if len(kept) < len(lines):
-            log.info(f"took {len(lines) - len(kept)} repeated line elements only once")
-        members, member_ids = lines[kept], tags[kept]
-    else:
+    tags = np.array([line_of[tag] for tag in tags.tolist()], np.int64) if line_of else tags
+    # Format 2.2 writes an element once for each physical group that it is in.
+    kept = np.sort(np.unique(np.sort(lines, axis=1), axis=0, return_index=True)[1])
+    if len(kept) < len(lines):
+        notes.append(f"took {len(lines) - len(kept)} repeated line elements only once")
+    raw = RawMesh(*_nodes(gmsh), lines[kept], tags[kept])
+    raw.add_cells([_elements(gmsh, _TRIANGLE, 3)[1], _elements(gmsh, _TETRAHEDRON, 4)[1]])
+    if not len(raw.members):
         raise InputError("has no line elements. Put the bars in a physical group, and mesh it.")
-    groups: dict[str, Ints] = {}
+    joints, valence = np.unique(raw.members, return_counts=True)
+    hinges = np.intersect1d(mesh.getNodes(1, -1)[0].astype(np.int64), joints[valence == 2])
+    if raw.cells is None and len(hinges) and len(mesh.getNodes(0, -1)[0]):
+        notes.append(
+            f"warning: {len(hinges)} nodes lie inside lines, where they are loose hinges. If each "
+            "line is one bar, give the .geo file, or mesh with `Transfinite Curve{:} = 2;`."
+        )
     for dimension, tag in gmsh.model.getPhysicalGroups():
         name = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
-        held = gmsh.model.mesh.getNodesForPhysicalGroup(dimension, tag)[0].astype(np.int64)
-        groups[name] = np.union1d(groups.get(name, held), held)
-    return RawMesh(*_nodes(gmsh), members, member_ids, groups)
+        held = mesh.getNodesForPhysicalGroup(dimension, tag)[0].astype(np.int64)
+        raw.groups[name] = np.union1d(raw.groups.get(name, held), held)
+    return raw

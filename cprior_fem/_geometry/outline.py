@@ -1,6 +1,5 @@
 """A closed shape in the plane, as a target or as a region to fill."""
 
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,9 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, extent, point_rows
+from .._base.arrays import Floats, Ints, extent, point_rows
 from .._base.errors import InputError
 from .._base.files import PathLike
+from .placement import Placement
 
 
 class Outline:
@@ -26,17 +26,14 @@ class Outline:
             )
 
     @classmethod
-    def read(cls, path: PathLike, *, unit: str = "mm") -> "Outline":
-        """From a table of x and y. Columns that state a unit are converted to `unit`."""
+    def read(cls, path: PathLike, *, unit: str = "mm", **options: Any) -> "Outline":
+        """From an SVG, DXF or airfoil file or a table, converted to `unit` if it states its own.
+
+        The options, such as `select` and `width`, choose, scale and place it.
+        """
         from .outline_files import read_outline
 
-        return read_outline(path, unit)
-
-    @classmethod
-    def _of(cls, source: Any) -> "Outline":
-        if isinstance(source, cls):
-            return source
-        return cls.read(source) if isinstance(source, str | os.PathLike) else cls(source)
+        return read_outline(path, unit, Placement.of(options))
 
     @property
     def _polygon(self) -> shapely.Polygon:
@@ -45,6 +42,14 @@ class Outline:
     @property
     def _rings(self) -> list[Floats]:
         return [self.points, *self.holes]
+
+    @property
+    def _mesh(self) -> tuple[Floats, Ints]:
+        """The points, and the segments between them."""
+        ends = np.cumsum([len(ring) for ring in self._rings])
+        numbers = np.split(np.arange(ends[-1]), ends[:-1])
+        segments = [np.column_stack([ring, np.roll(ring, -1)]) for ring in numbers]
+        return np.vstack(self._rings), np.vstack(segments)
 
 
 def _ring(points: ArrayLike, anticlockwise: bool) -> Floats:

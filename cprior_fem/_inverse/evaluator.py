@@ -1,69 +1,90 @@
 """Solving the lattice for one design after another, and keeping the record."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import SolveError
 from .._fem.block import SolveBlock
 from .._fem.equilibrium import Equilibrium, State
-from .._fem.partition import Partition
-from .._fem.stepping import COARSE, FINE, Path, load
+from .._fem.stepping import COARSE, Path, load
 from .._problem.model import Members, Problem
-from .continuation import Targets, Term
-from .fields import Field, Scale
+from .continuation import Targets
+from .fields import Field
+from .limits import Limits
+from .measures import Term
+from .space import Space
 from .trial import Trial
+
+_FIRST_PENALTY = 1e-3  # times the lattice's size squared, for one member at twice its limit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A design as loaded from rest. `trial` is None unless every case carried its full load."""
+
+    members: Members
+    paths: list[Path]
+    trial: Trial | None
+
+    @property
+    def sound(self) -> bool:
+        return all(path.sound for path in self.paths)
 
 
 class Evaluator:
-    def __init__(self, problem: Problem, scale: Scale, field: Field) -> None:
-        self.problem, self.scale, self.field = problem, scale, field
+    def __init__(
+        self,
+        problem: Problem,
+        equilibria: Sequence[Equilibrium],
+        space: Space,
+        field: Field,
+        limits: Limits | None = None,
+    ) -> None:
+        self.problem, self.equilibria, self.space, self.field = problem, equilibria, space, field
         self.targets = Targets(problem)
-        partition = Partition(problem.lattice)
-        self.equilibria = [Equilibrium(problem, each, partition) for each in problem._loadings]
+        self._limits = limits if limits and limits.any else None
+        self.penalty = _FIRST_PENALTY * self.targets.size**2
         self.history: list[dict[str, Any]] = []
         #: Whether a trial may start from its neighbour's displacement, and not from rest.
-        self.warm = not self.targets.has_trajectory
-        self._terms: dict[float, list[Term]] = {}
-        self._counted = 0
+        self.warm = not self.targets.follow_path
+        self.label = "accepted"  # in the history, for a trial that is kept
+        self._stage_terms: tuple[Any, list[Term]] = None, []
+        self._counted = self._iterations()
 
     def members(self, variables: Floats) -> Members:
-        values = self.scale.values(self.field.coordinates(variables))
-        return self.problem._members.changed(self.scale.variable, values)
+        return self.space.members(self.field.coordinates(variables))
 
     def terms(self, stage: float) -> list[Term]:
-        if stage not in self._terms:
-            self._terms = {stage: self.targets.at(stage)}
-        return self._terms[stage]
+        if self._stage_terms[0] != (key := (stage, id(self.targets.pairs))):
+            self._stage_terms = key, self.targets.at(stage)
+        cases = range(len(self.equilibria))
+        limits = [Term(c, stage, self._limits, self.penalty, True) for c in cases if self._limits]
+        return self._stage_terms[1] + limits
 
-    def _wanted(self, case: int, stage: float) -> list[float]:
+    def wanted(self, case: int, stage: float = 1.0) -> list[float]:
         return sorted({stage, *(t.load_factor for t in self.terms(stage) if t.case == case)})
 
     def evaluate(self, variables: Floats, stage: float, near: Trial | None = None) -> Trial | None:
         """The design at this stage, or None if it has no stable equilibrium there."""
         members, states = self.members(variables), []
         for case, equilibrium in enumerate(self.equilibria):
-            wanted = self._wanted(case, stage)
-            start: Members | State | None = members
-            if near is not None and self.warm:
-                start = self._warm_start(case, near, variables, members)
-            if isinstance(start, State) and start.load_factor == stage:
+            start = self._warm_start(case, near, variables, members) if near and self.warm else None
+            if start is not None and start.load_factor == stage:
                 states.append([start])
                 continue
-            try:
-                path = load(equilibrium, start or members, wanted, COARSE)
-            except SolveError:
-                if near is None:
-                    raise
-                return self._recorded(variables, stage, None)
+            wanted = self.wanted(case, stage)
+            path = load(equilibrium, start or members, wanted, COARSE)
             if not path.sound:
-                return self._recorded(variables, stage, None)
+                return self._recorded(None, stage, "failed")
             states.append([path.frames[load_factor] for load_factor in wanted])
-        return self._recorded(variables, stage, states)
+        return self._recorded(self.trial(variables, stage, states), stage, self.label)
 
-    def _warm_start(self, case: int, near: Trial, variables: Floats, members: Members) -> State | None:
+    def _warm_start(
+        self, case: int, near: Trial, variables: Floats, members: Members
+    ) -> State | None:
         """The new design at the neighbour's load, from the linear model's guess."""
         state, change = near.blocks[case].states[-1], variables - near.variables
         if not change.any():
@@ -72,37 +93,51 @@ class Evaluator:
         found = self.equilibria[case].settle(members, guess, state.load_factor)
         return found if found is not None and found.stable else None
 
-    def from_rest(self, variables: Floats) -> tuple[list[Path], Trial | None]:
-        """Every case's whole path, and the trial if they all carry the full load."""
-        members, paths, states = self.members(variables), [], []
-        for case, equilibrium in enumerate(self.equilibria):
-            wanted = self._wanted(case, 1.0)
-            paths.append(load(equilibrium, members, wanted, FINE))
-            states.append([paths[-1].frames[at] for at in wanted if at in paths[-1].frames])
-        sound = all(path.sound for path in paths)
-        return paths, self._recorded(variables, 1.0, states if sound else None, from_rest=True)
+    def from_rest(self, variables: Floats, members: Members | None = None) -> Outcome:
+        members = members or self.members(variables)
+        paths = [
+            load(each, members, self.wanted(case)) for case, each in enumerate(self.equilibria)
+        ]
+        outcome = self.outcome(variables, members, paths)
+        self._recorded(outcome.trial, 1.0, "from rest" if outcome.sound else "failed")
+        return outcome
 
-    def _recorded(
-        self,
-        variables: Floats,
-        stage: float,
-        states: Sequence[Sequence[State]] | None,
-        from_rest: bool = False,
-    ) -> Trial | None:
-        trial = None
-        if states is not None:
-            names = [self.scale.variable]
-            blocks = {c: SolveBlock(self.equilibria[c], names, s) for c, s in enumerate(states)}
-            parts = self.problem.lattice, self.scale, self.field, variables, self.terms(stage)
-            trial = Trial(*parts, blocks)
-        iterations = sum(equilibrium.newton.iterations for equilibrium in self.equilibria)
+    def outcome(self, variables: Floats, members: Members, paths: list[Path]) -> Outcome:
+        if any(path.failure for path in paths):
+            return Outcome(members, paths, None)
+        states = [[path.frames[at] for at in self.wanted(case)] for case, path in enumerate(paths)]
+        return Outcome(members, paths, self.trial(variables, 1.0, states))
+
+    def trial(self, variables: Floats, stage: float, states: Sequence[Sequence[State]]) -> Trial:
+        pairs = zip(self.equilibria, states, strict=True)
+        blocks = [SolveBlock(each, self.space.variables, frames) for each, frames in pairs]
+        lattice = self.problem.lattice
+        return Trial(lattice, self.space, self.field, variables, self.terms(stage), blocks)
+
+    def rejudged(self, trial: Trial, variables: Floats | None = None) -> Trial:
+        """The same equilibria under today's field, penalty and targets. Nothing is solved."""
+        variables = trial.variables if variables is None else variables
+        parts = self.problem.lattice, self.space, self.field, variables
+        return Trial(*parts, self.terms(trial.stage), trial.blocks)
+
+    def judged(self, current: Trial, trial: Trial | None, accepted: bool) -> Trial:
+        """The design to go on from. The history notes a trial that is passed over."""
+        if trial is not None and not accepted and not self.targets.pairs:
+            self.history[-1]["outcome"] = "rejected"
+        return trial if accepted and trial is not None else current
+
+    def _iterations(self) -> int:
+        return sum(equilibrium.newton.iterations for equilibrium in self.equilibria)
+
+    def _recorded(self, trial: Trial | None, stage: float, outcome: str) -> Trial | None:
+        iterations = self._iterations()
         self.history.append(
             {
                 "evaluation": len(self.history) + 1,
                 "load_factor": stage,
-                "objective": np.nan if trial is None else trial.objective,
+                self.targets.name: self.targets.figure(trial.distance) if trial else np.nan,
                 "newton_iterations": iterations - self._counted,
-                "outcome": "failed" if trial is None else "from rest" if from_rest else "accepted",
+                "outcome": "paired" if trial and self.targets.pairs else outcome,
             }
         )
         self._counted = iterations

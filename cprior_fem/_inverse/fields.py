@@ -1,6 +1,5 @@
-"""From an optimiser's variables to a value for each member."""
+"""From an optimiser's variables to coordinates for each member."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -8,79 +7,18 @@ import scipy.sparse
 from scipy.special import expit, logit
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError, located
+from .._base.errors import InputError
+from .._geometry.lattice import Lattice
+from .._geometry.symmetry import mirror_classes
 from .._problem.model import Problem
 from .._problem.options import Options
+from .space import Logarithmic, Space
 
-_MODULUS_SPAN = 1e3
-_AREA_SPAN = 10.0
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A design variable as a coordinate from 0 to `span`, in which a step of 1 is a large one.
-
-    That is the share of the bounds, or the logarithm for a modulus or area.
-    """
-
-    variable: str
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, problem: Problem, options: Options) -> "Scale":
-        variable = options.variable or problem._parameter
-        problem._check_variable(variable)
-        if variable == "expansion" and not problem.temperature_change:
-            raise InputError("expansion does nothing without a `temperature_change`. Give one.")
-        low, high = _default_bounds(problem, variable) if options.bounds is None else options.bounds
-        with located("bounds"):
-            for bound in (low, high):
-                values = np.full_like(problem._members.values(variable), bound)
-                problem._check(problem._members.changed(variable, values))
-                if problem._prior and variable == "code":
-                    problem._prior._checked(bound)
-        return cls(variable, float(low), float(high))
-
-    @property
-    def is_logarithmic(self) -> bool:
-        return self.variable in ("modulus", "area")
-
-    @property
-    def span(self) -> float:
-        return float(np.log(self.high / self.low)) if self.is_logarithmic else 1.0
-
-    def coordinates(self, values: Floats) -> Floats:
-        values = values.clip(self.low, self.high)
-        if self.is_logarithmic:
-            return np.log(values / self.low)
-        return (values - self.low) / (self.high - self.low)
-
-    def values(self, coordinates: Floats) -> Floats:
-        if self.is_logarithmic:
-            return (self.low * np.exp(coordinates)).clip(self.low, self.high)
-        return (self.low + (self.high - self.low) * coordinates).clip(self.low, self.high)
-
-    def slopes(self, coordinates: Floats) -> Floats:
-        if self.is_logarithmic:
-            return self.values(coordinates)
-        return np.full_like(coordinates, self.high - self.low)
-
-
-def _default_bounds(problem: Problem, variable: str) -> tuple[float, float]:
-    values = problem._members.values(variable)
-    if variable == "expansion":
-        raise InputError("an expansion has no natural range. Give `bounds = [low, high]`.")
-    if problem._prior and variable == "code":
-        if len(problem._prior.names) < 2:
-            raise InputError("the prior has one material, so there is no choice. Fit two or more.")
-        return problem._prior.code_range
-    span = _AREA_SPAN if variable == "area" else _MODULUS_SPAN
-    return values.min() / span, values.max() * span
+_MOST_PASSES = 5000
 
 
 class Field(Protocol):
-    """Maps variables in a box to each member's coordinate on a `Scale`."""
+    """Maps variables in a box to the coordinates of a `Space`."""
 
     start: Floats
     lower: Floats
@@ -96,63 +34,114 @@ class Field(Protocol):
 
 
 class PerMember:
-    """Each member has its own coordinate, clamped to the bounds."""
+    """Each class of members has its own coordinates, clamped to the bounds.
 
-    def __init__(self, scale: Scale, start: Floats) -> None:
-        self.start = start
-        self.lower, self.upper = np.zeros_like(start), np.full_like(start, scale.span)
-        self.rate = 0.1 if scale.is_logarithmic else 0.05
+    A class is one member, or one with its mirror images.
+    """
+
+    def __init__(self, space: Space, start: Floats, classes: Ints) -> None:
+        width = len(space.spans)
+        self._places = (classes[:, None] * width + range(width)).ravel()
+        entries = np.ones(len(start)), (self._places, np.arange(len(start)))
+        self._sums = scipy.sparse.csr_array(entries)
+        self.start: Floats = self._sums @ start / self._sums.sum(axis=1)
+        self.lower, self.upper = np.zeros_like(self.start), np.tile(space.spans, classes.max() + 1)
+        self.rate = 0.1 if isinstance(space.scales[0], Logarithmic) else 0.05
 
     def coordinates(self, variables: Floats) -> Floats:
-        return variables
+        return variables[self._places]
 
     def push(self, variables: Floats, change: Floats) -> Floats:
-        return change
+        return change[self._places]
 
     def pull(self, variables: Floats, gradients: Floats) -> Floats:
-        return gradients
+        return self._sums @ gradients
 
 
-def unsquashed(scale: Scale, coordinates: Floats) -> Floats:
-    """What the sigmoid takes to these coordinates, short of where it has no slope."""
-    return logit((coordinates / scale.span).clip(0.01, 0.99))
+def unsquashed(shares: Floats) -> Floats:
+    """What the sigmoid takes to these shares, short of where it has no slope."""
+    return logit(shares.clip(0.01, 0.99))
 
 
 class Squashed:
-    """Each member has a free variable, which a sigmoid keeps within the bounds."""
+    """Free variables, which a sigmoid keeps within another field's box."""
 
     rate = 0.1
 
-    def __init__(self, scale: Scale, start: Floats) -> None:
-        self._span, self.start = scale.span, unsquashed(scale, start)
-        self.lower, self.upper = np.full_like(start, -np.inf), np.full_like(start, np.inf)
+    def __init__(self, inner: Field) -> None:
+        self._inner, self.start = inner, unsquashed(inner.start / inner.upper)
+        self.upper = np.full_like(self.start, np.inf)
+        self.lower = -self.upper
+
+    def _slopes(self, variables: Floats) -> Floats:
+        return self._inner.upper * expit(variables) * expit(-variables)
 
     def coordinates(self, variables: Floats) -> Floats:
-        return self._span * expit(variables)
+        return self._inner.coordinates(self._inner.upper * expit(variables))
 
     def push(self, variables: Floats, change: Floats) -> Floats:
-        return self._span * expit(variables) * expit(-variables) * change
+        return self._inner.push(variables, self._slopes(variables) * change)
 
     def pull(self, variables: Floats, gradients: Floats) -> Floats:
-        return self.push(variables[:, None], gradients)
+        return self._slopes(variables)[:, None] * self._inner.pull(variables, gradients)
 
 
-def make_field(problem: Problem, options: Options, scale: Scale) -> Field:
-    start = scale.coordinates(problem._members.values(scale.variable).ravel())
+class Smoothed:
+    """Another field, averaged over a radius by passing it to the nodes and back."""
+
+    def __init__(self, inner: Field, lattice: Lattice, radius: float) -> None:
+        self._inner, self._count = inner, len(lattice.ends)
+        self.start, self.lower, self.upper, self.rate = (
+            inner.start,
+            inner.lower,
+            inner.upper,
+            inner.rate,
+        )
+        # One pass spreads a value by a mean square distance of half a member's length squared.
+        self._passes = max(1, round(2 * radius**2 / np.mean(lattice.lengths**2)))
+        if self._passes > _MOST_PASSES:
+            raise InputError(f'a smoothness of {radius:g} is too wide. Try field = "siren".')
+        at_nodes = _incidence(lattice.ends)
+        self._down, self._up = at_nodes / at_nodes.sum(axis=1)[:, None], at_nodes.T / 2
+
+    def _spread(self, values: Floats, first: Floats, second: Floats) -> Floats:
+        rows = values.reshape(self._count, -1)
+        for _ in range(self._passes):
+            rows = second @ (first @ rows)
+        return rows.reshape(values.shape)
+
+    def coordinates(self, variables: Floats) -> Floats:
+        return self._spread(self._inner.coordinates(variables), self._down, self._up)
+
+    def push(self, variables: Floats, change: Floats) -> Floats:
+        return self._spread(self._inner.push(variables, change), self._down, self._up)
+
+    def pull(self, variables: Floats, gradients: Floats) -> Floats:
+        return self._inner.pull(variables, self._spread(gradients, self._up.T, self._down.T))
+
+
+def make_field(problem: Problem, options: Options, space: Space) -> Field:
+    start, lattice = space.coordinates(problem._members), problem.lattice
+    field: Field = PerMember(space, start, mirror_classes(lattice, options.symmetry))
     if options.field == "siren":
         from .siren import Siren
 
-        return Siren(problem.lattice, scale, start, options.seed)
-    if scale.variable == "expansion" and options.optimizer == "adam":
-        return Squashed(scale, start)
-    return PerMember(scale, start)
+        field = Siren(lattice, space, field.coordinates(field.start), options)
+    elif space.variables == ["expansion"] and options.optimizer == "adam":
+        field = Squashed(field)
+    return Smoothed(field, lattice, options.smoothness) if options.smoothness else field
+
+
+def _incidence(ends: Ints) -> scipy.sparse.csr_array:
+    members = np.arange(len(ends)).repeat(2)
+    return scipy.sparse.csr_array((np.ones(ends.size), (ends.ravel(), members)))
 
 
 def roughness(ends: Ints, values: Floats) -> float:
     """aᵀΔa / aᵀa, with Δ the Laplacian of the members, joined where they share a node."""
-    members = np.arange(len(ends)).repeat(2)
-    at_nodes = scipy.sparse.csr_array((np.ones(ends.size), (ends.ravel(), members)))
+    at_nodes, centred = _incidence(ends), values - values.mean(axis=0)
     # At a node with n members, the sum over pairs of (a − b)² is n Σa² − (Σa)².
-    centred = values - values.mean()
-    energy = at_nodes.sum(axis=1) @ (at_nodes @ centred**2) - np.sum((at_nodes @ centred) ** 2)
-    return max(float(energy), 0.0) / float(values @ values) if values.any() else 0.0
+    energy = np.sum(at_nodes.sum(axis=1) @ (at_nodes @ centred**2)) - np.sum(
+        (at_nodes @ centred) ** 2
+    )
+    return max(float(energy), 0.0) / float(np.sum(values**2)) if values.any() else 0.0

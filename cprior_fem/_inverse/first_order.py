@@ -9,8 +9,8 @@ from .trial import Trial
 
 
 class Optimiser(Protocol):
-    #: Evaluations over which the objective must improve, or the stage ends.
-    patience: int
+    def has_stalled(self, record: list[float]) -> bool:
+        """From the best objective so far after each evaluation."""
 
     def propose(self, current: Trial) -> Floats | None:
         """The variables to try next, or None if nothing promises a gain."""
@@ -25,10 +25,8 @@ class Optimiser(Protocol):
 class Adam:
     """Kingma and Ba (2014). A step whose solve fails is taken back, and tried at half the size."""
 
-    patience = 40
-
     def __init__(self, rate: float, size: float) -> None:
-        self._rate, self._least_rate = rate, rate / 2000
+        self._rate, self._least_rate = rate, rate / 100
         self._epsilon = 1e-8 * size**2  # an objective is a squared length
         self._moments: tuple[Floats | float, Floats | float, int] = 0.0, 0.0, 0
         self._share = 1.0
@@ -49,6 +47,9 @@ class Adam:
             self._moments, self._share = self._pending, min(1.0, 1.5 * self._share)
         return trial is not None
 
+    def has_stalled(self, record: list[float]) -> bool:
+        return len(record) > 40 and record[-1] > 0.99 * record[-41]
+
     def restart(self) -> bool:
         self._rate, self._moments, self._share = self._rate / 3, (0.0, 0.0, 0), 1.0
         return self._rate > self._least_rate
@@ -56,8 +57,6 @@ class Adam:
 
 class MovingAsymptotes:
     """Svanberg (1987) with only a box, and the constants of the paper's appendix."""
-
-    patience = 300
 
     def __init__(self, size: float) -> None:
         self._unit = size**2
@@ -72,7 +71,9 @@ class MovingAsymptotes:
         if len(self._iterates) == 2:
             before, last = self._iterates
             trend = (here - last) * (last - before)
-            gaps = np.maximum(np.select([trend > 0, trend < 0], [1.2, 0.7], 1) * self._gaps, span / 100)
+            gaps = np.maximum(
+                np.select([trend > 0, trend < 0], [1.2, 0.7], 1) * self._gaps, span / 100
+            )
         self._pending = np.minimum(gaps, 1e6 * span)
         gradient = current.gradient / self._unit
         up, down = (np.sqrt(gaps**2 * np.maximum(s * gradient, 0) + 1e-12) for s in (1, -1))
@@ -86,6 +87,9 @@ class MovingAsymptotes:
             self._iterates = [*self._iterates[-1:], current.variables]
             self._gaps, self._share = self._pending, min(1.0, 2 * self._share)
         return trial is not None
+
+    def has_stalled(self, record: list[float]) -> bool:
+        return len(record) > 100 and record[-1] > 0.99 * record[-101]
 
     def restart(self) -> bool:
         return False

@@ -11,32 +11,29 @@ import scipy.optimize
 from .._base.arrays import Floats
 from .trial import Trial
 
-DENSE_ENTRIES = 6_000_000  # in S; beyond this it is never formed
-_DENSE_ROWS = 1200
-import os
-_FIRST_DAMPING = float(os.environ.get("TH", 3))
-_LONGEST_STEP = float(os.environ.get("LS", 1.0))
+_FIRST_DAMPING = 3.0
+_LONGEST_STEP = 1.0
 _MATRIX_FREE_ITERATIONS = 60
 
 
 class GaussNewton:
-    patience = 6
+    """It has stalled when `patience` evaluations gain less than the share `worthwhile`."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: int = 6, worthwhile: float = 0.01) -> None:
+        self._patience, self._worthwhile = patience, worthwhile
         self._damping, self._growth = _FIRST_DAMPING, 3.0
 
+    def has_stalled(self, record: list[float]) -> bool:
+        if len(record) <= self._patience or 3 < self._growth < 500:  # still cutting a step back
+            return False
+        return record[-1] > (1 - self._worthwhile) * record[-1 - self._patience]
+
     def propose(self, current: Trial) -> Floats | None:
-        here, field = current.variables, current.field
-        lower = np.maximum(field.lower - here, -_LONGEST_STEP)
-        upper = np.minimum(field.upper - here, _LONGEST_STEP)
-        rows = len(current.observed)
-        dense = rows <= _DENSE_ROWS and rows * len(here) <= DENSE_ENTRIES
         while current.objective > 0:
-            weight = self._damping * current.objective / len(here)
-            step, value = (_dense_step if dense else _matrix_free_step)(current, weight, lower, upper)
-            self._promised = current.objective - value
+            variables, expected = model_step(current, self._damping)
+            self._promised = current.objective - expected
             if self._promised > 1e-4 * current.objective:
-                return (here + step).clip(field.lower, field.upper)
+                return variables
             if self._damping < 1e-4 or self._growth > 3:
                 break
             self._damping /= 30
@@ -55,11 +52,27 @@ class GaussNewton:
         return False
 
 
-def _dense_step(current: Trial, weight: float, lower: Floats, upper: Floats) -> tuple[Floats, float]:
-    """The step, and the objective that the model expects after it."""
-    jacobian, (residuals, slopes) = current.jacobian, current.residuals
-    step, motion = np.zeros_like(lower), np.zeros_like(current.observed)
-    cost = current.objective
+def model_step(current: Trial, damping: float) -> tuple[Floats, float]:
+    """The next variables within the field's box, and the objective that the model expects."""
+    here, field = current.variables, current.field
+    room = field.lower - here, field.upper - here
+    lower, upper = (np.clip(sign * _LONGEST_STEP, *room) for sign in (-1, 1))
+    weight = damping * max(current.objective, 1e-300) / len(here)
+    step, value = (_dense_step if current.is_small else _matrix_free_step)(
+        current, weight, lower, upper
+    )
+    return (here + step).clip(field.lower, field.upper), value
+
+
+def _dense_step(
+    current: Trial, weight: float, lower: Floats, upper: Floats
+) -> tuple[Floats, float]:
+    jacobian, step = current.jacobian, np.clip(0, lower, upper)
+    motion = jacobian @ step
+    residuals, slopes = (
+        current.residuals_at(current.observed + motion) if step.any() else current.residuals
+    )
+    first = cost = residuals @ residuals + weight * step @ step
     for _ in range(10):
         curvature = (slopes.T @ slopes).toarray()
         pull = slopes.T @ residuals - curvature @ motion
@@ -69,9 +82,14 @@ def _dense_step(current: Trial, weight: float, lower: Floats, upper: Floats) -> 
             found = current.residuals_at(current.observed + jacobian @ tried)
             gain = cost - found[0] @ found[0] - weight * tried @ tried
             if gain > 0:
-                step, motion, (residuals, slopes), cost = tried, jacobian @ tried, found, cost - gain
+                step, motion, (residuals, slopes), cost = (
+                    tried,
+                    jacobian @ tried,
+                    found,
+                    cost - gain,
+                )
                 break
-        if gain < 0.01 * (current.objective - cost) or gain <= 0:
+        if gain < 0.01 * (first - cost) or gain <= 0:
             break
     return step, float(residuals @ residuals)
 
@@ -128,7 +146,7 @@ def _matrix_free_step(
 
     found = scipy.optimize.minimize(
         cost,
-        np.zeros(size),
+        np.clip(0, lower, upper),
         jac=True,
         method="L-BFGS-B",
         bounds=scipy.optimize.Bounds(lower, upper),

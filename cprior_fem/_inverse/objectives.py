@@ -7,12 +7,12 @@ import scipy.sparse
 from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, Ints
-from .._geometry.outline import along, perimeter
+from .._geometry.boundary import outward_areas
+from .nearest import Facets
 
 type Residuals = tuple[Floats, scipy.sparse.csr_array]  # r, and dr/dy for the flat positions y
 
 _LEAST_SAMPLES = 2048
-_SAMPLES_PER_EDGE = 8
 
 
 class Objective(Protocol):
@@ -50,65 +50,59 @@ class Chamfer:
         return scale * gaps, _rows_of(columns, scale, positions.size)
 
 
-class Segments:
-    """Straight pieces of curves, for finding the nearest place on them."""
+class Paired:
+    """J = mean d²(node, its own point). A coordinate that is NaN is free."""
 
-    def __init__(self, starts: Floats, ends: Floats) -> None:
-        self._starts, self._sides = starts, ends - starts
-        lengths = np.linalg.norm(self._sides, axis=1)
-        self._squares = np.maximum(lengths**2, 1e-300)
-        # Long segments are indexed in parts, or a short one nearby would hide them.
-        parts = np.ceil(2 * lengths / (lengths.mean() or 1)).astype(int).clip(1)
-        self._owners = np.repeat(np.arange(len(parts)), parts)
-        within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
-        shares = (within + 0.5) / parts[self._owners]
-        self._tree = KDTree(starts[self._owners] + shares[:, None] * self._sides[self._owners])
+    def __init__(self, rows: Ints, points: Floats) -> None:
+        self.rows, self._columns = rows, np.flatnonzero(~np.isnan(points))
+        self._wanted = points.ravel()[self._columns]
 
-    def nearest(self, points: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-        """The segment, the share along it, the distance, and the unit vector to the point."""
-        count = min(4, len(self._owners))
-        near = self._owners[self._tree.query(points, count)[1].reshape(-1, count)]
-        offsets, sides = points[:, None] - self._starts[near], self._sides[near]
-        shares = (np.einsum("ijk,ijk->ij", offsets, sides) / self._squares[near]).clip(0, 1)
-        offsets -= shares[..., None] * sides
-        best = np.arange(len(points)), np.einsum("ijk,ijk->ij", offsets, offsets).argmin(axis=1)
-        segments, gaps = near[best], offsets[best]
-        distances = np.hypot(*gaps.T)
-        touching = distances**2 < 1e-24 * self._squares[segments]
-        gaps[touching] = self._sides[segments[touching], ::-1] * [1, -1]
-        return segments, shares[best], distances, gaps / np.hypot(*gaps.T)[:, None].clip(1e-300)
+    def residuals(self, positions: Floats) -> Residuals:
+        scale = np.full(len(self._columns), len(self.rows) ** -0.5)
+        gaps = positions.ravel()[self._columns] - self._wanted
+        return scale * gaps, _rows_of(self._columns[:, None], scale, positions.size)
 
 
 class ShapeError:
-    """J = ½ mean d²(node, curve) + ½ mean by arc length of d²(curve, deformed boundary)."""
+    """J = ½ mean d²(node, shape) + ½ mean over the shape of d²(shape, deformed boundary).
 
-    def __init__(self, matched: Ints, boundary: Ints, rings: list[Floats]) -> None:
+    The shape is a curve of segments or a surface of triangles, given as `points` and `facets`.
+    """
+
+    def __init__(self, matched: Ints, boundary: Ints, points: Floats, facets: Ints) -> None:
         self.rows = np.union1d(matched, boundary)
         self._matched = np.searchsorted(self.rows, matched)
-        self._edges = np.searchsorted(self.rows, boundary)
-        self._curve = Segments(np.vstack(rings), np.vstack([np.roll(r, -1, 0) for r in rings]))
-        shares = np.array([perimeter(ring) for ring in rings])
-        shares /= shares.sum()
-        total = max(_LEAST_SAMPLES, _SAMPLES_PER_EDGE * len(boundary))
-        counts = np.ceil(total * shares).astype(int)
-        self._samples = np.vstack(
-            [along(ring, (np.arange(n) + 0.5) / n) for ring, n in zip(rings, counts, strict=True)]
-        )
-        self._scale = np.sqrt(np.repeat(0.5 * shares / counts, counts))
+        self._boundary = np.searchsorted(self.rows, boundary)
+        self._shape = Facets(points, facets)
+        per_facet = 8 if points.shape[1] == 2 else 3
+        self._samples = even_samples(points, facets, max(_LEAST_SAMPLES, per_facet * len(boundary)))
 
     def residuals(self, positions: Floats) -> Residuals:
-        _, _, outward, normals = self._curve.nearest(positions[self._matched])
-        scale = np.sqrt(0.5 / len(outward))
-        boundary = Segments(positions[self._edges[:, 0]], positions[self._edges[:, 1]])
-        edges, shares, inward, directions = boundary.nearest(self._samples)
-        # Each residual depends on two nodes. A node's own names that node twice.
-        nodes = np.vstack([self._matched[:, None].repeat(2, 1), self._edges[edges]])
-        parts = np.append(np.full(len(outward), 0.5), shares)
-        slopes = np.vstack([scale * normals, -self._scale[:, None] * directions])
-        values = np.column_stack([1 - parts, parts])[:, :, None] * slopes[:, None]
-        columns = (2 * nodes[:, :, None] + range(2)).reshape(-1, 4)
-        residuals = np.append(scale * outward, self._scale * inward)
-        return residuals, _rows_of(columns, values, positions.size)
+        size = positions.shape[1]
+        _, _, outward, normals = self._shape.nearest(positions[self._matched])
+        facets, shares, inward, ways = Facets(positions, self._boundary).nearest(self._samples)
+        counts = np.array([len(outward), len(inward)])
+        scale = np.sqrt(0.5 / counts).repeat(counts)
+        # A sample's residual depends on a facet's corners. A node's own names that node as each.
+        nodes = np.vstack([self._matched[:, None].repeat(size, 1), self._boundary[facets]])
+        shares = np.vstack([np.full((len(outward), size), 1 / size), shares])
+        values = (scale[:, None] * shares)[:, :, None] * np.vstack([normals, -ways])[:, None]
+        columns = (size * nodes[:, :, None] + range(size)).reshape(len(nodes), -1)
+        return scale * np.append(outward, inward), _rows_of(columns, values, positions.size)
+
+
+def even_samples(points: Floats, facets: Ints, count: int) -> Floats:
+    """Points that each stand for the same length of a curve, or area of a surface."""
+    sizes = np.linalg.norm(outward_areas(points, facets), axis=1)
+    ends, numbers = np.cumsum(sizes), np.arange(count) + 0.5
+    at = numbers / count * ends[-1]
+    owners = np.searchsorted(ends, at)
+    share = 1 - (ends[owners] - at) / sizes[owners]
+    shares = [1 - share, share]
+    if points.shape[1] == 3:  # a Fibonacci lattice, folded into each triangle
+        across, depth = numbers * (np.sqrt(5) - 1) / 2 % 1, np.sqrt(share)
+        shares = [1 - depth, depth * across, depth * (1 - across)]
+    return np.einsum("ki,ikl->il", np.array(shares), points[facets[owners]])
 
 
 def value(objective: Objective, positions: Floats) -> float:

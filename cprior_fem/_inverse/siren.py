@@ -8,7 +8,9 @@ from torch import Tensor
 
 from .._base.arrays import Floats
 from .._geometry.lattice import Lattice
-from .fields import Scale, unsquashed
+from .._problem.options import Options
+from .fields import unsquashed
+from .space import Space
 
 _WIDTH = 50
 _FREQUENCY = 20.0
@@ -19,15 +21,18 @@ class Siren:
 
     rate = 5e-3
 
-    def __init__(self, lattice: Lattice, scale: Scale, start: Floats, seed: int) -> None:
+    def __init__(self, lattice: Lattice, space: Space, start: Floats, options: Options) -> None:
         low, high = lattice.nodes.min(axis=0), lattice.nodes.max(axis=0)
         midpoints = lattice.nodes[lattice.ends].mean(axis=1)
         self._inputs = torch.tensor((midpoints - (low + high) / 2) / (high - low).max())
-        self._offset, self._span = torch.tensor(unsquashed(scale, start)), scale.span
-        sizes = itertools.pairwise([lattice.dimension, _WIDTH, _WIDTH, 1])
+        for axis in options.symmetry:
+            self._inputs[:, "xyz".index(axis)].abs_()
+        self._offset = torch.tensor(unsquashed(start.reshape(len(midpoints), -1) / space.spans))
+        self._spans = torch.tensor(space.spans)
+        sizes = itertools.pairwise([lattice.dimension, _WIDTH, _WIDTH, len(space.spans)])
         self._shapes = [(inputs + 1, outputs) for inputs, outputs in sizes]  # biases last
         limits = [1 / lattice.dimension] + [np.sqrt(6 / _WIDTH) / _FREQUENCY] * 2
-        random = np.random.default_rng(seed)
+        random = np.random.default_rng(options.seed)
         self.start: Floats = np.concatenate(
             [random.uniform(-a, a, np.prod(s)) for a, s in zip(limits, self._shapes, strict=True)]
         )
@@ -39,7 +44,7 @@ class Siren:
         signal = self._inputs
         for layer in hidden:
             signal = torch.sin(_FREQUENCY * (signal @ layer[:-1] + layer[-1]))
-        return self._span * torch.sigmoid(self._offset + (signal @ last[:-1] + last[-1])[:, 0])
+        return (self._spans * torch.sigmoid(self._offset + signal @ last[:-1] + last[-1])).ravel()
 
     def coordinates(self, variables: Floats) -> Floats:
         return self._forward(torch.tensor(variables)).numpy()

@@ -10,12 +10,16 @@ from .._base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Engineering stress in MPa against stretch. `notes` says what was assumed in reading it."""
+    """Engineering stress in MPa against stretch. `notes` says what was assumed in reading it.
+
+    `setting` is the process setting that made the material, such as its share of thinner.
+    """
 
     name: str
     stretch: Floats
     stress: Floats
     notes: tuple[str, ...] = ()
+    setting: float | None = None
 
     def __post_init__(self) -> None:
         stretch = finite(f"the stretch of '{self.name}'", self.stretch)
@@ -27,6 +31,8 @@ class Curve:
                 f"'{self.name}' has a stretch of {stretch.min():g}. A stretch is the length over "
                 "the first length, so it is positive. If these are strains, add 1."
             )
+        if self.setting is not None:
+            object.__setattr__(self, "setting", float(finite("a setting", self.setting)))
         object.__setattr__(self, "stretch", stretch)
         object.__setattr__(self, "stress", stress)
 

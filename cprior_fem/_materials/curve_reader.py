@@ -30,6 +30,7 @@ class Reading(Dialect):
     """Overrides for each guess of the reader. docs/curves.md explains them."""
 
     name: str | None = None
+    setting: float | None = None
     x: str | int | None = None
     y: str | int | None = None
     x_is: str | None = None
@@ -98,7 +99,8 @@ def read_curve(path: PathLike, reading: Reading) -> Curve:
             stretch, stress = clean(
                 specimens, notes, reading.shift, reading.keep_rupture, reading.keep_unloading
             )
-        return Curve(reading.name or Path(path).stem, stretch, stress, tuple(dict.fromkeys(notes)))
+        name = reading.name or Path(path).stem
+        return Curve(name, stretch, stress, tuple(dict.fromkeys(notes)), reading.setting)
 
 
 def _best_columns(table: CurveTable, quantities: tuple[str, ...], kind: str | None) -> list[int]:
@@ -214,7 +216,9 @@ def _guess_x_kind(heading: Heading, x: Floats, y: Floats) -> str:
     elif heading.quantity == "strain":
         plain = heading.unit is None
         if not (plain and (np.abs(x).max() > _LARGEST_PLAIN_STRAIN or _looks_like_stretch(x, y))):
-            return "true-strain" if heading.is_true else "strain" if heading.unit != "%" else "percent"
+            return (
+                "true-strain" if heading.is_true else "strain" if heading.unit != "%" else "percent"
+            )
     elif heading.quantity == "stretch" and x.min() > 0 or _looks_like_stretch(x, y):
         return "stretch"
     raise InputError(

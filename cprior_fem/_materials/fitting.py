@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.errors import InputError, check_choice
+from .._base.errors import InputError, check_choice, listing
 from .._base.files import cache_folder
 from .._base.parallel import on_root, one_thread
 from .._base.progress import log, progress_bar
@@ -22,6 +22,7 @@ _POOR_FIT = 0.05
 def fit_prior(
     curves: Iterable[Curve],
     *,
+    code_size: int = 1,
     seed: int = 0,
     recipe: str = "default",
     epochs: int | None = None,
@@ -39,10 +40,19 @@ def fit_prior(
         raise InputError(f"the seed is {seed}. Give a whole number from 0 up.")
     if epochs is not None and (recipe == "default" or epochs < 1):
         raise InputError("`epochs` is a positive number, and only the paper's recipes take it.")
+    if code_size != 1 and (recipe != "default" or code_size not in range(1, min(len(chosen), 5))):
+        raise InputError(
+            f"a code cannot have {code_size} numbers here. It takes up to 4, fewer than there are "
+            "curves, and the default recipe."
+        )
     length = epochs or paper_training.EPOCHS
 
     def fit(recipe: str) -> Prior:
-        file = cache_folder() / "priors" / f"{_fingerprint(chosen, seed, recipe, length)}.prior"
+        file = (
+            cache_folder()
+            / "priors"
+            / f"{_fingerprint(chosen, code_size, seed, recipe, length)}.prior"
+        )
         if cache and file.exists():
             try:
                 return Prior.load(file)
@@ -51,7 +61,7 @@ def fit_prior(
         goal = _misfit(fit("paper")) if recipe == "paper-b" else None
         with one_thread(), progress_bar("fit", progress) as report:
             if recipe == "default":
-                prior = Prior(*training.train(chosen, seed, report), chosen)
+                prior = Prior(*training.train(chosen, code_size, seed, report), chosen)
             else:
                 prior = Prior(*paper_training.train(chosen, seed, length, report, goal), chosen)
         try:
@@ -61,7 +71,8 @@ def fit_prior(
             log.warning(f"warning: the fit is not cached. {error} CPRIOR_CACHE names the folder.")
         return prior
 
-    prior = Prior._from_bytes(on_root(lambda: fit(recipe)._to_bytes()))
+    fitted = Prior._from_bytes(on_root(lambda: fit(recipe)._to_bytes()))
+    prior = Prior(fitted._weights, fitted._codes, chosen)  # the cache does not know the settings
     on_root(lambda: _warn_of_poor_fits(prior))
     return prior
 
@@ -78,6 +89,9 @@ def _checked(curves: list[Curve]) -> list[Curve]:
                 f"'{curve.name}' does not resist being deformed, so no elastic law fits it. "
                 "Look at it with `cprior read`, and check its signs and columns."
             )
+    unlabelled = [curve.name for curve in curves if curve.setting is None]
+    if 0 < len(unlabelled) < len(curves):
+        raise InputError(f"{listing(unlabelled)} has no setting. Give every curve one, or none.")
     return sorted(curves, key=lambda curve: curve.name)  # so the order given changes nothing
 
 

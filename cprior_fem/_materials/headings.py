@@ -21,7 +21,9 @@ _PATTERNS = {quantity: re.compile(words) for quantity, words in _WORDS.items()}
 _TRUE = re.compile(
     r"\btrue|cauchy|hencky|\blog|wahre|vraie?\b|verdade|\breal\b|\bver[ao]\b|\bware\b|истин|真"
 )
-_UNSUPPORTED = re.compile(r"green|lagrang|almansi|\bpk ?2\b|second piola|2nd piola|kirchhoff stress")
+_UNSUPPORTED = re.compile(
+    r"green|lagrang|almansi|\bpk ?2\b|second piola|2nd piola|kirchhoff stress"
+)
 _SIDEWAYS = re.compile(r"transvers|lateral|\bquer|shear|\bstd\b|deviation|error")
 COMPRESSION = re.compile(r"compress|compresi|druck|stauch|сжат|压缩|圧縮|압축")
 VOCABULARY = re.compile("|".join(_WORDS.values()))

@@ -12,7 +12,7 @@ The derivatives in x are carried through the layers by hand, which is four times
 autograd. They stay differentiable in the weights and the code.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -60,7 +60,7 @@ def _affine(weights: Tensor, q: Tensor) -> Tensor:
     return q @ weights[:-1] + weights[-1]
 
 
-def rubber(strain: Tensor) -> tuple[Tensor, Tensor]:
+def rubber(strain: Any) -> tuple[Any, Any]:
     """Stress (λ − λ⁻²)/3 and tangent of an incompressible neo-Hookean bar of unit modulus."""
     inverse = 1 / (1 + strain)
     return strain * (1 + inverse * (1 + inverse)) / 3, (1 + 2 * inverse**3) / 3

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from .._base.arrays import Floats, finite
-from .._base.errors import InputError, check_choice, located
+from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike, read_bytes, write_atomically
 from .._base.parallel import on_root
+from .code_space import CodeSpace
 from .curve import Curve, tested_range, tested_sides
 from .laws import Response
 from .picnn import Network, Weights, rubber, rubber_energy, weight_shapes
@@ -37,7 +38,7 @@ class Prior:
     def __init__(self, weights: Weights, codes: Floats, curves: Sequence[Curve]) -> None:
         self._weights = weights
         self._codes = codes  # (materials, numbers in a code)
-        self._curves = tuple(curves)
+        self._curves, self._space = tuple(curves), CodeSpace(codes)
         self._sides = torch.tensor([tested_sides(curve) for curve in curves], dtype=torch.float64)
 
     @property
@@ -45,13 +46,20 @@ class Prior:
         return [curve.name for curve in self._curves]
 
     @property
-    def codes(self) -> dict[str, float]:
-        """Each measured material's code."""
-        return dict(zip(self.names, self._codes[:, 0].tolist(), strict=True))
+    def code_size(self) -> int:
+        """How many numbers a code has."""
+        return self._space.size
+
+    @property
+    def codes(self) -> dict[str, Any]:
+        """Each measured material's code: a number, or a list for a vector code."""
+        rows = self._codes[:, 0] if self.code_size == 1 else self._codes
+        return dict(zip(self.names, rows.tolist(), strict=True))
 
     @property
     def code_range(self) -> tuple[float, float]:
-        return float(self._codes.min()), float(self._codes.max())
+        """The least and the greatest code, or first number of a vector code."""
+        return float(self._codes[:, 0].min()), float(self._codes[:, 0].max())
 
     @property
     def tested(self) -> dict[str, tuple[float, float]]:
@@ -68,30 +76,47 @@ class Prior:
         return errors
 
     def evaluate(self, stretch: ArrayLike, code: ArrayLike | str) -> Evaluation:
-        """The law with this code, or of the material with this name. The arguments broadcast."""
-        stretches, codes = np.broadcast_arrays(finite("stretch", stretch), self._checked(code))
+        """The law with this code, or of the material with this name.
+
+        The arguments broadcast. A vector code lies along the last axis.
+        """
+        stretches, codes = finite("stretch", stretch), self._checked(code)
+        codes = codes[..., None] if self.code_size == 1 else codes
+        try:
+            stretches, codes = np.broadcast_arrays(stretches[..., None], codes)
+        except ValueError:
+            raise InputError("give one code, or one for each stretch.") from None
         if (stretches <= 0).any():
             raise InputError(f"a stretch of {stretches.min():g} has no meaning. Give one above 0.")
-        strain, rows = _column(stretches - 1), _column(codes)
+        strain, rows = _column(stretches[..., 0] - 1), _column(codes).reshape(-1, self.code_size)
         results = np.empty((3, len(strain)))
         for part in _chunks(len(strain)):
             members = _Members(self, rows[part])
             values = members.energy(strain[part]), *members.respond(strain[part])
             results[:, part] = torch.cat(values, 1).T.numpy()
-        return Evaluation(*results.reshape(3, *stretches.shape))
+        return Evaluation(*results.reshape(3, *stretches.shape[:-1]))
 
     def _checked(self, code: ArrayLike | str) -> Floats:
         if isinstance(code, str):
             check_choice("the material", code, self.names)
             code = self.codes[code]
-        codes, (low, high) = finite("code", code), self.code_range
-        margin = 1e-4 * (high - low)  # room for a code that was copied with few digits
-        for outside in codes[(codes < low - margin) | (codes > high + margin)].ravel()[:1]:
+        codes, size = finite("code", code), self.code_size
+        if size > 1 and codes.shape[-1:] != (size,):
+            raise InputError(f"a code of this prior has {size} numbers. Give that many.")
+        rows = codes.reshape(-1, size)
+        # The margin is room for a code that was copied with few digits.
+        for outside in rows[self._space.reach(rows) > 1.0002][:1]:
+            cure = "Choose one from {:.6g} to {:.6g}." if size == 1 else "Choose one between them."
             raise InputError(
-                f"the code {outside:g} lies outside the trained materials. "
-                f"Choose one from {low:.6g} to {high:.6g}."
+                f"the code {listing([f'{part:g}' for part in outside])} lies outside the trained "
+                f"materials. {cure.format(*self.code_range)}"
             )
         return codes
+
+    def _tested_at(self, codes: Floats, untested: tuple[float, float] = (1, 1)) -> list[Floats]:
+        """The least and greatest tested stretch, taken linearly between the materials."""
+        ends = np.where(self._sides.numpy() > 0, list(self.tested.values()), untested)
+        return [self._space.interpolate(side, codes) for side in ends.T]
 
     def save(self, path: PathLike) -> None:
         on_root(lambda: write_atomically(path, self._to_bytes()))
@@ -101,7 +126,8 @@ class Prior:
         tensors |= {"codes": self._codes, "tested": np.array(list(self.tested.values()))}
         for number, curve in enumerate(self._curves):
             tensors[f"curve.{number}"] = np.array([curve.stretch, curve.stress])
-        header = json.dumps({"format": FORMAT, "names": self.names})
+        settings = [curve.setting for curve in self._curves]
+        header = json.dumps({"format": FORMAT, "names": self.names, "settings": settings})
         packed = {name: np.ascontiguousarray(value) for name, value in tensors.items()}
         return safetensors.numpy.save(packed, metadata={"cprior_fem": header})
 
@@ -118,7 +144,7 @@ class Prior:
             size = int.from_bytes(content[:8], "little")
             header = json.loads(json.loads(content[8 : 8 + size])["__metadata__"]["cprior_fem"])
             if header["format"] == FORMAT:
-                return cls._from_tensors(tensors, header["names"])
+                return cls._from_tensors(tensors, header["names"], header["settings"])
         except Exception:  # the parsers raise many kinds
             raise InputError(
                 "is not a whole prior file. It may be cut off, or another kind of file. "
@@ -130,7 +156,9 @@ class Prior:
         )
 
     @classmethod
-    def _from_tensors(cls, tensors: dict[str, Any], names: list[str]) -> "Prior":
+    def _from_tensors(
+        cls, tensors: dict[str, Any], names: list[str], settings: list[Any]
+    ) -> "Prior":
         tensors = {name: finite(name, value) for name, value in tensors.items()}
         codes = tensors["codes"].reshape(len(names), -1)
         shapes = weight_shapes(len(tensors["weights.convex0"]), codes.shape[1])
@@ -138,7 +166,10 @@ class Prior:
             name: torch.tensor(tensors[f"weights.{name}"].reshape(shape))
             for name, shape in shapes.items()
         }
-        curves = [Curve(str(name), *tensors[f"curve.{i}"]) for i, name in enumerate(names)]
+        curves = [
+            Curve(str(name), tensors[f"curve.{i}"][0], tensors[f"curve.{i}"][1], (), settings[i])
+            for i, name in enumerate(names)
+        ]
         return cls(weights, codes, curves)
 
 

@@ -1,5 +1,6 @@
 """The default training: relative errors, a smooth family, and Levenberg-Marquardt steps."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,11 @@ _DECAY = 3e-3  # towards the first weights
 _ANCHOR = 0.3  # towards the first codes
 
 
-def train(curves: list[Curve], seed: int, report: Report) -> tuple[Weights, Floats]:
-    """The weights, and one code per curve. The codes run from −1, the softest, to 1."""
+def train(curves: list[Curve], size: int, seed: int, report: Report) -> tuple[Weights, Floats]:
+    """The weights, and a code of `size` numbers per curve. The first runs from −1, the softest, to 1."""
     codes = _first_codes(curves)
+    while codes.shape[1] < size:
+        codes = np.column_stack([codes, _further_code(curves, codes)])
     fit = _Fit(curves, codes, _first_weights(curves, codes, seed))
     point, damping = fit.start.copy(), 1.0
     residual = fit.residual(point)
@@ -74,8 +77,25 @@ def _first_codes(curves: list[Curve]) -> Floats:
         return np.zeros((1, 1))
     strain = _ordering_strain(curves)
     stiffness = np.log([_secant(curve, strain) for curve in curves])
-    spread = [(v - v.min()) / (np.ptp(v) or 1) for v in (stiffness, scipy.stats.rankdata(stiffness))]
+    spread = [
+        (v - v.min()) / (np.ptp(v) or 1) for v in (stiffness, scipy.stats.rankdata(stiffness))
+    ]
     return (2 * (spread[0] + 0.7 * (spread[1] - spread[0])) - 1)[:, None]
+
+
+def _further_code(curves: list[Curve], codes: Floats) -> Floats:
+    """The main way in which the curves differ that the codes so far do not explain."""
+    common = _ordering_strain(curves)
+    features = []
+    for curve in curves:
+        strains = [0.2 * common, common, *(np.sign(common) * _reach(curve) * np.array([0.4, 0.8]))]
+        features.append(np.log([_reach(curve), *(_secant(curve, strain) for strain in strains)]))
+    basis = np.column_stack([codes, np.ones(len(codes))])
+    # The noise keeps the hull from being flat where the curves differ in one way only.
+    table = features + 1e-6 * np.random.default_rng(0).standard_normal(np.shape(features))
+    main = np.linalg.svd(table - basis @ np.linalg.lstsq(basis, table)[0])[0][:, 0]
+    main *= np.sign(main[np.abs(main).argmax()])
+    return 2 * (main - main.min()) / np.ptp(main) - 1
 
 
 def _first_weights(curves: list[Curve], codes: Floats, seed: int) -> Weights:
@@ -86,6 +106,8 @@ def _first_weights(curves: list[Curve], codes: Floats, seed: int) -> Weights:
     centres = np.linspace(-0.85, 0.85, _WIDTH)
     w["code0"][0] = np.sign(centres) * 2.5 * random.uniform(0.8, 1.2, _WIDTH)
     w["code0"][-1] = -w["code0"][0] * centres
+    if codes.shape[1] > 1:
+        w["code0"][1:-1] = random.uniform(-1.5, 1.5, (codes.shape[1] - 1, _WIDTH))
     w["code1"] = 0.1 * random.standard_normal(shapes["code1"])
     for name in ("gate0", "gate1", "gate2", "mix0", "mix1"):
         w[name][-1] += 1.0
@@ -149,6 +171,19 @@ def _stress(weights: Weights, codes: Tensor, strain: Tensor) -> Tensor:
     return Network(weights, codes).stress(strain)[..., 0]
 
 
+def _lines_through(codes: Floats) -> tuple[list[Floats], float, float]:
+    """Rows of codes across the family, the step along them, and the usual gap between codes.
+
+    The first row runs along the first number of the code.
+    """
+    count, size = codes.shape
+    line = np.linspace(-1, 1, min(4 * count + 1, 65) if size == 1 else 11)
+    lines = [np.outer(line, np.eye(size)[0])]
+    for along, across in itertools.permutations(np.eye(size), 2):
+        lines += [np.outer(line, along) + offset * across for offset in (-0.6, 0.0, 0.6)]
+    return lines, line[1] - line[0], 2 / max(count ** (1 / size) - 1, 1)
+
+
 class _Fit:
     """The residuals of training, as a function of all weights and codes in one vector.
 
@@ -159,7 +194,9 @@ class _Fit:
 
     def __init__(self, curves: list[Curve], codes: Floats, weights: Weights) -> None:
         parts = [_samples(curve, number) for number, curve in enumerate(curves)]
-        self._data = _Samples(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+        self._data = _Samples(
+            *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
+        )
         self._shapes = {name: value.shape for name, value in weights.items()}
         self._count = sum(value.numel() for value in weights.values())
         self._code_shape = codes.shape
@@ -167,22 +204,24 @@ class _Fit:
         anchors = np.where(np.abs(codes.ravel()) == 1, 10.0, _ANCHOR)  # the ends set the scale
         self.stiffness = np.append(np.full(self._count, _DECAY), anchors) ** 2
 
-        line = np.linspace(-1, 1, min(4 * len(curves) + 1, 65))
+        lines, spacing, gap = _lines_through(codes)
         common, longest = min(map(_reach, curves)), float(np.median([_reach(c) for c in curves]))
         sides = np.array([tested_sides(curve) for curve in curves]).any(axis=0)
         strains = [_ordering_strain(curves)] + [0.02 * common, common, longest] * int(sides[1])
         deepest = float(self._data.strain.min())
         strains += [0.05 * deepest, deepest] * int(sides[0])
-        self._grid_codes = np.tile(line, len(strains))[:, None]
-        self._strain = torch.tensor(np.append(self._data.strain, np.repeat(strains, len(line))))
-        spacing, gap = line[1] - line[0], 2 / max(len(curves) - 1, 1)
-        bending = np.diff(np.eye(len(line)), 2, axis=0) * _SMOOTHNESS * (gap / spacing) ** 1.5
-        self._bending = scipy.sparse.block_diag([bending] * len(strains), format="csr")
-        rise = np.diff(np.eye(len(line)), axis=0) * _ORDER / spacing**0.5
-        self._rise = np.pad(rise, ((0, 0), (0, len(line) * (len(strains) - 1))))
+        grid, steps = np.vstack(lines), np.eye(len(lines[0]))
+        self._grid_codes = np.tile(grid, (len(strains), 1))
+        self._strain = torch.tensor(np.append(self._data.strain, np.repeat(strains, len(grid))))
+        bending = np.diff(steps, 2, axis=0) * _SMOOTHNESS * (gap / spacing) ** 1.5
+        self._bending = scipy.sparse.block_diag([bending] * len(strains) * len(lines), format="csr")
+        rise = np.diff(steps, axis=0) * _ORDER / spacing**0.5
+        self._rise = np.pad(rise, ((0, 0), (0, len(self._grid_codes) - len(steps))))
 
     def unpack(self, point: Floats) -> tuple[Weights, Floats]:
-        pieces = torch.tensor(point[: self._count]).split([s.numel() for s in self._shapes.values()])
+        pieces = torch.tensor(point[: self._count]).split(
+            [s.numel() for s in self._shapes.values()]
+        )
         weights = {
             name: piece.reshape(shape).clone()
             for (name, shape), piece in zip(self._shapes.items(), pieces, strict=True)

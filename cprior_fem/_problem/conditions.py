@@ -32,8 +32,14 @@ class Load(Protocol):
 
 def _vectors(name: str, values: ArrayLike, lattice: Lattice, count: int = 1) -> Floats:
     vectors = finite(name, values)
+    if lattice._was_3d and vectors.shape[-1:] == (3,) and not vectors[..., 2].any():
+        vectors = vectors[..., :2]
     if vectors.shape not in ((lattice.dimension,), (count, lattice.dimension)):
-        raise InputError(f"the lattice is {lattice.dimension}D, so a {name} needs as many numbers.")
+        flat = lattice.dimension == 3 and lattice._flat_axes
+        hint = ' A flat lattice becomes 2D with a `plane`, such as "xz".' if flat else ""
+        raise InputError(
+            f"the lattice is {lattice.dimension}D, so a {name} needs as many numbers.{hint}"
+        )
     return vectors
 
 
@@ -104,6 +110,8 @@ def resolve(lattice: Lattice, supports: Sequence[Support], loads: Sequence[Load]
             if not held and not support.move:
                 raise InputError("it holds nothing. List directions under `fix` or `move`.")
             for axis, distance in {**dict.fromkeys(held, 0.0), **support.move}.items():
+                if lattice._was_3d and (axis, distance) == ("z", 0):
+                    continue
                 check_choice(f"in {lattice.dimension}D, a direction", axis, axes)
                 column = axes.index(axis)
                 for row in rows[fixed[rows, column] & (moves[rows, column] != distance)][:1]:
@@ -116,4 +124,11 @@ def resolve(lattice: Lattice, supports: Sequence[Support], loads: Sequence[Load]
     for number, load in enumerate(loads, 1):
         with located(f"load {number}"):
             forces += load._on_nodes(lattice)
+    flat = lattice._flat_axes
+    if (
+        lattice.dimension == 3
+        and len(flat) == 1
+        and not np.hstack([forces[:, flat], moves[:, flat]]).any()
+    ):
+        fixed[:, flat] = True  # a plane problem, whichever plane it is drawn in
     return Loading(fixed, moves, forces)

@@ -22,7 +22,9 @@ def read_document(path: PathLike, overrides: Mapping[str, Any]) -> Document:
                 f"is not valid TOML: {error}. Put text in quotes, and write paths with /."
             ) from None
         except (RecursionError, ValueError):
-            raise InputError("is nested too deeply, or has too long a number. Simplify it.") from None
+            raise InputError(
+                "is nested too deeply, or has too long a number. Simplify it."
+            ) from None
         for key, value in overrides.items():
             _override(tables, key, value)
         return validated(tables)

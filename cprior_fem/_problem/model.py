@@ -1,5 +1,6 @@
 """A lattice, its material and its load cases: everything that a solve or design needs."""
 
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -16,12 +17,14 @@ from .._base.units import Units, factor
 from .._geometry.lattice import Lattice
 from .._materials.laws import Classical, Law
 from .conditions import Load, Loading, Support, Weight, resolve
+from .options import Scatter
 from .targets import Goal, Target, as_target, resolve_target
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
 
 MAX_STEPS = 100_000
+SECTIONS = {"square": 1 / 12, "round": 1 / (4 * np.pi)}  # second moment over area squared
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Problem:
     _: KW_ONLY
     target: Target | None = None
     cases: Sequence[Case] = ()
-    code: ArrayLike | None = None
+    code: ArrayLike | str | None = None
     stress_scale: float = 1.0
     expansion: ArrayLike = 0.0
     temperature_change: float = 0.0
@@ -72,16 +75,23 @@ class Problem:
     snap: bool = False
     units: Units = field(default_factory=Units)
     design: Mapping[str, Any] = field(default_factory=dict)
+    section: str = "square"
+    scatter: Scatter | None = None
     _inputs: tuple[PathLike, ...] = field(default=(), repr=False)  # never to be overwritten
+    _measured: bool = field(default=False, repr=False)  # use the prior's curves themselves
 
     def __post_init__(self) -> None:
         if not isinstance(self.steps, int | np.integer) or not 1 <= self.steps <= MAX_STEPS:
             raise InputError(f"steps is {self.steps}. Give a whole number from 1 to {MAX_STEPS:,}.")
         if self.cases and (self.supports or self.loads or self.target):
             raise InputError("with cases, each has its own supports, loads and target. Move them.")
+        check_choice("the section", self.section, SECTIONS)
         names = [case.name for case in self.cases]
         for name in names:
-            if not re.fullmatch(r"\w[\w -]{0,63}", name) or [*map(str.lower, names)].count(name.lower()) > 1:
+            if (
+                not re.fullmatch(r"\w[\w -]{0,63}", name)
+                or [*map(str.lower, names)].count(name.lower()) > 1
+            ):
                 raise InputError(
                     f"a case cannot be named '{name}'. The name becomes a folder, so give each "
                     "its own, of letters, digits, spaces, - and _."
@@ -111,9 +121,11 @@ class Problem:
     def _law(self) -> Law:
         if isinstance(self.material, Classical):
             return self.material._law
+        from .._materials.measured import MeasuredLaw
         from .._materials.prior import PriorLaw
 
-        return PriorLaw(self.material, self.stress_scale * factor("MPa", self.units.stress))
+        law = MeasuredLaw if self._measured else PriorLaw
+        return law(self.material, self.stress_scale * factor("MPa", self.units.stress))
 
     @cached_property
     def _members(self) -> Members:
@@ -121,16 +133,34 @@ class Problem:
         if isinstance(self.material, Classical):
             if self.code is not None or self.stress_scale != 1:
                 raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
-            values = per_member("modulus", self.material.modulus, count)
+            values = per_member("modulus", self.material.modulus, count)[:, None]
         else:
             if not finite("stress_scale", self.stress_scale) > 0:
                 raise InputError(f"stress_scale is {self.stress_scale:g}. It must be positive.")
-            code = np.mean(self.material.code_range) if self.code is None else self.code
-            values = per_member("code", self.material._checked(code), count)
+            space = self.material._space
+            codes = self.material._checked(space.centre if self.code is None else self.code)
+            columns = codes.reshape(-1, space.size).T
+            values = np.column_stack([per_member("code", c.squeeze(), count) for c in columns])
         expansion = per_member("expansion", self.expansion, count)
-        members = Members(values[:, None], expansion, self.lattice.area)
+        members = Members(values, expansion, self.lattice.area)
         self._check(members)
         return members
+
+    @property
+    def _euler_strains(self) -> Floats:
+        """Each member's pinned Euler load over E A, for a unit of area."""
+        return np.pi**2 * SECTIONS[self.section] / self.lattice.lengths**2
+
+    def _with(self, members: Members) -> "Problem":
+        """The same problem, made of these members."""
+        lattice, parameters = copy.copy(self.lattice), members.parameters
+        lattice.area = members.area
+        changes: dict[str, Any] = {
+            "code": parameters[:, 0] if parameters.shape[1] == 1 else parameters
+        }
+        if isinstance(self.material, Classical):
+            changes = {"material": type(self.material)(parameters[:, 0])}
+        return replace(self, lattice=lattice, expansion=members.expansion, **changes)
 
     def _check_variable(self, name: str) -> None:
         check_choice("with this law, the variable", name, [self._parameter, "expansion", "area"])
@@ -161,8 +191,8 @@ class Problem:
     @cached_property
     def _goals(self) -> list[Goal | None]:
         goals: list[Goal | None] = []
-        for case in self._cases:
+        for case, loading in zip(self._cases, self._loadings, strict=True):
             with located(f"target of case '{case.name}'" if case.name else "target"):
                 target = None if case.target is None else as_target(case.target)
-                goals.append(target and resolve_target(target, self.lattice, self.steps))
+                goals.append(target and resolve_target(target, self.lattice, loading, self.steps))
         return goals

@@ -10,13 +10,14 @@ from .._base.arrays import finite
 from .._base.errors import InputError, check_choice
 
 OPTIMIZERS = ("gauss-newton", "adam", "mma")
+VARIABLES = ("code", "modulus", "expansion", "area")
 FIELDS = ("member", "siren")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    variable: str | None = None
-    bounds: Sequence[float] | None = None
+    variable: str | Sequence[str] = ()
+    bounds: Sequence[float] | Mapping[str, Sequence[float]] | None = None
     field: str = "member"
     optimizer: str = "gauss-newton"
     continuation: bool = True
@@ -26,6 +27,11 @@ class Options:
     max_evaluations: int | None = None
     stage_limit: int | None = None
     catalogue: bool | Sequence[str | float] = False
+    max_materials: int | None = None
+    stretch_limits: bool | Sequence[float] = True
+    buckling: bool = False
+    smoothness: float | None = None
+    symmetry: str = ""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -36,7 +42,12 @@ class Options:
     def __post_init__(self) -> None:
         check_choice("the optimizer", self.optimizer, OPTIMIZERS)
         check_choice("the field", self.field, FIELDS)
-        for name in ("rate", "tolerance", "max_evaluations", "stage_limit"):
+        for name in self.variables:
+            check_choice("the variable", name, VARIABLES)
+        if len({*self.variables}) < len(self.variables):
+            raise InputError("a variable is listed twice. List it once.")
+        positive = "rate", "tolerance", "max_evaluations", "stage_limit", "max_materials"
+        for name in (*positive, "smoothness"):
             value = getattr(self, name)
             if value is not None and not finite(name, value) > 0:
                 raise InputError(f"{name} is {value}. Give a positive number, or leave it out.")
@@ -44,7 +55,51 @@ class Options:
             raise InputError(f"the seed is {self.seed}. Give a whole number from 0 up.")
         if self.rate is not None and self.optimizer != "adam":
             raise InputError('only Adam takes a rate. Set optimizer = "adam", or leave it out.')
-        if self.bounds is not None:
-            bounds = finite("bounds", self.bounds)
-            if bounds.shape != (2,) or not bounds[0] < bounds[1]:
-                raise InputError(f"bounds is {self.bounds}. Give [low, high], with low under high.")
+        if self.max_materials and self.catalogue is False:
+            raise InputError("`max_materials` picks from a catalogue. Set catalogue = true.")
+        if not isinstance(self.stretch_limits, bool):
+            low, high = _pair("stretch_limits", self.stretch_limits)
+            if not 0 <= low < 1 < high:
+                raise InputError(f"stretch_limits is [{low:g}, {high:g}]. It must hold stretch 1.")
+
+    @property
+    def variables(self) -> list[str]:
+        return [self.variable] if isinstance(self.variable, str) else list(self.variable)
+
+    def bounds_of(self, variables: Sequence[str]) -> dict[str, Sequence[float]]:
+        if self.bounds is None:
+            return {}
+        if not isinstance(self.bounds, Mapping):
+            if len(variables) > 1:
+                raise InputError("say what `bounds` is for, as in { area = [low, high] }.")
+            return {variables[0]: _pair("bounds", self.bounds)}
+        for name in self.bounds:
+            check_choice("a variable in `bounds`", name, variables)
+        return {name: _pair("bounds", pair) for name, pair in self.bounds.items()}
+
+
+def _pair(name: str, values: Sequence[float]) -> tuple[float, float]:
+    pair = finite(name, values)
+    if pair.shape != (2,) or not pair[0] < pair[1]:
+        raise InputError(f"{name} is {values}. Give [low, high], with low under high.")
+    return float(pair[0]), float(pair[1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scatter:
+    """Relative standard deviations: of each material's batch, and of each member's area.
+
+    `samples` lattices are solved in full, to check the linear estimate.
+    """
+
+    stiffness: float = 0.0
+    area: float = 0.0
+    samples: int = 100
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        sizes = finite("the scatter", [self.stiffness, self.area])
+        if sizes.min() < 0 or not 0 < sizes.max() <= 1:
+            raise InputError("give `stiffness`, `area` or both as a share, such as 0.05 for 5%.")
+        if not 0 <= self.samples <= 100_000 or self.seed < 0:
+            raise InputError("`samples` runs from 0 to 100,000, and `seed` from 0 up.")

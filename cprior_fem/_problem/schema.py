@@ -35,6 +35,10 @@ def _is_selection(value: object) -> bool:
     return isinstance(value, str) or _is_row(value)
 
 
+def _is_bounds(value: object) -> bool:
+    return all(map(_is_row, value.values())) if isinstance(value, dict) else _is_row(value)
+
+
 def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
@@ -45,6 +49,9 @@ def _as_table(value: object) -> object:
 
 Number = Annotated[Any, _accepting(_is_number, 'a number, or one with a unit such as "2 mm"')]
 Numbers = Annotated[Any, _accepting(_is_row, "a list of numbers")]
+SwitchOrList = Annotated[
+    Any, _accepting(lambda v: isinstance(v, bool) or _is_row(v), "true, false or a list")
+]
 Nodes = Annotated[
     Any,
     _accepting(
@@ -78,8 +85,20 @@ class FileSection(Section):
     sheet: str | None = None
 
 
+class ShapeSection(FileSection):
+    layer: str | None = None
+    select: int | None = None
+    holes: bool = True
+    file_unit: str | None = None
+    scale: float | None = None
+    width: Number = None
+    rotate: float = 0.0
+    center: Numbers = None
+
+
 class CurveSection(FileSection):
     name: str | None = None
+    setting: float | None = None
     x: Number = None
     y: Number = None
     x_is: str | None = None
@@ -95,6 +114,7 @@ class CurveSection(FileSection):
 
 
 File = Annotated[FileSection, BeforeValidator(_as_table)]
+Shape = Annotated[ShapeSection, BeforeValidator(_as_table)]
 Curves = Annotated[
     list[Annotated[CurveSection, BeforeValidator(_as_table)]], BeforeValidator(_listed)
 ]
@@ -103,9 +123,13 @@ Curves = Annotated[
 class LatticeSection(Section):
     nodes: File | None = None
     members: File | None = None
-    mesh: str | None = None
-    outline: File | None = None
+    boundary: File | None = None
+    mesh: Shape | None = None
+    outline: Shape | None = None
     size: Number = None
+    pattern: str = "gmsh"
+    plane: str | None = None
+    section: str = "square"
     area: Number = None
     volume: Number = None
 
@@ -114,10 +138,14 @@ class MaterialSection(Section):
     law: str | None = None
     prior: str | None = None
     curves: Curves | None = None
+    settings: dict[str, float] = {}
+    code_size: int = 1
     recipe: str = "default"
     seed: int = 0
     stress_scale: Number = 1.0
-    code: Number = None
+    code: Annotated[
+        Any, _accepting(lambda v: _is_number(v) or _is_row(v), "a number or a name")
+    ] = None
     modulus: Number = None
     expansion: Number = 0.0
     temperature_change: Number = 0.0
@@ -144,15 +172,17 @@ class SolveSection(Section):
 
 class TargetSection(Section):
     points: File | None = None
-    outline: File | None = None
+    outline: Shape | None = None
     trajectory: File | None = None
-    nodes: Nodes = "boundary"
+    displacements: File | None = None
+    force: File | None = None
+    nodes: Nodes = None
     start: File | None = None
 
 
 class DesignSection(Section):
-    variable: str | None = None
-    bounds: Numbers = None
+    variable: Annotated[list[str], BeforeValidator(_listed)] = []
+    bounds: Annotated[Any, _accepting(_is_bounds, "[low, high], or a table of those")] = None
     field: str = "member"
     optimizer: str | None = None
     continuation: bool = True
@@ -161,9 +191,19 @@ class DesignSection(Section):
     seed: int = 0
     max_evaluations: int | None = None
     stage_limit: int | None = None
-    catalogue: Annotated[
-        Any, _accepting(lambda v: isinstance(v, bool) or _is_row(v), "true, false or a list")
-    ] = False
+    catalogue: SwitchOrList = False
+    max_materials: int | None = None
+    stretch_limits: SwitchOrList = True
+    buckling: bool = False
+    smoothness: Number = None
+    symmetry: str = ""
+
+
+class ScatterSection(Section):
+    stiffness: Number = 0.0
+    area: Number = 0.0
+    samples: int = 100
+    seed: int = 0
 
 
 class CaseSection(Section):
@@ -183,6 +223,7 @@ class Document(Section):
     solve: SolveSection = SolveSection.model_construct()
     target: TargetSection | None = None
     design: DesignSection = DesignSection.model_construct()
+    scatter: ScatterSection | None = None
     case: list[CaseSection] = []
 
 

@@ -1,0 +1,157 @@
+"""The commands that take a problem or a result."""
+
+import runpy
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._base.errors import InputError, SolveError, check_choice, listing, located
+from .._base.files import demos_folder, write_atomically
+from .._base.parallel import on_root
+from .._base.progress import log
+from .._base.units import convert
+from .arguments import STUDIES
+from .printing import say, table
+
+if TYPE_CHECKING:
+    from .._output.result import Result
+    from .._problem.model import Problem
+
+CHECKPOINT = "checkpoint.safetensors"
+
+
+def _problem(arguments: Namespace) -> "Problem":
+    from .._problem.document import parse_settings
+    from .._problem.model import Problem
+
+    return Problem.read(arguments.problem, parse_settings(arguments.set))
+
+
+def run_and_save(
+    problem: "Problem", job: str, out: Path, resume: bool = False, progress: bool = True
+) -> "Result":
+    """Also where the load was not carried: the last equilibrium shows what went wrong."""
+    from .._jobs import designing, solving
+    from .._output.saving import check_folder
+
+    on_root(lambda: check_folder(problem, out))
+    try:
+        with located(problem._inputs[0]):
+            if job == "solve":
+                result = solving.solve(problem, progress=progress)
+            else:
+                result = designing.design(
+                    problem, checkpoint=out / CHECKPOINT, resume=resume, progress=progress
+                )
+    except SolveError as error:
+        result = error.result
+    result.save(out)
+    return result
+
+
+def _tell(result: "Result", out: Path) -> int:
+    from .._output.report import headline, key_facts
+
+    say(f"{headline(result)}\n{table((), key_facts(result))}\nreport: {out / 'report.html'}")
+    for warning in result.warnings:
+        log.warning(f"warning ({warning['kind']}): {warning['message']}")
+    if result.status == "converged":
+        return 0
+    log.error(f"error: {result.summary['message']}")
+    return 3
+
+
+def solve(arguments: Namespace) -> int:
+    return _tell(run_and_save(_problem(arguments), "solve", arguments.out), arguments.out)
+
+
+def design(arguments: Namespace) -> int:
+    result = run_and_save(_problem(arguments), "design", arguments.out, arguments.resume)
+    return _tell(result, arguments.out)
+
+
+def check(arguments: Namespace) -> None:
+    problem, out = _problem(arguments), arguments.out or Path(f"{arguments.problem.stem}.png")
+    out = out if out.suffix.lower() == ".png" else out / "problem.png"
+    from .._jobs.checking import check as find_warnings
+    from .._output.pictures import png, problem_figure
+
+    on_root(lambda: write_atomically(out, png(problem_figure(problem))))
+    lattice, units = problem.lattice, problem.units
+    sides = " × ".join(f"{side:.4g}" for side in lattice.nodes.max(0) - lattice.nodes.min(0))
+    rows = [
+        (
+            "lattice",
+            f"{len(lattice.nodes):,} nodes, {len(lattice.ends):,} members, {sides} {units.length}",
+        )
+    ]
+    if problem._prior:
+        rows.append(("materials", listing(problem._prior.names)))
+    for case, loading in zip(problem._cases, problem._loadings, strict=True):
+        total = ", ".join(f"{part:.4g}" for part in loading.forces.sum(axis=0).round(12) + 0)
+        loaded = loading.forces.any(axis=1).sum()
+        rows.append((case.name or "load", f"on {loaded} nodes, ({total}) {units.force} in all"))
+    say(table((), [*rows, ("picture", out)]))
+    with located(arguments.problem):
+        warnings = find_warnings(problem)
+    for warning in warnings:
+        log.warning(f"warning: {warning}")
+    if not warnings:
+        say("No fault found.")
+
+
+def init(arguments: Namespace) -> None:
+    path = arguments.path if arguments.path.suffix == ".toml" else arguments.path / "problem.toml"
+    data = demos_folder() / "data"
+    files = {path: data / "starter" / "problem.toml"}
+    files |= {path.parent / each.name: each for each in (data / "starter").glob("*.svg")}
+    files |= {path.parent / "curves" / each.name: each for each in (data / "curves").glob("*.csv")}
+
+    def write() -> None:
+        taken = [
+            to
+            for to, source in files.items()
+            if to.exists() and (to == path or to.read_bytes() != source.read_bytes())
+        ]
+        if taken:
+            raise InputError(f"{listing(taken)} exists already. Name a new folder.")
+        for to, source in files.items():
+            write_atomically(to, source.read_bytes())
+
+    on_root(write)
+    say(f"wrote {path}. Try: cprior design {path} --out result")
+
+
+def export(arguments: Namespace) -> None:
+    from .._export.exporting import export as write
+
+    def millimetres(text: str | None) -> float | None:
+        return None if text is None else convert(text, "mm")
+
+    sides = arguments.bed and arguments.bed.lower().replace("×", "x").replace(",", "x").split("x")
+    files = write(
+        arguments.folder,
+        arguments.to,
+        thickness=millimetres(arguments.thickness),
+        min_width=millimetres(arguments.min_width),
+        bed=sides and [convert(side, "mm") for side in sides],
+        joints=arguments.joints,
+        load_factor=arguments.load_factor,
+    )
+    say("\n".join(map(str, files)))
+
+
+def demo(arguments: Namespace) -> int:
+    out = arguments.out or Path(arguments.name)
+    script = runpy.run_path(str(demos_folder() / f"{arguments.name}.py"))
+    return _tell(script["main"](out), out)
+
+
+def study(arguments: Namespace) -> None:
+    for name in arguments.names:
+        check_choice("a study", name, STUDIES)
+    from .._studies.running import run_study
+
+    for name in arguments.names or STUDIES:
+        say(f"{name}: {run_study(name, arguments.out, arguments.quick)}")
+    say(f"tables and figures: {arguments.out}")

@@ -1,0 +1,1 @@
+"""Files to build from, or to check a design with elsewhere."""

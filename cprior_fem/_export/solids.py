@@ -1,0 +1,116 @@
+"""One closed solid for each material. Where members overlap, the stiffer material has the room."""
+
+import numpy as np
+from manifold3d import CrossSection, JoinType, Manifold, OpType
+
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .build import Build
+
+type Solid = tuple[Floats, Ints]  # points, and triangles that face outward
+
+_HUB = 0.55  # a joint's radius, in widths of its widest member
+_SIDES = 12
+
+
+def _hubs(build: Build) -> tuple[Floats, Ints]:
+    """Each joint's width, and the stiffest material that meets there."""
+    widths, materials = np.zeros(len(build.nodes)), np.zeros(len(build.nodes), int)
+    np.maximum.at(widths, build.lattice.ends, build.widths[:, None])
+    np.maximum.at(materials, build.lattice.ends, build.materials.of[:, None])
+    return widths, materials
+
+
+def regions(build: Build) -> list[CrossSection]:
+    """Each material's share of a 2D lattice."""
+    starts, ends = np.moveaxis(build.nodes[build.lattice.ends], 1, 0)
+    across = (ends - starts)[:, ::-1] * [-1, 1] * (build.widths / build.lengths / 2)[:, None]
+    bars = np.stack([starts - across, ends - across, ends + across, starts + across], axis=1)
+    angles = (np.arange(_SIDES) + 0.31) * 2 * np.pi / _SIDES
+    widths, hub_materials = _hubs(build)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    hubs = build.nodes[:, None] + _HUB * widths[:, None, None] * ring
+    hair, taken, shares = 2e-3 * build.widths.min(), CrossSection(), []
+    for material in reversed(range(len(build.materials.names))):
+        own = CrossSection(
+            [*bars[build.materials.of == material], *hubs[hub_materials == material]]
+        )
+        # Shrinking and regrowing removes slivers, and corners that touch, which no STL can hold.
+        share = (own - taken).offset(-hair, JoinType.Miter).offset(hair, JoinType.Square)
+        shares.append(share.simplify(hair / 50))
+        taken += own
+    return shares[::-1]
+
+
+def _struts(build: Build, seed: int) -> list[Manifold]:
+    """Each is rolled at random about its axis, so that no two faces or edges coincide."""
+    random, materials = np.random.default_rng(seed), build.materials
+    sides = _SIDES if build.is_round else 4
+    prism = Manifold.cylinder(
+        1, np.sqrt(2 / sides / np.sin(2 * np.pi / sides)), circular_segments=sides
+    )
+    ball, (widths, hub_materials) = Manifold.sphere(1, 12), _hubs(build)
+    pieces: list[list[Manifold]] = [[] for _ in materials.names]
+    for (start, end), area, material in zip(
+        build.nodes[build.lattice.ends], build.area, materials.of, strict=True
+    ):
+        frame = _frame(end - start, random)[:, :2] * np.sqrt(area)
+        pieces[material].append(prism.transform(np.column_stack([frame, end - start, start])))
+    reach = _HUB * (1 if build.is_round else np.sqrt(2))
+    for node, width, material in zip(build.nodes, widths, hub_materials, strict=True):
+        frame = reach * width * _frame(random.standard_normal(3), random)
+        pieces[material].append(ball.transform(np.column_stack([frame, node])))
+    taken, shares = Manifold(), []
+    for own in (Manifold.batch_boolean(each, OpType.Add) for each in reversed(pieces)):
+        shares.append((own - taken).as_original().simplify(2e-4 * build.widths.min()))
+        taken += own
+    return shares[::-1]
+
+
+def _frame(axis: Floats, random: np.random.Generator) -> Floats:
+    """Right-handed unit columns, the last along the axis."""
+    first = np.cross(axis, random.standard_normal(3))
+    frame = np.column_stack([first, np.cross(axis, first), axis])
+    return frame / np.linalg.norm(frame, axis=0)
+
+
+def solids(build: Build) -> list[Solid]:
+    """Watertight also in an STL, which has single precision and knows corners only by place."""
+    for attempt in range(3):
+        if build.is_flat:
+            shapes = [
+                r.simplify(attempt * 1e-3 * build.widths.min()).extrude(build.thickness)
+                for r in regions(build)
+            ]
+        else:
+            shapes = _struts(build, attempt)
+        meshes = [shape.to_mesh64() for shape in shapes]
+        made = [
+            _welded(np.array(m.vert_properties)[:, :3], np.array(m.tri_verts, int)) for m in meshes
+        ]
+        if all(_is_closed(triangles) for _, triangles in made):
+            return made
+    raise InputError(
+        "the members are too thin for the single precision of a mesh file, at this distance from "
+        "the origin. Centre the lattice or thicken it, or export .dxf or .xlsx."
+    )
+
+
+def _welded(points: Floats, triangles: Ints) -> Solid:
+    points, places = np.unique(
+        points.astype(np.float32) + np.float32(0), axis=0, return_inverse=True
+    )
+    triangles = places[triangles]
+    return points.astype(float), triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+
+
+def _is_closed(triangles: Ints) -> bool:
+    """Every edge is run once in each direction."""
+    starts, ends = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    forward, backward = np.sort(starts << 32 | ends), np.sort(ends << 32 | starts)
+    return bool(np.array_equal(forward, backward) and np.diff(forward).all())
+
+
+def volume(solid: Solid) -> float:
+    points, triangles = solid
+    return float(np.linalg.det((points - points[:1])[triangles]).sum() / 6)

@@ -1,0 +1,73 @@
+"""A member list to order and cut from."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+
+from .._base.errors import InputError
+from .._materials.code_space import code_columns
+from .build import Build
+from .printing import printable
+
+_MOST_ROWS = 1_048_575
+
+
+def xlsx(build: Build, to: Path) -> dict[Path, bytes]:
+    problem, lattice, materials = build.problem, build.lattice, build.materials
+    if len(lattice.ends) > _MOST_ROWS:
+        raise InputError(f"a sheet holds {_MOST_ROWS:,} members at most. Use members.csv.")
+    ends, parameters = lattice.node_ids[lattice.ends], problem._members.parameters
+    members: dict[str, Any] = {
+        "id": lattice.member_ids,
+        "node_i": ends[:, 0],
+        "node_j": ends[:, 1],
+        "material": np.array(materials.names)[materials.of],
+        "length (mm)": build.lengths,
+        "area (mm^2)": build.area,
+        "width (mm)": build.widths,
+    }
+    if problem._prior:
+        from .._materials.recipes import settings_for
+
+        members |= dict(zip(code_columns(parameters.shape[1]), parameters.T, strict=True))
+        if (settings := settings_for(problem._prior, parameters)) is not None:
+            members["setting"] = settings
+    else:
+        members[f"modulus ({problem.units.stress})"] = parameters[:, 0]
+    if problem.temperature_change:
+        members["expansion (1/K)"] = problem._members.expansion
+    totals = {
+        "material": materials.names,
+        "members": np.bincount(materials.of),
+        "length (mm)": np.bincount(materials.of, build.lengths),
+        "volume (mm^3)": np.bincount(materials.of, build.lengths * build.area),
+    }
+    nodes = {"id": lattice.node_ids} | {
+        f"{a} (mm)": c for a, c in zip("xyz", build.nodes.T, strict=False)
+    }
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, columns in (("members", members), ("materials", totals), ("nodes", nodes)):
+        _fill(book.create_sheet(title), columns)
+    book.save(buffer)
+    return {to: buffer.getvalue()}
+
+
+def _fill(sheet: Any, columns: Mapping[str, Any]) -> None:
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, printable(value))
+        text.data_type = "s"  # or a name that starts with = would be a formula
+        return text
+
+    sheet.freeze_panes = "A2"
+    for letter, heading in zip("ABCDEFGHIJKLMNOP", columns, strict=False):
+        sheet.column_dimensions[letter].width = 30 if heading == "material" else 14
+    sheet.append(list(columns))
+    for row in zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True):
+        sheet.append([cell(value) for value in row])

@@ -1,0 +1,67 @@
+"""Nastran bulk data, in small, large and free fields."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..._base.errors import InputError, located
+from ..raw import RawMesh
+from .decks import Deck, lines_of, real, whole
+
+_INCLUDE = re.compile(r"include\s+(.*)", re.IGNORECASE)
+_CORNERS = {"CROD": 2, "CTUBE": 2, "CBAR": 2, "CBEAM": 2, "CTRIA3": 3, "CTETRA": 4}
+_UNREAD = re.compile(
+    r"C(QUAD|HEXA|PENTA|PYRAM|TRIA[6RX]|SHEAR|ELAS|BUSH)\w*|RB(E[123]|AR)|RROD|=.*"
+)
+
+
+def read_bulk(path: Path) -> RawMesh:
+    deck, properties, areas = Deck(), {}, {}
+    for place, name, fields in _cards(path):
+        with located(place):
+            fields += [""] * 8
+            if name in ("GRID", "GRDSET") and real(fields[1]):
+                raise InputError("local coordinate systems are not read. Write grids in system 0.")
+            if name == "GRID":
+                deck.add_node(fields[0], fields[2:5])
+            elif name == "CONROD":
+                deck.areas[deck.add_element(fields[0], fields[1:], 2)] = real(fields[4])
+            elif name in _CORNERS and not (name == "CTETRA" and fields[6]):
+                label = deck.add_element(fields[0], fields[2:], _CORNERS[name])
+                properties[label] = whole(fields[1] or fields[0])
+                deck.beams += name in ("CBAR", "CBEAM")
+            elif name in ("PROD", "PBAR", "PBEAM"):
+                areas[whole(fields[0])] = real(fields[2])
+            elif name == "CTETRA" or _UNREAD.fullmatch(name):
+                raise InputError(f"{name} is not read. Use CROD, or first-order CTRIA3 or CTETRA.")
+    deck.areas |= {label: areas[key] for label, key in properties.items() if key in areas}
+    return deck.mesh()
+
+
+def _cards(path: Path) -> Iterator[tuple[str, str, list[str]]]:
+    """The place, name and fields of each card, with its continuation lines."""
+    lines = [(at, line.partition("$")[0].upper()) for at, line in lines_of(path, _INCLUDE, [])]
+    starts = [n + 1 for n, (_, line) in enumerate(lines) if re.match(r"\s*BEGIN\s+BULK", line)]
+    card: tuple[str, str, list[str]] = "", "", []
+    for place, line in lines[starts[0] if starts else 0 :]:
+        if line.lstrip().startswith("ENDDATA"):
+            break
+        if not line.strip():
+            continue
+        line = line.expandtabs(8)
+        head = line.split(",")[0].strip() if "," in line else line[:8].strip()
+        width = 16 if "*" in head else 8
+        cells = (
+            line.split(",")[1:]
+            if "," in line
+            else [line[at : at + width] for at in range(8, 72, width)]
+        )
+        fields = [cell.strip() for cell in [*cells, *[""] * 8]][: 64 // width]
+        if head[:1] in ("", "+", "*"):
+            card[2].extend(fields)
+            continue
+        if " " in head.rstrip("* ") and head.split()[0] in ("GRID", "CONROD", *_CORNERS):
+            raise InputError(f"{place}: the fields are not 8 wide. Line them up, or use commas.")
+        yield card
+        card = place, head.rstrip("* "), fields
+    yield card

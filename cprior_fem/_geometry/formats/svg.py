@@ -1,0 +1,112 @@
+"""SVG drawings. The file's y points down, so it is reversed."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import defusedxml.ElementTree
+import numpy as np
+import svgelements
+
+from ..._base.arrays import Floats
+from ..._base.errors import InputError
+from ..._base.files import read_bytes
+from ..._base.units import convert
+from ..raw import MAX_NESTING, MAX_POINTS, Drawing
+
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4, "pt": 25.4 / 72, "pc": 25.4 / 6, "m": 1000.0}
+_NOT_DRAWN = ("clipPath", "mask", "pattern", "marker", "metadata", "text", "image")
+_PIECES = 96  # of a curve
+_MOST_BYTES = 64 << 20
+
+
+def read_drawing(path: Path) -> Drawing:
+    try:
+        root = defusedxml.ElementTree.fromstring(read_bytes(path, _MOST_BYTES).lstrip(b" \r\n"))
+    except defusedxml.DefusedXmlException:
+        raise InputError(
+            "declares XML entities, which are not expanded. Save it as plain SVG."
+        ) from None
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"is not well-formed XML ({error}). Export it again.") from None
+    by_id = {element.get("id"): element for element in root.iter()}
+    if _count(root, by_id, {}, 0) * _PIECES > MAX_POINTS:
+        raise InputError("holds too many shapes. Keep only the outline.")
+    for element in list(root.iter()):
+        element[:] = [child for child in element if child.tag.rpartition("}")[2] not in _NOT_DRAWN]
+    scale = _take_page(root)
+    try:
+        drawn = svgelements.SVG.parse(
+            io.BytesIO(ElementTree.tostring(root)), False, on_error="raise"
+        )
+        curves = [curve for each in drawn.elements() if _shows(each) for curve in _curves(each)]
+    except Exception as error:  # svgelements raises many kinds
+        raise InputError(
+            f"has a shape that cannot be read ({error!r:.60}). Export it again."
+        ) from None
+    factors = np.array([1, -1]) * (1 if scale is None else scale)
+    return Drawing([curve * factors for curve in curves], None if scale is None else "mm")
+
+
+def _count(element: Any, by_id: dict[Any, Any], known: dict[int, int], depth: int) -> int:
+    """The elements that it stands for, with each <use> written out."""
+    if depth > MAX_NESTING:
+        raise InputError(f"is nested over {MAX_NESTING} deep, or uses itself. Ungroup it.")
+    if id(element) not in known:
+        links = [value[1:] for key, value in element.attrib.items() if key.endswith("href")]
+        inner = [*element, *(by_id[link] for link in links if link in by_id)]
+        known[id(element)] = 1 + sum(_count(each, by_id, known, depth + 1) for each in inner)
+    return known[id(element)]
+
+
+def _take_page(root: Any) -> Floats | None:
+    """Millimetres per unit in x and y, if the page has a physical size.
+
+    The page is then set to leave the file's own coordinates as they are.
+    """
+    box = [convert(n, "") for n in re.split(r"[\s,]+", root.attrib.pop("viewBox", "").strip()) if n]
+    if box and (len(box) != 4 or min(box[2:]) <= 0):
+        raise InputError("has a viewBox that is not four numbers with a positive size. Correct it.")
+    sizes = []
+    for key, span in zip(("width", "height"), box[2:] or (None, None), strict=True):
+        stated = re.fullmatch(r"\s*([-+.\deE]+)\s*([a-z]+)\s*", root.attrib.pop(key, ""))
+        if stated and stated[2] in _MILLIMETRES:
+            length = convert(stated[1], "") * _MILLIMETRES[stated[2]]
+            sizes.append(length / span if span else 25.4 / 96)
+        root.set(key, repr(span or 1000.0))
+    if not sizes:
+        return None
+    fitting = root.attrib.pop("preserveAspectRatio", "")
+    return np.array(sizes if "none" in fitting else (max if "slice" in fitting else min)(sizes))
+
+
+def _shows(element: Any) -> bool:
+    if not isinstance(element, svgelements.Shape):
+        return False
+    return element.values.get("visibility") not in ("hidden", "collapse")
+
+
+def _curves(shape: Any) -> list[Floats]:
+    """Sampled before they are transformed, since a skewed arc is no longer an arc."""
+    subpaths: list[list[Floats]] = []
+    for segment in shape.segments(transformed=False):
+        if isinstance(segment, svgelements.Move):
+            subpaths.append([])
+        elif subpaths:
+            straight = isinstance(segment, svgelements.Linear)
+            pieces = 1 if straight else _PIECES * (4 if isinstance(segment, svgelements.Arc) else 1)
+            points = np.array(segment.npoint(np.linspace(0, 1, pieces + 1)), float)
+            subpaths[-1].append(points)
+            if isinstance(segment, svgelements.Close):
+                subpaths.append([])
+    m = shape.transform
+    curves = [
+        np.vstack(parts) @ [[m.a, m.b], [m.c, m.d]] + [m.e, m.f] for parts in subpaths if parts
+    ]
+    filled = shape.fill is not None and shape.fill.value is not None
+    # SVG closes a filled path. A line has no area, so it may instead be one side of a shape.
+    return [np.vstack([c, c[:1]]) if filled and len(c) > 2 else c for c in curves]

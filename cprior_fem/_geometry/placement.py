@@ -1,0 +1,61 @@
+"""Choosing a shape from a file, and scaling and placing it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, finite
+from .._base.cells import Dialect
+from .._base.errors import InputError, check_choice
+from .._base.progress import log
+from .._base.units import factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement(Dialect):
+    """Options for a drawing, surface or mesh. docs/shapes.md explains them."""
+
+    layer: str | None = None
+    select: int | None = None
+    holes: bool = True
+    file_unit: str | None = None
+    scale: float | None = None
+    width: float | None = None
+    rotate: float = 0.0
+    center: Sequence[float] | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Placement":
+        for key in options:
+            check_choice("an option", key, (field.name for field in fields(cls)))
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        sizes = [size for size in (self.scale, self.width) if size is not None]
+        if len(sizes) > 1 or not (finite("the scale or width", sizes) > 0).all():
+            raise InputError("give a positive `scale` or a positive `width`, and not both.")
+
+    def unit_factor(self, path: Path, stated: str | None, unit: str) -> float:
+        source = self.file_unit or stated or unit
+        if stated and source != unit and not self.file_unit and self.width is None:
+            log.info(f"{path}: converted from {source} to {unit}; `file_unit` overrides the file")
+        return 25.4 / 96 * factor("mm", unit) if source == "px" else factor(source, unit)
+
+    def placed(self, points: Floats) -> Floats:
+        """Turned about z by degrees, scaled about the origin, and then centred."""
+        if self.rotate:
+            angle = np.radians(finite("rotate", self.rotate))
+            turn = np.eye(points.shape[1])
+            turn[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+            points = points @ turn
+        if self.width is not None and not np.ptp(points[:, 0]) > 0:
+            raise InputError("has no width in x. Give a `scale` in place of `width`.")
+        points = points * (self.width / np.ptp(points[:, 0]) if self.width else self.scale or 1)
+        if self.center is None:
+            return points
+        if finite("center", self.center).shape != points.shape[1:]:
+            raise InputError(f"`center` needs {points.shape[1]} numbers. Give one for each axis.")
+        return points - (points.min(axis=0) + points.max(axis=0)) / 2 + np.array(self.center)

@@ -1,0 +1,31 @@
+"""Which members are mirror images of each other."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._base.arrays import Ints
+from .._base.errors import InputError, check_choice, listing
+from .ids import positions
+from .lattice import Lattice
+
+
+def mirror_classes(lattice: Lattice, axes: str) -> Ints:
+    """A number for each member, shared with its images when each of `axes` is reversed."""
+    classes, count = np.arange(len(lattice.ends)), len(lattice.nodes)
+    for axis in axes:
+        check_choice("an axis of symmetry", axis, "xyz"[: lattice.dimension])
+        mirrored, column = lattice.nodes.copy(), "xyz".index(axis)
+        mirrored[:, column] = (
+            mirrored[:, column].min() + mirrored[:, column].max() - mirrored[:, column]
+        )
+        gaps, twins = KDTree(lattice.nodes).query(mirrored)
+        keys = [np.sort(ends, axis=1) @ [count, 1] for ends in (lattice.ends, twins[lattice.ends])]
+        images = positions(*keys)
+        alone = (images < 0) | (gaps[lattice.ends].max(axis=1) > 0.01 * lattice.lengths)
+        if alone.any():
+            raise InputError(
+                f"member {listing(lattice.member_ids[alone])} has no mirror image in {axis}, so "
+                "the design cannot be symmetric. Use a symmetric lattice, such as a regular pattern."
+            )
+        classes = np.minimum(classes, classes[images])
+    return np.unique(classes, return_inverse=True)[1]

@@ -1,0 +1,175 @@
+"""Inverse design: from a problem with a target to a checked result."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError, located
+from .._base.files import PathLike
+from .._base.parallel import one_thread
+from .._base.progress import Report, progress_bar
+from .._fem.equilibrium import equilibria_of
+from .._inverse.catalogue import Catalogue, Rounding
+from .._inverse.evaluator import Evaluator, Outcome
+from .._inverse.fields import make_field, roughness
+from .._inverse.limits import Limits
+from .._inverse.search import Search
+from .._inverse.space import Space
+from .._output.result import Result
+from .._problem.model import Problem
+from .._problem.options import Options
+from .._problem.targets import as_target
+from .._verdict.checks import Finding
+from .checkpoint import Keeper
+from .solving import area_evaluator, checked, conclude, work_done
+
+
+def design(
+    problem: Problem,
+    target: Any = None,
+    *,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> Result:
+    """Choose each member's material so that the loaded lattice meets the target.
+
+    `target` is a `Target`, an `Outline`, a `Surface` or rows of points, and replaces the
+    problem's own. The options are the keys of a problem file's [design], and override those.
+    With a `checkpoint` file, Ctrl-C ends the run with the best design so far.
+
+    A design that misses its tolerance is returned, with the status "target not met".
+    `SolveError` is raised if no design was found that carries the full load.
+    """
+    problem = replace(problem, design={**problem.design, **options})
+    if target is not None:
+        problem = replace(problem, target=as_target(target))
+    with one_thread():
+        job = _Job(problem, None if checkpoint is None else Path(checkpoint))
+        with job.keeper.listening():
+            with progress_bar("design", progress) as report:
+                outcome = job.search(resume, report)
+            return checked(job.result(outcome))
+
+
+def prepared(problem: Problem) -> tuple[Options, Space, Catalogue | None]:
+    """The problem's [design], checked against the rest of it."""
+    if not any(problem._goals):
+        raise InputError("a design needs a target. Add a [target].")
+    with located("[design]"):
+        options = Options.of(problem.design)
+        space = Space.of(problem, options)
+        return options, space, Catalogue.of(problem, options, space)
+
+
+class _Job:
+    def __init__(self, problem: Problem, checkpoint: Path | None) -> None:
+        self._problem = problem
+        self._options, space, self._catalogue = prepared(problem)
+        with located("[design]"):
+            field = make_field(problem, self._options, space)
+        limits = Limits(problem, self._options)
+        self._evaluator = Evaluator(problem, equilibria_of(problem), space, field, limits)
+        self.keeper = Keeper(checkpoint, problem, self._options, self._evaluator.history)
+        self._facts: dict[str, Any] = {}
+        self._columns: dict[str, Any] = {}
+        self._findings: list[Finding] = []
+
+    def search(self, resume: bool, report: Report) -> Outcome:
+        evaluator, keeper, targets = self._evaluator, self.keeper, self._evaluator.targets
+        start = keeper.resumed(evaluator.field.start) if resume else (evaluator.field.start, 0.0)
+        started, options = time.perf_counter(), self._options
+        if self._catalogue:  # real materials cost some accuracy, so none is left unused
+            options = replace(options, tolerance=None)
+        search = Search(evaluator, options, report, keeper.watch)
+        outcome = search.run(*start)
+        keeper.save()
+        if self._catalogue and outcome.trial and outcome.sound:
+
+            def should_stop(share: float) -> bool:
+                report(
+                    0.9 + 0.1 * share, f"evaluation {len(evaluator.history)}, choosing materials"
+                )
+                return keeper.should_stop()
+
+            self._facts[f"{targets.name}_before_catalogue"] = targets.figure(outcome.trial.distance)
+            outcome, entries = Rounding(evaluator, self._catalogue, options, should_stop).run(
+                outcome.trial
+            )
+            self._columns["material"] = np.array(self._catalogue.names)[entries]
+        if search.unreached is not None and (
+            not outcome.trial or outcome.trial.distance > 1.05 * search.unreached
+        ):
+            self._findings.append(
+                Finding(
+                    "unreached",
+                    f"a design with a {targets.name.replace('_', ' ')} of "
+                    f"{targets.figure(search.unreached):.3g} was found, but loading from rest does "
+                    "not reach its shape. This result is the best that loading does reach.",
+                )
+            )
+        self._facts |= work_done(evaluator.equilibria, started)
+        return outcome
+
+    def result(self, outcome: Outcome) -> Result:
+        evaluator, options, targets = self._evaluator, self._options, self._evaluator.targets
+        designed, variables = self._problem._with(outcome.members), evaluator.space.variables
+        facts = self._facts | {
+            "newton_iterations": sum(row["newton_iterations"] for row in evaluator.history),
+            "evaluations": len(evaluator.history),
+            "variables": variables,
+            "roughness": roughness(designed.lattice.ends, outcome.members.values(variables[0])),
+        }
+        if options.tolerance:
+            facts["tolerance"] = options.tolerance
+        if "material" in self._columns and variables[0] == "code" and outcome.trial:
+            facts |= self._with_measured_curves(designed)
+        if outcome.trial and outcome.trial.excess and options.stretch_limits is not True:
+            self._findings += self._limit_findings(outcome)
+        result = conclude(
+            designed, evaluator.equilibria, outcome.paths, evaluator.history, facts, self._findings
+        )
+        result = replace(result, _columns={**self._columns, **result._columns})
+        figure, message = result._facts.get(targets.name, np.inf), None
+        if self.keeper.interrupted:
+            message = "the design was stopped, and this is the best so far. --resume goes on."
+            return replace(
+                result, status="interrupted", _facts={**result._facts, "message": message}
+            )
+        if result.status == "converged" and not outcome.sound:
+            message = "no design was found that stays stable under the full load. Lower the load."
+        elif result.status == "converged" and figure > (options.tolerance or np.inf):
+            message = (
+                f"the best design reaches {figure:.4g}, over the tolerance of {options.tolerance:.4g}. "
+                "`cprior check` tells whether the load suits the materials. Wider bounds, more "
+                "members or more evaluations may help."
+            )
+        if message:
+            return replace(
+                result, status="target not met", _facts={**result._facts, "message": message}
+            )
+        return result
+
+    def _limit_findings(self, outcome: Outcome) -> list[Finding]:
+        assert outcome.trial
+        message = (
+            f"a member's strain is {outcome.trial.excess:.1%} past the limits that were set, and no "
+            "design within them was found. Lower the load, or widen them."
+        )
+        return [Finding("limit", message)]
+
+    def _with_measured_curves(self, designed: Problem) -> dict[str, float]:
+        """The design solved once more, on the curves themselves."""
+        measured = replace(designed, _measured=True)
+        evaluator = area_evaluator(measured, equilibria_of(measured))
+        trial = evaluator.from_rest(evaluator.field.start, measured._members).trial
+        if trial is None:
+            message = "on the measured curves themselves, the design finds no equilibrium. Check their fits."
+            self._findings.append(Finding("measured", message))
+            return {}
+        targets = evaluator.targets
+        return {f"{targets.name}_with_measured_curves": targets.figure(trial.distance)}

@@ -1,0 +1,99 @@
+"""From a code to the process setting that makes it, and how well the prior predicts a new mix."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .curve import Curve
+from .fitting import fit_prior
+from .prior import Prior
+
+
+def _settings(curves: Sequence[Curve]) -> Floats | None:
+    return None if curves[0].setting is None else np.array([curve.setting for curve in curves])
+
+
+def doubt(prior: Prior) -> str | None:
+    """Why a code does not stand for one setting, if it does not."""
+    settings = _settings(prior._curves)
+    if settings is None:
+        return None
+    if prior.code_size > 1:
+        return "one setting cannot make every vector code. Each member gets its nearest material's."
+    order = np.argsort(prior._codes[:, 0])
+    steps = np.diff(settings[order]) * np.sign(settings[order[-1]] - settings[order[0]])
+    for place in np.flatnonzero(steps <= 0)[:1]:
+        first, second = (prior._curves[number] for number in order[place : place + 2])
+        return (
+            f"the code is not monotone in the setting: '{first.name}' ({first.setting:g}) and "
+            f"'{second.name}' ({second.setting:g}) are neighbours out of order. Each member gets "
+            "its nearest material's setting. Fit one family of mixes at a time."
+        )
+    return None
+
+
+def _curve_of(codes: Floats, settings: Floats) -> PchipInterpolator:
+    order = np.argsort(codes)
+    return PchipInterpolator(codes[order], settings[order])
+
+
+def settings_for(prior: Prior, codes: Floats) -> Floats | None:
+    """For each row of codes, or None where the curves have no settings."""
+    settings = _settings(prior._curves)
+    if settings is None:
+        return None
+    nearest = prior._space.nearest(codes)
+    if len(settings) < 2 or doubt(prior):
+        return settings[nearest]
+    between = _curve_of(prior._codes[:, 0], settings)(codes[:, 0].clip(*prior.code_range))
+    return np.where(codes[:, 0] == prior._codes[nearest, 0], settings[nearest], between)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Relative errors for a material that was left out of training.
+
+    `from_setting` and `linear` use its setting alone, and need settings with a monotone code.
+    """
+
+    name: str
+    best_code: float
+    from_setting: float | None = None
+    linear: float | None = None
+
+
+def leave_one_out(prior: Prior, seed: int = 0, progress: bool = False) -> Iterator[Prediction]:
+    """Fit again without each material that lies between others."""
+    if prior.code_size > 1 or len(prior.names) < 3:
+        raise InputError("leaving one out needs three or more curves, and a code of one number.")
+    curves = [prior._curves[number] for number in np.argsort(prior._codes[:, 0])]
+    for place, left in list(enumerate(curves))[1:-1]:
+        rest = fit_prior(curves[:place] + curves[place + 1 :], seed=seed, progress=progress)
+        codes = np.linspace(*rest.code_range, 401)
+        stresses = rest.evaluate(left.stretch, codes[:, None]).stress
+        best = min(_error(left, stress) for stress in stresses)
+        if left.setting is None or doubt(prior) or doubt(rest):
+            yield Prediction(left.name, best)
+            continue
+        settings = np.asarray(settings_for(rest, codes[:, None]))
+        order = np.argsort(settings)
+        code = np.interp(left.setting, settings[order], codes[order])
+        predicted = _error(left, rest.evaluate(left.stretch, code).stress)
+        yield Prediction(left.name, best, predicted, _linear_error(*curves[place - 1 : place + 2]))
+
+
+def _linear_error(before: Curve, left: Curve, after: Curve) -> float:
+    low, own, high = np.asarray(_settings([before, left, after]))
+    share, mixed = (own - low) / (high - low), np.zeros_like(left.stress)
+    for curve, weight in ((before, 1 - share), (after, share)):
+        order = np.argsort(curve.stretch)
+        mixed += weight * np.interp(left.stretch, curve.stretch[order], curve.stress[order])
+    return _error(left, mixed)
+
+
+def _error(curve: Curve, stress: Floats) -> float:
+    return float(np.linalg.norm(stress - curve.stress) / np.linalg.norm(curve.stress))

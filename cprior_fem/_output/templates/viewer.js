@@ -1,0 +1,217 @@
+"use strict";
+const $ = (id) => document.getElementById(id);
+const data = JSON.parse($("data").textContent);
+function bytes(text) {
+  const raw = atob(text), result = new Uint8Array(raw.length);
+  for (let i = 0; i < raw.length; i++) result[i] = raw.charCodeAt(i);
+  return result.buffer;
+}
+const floats = (text) => new Float32Array(bytes(text));
+const ints = (text) => new Int32Array(bytes(text));
+const short = (value) => String(Number(value.toPrecision(4)));
+
+const size = data.dimension, nodes = floats(data.nodes), ends = ints(data.ends), count = ends.length / 2;
+const material = { ...data.material, places: ints(data.material.places) };
+const columns = data.columns.map(([name, values, unit]) => [name, floats(values), unit]);
+const cases = data.cases.map((each) => ({
+  name: each.name,
+  factors: [0, ...each.factors],
+  displacement: [new Float32Array(nodes.length), ...each.displacement.map(floats)],
+  stretch: [new Float32Array(count).fill(1), ...each.stretch.map(floats)],
+  force: [new Float32Array(count), ...each.force.map(floats)],
+  points: floats(each.targetPoints),
+  lines: ints(each.targetLines),
+  supports: ints(each.supports),
+  flagged: ints(each.flagged),
+}));
+const home = { zoom: 1, x: 0, y: 0, turn: 0.6, tilt: 0.4 };
+let camera = { ...home }, playing = false, pending = false, restIsStale = true;
+const current = () => cases[$("case").selectedIndex];
+const loadFactor = () => ($("load").value / 1000) * current().factors.at(-1);
+
+// Straight between the solved steps.
+function at(quantity, factor) {
+  const { factors, [quantity]: frames } = current();
+  const next = Math.max(1, factors.findIndex((each) => each >= factor));
+  const share = (factor - factors[next - 1]) / (factors[next] - factors[next - 1] || 1);
+  return frames[next].map((value, i) => share * value + (1 - share) * frames[next - 1][i]);
+}
+
+function range(values, start = 0, stride = 1, [low, high] = [Infinity, -Infinity]) {
+  for (let i = start; i < values.length; i += stride) {
+    if (values[i] < low) low = values[i];
+    if (values[i] > high) high = values[i];
+  }
+  return [low, high];
+}
+
+const moved = (displacement) => nodes.map((value, i) => value + displacement[i]);
+const clouds = [nodes, ...cases.flatMap((each) => [each.points, moved(each.displacement.at(-1))])];
+const box = [0, 1, 2].slice(0, size).map((axis) => clouds.reduce((r, c) => range(c, axis, size, r), undefined));
+const spans = box.map(([low, high]) => high - low), centre = box.map(([low, high]) => (low + high) / 2);
+const span = size === 3 ? Math.hypot(...spans) : 1.08 * Math.max(...spans);
+
+function project(points, canvas) {
+  const width = canvas.clientWidth, scale = (camera.zoom * width) / span;
+  const result = new Float32Array((points.length / size) * 2);
+  const [c, s, ct, st] = [Math.cos(camera.turn), Math.sin(camera.turn), Math.cos(camera.tilt), Math.sin(camera.tilt)];
+  for (let i = 0, j = 0; i < points.length; i += size, j += 2) {
+    let x = points[i] - centre[0], y = points[i + 1] - centre[1];
+    if (size === 3) [x, y] = [c * x - s * y, (s * x + c * y) * st + (points[i + 2] - centre[2]) * ct];
+    result[j] = width / 2 + camera.x + scale * x;
+    result[j + 1] = canvas.clientHeight / 2 + camera.y - scale * y;
+  }
+  return result;
+}
+
+function colouring(factor) {
+  const by = $("colour").value, places = new Int32Array(count);
+  if (by === "material") return material;
+  if (by === "warnings") {
+    for (const member of current().flagged) places[member] = 1;
+    return { title: "", places, colours: ["#c3c9d4", "#d96a00"], names: ["no warning", "named in a warning"] };
+  }
+  const [low, high] = range(current()[by].at(-1)), last = data.shades.length - 1;
+  at(by, factor).forEach((value, i) => {
+    places[i] = Math.max(0, Math.min(last, (last * (value - low)) / (high - low || 1)));
+  });
+  return { title: by === "force" ? `force (${data.forceUnit})` : by, places, colours: data.shades, ends: [low, high] };
+}
+
+// Short paths, since a browser slows down steeply on one long one.
+function stroke(pen, screen, pairs, rows) {
+  for (let first = 0; first < rows.length; first += 200) {
+    pen.beginPath();
+    for (let k = first; k < Math.min(first + 200, rows.length); k++) {
+      const a = 2 * pairs[2 * rows[k]], b = 2 * pairs[2 * rows[k] + 1];
+      pen.moveTo(screen[a], screen[a + 1]);
+      pen.lineTo(screen[b], screen[b + 1]);
+    }
+    pen.stroke();
+  }
+}
+
+function draw(canvas, factor) {
+  const ratio = window.devicePixelRatio || 1, pen = canvas.getContext("2d"), shown = current();
+  canvas.width = canvas.clientWidth * ratio;
+  canvas.height = canvas.clientHeight * ratio;
+  pen.scale(ratio, ratio);
+  const target = project(shown.points, canvas);
+  pen.strokeStyle = data.targetColour;
+  if (shown.lines.length) {
+    pen.lineWidth = size === 2 ? 5 : 0.4;
+    pen.globalAlpha = 0.4;
+    stroke(pen, target, shown.lines, [...Array(shown.lines.length / 2).keys()]);
+    pen.globalAlpha = 1;
+  } else for (let i = 0; i < target.length; i += 2) pen.strokeRect(target[i] - 3, target[i + 1] - 3, 6, 6);
+  const screen = project(moved(at("displacement", factor)), canvas), { places, colours } = colouring(factor);
+  const groups = colours.map(() => []);
+  places.forEach((place, member) => groups[place].push(member));
+  pen.lineWidth = Math.max(0.5, Math.min(4, (45 * camera.zoom) / Math.sqrt(count)));
+  groups.forEach((rows, place) => {
+    pen.strokeStyle = colours[place];
+    stroke(pen, screen, ends, rows);
+  });
+  for (const node of shown.supports) pen.fillRect(screen[2 * node] - 3, screen[2 * node + 1] - 3, 6, 6);
+  canvas.drawn = { screen, factor };
+}
+
+function drawLegend() {
+  const { title, colours, names, ends: limits } = colouring(loadFactor());
+  const entry = (background, before, after, width) => {
+    const item = document.createElement("span"), swatch = document.createElement("span");
+    swatch.className = "swatch";
+    Object.assign(swatch.style, { background, width });
+    item.append(before, swatch, after);
+    return item;
+  };
+  const entries = names
+    ? names.map((name, place) => entry(colours[place], "", name, ""))
+    : [entry(`linear-gradient(to right, ${colours})`, short(limits[0]), short(limits[1]), "12rem")];
+  $("legend").replaceChildren(title, ...entries);
+}
+
+function render() {
+  pending = false;
+  $("factor").textContent = loadFactor().toFixed(2);
+  if (restIsStale) { draw($("before"), 0); drawLegend(); }
+  restIsStale = false;
+  draw($("after"), loadFactor());
+}
+
+function redraw(everything = true) {
+  restIsStale ||= everything;
+  if (!pending) requestAnimationFrame(render);
+  pending = true;
+}
+
+function memberAt(screen, x, y) {
+  let nearest = -1, least = 100;
+  for (let member = 0; member < count; member++) {
+    const a = 2 * ends[2 * member], b = 2 * ends[2 * member + 1];
+    const dx = screen[b] - screen[a], dy = screen[b + 1] - screen[a + 1], px = x - screen[a], py = y - screen[a + 1];
+    const share = Math.max(0, Math.min(1, (px * dx + py * dy) / (dx * dx + dy * dy || 1)));
+    const gap = (px - share * dx) ** 2 + (py - share * dy) ** 2;
+    if (gap < least) [nearest, least] = [member, gap];
+  }
+  return nearest;
+}
+
+function describe(canvas, event) {
+  const frame = canvas.getBoundingClientRect(), { screen, factor } = canvas.drawn, tip = $("tip");
+  const member = memberAt(screen, event.clientX - frame.left, event.clientY - frame.top);
+  tip.hidden = member < 0;
+  if (member < 0) return;
+  tip.textContent = [
+    `member ${data.ids[member]}`,
+    ...(material.title === "material" ? [material.names[material.places[member]]] : []),
+    ...columns.map(([name, values, unit]) => `${name} ${short(values[member])} ${unit}`),
+    `stretch ${short(at("stretch", factor)[member])}`,
+    `force ${short(at("force", factor)[member])} ${data.forceUnit}`,
+  ].join("\n");
+  tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
+  tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight)}px`;
+}
+
+for (const canvas of [$("before"), $("after")]) {
+  canvas.onpointermove = (event) => {
+    if (!event.buttons) return describe(canvas, event);
+    if (size === 3 && !event.shiftKey) {
+      camera.turn += event.movementX / 150;
+      camera.tilt += event.movementY / 150;
+    } else {
+      camera.x += event.movementX;
+      camera.y += event.movementY;
+    }
+    redraw();
+  };
+  canvas.onpointerleave = () => ($("tip").hidden = true);
+  canvas.ondblclick = () => { camera = { ...home }; redraw(); };
+  canvas.onwheel = (event) => {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    const gain = event.deltaY < 0 ? 1.2 : 1 / 1.2;
+    const x = event.offsetX - canvas.clientWidth / 2, y = event.offsetY - canvas.clientHeight / 2;
+    Object.assign(camera, { zoom: camera.zoom * gain, x: x + (camera.x - x) * gain, y: y + (camera.y - y) * gain });
+    redraw();
+  };
+}
+
+$("play").onclick = () => {
+  const start = performance.now();
+  playing = !playing;
+  (function advance() {
+    if (playing) $("load").value = (performance.now() - start) / 2.5;
+    playing &&= $("load").valueAsNumber < 1000;
+    $("play").textContent = playing ? "Stop" : "Play";
+    redraw(false);
+    if (playing) requestAnimationFrame(advance);
+  })();
+};
+$("load").oninput = () => redraw(false);
+$("colour").onchange = $("case").onchange = window.onresize = () => redraw();
+$("case").append(...cases.map((each) => new Option(each.name)));
+$("cases").hidden = cases.length < 2;
+$("viewer").hidden = false;
+$("still").hidden = true;
+render();

@@ -1,0 +1,115 @@
+"""A problem file's [material], with the columns of its members that override it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import InputError, check_choice, located
+from .._base.progress import log
+from .._base.tables import Table
+from .._materials.code_space import code_columns
+from .._materials.curve import Curve
+from .._materials.curve_reader import Reading, expand, read_curve, report_notes
+from .._materials.laws import CLASSICAL_LAWS
+from .schema import MaterialSection
+from .sources import Sources, number, one_of, refuse
+
+_FITTING_KEYS = "recipe", "seed", "code_size", "settings"
+
+
+def read_material(
+    section: MaterialSection, sources: Sources, columns: Table | None
+) -> dict[str, Any]:
+    """Keywords for a `Problem`."""
+
+    def per_member(key: str, value: float | None, unit: str) -> Any:
+        return columns.numbers(key, unit, blank=value) if columns and key in columns else value
+
+    law = section.law or ("prior" if section.prior or section.curves else None)
+    if law is None:
+        raise InputError('`law` is missing. Give "prior", "neo-hookean" or "linear".')
+    check_choice("the law", law, ["prior", *CLASSICAL_LAWS])
+    thermal = {
+        "expansion": per_member("expansion", number(section, "expansion", "1/K"), "1/K"),
+        "temperature_change": number(section, "temperature_change", "K"),
+    }
+    unused = "modulus" if law == "prior" else "code"
+    if columns and unused in columns:
+        log.warning(f"warning: {columns.path}: the {law} law does not use the column '{unused}'")
+    if law != "prior":
+        refuse(section, f"the {law} law", "prior", "curves", "code", "stress_scale", *_FITTING_KEYS)
+        unit = sources.units.stress
+        modulus = per_member("modulus", number(section, "modulus", unit), unit)
+        if modulus is None:
+            raise InputError(f"the {law} law needs a `modulus`. Add one.")
+        return {"material": CLASSICAL_LAWS[law](modulus), **thermal}
+    refuse(section, "a prior", "modulus")
+    prior = _prior(section, sources)
+    code = _code(section, prior)
+    if columns and "code" in columns:
+        names = code_columns(prior.code_size)
+        for name in (name for name in names if name not in columns):
+            raise InputError(f"{columns.path}: has no column '{name}', and the prior needs it.")
+        code = np.column_stack([per_member(n, c, "") for n, c in zip(names, code, strict=True)])
+        _check_names(columns, prior, code)
+    elif columns and "material" in columns:
+        with located(columns.path):
+            rows = {name: prior._checked(name) for name in dict.fromkeys(columns.text("material"))}
+        code = np.array([rows[name] for name in columns.text("material")])
+    scale = number(section, "stress_scale")
+    return {"material": prior, "code": code, "stress_scale": scale, **thermal}
+
+
+def _code(section: MaterialSection, prior: Any) -> Floats:
+    code = prior._space.centre if section.code is None else section.code
+    if not isinstance(code, str) or code not in prior.names:
+        code = code if section.code is None or _is_name(code) else number(section, "code")
+    code = prior._checked(code).ravel()
+    if len(code) != prior.code_size:
+        raise InputError(f"a code of this prior has {prior.code_size} numbers. Give that many.")
+    return code
+
+
+def _is_name(code: object) -> bool:
+    return isinstance(code, str) and any(character.isalpha() for character in code)
+
+
+def _check_names(columns: Table, prior: Any, codes: Floats) -> None:
+    """Someone who edits a result's `material` must not get the old material's code."""
+    known = prior.codes
+    for row, name in enumerate(columns.columns.get("material", ())):
+        if name in known and np.abs(known[name] - codes[row]).max() > 1e-3 * np.ptp(prior._codes):
+            raise columns.error(
+                row, f"the code is not that of '{name}'. Remove one of the columns."
+            )
+
+
+def _prior(section: MaterialSection, sources: Sources) -> Any:
+    one_of(section, "prior", "curves")
+    curves = _curves(section, sources)
+    from .._materials.fitting import fit_prior
+    from .._materials.prior import Prior
+
+    if section.prior is not None:
+        refuse(section, "a prior that is already fitted", *_FITTING_KEYS)
+        return Prior.load(sources.path(section.prior))
+    options = {key: getattr(section, key) for key in ("code_size", "seed", "recipe")}
+    return fit_prior(curves, **options, progress=True)
+
+
+def _curves(section: MaterialSection, sources: Sources) -> list[Curve]:
+    curves, length = [], sources.units.length
+    for entry in section.curves or ():
+        options = entry.given("file")
+        for key, unit in (("length", length), ("area", f"{length}^2")):
+            if key in options:
+                options[key] = f"{number(entry, key, unit)!r} {unit}"
+        for path in expand(entry.file, sources.folder):
+            sources.inputs.append(path)
+            curves.append(read_curve(path, Reading(**options)))
+    report_notes(curves)
+    for name in section.settings if curves else ():
+        check_choice("a material in `settings`", name, (curve.name for curve in curves))
+    return [dataclasses.replace(c, setting=section.settings.get(c.name, c.setting)) for c in curves]

@@ -1,0 +1,59 @@
+"""What every part of a problem file's reader needs: its folder, its units and its files."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from .._base.cells import Dialect
+from .._base.errors import InputError, located
+from .._base.tables import Table, read_table
+from .._base.units import Units, convert
+from .._geometry.filling import read_shape
+from .._geometry.outline import Outline
+from .._geometry.surface import Surface
+from . import schema
+
+
+def one_of(section: schema.Section, *keys: str) -> str:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
+        found = f"It has {' and '.join(given)}" if given else "It has none"
+        raise InputError(f"give exactly one of {', '.join(keys)}. {found}.")
+    return given[0]
+
+
+def refuse(section: schema.Section, reason: str, *keys: str) -> None:
+    for key in sorted(section.model_fields_set.intersection(keys)):
+        raise InputError(f"`{key}` has no use with {reason}. Leave it out.")
+
+
+def dialect(section: schema.FileSection) -> Dialect:
+    return Dialect(**{field.name: getattr(section, field.name) for field in fields(Dialect)})
+
+
+def number(section: schema.Section, key: str, unit: str = "dimensionless") -> Any:
+    """The key's number or list of numbers in this unit, or None."""
+    value = getattr(section, key)
+    with located(key):
+        if isinstance(value, list):
+            return [convert(each, unit) for each in value]
+        return None if value is None else convert(value, unit)
+
+
+class Sources:
+    def __init__(self, path: Path, units: Units) -> None:
+        self.folder, self.units, self.inputs = path.parent, units, [path]
+
+    def path(self, name: str) -> Path:
+        self.inputs.append(self.folder / name)
+        return self.inputs[-1]
+
+    def table(self, section: schema.FileSection, needed: list[str], *optional: str) -> Table:
+        return read_table(self.path(section.file), needed, optional, dialect(section))
+
+    def placement(self, section: schema.ShapeSection) -> dict[str, Any]:
+        lengths = {key: number(section, key, self.units.length) for key in ("width", "center")}
+        return section.given("file") | lengths
+
+    def shape(self, section: schema.ShapeSection) -> Outline | Surface:
+        return read_shape(self.path(section.file), self.units.length, self.placement(section))

@@ -1,0 +1,57 @@
+"""Members that pass through each other, which the model does not prevent."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._base.arrays import Bools, Floats, Ints
+from .._geometry.lattice import Lattice
+
+_AT_ONCE = 20_000
+
+
+def crossing_members(lattice: Lattice, displacement: Floats, area: Floats) -> Ints:
+    """The rows of members that share no node and were apart at rest, but are not now."""
+    before, after = lattice.nodes[lattice.ends], (lattice.nodes + displacement)[lattice.ends]
+    found = [np.empty(0, int)]
+    for first, second in _neighbours(after):
+        apart = (lattice.ends[first, :, None] != lattice.ends[second, None]).all(axis=(1, 2))
+        pairs = np.array([first[apart], second[apart]])
+        # In 3D axes all but never meet, so there it is enough to be well inside each other.
+        reach = 0.25 * np.sqrt(area[pairs]).min(axis=0)
+        meet = _meet(*after[pairs], reach)
+        pairs = pairs[:, meet]
+        found.append(pairs[:, ~_meet(*before[pairs], reach[meet])].ravel())
+    return np.unique(np.concatenate(found))
+
+
+def _neighbours(segments: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """Pairs near enough to meet. Members go by length, so that one long one slows nothing."""
+    middles = segments.mean(axis=1)
+    lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
+    classes = np.ceil(2 * np.log2(lengths / lengths.max() + 1e-9))
+    for size in np.unique(classes):
+        shorter, own = np.flatnonzero(classes <= size), np.flatnonzero(classes == size)
+        tree = KDTree(middles[shorter], balanced_tree=False)
+        for part in np.array_split(own, len(own) // _AT_ONCE + 1):
+            near = KDTree(middles[part]).sparse_distance_matrix(
+                tree, lengths[part].max(), output_type="ndarray"
+            )
+            first, second = part[near["i"]], shorter[near["j"]]
+            once = (classes[second] < size) | (second < first)
+            kept = once & (2 * near["v"] < lengths[first] + lengths[second])
+            yield first[kept], second[kept]
+
+
+def _meet(first: Floats, second: Floats, reach: Floats) -> Bools:
+    a, b, gap = first[:, 1] - first[:, 0], second[:, 1] - second[:, 0], second[:, 0] - first[:, 0]
+    aa, ab, bb, ag, bg = (
+        np.einsum("ij,ij->i", *pair) for pair in ((a, a), (a, b), (b, b), (a, gap), (b, gap))
+    )
+    skew = aa * bb - ab**2
+    skew[skew <= 1e-12 * aa * bb] = np.inf
+    along_a, along_b = (ag * bb - bg * ab) / skew, (ag * ab - bg * aa) / skew
+    within = (np.abs(along_a - 0.5) < 0.5 - 1e-9) & (np.abs(along_b - 0.5) < 0.5 - 1e-9)
+    miss = gap + along_b[:, None] * b - along_a[:, None] * a
+    return within & (np.linalg.norm(miss, axis=1) < reach)

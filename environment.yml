@@ -34,9 +34,13 @@ dependencies:
   - hypothesis
   - ruff
   - mypy
+  - hatchling  # the test of the wheel builds it offline
   - pip
   - pip:
       - pyadjoint-ad==2026.10.0
       - dolfinx-external-operator==0.11.0
       - manifold3d
-      - lib3mf  # checks the exported 3MF files
+      # Development
+      - import-linter
+      - lib3mf  # opens the exported 3MF files
+      - playwright  # drives Chromium through the report

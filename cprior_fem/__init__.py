@@ -51,8 +51,9 @@ _HOMES = {
 }
 __all__ = [
     "Box", "Case", "CpriorError", "Curve", "Force", "InputError", "Lattice", "Linear", "NeoHookean",
-    "Outline", "Prior", "Problem", "Result", "Scatter", "SolveError", "Support", "Surface", "Target",
-    "Traction", "Units", "Weight", "design", "export", "fit_prior", "read_curves", "solve",
+    "Outline", "Prior", "Problem", "Result", "Scatter", "SolveError", "Support", "Surface",
+    "Target", "Traction", "Units", "Weight", "design", "export", "fit_prior", "read_curves",
+    "solve",
 ]  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Build the environment for ./run: `create_env.py PREFIX STAMP`. Needs only the standard library."""
+"""Build the environment for ./run: `create_env.py PREFIX STAMP`. It needs only Python."""
 
 from __future__ import annotations
 

@@ -105,7 +105,7 @@ def eval(arguments: Namespace) -> None:
     stretch, codes = rows.numbers("stretch"), np.full((len(rows.lines), len(names)), np.nan)
     if all(name in rows for name in names):
         codes = np.column_stack([rows.numbers(name, blank=np.nan) for name in names])
-    for row in np.flatnonzero(np.isnan(codes).any(axis=1)):
+    for row in np.flatnonzero(np.isnan(codes).any(axis=1)).tolist():
         if "material" not in rows or not rows.columns["material"][row]:
             raise rows.error(row, f"has no {' and '.join(names)}, and no material. Give either.")
         with located(f"{arguments.at}: line {rows.lines[row]}"):

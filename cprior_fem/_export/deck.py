@@ -31,9 +31,10 @@ def inp(build: Build, to: Path, welded: bool, load_factor: float) -> dict[Path, 
     problem, units = build.problem, build.problem.units
     labels = _labels(build.lattice.node_ids, "node")
     lines = [
-        f"** cprior_fem: {'welded beams' if welded else 'pinned trusses'} at load factor {load_factor:g}.",
+        f"** cprior_fem: {'welded beams' if welded else 'pinned trusses'}.",
+        f"** The load factor is {load_factor:g}.",
         f"** Lengths are in {units.length} and forces in {units.force}.",
-        "** Each law is its tangent at rest and the steps are linear, so this holds at small strain.",
+        "** Each law is its tangent at rest and the steps are linear: it holds at small strain.",
         *_model(build, labels, welded),
     ]
     for loading in problem._loadings:

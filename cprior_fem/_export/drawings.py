@@ -30,7 +30,8 @@ def svg(build: Build, to: Path) -> dict[Path, bytes]:
         for member in np.flatnonzero(materials.of == place):
             (x1, y1), (x2, y2) = nodes[build.lattice.ends[member]]
             lines.append(
-                f'<line x1="{x1}" y1="{y1}" x2="{x2}" y2="{y2}" stroke-width="{build.widths[member]:.6g}"/>'
+                f'<line x1="{x1}" y1="{y1}" x2="{x2}" y2="{y2}" '
+                f'stroke-width="{build.widths[member]:.6g}"/>'
             )
         lines.append("</g>")
     return {to: "\n".join([*lines, "</svg>\n"]).encode()}

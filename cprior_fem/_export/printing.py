@@ -18,7 +18,8 @@ _OPEN_XML = "http://schemas.openxmlformats.org/package/2006"
 _PACKAGING = {
     "[Content_Types].xml": f'<Types xmlns="{_OPEN_XML}/content-types"><Default Extension="rels" '
     'ContentType="application/vnd.openxmlformats-package.relationships+xml"/><Default '
-    'Extension="model" ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/></Types>',
+    'Extension="model" ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/>'
+    "</Types>",
     "_rels/.rels": f'<Relationships xmlns="{_OPEN_XML}/relationships"><Relationship Id="model" '
     'Target="/3D/3dmodel.model" Type="http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"/>'
     "</Relationships>",

@@ -61,7 +61,7 @@ class SolveBlock(pyadjoint.Block):
         """The tangent-linear model: the displacement's change for a change of each variable."""
         force_map, slopes = self._linearise(frame)
         partition, shape = self._equilibrium.partition, self.states[frame].displacement.shape
-        forces = np.zeros(np.prod(shape))
+        forces = np.zeros(shape).ravel()
         for each, change in zip(slopes, changes, strict=True):
             local = change.reshape(len(change), -1)[partition.members]
             forces[partition.dofs] += force_map @ (each * local).sum(axis=1)

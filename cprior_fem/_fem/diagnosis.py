@@ -53,7 +53,9 @@ def _can_turn(nodes: Floats, fixed: np.ndarray) -> bool:
     for a, b in zip(*np.triu_indices(len(axes), 1), strict=True):
         motions.append(np.outer(points[:, a], axes[b]) - np.outer(points[:, b], axes[a]))
     rigid = np.stack(motions, axis=-1)
-    held, every = (np.linalg.matrix_rank(m, 1e-9) for m in (rigid[fixed], np.vstack(rigid)))
+    held, every = (
+        np.linalg.matrix_rank(m, 1e-9) for m in (rigid[fixed], rigid.reshape(-1, len(motions)))
+    )
     return bool(held < every)
 
 

@@ -32,7 +32,9 @@ class Partition:
         nodes = np.empty(index_map.size_local + index_map.num_ghosts, np.int64)
         nodes[self.space.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
         #: Where each local unknown, ghosts last, stands in a flat whole array.
-        self.dofs: Ints = (nodes[:, None] * lattice.dimension + range(lattice.dimension)).ravel()
+        self.dofs: Ints = np.ravel(
+            nodes[:, None] * lattice.dimension + np.arange(lattice.dimension)
+        )
         self.owned: Ints = self.dofs[: index_map.size_local * lattice.dimension]
         self._all_dofs = np.concatenate(self.comm.allgather(self.owned))
         self._all_members = np.concatenate(self.comm.allgather(self.members))

@@ -50,11 +50,12 @@ def load(
     between = (step / count for step in range(1, count + 1))
     stops = sorted({*wanted, *(s for s in between if s < end and not _is_among(s, wanted))})
     if not isinstance(start, State):
+        members = start
         try:
-            start = equilibrium.at_rest(start) or take_up_slack(equilibrium, start, stops[0])
+            start = equilibrium.at_rest(members) or take_up_slack(equilibrium, members, stops[0])
         except SolveError as error:
             zero = np.zeros_like(equilibrium.loading.forces)
-            return Path(State(start, 0.0, zero, zero, stable=False), failure=error)
+            return Path(State(members, 0.0, zero, zero, stable=False), failure=error)
     stepper = _Stepper(equilibrium, start, resolution)
     path, stride = stepper.path, -(-len(stops) // _MOST_FRAMES)
     for number, stop in enumerate((s for s in stops if s >= start.load_factor), 1):

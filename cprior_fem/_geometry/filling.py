@@ -48,7 +48,9 @@ def fill(
             f"{MAX_MEMBERS:,}. The shape is {extent(shape.points):.4g} across: raise the size."
         )
     if solid:
-        return from_raw(on_root(lambda: tetrahedralise(*shape._mesh, size)), area, volume)
+        return from_raw(
+            on_root(lambda: tetrahedralise(shape.points, shape.triangles, size)), area, volume
+        )
     rings = [_resampled(ring, size) for ring in shape._rings]
     if not shapely.Polygon(rings[0], rings[1:]).is_valid:
         raise InputError(f"a size of {size:g} is too coarse for the outline's detail. Lower it.")

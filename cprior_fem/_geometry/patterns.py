@@ -20,7 +20,7 @@ def regular(rings: list[Floats], size: float, pattern: str) -> RawMesh:
     if pattern != "crossed":  # an even count makes the pattern its own mirror image
         counts = 2 * np.maximum(np.round(span / pitch / 2), 1).astype(int)
     pitch = span / counts
-    cells = np.indices(counts + 1).reshape(2, -1).T.astype(float)
+    cells = np.indices(tuple(counts + 1)).reshape(2, -1).T.astype(float)
     if pattern == "triangles":
         cells[:, 0] += cells[:, 1] % 2 / 2
     elif pattern == "crossed":

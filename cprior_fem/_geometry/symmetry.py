@@ -25,7 +25,7 @@ def mirror_classes(lattice: Lattice, axes: str) -> Ints:
         if alone.any():
             raise InputError(
                 f"member {listing(lattice.member_ids[alone])} has no mirror image in {axis}, so "
-                "the design cannot be symmetric. Use a symmetric lattice, such as a regular pattern."
+                "the design cannot be symmetric. Use a symmetric lattice, as a regular pattern is."
             )
         classes = np.minimum(classes, classes[images])
     return np.unique(classes, return_inverse=True)[1]

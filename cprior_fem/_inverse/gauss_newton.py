@@ -142,7 +142,7 @@ def _matrix_free_step(
         residuals, slopes = current.residuals_at(current.observed + current.push(step))
         gradient = current.pull(slopes.T @ residuals) + weight * step
         scale = size / current.objective
-        return scale * (residuals @ residuals + weight * step @ step), 2 * scale * gradient
+        return scale * float(residuals @ residuals + weight * step @ step), 2 * scale * gradient
 
     found = scipy.optimize.minimize(
         cost,

@@ -57,7 +57,7 @@ class Limits:
         stretch = view.lengths / view.lattice.lengths
         usage, slope = self._usage(members, stretch, load_factor)
         watched = np.flatnonzero(usage > 1 - _NEAR)
-        most = max(_MOST_WATCHED, np.count_nonzero(usage > 1 - _MARGIN))
+        most = max(_MOST_WATCHED, int(np.sum(usage > 1 - _MARGIN)))
         watched = watched[np.argsort(-usage[watched], kind="stable")[:most]]
         by_variable = {}
         for variable in view.block.variables if len(watched) else ():

@@ -28,7 +28,7 @@ def spread(evaluator: Evaluator, nominal: Trial, scatter: Scatter) -> tuple[dict
     deviations = np.sqrt(np.log1p(np.square([scatter.stiffness, scatter.area])))
     batches, linear, solved, changes = _batches(evaluator.problem), [], [], []
     for number in range(max(scatter.samples, _LINEAR_SAMPLES if nominal.is_small else 50)):
-        change = deviations[0] * random.standard_normal(batches.max() + 1)[batches]
+        change = deviations[0] * random.standard_normal(int(batches.max()) + 1)[batches]
         change += deviations[1] * random.standard_normal(len(batches))
         motion = nominal.jacobian @ change if nominal.is_small else nominal.push(change)
         residuals = nominal.residuals_at(nominal.observed + motion)[0]

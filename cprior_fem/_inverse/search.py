@@ -124,7 +124,7 @@ class Search:
         return len(record) > 10 and (not self.tolerance or record[-1] > 0.95 * record[-11])
 
     def _unstuck(self, best: Trial) -> Trial:
-        """Nearest points can hold two nodes at one point for good. Pairing one to one parts them."""
+        """Nearest points can hold two nodes at one point for good. Pairing them off ends that."""
         evaluator, nodes = self.evaluator, self.evaluator.problem.lattice.nodes
         clouds = {
             case: goal

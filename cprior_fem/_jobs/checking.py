@@ -125,4 +125,5 @@ def _reach(probe: _Probe, corners: list[Members], traction: float | None) -> str
         cure = f"Try {scale:.2g} times the load" + (
             f": traction = {scale * traction:.2g}." if traction else "."
         )
-    return f"the target is out of reach. It asks for a move of {wanted:.3g} {unit}, and {fault}. {cure}"
+    asked = f"It asks for a move of {wanted:.3g} {unit}, and {fault}."
+    return f"the target is out of reach. {asked} {cure}"

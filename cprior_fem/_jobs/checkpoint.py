@@ -74,7 +74,10 @@ class Keeper:
             path, (variables, stage) = self._path, self._latest
             facts = {"format": FORMAT, "problem": self._fingerprint, "stage": stage}
             text = json.dumps(facts | {"history": self._history}).encode()
-            tensors = {"variables": variables, "facts": np.frombuffer(text, np.uint8)}
+            tensors: dict[str, Any] = {
+                "variables": variables,
+                "facts": np.frombuffer(text, np.uint8),
+            }
             on_root(lambda: write_atomically(path, safetensors.numpy.save(tensors)))
             self._due = time.monotonic() + _SECONDS_BETWEEN
 

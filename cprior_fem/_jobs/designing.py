@@ -144,9 +144,9 @@ class _Job:
             message = "no design was found that stays stable under the full load. Lower the load."
         elif result.status == "converged" and figure > (options.tolerance or np.inf):
             message = (
-                f"the best design reaches {figure:.4g}, over the tolerance of {options.tolerance:.4g}. "
-                "`cprior check` tells whether the load suits the materials. Wider bounds, more "
-                "members or more evaluations may help."
+                f"the best design reaches {figure:.4g}, over the tolerance of "
+                f"{options.tolerance:.4g}. `cprior check` tells whether the load suits the "
+                "materials. Wider bounds, more members or more evaluations may help."
             )
         if message:
             return replace(
@@ -157,8 +157,8 @@ class _Job:
     def _limit_findings(self, outcome: Outcome) -> list[Finding]:
         assert outcome.trial
         message = (
-            f"a member's strain is {outcome.trial.excess:.1%} past the limits that were set, and no "
-            "design within them was found. Lower the load, or widen them."
+            f"a member's strain is {outcome.trial.excess:.1%} past the limits that were set, and "
+            "no design within them was found. Lower the load, or widen them."
         )
         return [Finding("limit", message)]
 
@@ -168,7 +168,7 @@ class _Job:
         evaluator = area_evaluator(measured, equilibria_of(measured))
         trial = evaluator.from_rest(evaluator.field.start, measured._members).trial
         if trial is None:
-            message = "on the measured curves themselves, the design finds no equilibrium. Check their fits."
+            message = "on the measured curves the design finds no equilibrium. Check their fits."
             self._findings.append(Finding("measured", message))
             return {}
         targets = evaluator.targets

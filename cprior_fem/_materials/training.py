@@ -27,7 +27,7 @@ _ANCHOR = 0.3  # towards the first codes
 
 
 def train(curves: list[Curve], size: int, seed: int, report: Report) -> tuple[Weights, Floats]:
-    """The weights, and a code of `size` numbers per curve. The first runs from −1, the softest, to 1."""
+    """The weights, and `size` numbers per curve. The first runs from −1, the softest, to 1."""
     codes = _first_codes(curves)
     while codes.shape[1] < size:
         codes = np.column_stack([codes, _further_code(curves, codes)])

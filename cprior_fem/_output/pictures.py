@@ -65,7 +65,7 @@ def _draw(
         else:
             flat = lattice.dimension == 2
             style = {"linewidth": 4, "alpha": 0.35} if flat else {"linewidth": 0.3, "alpha": 0.3}
-            _lines(axes, *target, color=TARGET, zorder=1, **style)
+            _lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
 def _conditions(axes: Any, problem: Problem, loading: Loading) -> None:

@@ -107,7 +107,7 @@ def history_figure(result: Result) -> Figure | None:
         axes.axhline(tolerance, color=TARGET, linestyle="--", label="tolerance")
     axes.plot([], [], color="0.6", label="load factor")
     axes.set(xlabel="evaluation", ylabel="{} ({})".format(*figure_label(result, name)))
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params("x", integer=True)
     load = axes.twinx()
     load.step(
         *np.transpose([(r["evaluation"], r["load_factor"]) for r in rows]),

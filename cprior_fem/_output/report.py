@@ -62,16 +62,15 @@ def key_facts(result: Result) -> list[tuple[str, str]]:
         )
     reach = max(np.linalg.norm(case.displacement, axis=1).max() for case in result.cases.values())
     stretch = np.concatenate([case.stretch for case in result.cases.values()])
-    evaluations = f"{summary['evaluations']} evaluations, " if "evaluations" in summary else ""
+    work = [f"{summary['newton_iterations']} Newton iterations", f"{summary['seconds']:.2f} s"]
+    if "evaluations" in summary:
+        work.insert(0, f"{summary['evaluations']} evaluations")
     return [
         *facts,
         ("largest displacement", f"{reach:.4g} {result.problem.units.length}"),
         ("stretch", f"{stretch.min():.4g} to {stretch.max():.4g}"),
         ("lattice", f"{len(lattice.nodes):,} nodes, {len(lattice.ends):,} members"),
-        (
-            "work",
-            f"{evaluations}{summary['newton_iterations']} Newton iterations, {summary['seconds']:.2f} s",
-        ),
+        ("work", ", ".join(work)),
     ]
 
 

@@ -193,6 +193,9 @@ class Problem:
         goals: list[Goal | None] = []
         for case, loading in zip(self._cases, self._loadings, strict=True):
             with located(f"target of case '{case.name}'" if case.name else "target"):
-                target = None if case.target is None else as_target(case.target)
-                goals.append(target and resolve_target(target, self.lattice, loading, self.steps))
+                if case.target is None:
+                    goals.append(None)
+                else:
+                    target = as_target(case.target)
+                    goals.append(resolve_target(target, self.lattice, loading, self.steps))
         return goals

@@ -86,7 +86,7 @@ def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Lattice,
 def _design(document: schema.Document, units: Units) -> dict[str, Any]:
     section, length = document.design, units.length
     options = section.given()
-    targets = [case.target for case in document.case if case.target] or [document.target]
+    targets = [document.target, *(case.target for case in document.case)]
     kinds = {kind for kind in KINDS for target in targets if getattr(target, kind, None)}
     errors = {"outline": length, "displacements": length, "force": "dimensionless"}
     tolerance = errors.get(kinds.pop() if len(kinds) == 1 else "", f"{length}^2")

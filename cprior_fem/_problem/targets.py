@@ -116,8 +116,8 @@ def _check_holes(lattice: Lattice, points: Floats, facets: Ints) -> None:
     ours = loops(lattice._facets)
     if points.shape[1] == 2 and (theirs := loops(facets)) > ours:
         raise InputError(
-            f"the outline has {theirs - 1} holes and the lattice {ours - 1}, and loading cannot open "
-            "one. Set `holes = false` on the outline, or choose one curve with `select`."
+            f"the outline has {theirs - 1} holes and the lattice {ours - 1}, and loading cannot "
+            "open one. Set `holes = false` on the outline, or choose one curve with `select`."
         )
 
 

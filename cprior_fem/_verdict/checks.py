@@ -82,7 +82,7 @@ def _instability(path: Path) -> Iterator[Finding]:
 
 
 def _buckling(problem: Problem, frames: Sequence[Frame]) -> Iterator[Finding]:
-    push = -np.min([frame.force for frame in frames], axis=0)
+    push = -np.stack([frame.force for frame in frames]).min(axis=0)
     if push.max() > 0:
         area, unit = problem._members.area, problem.units._force_per_stress_area()
         usage = push / (problem._euler_strains * area**2 * initial_moduli(problem) * unit)

@@ -20,9 +20,9 @@ def crossing_members(lattice: Lattice, displacement: Floats, area: Floats) -> In
         pairs = np.array([first[apart], second[apart]])
         # In 3D axes all but never meet, so there it is enough to be well inside each other.
         reach = 0.25 * np.sqrt(area[pairs]).min(axis=0)
-        meet = _meet(*after[pairs], reach)
-        pairs = pairs[:, meet]
-        found.append(pairs[:, ~_meet(*before[pairs], reach[meet])].ravel())
+        meet = _meet(after[pairs], reach)
+        meeting = pairs.compress(meet, axis=1)
+        found.append(meeting.compress(~_meet(before[meeting], reach[meet]), axis=1).ravel())
     return np.unique(np.concatenate(found))
 
 
@@ -44,7 +44,8 @@ def _neighbours(segments: Floats) -> Iterator[tuple[Ints, Ints]]:
             yield first[kept], second[kept]
 
 
-def _meet(first: Floats, second: Floats, reach: Floats) -> Bools:
+def _meet(segments: Floats, reach: Floats) -> Bools:
+    first, second = segments
     a, b, gap = first[:, 1] - first[:, 0], second[:, 1] - second[:, 0], second[:, 0] - first[:, 0]
     aa, ab, bb, ag, bg = (
         np.einsum("ij,ij->i", *pair) for pair in ((a, a), (a, b), (b, b), (a, gap), (b, gap))

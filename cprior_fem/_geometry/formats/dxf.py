@@ -158,7 +158,8 @@ def read_lines(path: Path, layer: str | None) -> RawMesh:
 def _split(nodes: Floats, lines: Ints, tolerance: float) -> Ints:
     """Each line, cut at the nodes that lie on it."""
     sides = nodes[lines[:, 1]] - nodes[lines[:, 0]]
-    lengths, tree, members = np.linalg.norm(sides, axis=1), KDTree(nodes), []
+    lengths, tree = np.linalg.norm(sides, axis=1), KDTree(nodes)
+    members: list[tuple[int, int]] = []
     for (start, end), side, length in zip(lines.tolist(), sides, lengths, strict=True):
         near = np.array(
             tree.query_ball_point(nodes[start] + side / 2, length / 2 - tolerance / 2), int
@@ -167,4 +168,4 @@ def _split(nodes: Floats, lines: Ints, tolerance: float) -> Ints:
         on = np.linalg.norm(nodes[near] - nodes[start] - np.outer(along, side), axis=1) < tolerance
         chain = [start, *near[on][np.argsort(along[on])], end]
         members += zip(chain, chain[1:], strict=False)
-    return np.array(members, int).reshape(-1, 2)
+    return np.array(members, np.int64).reshape(-1, 2)

@@ -34,8 +34,8 @@ def read_triangles(path: Path) -> tuple[Floats, Ints]:
     if not corners.size or not np.isfinite(corners).all():
         raise InputError("holds no triangles that can be read. It may be cut off: export it again.")
     first, cluster = merged(points, 1e-7 * extent(points))
-    triangles = cluster[triangles]
-    return points[first], triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    joined = cluster[triangles]
+    return points[first], joined[(joined != np.roll(joined, 1, axis=1)).all(axis=1)]
 
 
 def read_surface_edges(path: Path) -> RawMesh:

@@ -24,8 +24,8 @@ def read_drawing(path: Path, unit: str, dialect: Dialect) -> Drawing:
         points = table.vectors(unit=unit)
         if np.ptp(points[:, 2:], axis=0).any():
             raise InputError("an outline lies in the x-y plane. Leave out its z column.")
-        starts = np.flatnonzero(np.diff(table.numbers("ring"))) + 1 if "ring" in table else []
-        rings = np.split(points[:, :2], starts)
+        labels = table.numbers("ring") if "ring" in table else np.zeros(len(points))
+        rings = np.split(points[:, :2], np.flatnonzero(np.diff(labels)) + 1)
         return Drawing([np.vstack([r, r[:1]]) for r in rings], unit if table.units["x"] else None)
     points = _airfoil(path, _pairs(path, cells, separator, dialect))
     return Drawing([np.vstack([points, points[:1]])])

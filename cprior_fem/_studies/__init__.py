@@ -1,0 +1,1 @@
+"""The paper's seven studies. docs/paper.md has their results."""

@@ -1,0 +1,95 @@
+"""Prior A, whose codes are trained, against prior B, whose codes are random."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .common import (
+    Row,
+    Study,
+    as_in_the_paper,
+    demo,
+    done,
+    draw_histories,
+    paper_prior,
+    scaled_rate,
+)
+
+_RATES = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1, 3e-1, 1.0)
+_PAPERS_BEST = {"A": (1e-4, 3e-4, 3e-3), "B": (3e-2, 1e-1, 3e-1)}
+_LIMIT = 100
+
+
+def _bar_trials(quick: bool) -> list[Row]:
+    choices = itertools.product("AB", _RATES[3:4] if quick else _RATES, range(1 if quick else 3))
+    return [{"prior": prior, "rate": rate, "seed": seed} for prior, rate, seed in choices]
+
+
+def _bar(prior: str, rate: float, seed: int, quick: bool) -> Row:
+    laws, script = paper_prior(prior, quick), demo("bar")
+    hidden, *starts = np.random.default_rng(0).uniform(*laws.code_range, 4)
+    bar = script["pulled_bar"](laws, 2.0)
+    problem = replace(bar, code=starts[seed], target=script["motion_of"](replace(bar, code=hidden)))
+    row = as_in_the_paper(
+        problem, 3 if quick else _LIMIT, rate=scaled_rate(laws, rate), tolerance=1e-6
+    )
+    codes = np.linspace(*laws.code_range, 101)
+    return row | {"stress_along_codes": laws.evaluate(2.0, codes).stress.tolist()}
+
+
+def _bar_finding(rows: Sequence[Row], figure: Figure) -> str:
+    landscape, history = figure.subplots(1, 2)
+    parts, best_rows = [], []
+    for prior in "AB":
+        own = [row for row in rows if row["prior"] == prior]
+        means = {
+            r["rate"]: np.mean([o["evaluations"] for o in own if o["rate"] == r["rate"]])
+            for r in own
+        }
+        best = sorted(sorted(means, key=means.__getitem__)[:3])
+        chosen = [row for row in own if row["rate"] in best]
+        best_rows += chosen
+        parts.append(
+            f"prior {prior} takes {np.mean([means[rate] for rate in best]):.1f} evaluations at its "
+            f"best rates {best}, with {done(chosen)}"
+        )
+        landscape.plot(np.linspace(0, 1, 101), own[0]["stress_along_codes"], label=f"prior {prior}")
+    landscape.set(xlabel="share of the codes' range", ylabel="stress at stretch 2 (MPa)")
+    landscape.legend(frameon=False)
+    draw_histories(history, best_rows, lambda row: f"prior {row['prior']}", 1e-6)
+    return "; ".join(parts)
+
+
+def _heart_trials(quick: bool) -> list[Row]:
+    count = 1 if quick else 3
+    choices = (
+        (p, rate, seed) for p in "AB" for rate in _PAPERS_BEST[p][:count] for seed in range(count)
+    )
+    return [{"prior": prior, "rate": rate, "seed": seed} for prior, rate, seed in choices]
+
+
+def _heart(prior: str, rate: float, seed: int, quick: bool) -> Row:
+    laws, heart = paper_prior(prior, quick), demo("heart")["build"]()
+    shares = np.random.default_rng(seed).uniform(0.45, 0.55, len(heart.lattice.ends))
+    problem = replace(heart, material=laws, code=np.interp(shares, [0, 1], laws.code_range))
+    return as_in_the_paper(problem, 2 if quick else _LIMIT, rate=scaled_rate(laws, rate))
+
+
+def _heart_finding(rows: Sequence[Row], figure: Figure) -> str:
+    parts = []
+    for prior, axes in zip("AB", figure.subplots(1, 2, sharey=True), strict=True):
+        own = [row for row in rows if row["prior"] == prior]
+        draw_histories(axes, own, lambda row: f"rate {row['rate']:g}", 2.1e-3)
+        axes.set_title(f"prior {prior}")
+        parts.append(
+            f"prior {prior} finishes {sum(row['met'] for row in own)} of {len(own)} trials, and "
+            f"ends in the stages {[row['stage'] for row in own]} of 20"
+        )
+    return "; ".join(parts)
+
+
+ON_THE_BAR = Study(_bar_trials, _bar, _bar_finding)
+ON_THE_HEART = Study(_heart_trials, _heart, _heart_finding)

@@ -1,0 +1,58 @@
+"""Fixtures that every test may use. Plain helpers are in helpers.py."""
+
+import os
+from dataclasses import dataclass
+
+import hypothesis
+import pytest
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # before any library reads it
+
+import cprior_fem as cp
+from cprior_fem._cli.main import main
+from helpers import ROOT, shared
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """The tests leave the user's cache alone, unless CPRIOR_CACHE offers one."""
+    os.environ.setdefault("CPRIOR_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(scope="session")
+def prior():
+    """Fitted to the demos' five synthetic curves."""
+    return cp.fit_prior(cp.read_curves(sorted((ROOT / "demos/data/curves").glob("*.csv"))))
+
+
+@pytest.fixture(scope="session")
+def silicones():
+    """Fitted to the 13 measured silicones."""
+    return cp.fit_prior(cp.read_curves(sorted(shared("data/curves/soft_robotics").glob("*.csv"))))
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cprior(capfd, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capfd.readouterr()
+        status = main([str(argument) for argument in arguments])
+        done = Run(status, *capfd.readouterr())
+        assert "Traceback" not in done.err, done.err
+        return done
+
+    return run

@@ -1,0 +1,54 @@
+"""Paths and small problems that several test files use."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cprior_fem as cp
+
+ROOT = Path(__file__).parents[1]
+SQUARE = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]
+
+
+def shared(name):
+    """A file or folder of the reference data, which lies beside the checkout or not at all."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference data ../shared/{name} is not here")
+    return path
+
+
+def columns(path):
+    """A CSV file as arrays under its headings, read without the package's own reader."""
+    with Path(path).open(newline="") as file:
+        rows = list(csv.DictReader(file))
+
+    def column(name):
+        cells = [row[name] for row in rows]
+        try:
+            return np.array(cells, dtype=float)
+        except ValueError:
+            return np.array(cells)
+
+    return {name: column(name) for name in rows[0]}
+
+
+def summary(folder):
+    return json.loads((Path(folder) / "summary.json").read_text())
+
+
+def arch(force, rise=0.3, material=None, area=1.0, **options):
+    """Two bars over a span of 2, pushed down at the crown, which is node 2."""
+    lattice = cp.Lattice([[-1, 0], [0, rise], [1, 0]], [[1, 2], [2, 3]], area=area)
+    loads = [cp.Force([2], [0, -force])]
+    return cp.Problem(lattice, material or cp.Linear(1.0), [cp.Support([1, 3])], loads, **options)
+
+
+def cantilever(material, force=(0.05, 0.01), size=0.25, **options):
+    """A unit square of triangles, clamped on the left and loaded on each node at the right."""
+    lattice = cp.Lattice.fill(SQUARE, size, area=1.0, pattern="squares")
+    left, right = (cp.Box([x, -1], [x, 1]) for x in (-0.5, 0.5))
+    return cp.Problem(lattice, material, [cp.Support(left)], [cp.Force(right, force)], **options)

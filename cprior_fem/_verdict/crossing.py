@@ -1,6 +1,6 @@
 """Members that pass through each other, which the model does not prevent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,9 +11,13 @@ from .._geometry.lattice import Lattice
 _AT_ONCE = 20_000
 
 
-def crossing_members(lattice: Lattice, displacement: Floats, area: Floats) -> Ints:
-    """The rows of members that share no node and were apart at rest, but are not now."""
-    before, after = lattice.nodes[lattice.ends], (lattice.nodes + displacement)[lattice.ends]
+def crossing_members(lattice: Lattice, path: Sequence[Floats], area: Floats) -> Ints:
+    """The rows of members that share no node and were apart at rest, but have met since.
+
+    `path` holds the displacement at each step. Only members that end up near each other are seen.
+    """
+    places = lattice.nodes + np.stack([0 * lattice.nodes, *path])
+    before, after = places[0, lattice.ends], places[-1, lattice.ends]
     found = [np.empty(0, int)]
     for first, second in _neighbours(after):
         apart = (lattice.ends[first, :, None] != lattice.ends[second, None]).all(axis=(1, 2))
@@ -21,9 +25,36 @@ def crossing_members(lattice: Lattice, displacement: Floats, area: Floats) -> In
         # In 3D axes all but never meet, so there it is enough to be well inside each other.
         reach = 0.25 * np.sqrt(area[pairs]).min(axis=0)
         meet = _meet(after[pairs], reach)
+        if lattice.dimension == 3:
+            sides = _side(before[pairs]) * _side(after[pairs])
+            swapped = np.flatnonzero(sides < 0)
+            level = _when_level(places, lattice.ends[pairs[:, swapped]])
+            meet[swapped] |= _meet(level, np.inf * reach[swapped])
         meeting = pairs.compress(meet, axis=1)
         found.append(meeting.compress(~_meet(before[meeting], reach[meet]), axis=1).ravel())
     return np.unique(np.concatenate(found))
+
+
+def _side(segments: Floats) -> Floats:
+    """Changes sign as one segment goes through the plane that it would share with the other."""
+    first, second = segments
+    normal = np.cross(first[:, 1] - first[:, 0], second[:, 1] - second[:, 0])
+    volume = np.einsum("ij,ij->i", normal, second[:, 0] - first[:, 0])
+    noise = 1e-9 * np.abs(first[:, 1] - first[:, 0]).max(axis=1) ** 3
+    return np.where(np.abs(volume) > noise, volume, 0)
+
+
+def _when_level(places: Floats, corners: Ints) -> Floats:
+    """Pairs of segments that have changed sides, at the moment when they lie in one plane."""
+    early, late = np.zeros(corners.shape[1], int), np.full(corners.shape[1], len(places) - 1)
+    start = _side(places[0, corners])
+    while (late - early > 1).any():
+        middle = (early + late) // 2
+        same = start * _side(places[middle[:, None], corners]) > 0
+        early, late = np.where(same, middle, early), np.where(same, late, middle)
+    first, last = places[early[:, None], corners], places[late[:, None], corners]
+    share = _side(first) / (_side(first) - _side(last))
+    return first + share[:, None, None] * (last - first)
 
 
 def _neighbours(segments: Floats) -> Iterator[tuple[Ints, Ints]]:

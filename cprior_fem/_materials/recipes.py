@@ -36,9 +36,19 @@ def doubt(prior: Prior) -> str | None:
     return None
 
 
-def _curve_of(codes: Floats, settings: Floats) -> PchipInterpolator:
-    order = np.argsort(codes)
-    return PchipInterpolator(codes[order], settings[order])
+def _between(prior: Prior, settings: Floats, codes: Floats) -> Floats:
+    """The setting is smooth in the logarithm of stiffness. In the code it need not be.
+
+    Training may space the codes as it likes, so the code serves only where stiffness cannot.
+    """
+    grid = np.union1d(np.linspace(*prior.code_range, 201), prior._codes)
+    low, high = np.transpose([*prior.tested.values()])
+    stress = prior.evaluate(np.linspace(low.max(), high.min(), 30), grid[:, None]).stress
+    scale = np.log(np.linalg.norm(stress, axis=1) + 1e-300)
+    scale = scale if (np.diff(scale) > 0).all() else grid
+    order = np.argsort(prior._codes[:, 0])
+    through = PchipInterpolator(np.interp(prior._codes[order, 0], grid, scale), settings[order])
+    return through(np.interp(codes, grid, scale))
 
 
 def settings_for(prior: Prior, codes: Floats) -> Floats | None:
@@ -49,7 +59,7 @@ def settings_for(prior: Prior, codes: Floats) -> Floats | None:
     nearest = prior._space.nearest(codes)
     if len(settings) < 2 or doubt(prior):
         return settings[nearest]
-    between = _curve_of(prior._codes[:, 0], settings)(codes[:, 0].clip(*prior.code_range))
+    between = _between(prior, settings, codes[:, 0])
     return np.where(codes[:, 0] == prior._codes[nearest, 0], settings[nearest], between)
 
 

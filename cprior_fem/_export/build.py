@@ -1,5 +1,6 @@
 """A result as a thing to build: which member is of which material, and how large."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,13 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import listing
 from .._base.progress import log
 from .._base.units import factor
-from .._output.colours import palette
+from .._output.colours import colours_of
 from .._problem.model import Problem
 from .._verdict.checks import initial_moduli
 
 _MOST_MATERIALS = 32
 _BINS = 8
+_HUB = 0.55  # a joint's radius, over the breadth of its widest member
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,19 @@ class Materials:
 
     names: list[str]
     of: Ints
-
-    @property
-    def colours(self) -> list[str]:
-        return palette(len(self.names), distinct=True)
+    colours: list[str]
 
     @property
     def plain_names(self) -> list[str]:
         """Fit for a file or a layer, and still distinct."""
-        plain = [
-            re.sub(r"[^\w.+-]+", "_", name).strip("._")[:80] or "material" for name in self.names
-        ]
-        lower = [name.lower() for name in plain]
-        return [f"{p}_{n}" if lower.count(p.lower()) > 1 else p for n, p in enumerate(plain, 1)]
+        distinct: dict[str, str] = {}  # by lower case, as some file systems and DXF see them
+        for name in self.names:
+            plain = re.sub(r"[^\w.+-]+", "_", name).strip("._") or "material"
+            plain = plain.encode()[:100].decode(errors="ignore")
+            choices = itertools.chain([plain], (f"{plain}_{n}" for n in itertools.count(2)))
+            free = next(each for each in choices if each.lower() not in distinct)
+            distinct[free.lower()] = free
+        return list(distinct.values())
 
 
 class Build:
@@ -54,6 +56,13 @@ class Build:
             self.widths = self.area / self.thickness
 
     @cached_property
+    def hub_radii(self) -> Floats:
+        """A disc or ball at each joint covers the ends of the members that meet there."""
+        widest = np.zeros(len(self.nodes))
+        np.maximum.at(widest, self.lattice.ends, self.widths[:, None])
+        return _HUB * widest * (1 if self.is_flat or self.is_round else np.sqrt(2))
+
+    @cached_property
     def materials(self) -> Materials:
         problem, members, prior = self.problem, self.problem._members, self.problem._prior
         graded = False
@@ -62,7 +71,7 @@ class Build:
             graded = bool((prior._codes[keys[:, 0].astype(int)] != members.parameters).any())
         else:
             keys, graded = _binned(np.log(members.parameters))
-        if np.ptp(members.expansion):
+        if np.ptp(members.expansion) and problem.temperature_change:
             expansions, also = _binned(members.expansion[:, None])
             keys, graded = np.hstack([keys, expansions]), graded or also
         kinds, of = np.unique(keys, axis=0, return_inverse=True)
@@ -71,14 +80,15 @@ class Build:
             names = [f"{name} expansion {k[1]:.5g}" for name, k in zip(names, kinds, strict=True)]
         if graded:
             log.warning(
-                f"warning: the design is graded, so its members are grouped into the {len(names)} "
-                "nearest materials. That part has not been checked, and will miss the shape. "
-                "Design with a `catalogue` for one that has."
+                f"warning: the members are graded, and are rounded here to {len(names)} "
+                f"material{'s' * (len(names) > 1)}. The part will not deform as the result does. "
+                "Design with a `catalogue` for one that will."
             )
         order = np.argsort(
             np.bincount(of, initial_moduli(problem)) / np.bincount(of), kind="stable"
         )
-        return Materials([names[place] for place in order], np.argsort(order)[of])
+        ranked = [names[place] for place in order]
+        return Materials(ranked, np.argsort(order)[of], colours_of(ranked, prior))
 
     def misfits(self, min_width: float | None, bed: tuple[float, ...] | None) -> list[str]:
         """What a printer with these limits cannot make."""
@@ -86,14 +96,17 @@ class Build:
         thinnest = np.minimum(self.widths, self.thickness) if self.is_flat else self.widths
         if min_width and len(thin := ids[thinnest < min_width * (1 - 1e-9)]):
             found.append(
-                f"{len(thin)} members ({listing(thin)}) are thinner than the printer's "
-                f"{min_width:g} mm, down to {thinnest.min():.3g} mm. Raise their area."
+                f"{len(thin)} of the members ({listing(thin)}) would be thinner than the printer's "
+                f"{min_width:g} mm, down to {thinnest.min():.3g} mm. Raise their area"
+                + (", or change the thickness." if self.is_flat else ".")
             )
         if bed:
-            size = [*(np.ptp(self.nodes, axis=0) + self.widths.max()), self.thickness][:3]
+            reach = self.hub_radii[:, None]
+            box = (self.nodes + reach).max(axis=0) - (self.nodes - reach).min(axis=0)
+            size = [*box, self.thickness][:3]
             footprint = (np.sort(size[:2]) > np.sort(bed[:2])).any()
             if footprint or (len(bed) > 2 and size[2] > bed[2]):
-                part, room = (" × ".join(f"{side:.4g}" for side in box) for box in (size, bed))
+                part, room = (" × ".join(f"{side:.4g}" for side in each) for each in (size, bed))
                 found.append(f"the part is {part} mm, and does not fit the bed of {room} mm.")
         return found
 

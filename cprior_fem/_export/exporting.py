@@ -1,9 +1,10 @@
 """From a result to the files that an extension names."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from .._base.arrays import finite
 from .._base.errors import InputError, check_choice
@@ -54,6 +55,8 @@ def export(
         build = Build(_problem_of(result), thickness)
         if thickness and not build.is_flat:
             raise InputError("a 3D lattice has no thickness. Leave that out.")
+        if to.is_dir():
+            raise InputError(f"{to}: is a folder. Name a file.")
         module, name = _WRITERS[suffix].split(".")
         writer = getattr(import_module(f".{module}", __package__), name)
         files = writer(build, to, *((joints == "welded", load_factor) if suffix == ".inp" else ()))
@@ -66,9 +69,13 @@ def export(
     return on_root(write)
 
 
+def _kinds(warnings: Sequence[Mapping[str, Any]]) -> list[str]:
+    return sorted({str(warning["kind"]) for warning in warnings})
+
+
 def _problem_of(result: Result | PathLike) -> Problem:
     if isinstance(result, Result):
-        status, count, problem = result.status, len(result.warnings), result.problem
+        status, kinds, problem = result.status, _kinds(result.warnings), result.problem
     else:
         path = Path(result) / "summary.json"
         if not path.exists():
@@ -78,14 +85,18 @@ def _problem_of(result: Result | PathLike) -> Problem:
         content = read_bytes(path)
         try:
             summary = json.loads(content)
-            version, status, count = summary["format"], summary["status"], len(summary["warnings"])
+            version, status, kinds = (
+                summary["format"],
+                summary["status"],
+                _kinds(summary["warnings"]),
+            )
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(f"{path}: is damaged. Run the solve or design again.") from None
         if version != FORMAT:
             raise InputError(f"{path}: is a result of format {version}. Update cprior_fem.")
         problem = Problem.read(Path(result) / "problem.toml")
-    if status != "converged" or count:
-        log.warning(
-            f"warning: this result's status is '{status}', with {count} warnings. See its report."
-        )
+    if status != "converged":
+        log.warning(f"warning: this result's status is '{status}'. See its report.")
+    if kinds:
+        log.warning(f"warning: this result warns of: {', '.join(kinds)}. See its report.")
     return problem

@@ -1,5 +1,6 @@
 """STL and 3MF, for printers and moulds."""
 
+import glob
 import io
 import re
 import zipfile
@@ -8,6 +9,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from .._base.errors import listing
 from .._base.progress import log
 from .._geometry.boundary import outward_areas
 from .build import Build
@@ -53,6 +55,9 @@ def stl(build: Build, to: Path) -> dict[Path, bytes]:
         files[to.with_stem(f"{to.stem}_{build.materials.plain_names[place]}")] = (
             header + facets.tobytes()
         )
+    others = sorted({*to.parent.glob(glob.escape(to.stem) + "_*" + to.suffix)} - {*files})
+    if others:
+        log.warning(f"warning: {listing(others)}: is there from before, and is not of this part")
     return files
 
 

@@ -1,7 +1,9 @@
 """One closed solid for each material. Where members overlap, the stiffer material has the room."""
 
 import numpy as np
+import scipy.sparse
 from manifold3d import CrossSection, JoinType, Manifold, OpType
+from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
@@ -9,16 +11,14 @@ from .build import Build
 
 type Solid = tuple[Floats, Ints]  # points, and triangles that face outward
 
-_HUB = 0.55  # a joint's radius, in widths of its widest member
 _SIDES = 12
 
 
-def _hubs(build: Build) -> tuple[Floats, Ints]:
-    """Each joint's width, and the stiffest material that meets there."""
-    widths, materials = np.zeros(len(build.nodes)), np.zeros(len(build.nodes), int)
-    np.maximum.at(widths, build.lattice.ends, build.widths[:, None])
+def _hub_materials(build: Build) -> Ints:
+    """The stiffest that meets at each joint."""
+    materials = np.zeros(len(build.nodes), int)
     np.maximum.at(materials, build.lattice.ends, build.materials.of[:, None])
-    return widths, materials
+    return materials
 
 
 def regions(build: Build) -> list[CrossSection]:
@@ -27,17 +27,19 @@ def regions(build: Build) -> list[CrossSection]:
     across = (ends - starts)[:, ::-1] * [-1, 1] * (build.widths / build.lengths / 2)[:, None]
     bars = np.stack([starts - across, ends - across, ends + across, starts + across], axis=1)
     angles = (np.arange(_SIDES) + 0.31) * 2 * np.pi / _SIDES
-    widths, hub_materials = _hubs(build)
+    hub_materials = _hub_materials(build)
     ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    hubs = build.nodes[:, None] + _HUB * widths[:, None, None] * ring
+    hubs = build.nodes[:, None] + build.hub_radii[:, None, None] * ring
     hair, taken, shares = 2e-3 * build.widths.min(), CrossSection(), []
+    # Single precision would open cracks between materials, so they overlap by as much.
+    bite = 1.5 * float(np.spacing(np.abs(hubs).max(), dtype=np.float32))
     for material in reversed(range(len(build.materials.names))):
         own = CrossSection(
             [*bars[build.materials.of == material], *hubs[hub_materials == material]]
         )
         # Shrinking and regrowing removes slivers, and corners that touch, which no STL can hold.
-        share = (own - taken).offset(-hair, JoinType.Miter).offset(hair, JoinType.Square)
-        shares.append(share.simplify(hair / 50))
+        share = (own - taken.offset(-bite, JoinType.Miter)).offset(-hair, JoinType.Miter)
+        shares.append(share.offset(hair, JoinType.Square).simplify(bite / 4))
         taken += own
     return shares[::-1]
 
@@ -46,19 +48,17 @@ def _struts(build: Build, seed: int) -> list[Manifold]:
     """Each is rolled at random about its axis, so that no two faces or edges coincide."""
     random, materials = np.random.default_rng(seed), build.materials
     sides = _SIDES if build.is_round else 4
-    prism = Manifold.cylinder(
-        1, np.sqrt(2 / sides / np.sin(2 * np.pi / sides)), circular_segments=sides
-    )
-    ball, (widths, hub_materials) = Manifold.sphere(1, 12), _hubs(build)
+    radius = np.sqrt(2 / sides / np.sin(2 * np.pi / sides))  # for a unit of area
+    prism = Manifold.cylinder(1, radius, radius, sides)
+    ball, hub_materials = Manifold.sphere(1, 12), _hub_materials(build)
     pieces: list[list[Manifold]] = [[] for _ in materials.names]
     for (start, end), area, material in zip(
         build.nodes[build.lattice.ends], build.area, materials.of, strict=True
     ):
         frame = _frame(end - start, random)[:, :2] * np.sqrt(area)
         pieces[material].append(prism.transform(np.column_stack([frame, end - start, start])))
-    reach = _HUB * (1 if build.is_round else np.sqrt(2))
-    for node, width, material in zip(build.nodes, widths, hub_materials, strict=True):
-        frame = reach * width * _frame(random.standard_normal(3), random)
+    for node, reach, material in zip(build.nodes, build.hub_radii, hub_materials, strict=True):
+        frame = reach * _frame(random.standard_normal(3), random)
         pieces[material].append(ball.transform(np.column_stack([frame, node])))
     taken, shares = Manifold(), []
     for own in (Manifold.batch_boolean(each, OpType.Add) for each in reversed(pieces)):
@@ -89,7 +89,7 @@ def solids(build: Build) -> list[Solid]:
             _welded(np.array(m.vert_properties)[:, :3], np.array(m.tri_verts, int)) for m in meshes
         ]
         if all(_is_closed(triangles) for _, triangles in made):
-            return made
+            return [_without_specks(solid, 1e-3 * build.widths.min() ** 3) for solid in made]
     raise InputError(
         "the members are too thin for the single precision of a mesh file, at this distance from "
         "the origin. Centre the lattice or thicken it, or export .dxf or .xlsx."
@@ -102,6 +102,17 @@ def _welded(points: Floats, triangles: Ints) -> Solid:
     )
     triangles = places[triangles]
     return points.astype(float), triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+
+
+def _without_specks(solid: Solid, least: float) -> Solid:
+    """Cuts that nearly coincide leave shells of next to no volume, which slicers complain of."""
+    points, triangles = solid
+    links = np.ones(triangles.size), (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
+    labels = connected_components(scipy.sparse.coo_array(links, (len(points),) * 2))[1]
+    shells, origins = labels[triangles[:, 0]], points[np.unique(labels, return_index=True)[1]]
+    volumes = np.bincount(shells, np.linalg.det(points[triangles] - origins[shells, None])) / 6
+    used, triangles = np.unique(triangles[np.abs(volumes[shells]) > least], return_inverse=True)
+    return points[used], triangles.reshape(-1, 3)
 
 
 def _is_closed(triangles: Ints) -> bool:

@@ -1,23 +1,44 @@
 """What a lattice is coloured by, in pictures, the report and exported parts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 
 from .._base.arrays import Floats, Ints
 from .._problem.model import Problem
 from .result import Result
 
+if TYPE_CHECKING:
+    from .._materials.prior import Prior
+
 SHADES = 48
 TARGET = "#e6194b"
+# No red, which is the target's, and nothing too pale for a thin line.
+_HUES = LinearSegmentedColormap.from_list(
+    "materials", ["#b78ae6", "#2f3fbd", "#17b3d9", "#1f8f45", "#c4c414", "#f07f13", "#4d2c14"]
+)
 
 
 def palette(count: int, distinct: bool = False) -> list[str]:
-    """From soft to stiff. The ends of the maps are too pale or too dark for thin lines."""
-    name, ends = ("turbo", (0.06, 0.94)) if distinct else ("viridis", (0.0, 0.92))
-    return [to_hex(colour) for colour in colormaps[name](np.linspace(*ends, count))]
+    """From soft to stiff. The end of viridis is too pale for thin lines."""
+    if distinct:
+        colours = _HUES(np.linspace(0 if count > 6 else 1 / 6, 1 if count > 5 else 5 / 6, count))
+    else:
+        colours = colormaps["viridis"](np.linspace(0, 0.92, count))
+    return [to_hex(colour) for colour in colours]
+
+
+def colours_of(names: Sequence[str], prior: "Prior | None") -> list[str]:
+    """A measured material has the same colour everywhere, whichever others are in use."""
+    if prior is None or not {*names} <= {*prior.names}:
+        return palette(len(names), distinct=True)
+    ranked = [prior.names[number] for number in np.argsort(prior._codes[:, 0])]
+    known = dict(zip(ranked, palette(len(ranked), distinct=True), strict=True))
+    return [known[name] for name in names]
 
 
 @dataclass(frozen=True)
@@ -39,15 +60,17 @@ def unit_of(problem: Problem, column: str) -> str:
 
 def by_material(result: Result) -> Colouring:
     columns, problem = result.members, result.problem
-    variable = result._facts.get("variables", [problem._parameter])[0]
+    varied = (n for n in (problem._parameter, "expansion", "area") if np.ptp(columns.get(n, 0)))
+    variable = result._facts.get("variables", [next(varied, problem._parameter)])[0]
     values: Floats = columns[variable]
-    if "material" in columns:
+    if "material" in result._columns or ("material" in columns and variable == "code"):
         names, first, places = np.unique(
             columns["material"], return_index=True, return_inverse=True
         )
         order = np.argsort(values[first])
-        colours = palette(len(names), distinct=True)
-        return Colouring("material", np.argsort(order)[places], colours, names[order].tolist())
+        ranked = names[order].tolist()
+        colours = colours_of(ranked, problem._prior)
+        return Colouring("material", np.argsort(order)[places], colours, ranked)
     unit, logarithmic = unit_of(problem, variable), variable in ("modulus", "area")
     title = f"{variable} ({unit})" if unit else variable
     ends = float(values.min()), float(values.max())

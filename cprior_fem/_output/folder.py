@@ -1,11 +1,12 @@
 """A folder of results. Only files that an earlier run wrote there are ever replaced."""
 
+import fcntl
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._base.errors import InputError, listing
@@ -13,6 +14,7 @@ from .._base.files import PathLike, write_atomically, writing
 
 _LIST = ".cprior-files.json"
 _LAST = "summary.json"
+_STAGING = ".cprior-partial-"
 
 
 def _ours(folder: Path) -> set[str]:
@@ -42,7 +44,24 @@ def check_free(folder: Path, names: Iterable[str], inputs: Iterable[PathLike] = 
                 "Move that away, or choose another folder."
             )
         nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest}: is a file, and results need a folder. Choose another.")
         tempfile.TemporaryFile(dir=nearest).close()
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Two runs take turns. Staging folders found meanwhile are those of runs that were killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(handle, fcntl.LOCK_EX)
+            for stale in folder.glob(f"{_STAGING}*"):
+                shutil.rmtree(stale, ignore_errors=True)
+        yield
+    finally:
+        os.close(handle)
 
 
 def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLike] = ()) -> None:
@@ -50,11 +69,9 @@ def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLik
 
     summary.json goes first and comes back last, so a folder that has one is whole.
     """
-    check_free(folder, files, inputs)
-    before = _ours(folder)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    with writing(folder), _alone_in(folder):
+        check_free(folder, files, inputs)
+        before, staging = _ours(folder), Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         try:
             for number, content in enumerate(files.values()):
                 with (staging / str(number)).open("wb") as file:

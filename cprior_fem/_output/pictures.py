@@ -19,7 +19,8 @@ from .._problem.targets import Goal
 from .colours import TARGET, Colouring, by_material
 from .result import Result
 
-_MOST_ARROWS = 200
+MOST_ARROWS = 200
+SIGNATURE = "cprior_fem"  # in every picture, to tell ours from the user's
 
 
 def as_text(name: object) -> str:
@@ -31,7 +32,7 @@ def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context({"agg.path.chunksize": 20_000}):
         warnings.simplefilter("ignore", UserWarning)  # a letter that the font lacks
-        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": SIGNATURE})
     return buffer.getvalue()
 
 
@@ -55,7 +56,9 @@ def _draw(
     axes: Any, problem: Problem, points: Floats, colouring: Colouring, goal: Goal | None
 ) -> None:
     lattice = problem.lattice
-    width = float(np.clip(40 / len(lattice.ends) ** 0.5, 0.1, 3.0))
+    width = float(
+        np.clip((32 if lattice.dimension == 2 else 16) / len(lattice.ends) ** 0.5, 0.1, 3.0)
+    )
     for place, colour in enumerate(colouring.colours):
         if len(pairs := lattice.ends[colouring.places == place]):
             _lines(axes, points, pairs, color=colour, linewidth=width)
@@ -74,7 +77,7 @@ def _conditions(axes: Any, problem: Problem, loading: Loading) -> None:
     axes.plot(*lattice.nodes[held.any(axis=1)].T, "^", color="black", markersize=5)
     for vectors, colour in ((loading.forces, "0.35"), (loading.moves, "tab:orange")):
         rows = np.flatnonzero(vectors.any(axis=1))
-        if len(rows := rows[:: len(rows) // _MOST_ARROWS + 1]):
+        if len(rows := rows[:: len(rows) // MOST_ARROWS + 1]):
             arrows = (
                 vectors[rows] * 0.1 * extent(lattice.nodes) / np.linalg.norm(vectors, axis=1).max()
             )
@@ -91,16 +94,20 @@ def _panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figur
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     solid, rows = len(low) == 3, len(problem._cases)
     height = (
-        4.6 if solid else float(np.clip(4.2 * (high - low)[1] / (high - low)[0], 1.5, 5.5)) + 0.9
+        5.6 if solid else float(np.clip(4.2 * (high - low)[1] / (high - low)[0], 1.5, 5.5)) + 0.9
     )
-    figure = Figure((4.6 * columns + 1.6, height * rows), layout="constrained")
+    figure = Figure((4.6 * columns + 2.0, height * rows), layout="compressed")
+    figure.get_layout_engine().set(w_pad=0.12, h_pad=0.3 if solid else 0.08)  # type: ignore[union-attr, call-arg]
     grid = figure.subplots(
         rows, columns, squeeze=False, subplot_kw={"projection": "3d"} if solid else {}
     )
     for axes in grid.flat:
         for axis, limits in zip("xyz", np.column_stack([low, high]), strict=False):
             axes.set(**{f"{axis}lim": limits, f"{axis}label": f"{axis} ({problem.units.length})"})
-        axes.set_aspect("equal")
+        if solid:  # the layout does not see the labels of a 3D box, so this leaves them room
+            axes.set_box_aspect(high - low, zoom=0.88)
+        else:
+            axes.set_aspect("equal")
         axes.tick_params(labelsize=8)
         axes.locator_params(nbins=4 if solid else 7)
     return figure, grid
@@ -134,7 +141,11 @@ def lattice_figure(result: Result) -> Figure:
     else:
         norm = (LogNorm if colouring.logarithmic else Normalize)(*colouring.ends)
         shades = ScalarMappable(norm, ListedColormap(colouring.colours))
-        figure.colorbar(shades, ax=grid, label=colouring.title, shrink=0.75, pad=0.06)
+        bar = figure.colorbar(shades, ax=grid, label=colouring.title, shrink=0.75, pad=0.06)
+        if colouring.logarithmic:
+            ticks = np.geomspace(*colouring.ends, 5)
+            bar.set_ticks(list(ticks), labels=[f"{tick:.3g}" for tick in ticks])
+            bar.minorticks_off()
     return figure
 
 
@@ -154,6 +165,12 @@ def problem_figure(problem: Problem) -> Figure:
         "move": (">", "tab:orange"),
         "target": ("s", TARGET),
     }
+    shown = {
+        "force": any(loading.forces.any() for loading in problem._loadings),
+        "move": any(loading.moves.any() for loading in problem._loadings),
+        "target": any(map(target_parts, problem._goals)),
+    }
+    marks = {name: mark for name, mark in marks.items() if shown.get(name, True)}
     keys = [
         Line2D([], [], marker=mark, color=colour, linestyle="") for mark, colour in marks.values()
     ]

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._base.units import factor
-from .._verdict.checks import elastic_stretch
-from .colours import TARGET, palette
+from .._verdict.checks import elastic_stretch, initial_moduli
+from .colours import TARGET, colours_of, palette
 from .pictures import as_text
 from .result import FIGURES, Result
 
@@ -19,7 +19,7 @@ _MOST_DOTS = 5000
 
 def _by_stiffness(prior: "Prior") -> list[tuple[Any, str]]:
     curves = [prior._curves[number] for number in np.argsort(prior._codes[:, 0])]
-    return list(zip(curves, palette(len(curves), distinct=True), strict=True))
+    return list(zip(curves, colours_of([c.name for c in curves], prior), strict=True))
 
 
 def _curve(axes: Any, prior: "Prior", curve: Any, colour: str, scale: float = 1.0) -> None:
@@ -49,7 +49,7 @@ def fit_figure(prior: "Prior") -> Figure:
 def working_figure(result: Result) -> Figure:
     """The materials' curves, and where on them the members end up."""
     problem, prior = result.problem, result.problem._prior
-    figure = Figure((11, 4.2) if prior else (6, 4), layout="constrained")
+    figure = Figure((11, 4.2) if prior else (8, 3.8), layout="constrained")
     panels = figure.subplots(1, 2 if prior else 1, squeeze=False)[0]
     every = len(problem.lattice.ends) // _MOST_DOTS + 1
     for case in result.cases.values():
@@ -68,9 +68,22 @@ def working_figure(result: Result) -> Figure:
                 _curve(axes, prior, curve, colour, scale)
         keys = panels[0].get_legend_handles_labels()
         figure.legend(*keys, loc="outside right center", fontsize=8, frameon=False)
+    else:
+        _bounding_laws(panels[0], result)
     for axes in panels:
         axes.set(xlabel="stretch", ylabel=f"engineering stress ({problem.units.stress})")
     return figure
+
+
+def _bounding_laws(axes: Any, result: Result) -> None:
+    problem, moduli = result.problem, initial_moduli(result.problem)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    low, high = axes.get_xlim()
+    stretch = np.linspace(max(low, 1e-3), high, 200)
+    for modulus, colour in zip(np.unique([moduli.min(), moduli.max()]), palette(2), strict=False):
+        stress = problem._law.bind(np.full((len(stretch), 1), modulus))(stretch - 1)[0]
+        axes.plot(stretch, stress, color=colour, label=f"{modulus:.4g} {problem.units.stress}")
+    axes.figure.legend(loc="outside right upper", title="modulus", fontsize=8, frameon=False)
 
 
 def figure_label(result: Result, name: str) -> tuple[str, str]:
@@ -84,11 +97,15 @@ def history_figure(result: Result) -> Figure | None:
     rows = result.history
     if not rows:
         return None
-    figure = Figure((7.5, 3.4), layout="constrained")
+    figure = Figure((8, 3.4), layout="constrained")
     axes = figure.subplots()
     if "evaluation" not in rows[0]:
-        path = [(0, 0), *((row["largest_displacement"], row["load_factor"]) for row in rows)]
-        axes.plot(*np.transpose(path), "o-")
+        for case in result.cases:
+            own = [row for row in rows if row.get("case", "") == case]
+            path = [(0, 0), *((row["largest_displacement"], row["load_factor"]) for row in own)]
+            axes.plot(*np.transpose(path), ".-", label=as_text(case))
+        if len(result.cases) > 1:
+            axes.legend(frameon=False)
         axes.set(
             xlabel=f"largest displacement ({result.problem.units.length})", ylabel="load factor"
         )

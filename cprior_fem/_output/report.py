@@ -8,9 +8,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from .._base.arrays import Floats
 from . import plots
 from .colours import SHADES, TARGET, by_material, palette, unit_of
-from .pictures import png, target_parts
+from .pictures import MOST_ARROWS, png, target_parts
 from .result import FIGURES, CaseResult, Result
 
 _MOST_DRAWN = 400_000  # members; a larger lattice gets the still picture
@@ -31,10 +32,15 @@ def _packed(values: Any, kind: str = "<f4") -> str:
     return _encoded(np.asarray(values).astype(kind).tobytes())
 
 
+def _to_unit(vectors: Floats) -> Floats:
+    return vectors / (np.linalg.norm(vectors, axis=1).max() or 1)
+
+
 def headline(result: Result) -> str:
     count = len(result.warnings)
     if result.status == "converged" and count:
-        return f"Converged, with {count} warning{'s' * (count > 1)}"
+        state = "Converged" if result.stable else "Converged but unstable"
+        return f"{state}, with {count} warning{'s' * (count > 1)}"
     return _HEADLINES[result.status]
 
 
@@ -56,19 +62,22 @@ def key_facts(result: Result) -> list[tuple[str, str]]:
                 failed = f"; {spread['failed']} samples failed" if spread.get("failed") else ""
                 text = "{mean:.3g} ± {deviation:.2g} {0}, 95% under {percentile_95:.3g}{1}"
                 facts.append((f"under scatter, {words}", text.format(unit, failed, **spread)))
+    if result.status == "failed":
+        facts.insert(0, ("load factor reached", f"{summary['load_factor']:.6g}"))
     if "scatter" in summary:
         facts.append(
             ("members that matter most", ", ".join(map(str, summary["scatter"]["members"])))
         )
     reach = max(np.linalg.norm(case.displacement, axis=1).max() for case in result.cases.values())
     stretch = np.concatenate([case.stretch for case in result.cases.values()])
+    digits = int(np.clip(3 - np.floor(np.log10(np.abs(stretch - 1).max() or 1)), 4, 15))
     work = [f"{summary['newton_iterations']} Newton iterations", f"{summary['seconds']:.2f} s"]
     if "evaluations" in summary:
         work.insert(0, f"{summary['evaluations']} evaluations")
     return [
         *facts,
         ("largest displacement", f"{reach:.4g} {result.problem.units.length}"),
-        ("stretch", f"{stretch.min():.4g} to {stretch.max():.4g}"),
+        ("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}"),
         ("lattice", f"{len(lattice.nodes):,} nodes, {len(lattice.ends):,} members"),
         ("work", ", ".join(work)),
     ]
@@ -82,17 +91,34 @@ def _case_data(result: Result, number: int, name: str, case: CaseResult) -> dict
     middle = lattice.nodes.mean(axis=0)  # single precision must not be spent on an offset
     points, lines = target_parts(problem._goals[number]) or (lattice.nodes[:0], [])
     held = np.delete(loading.fixed, lattice._flat_axes if lattice.dimension == 3 else [], axis=1)
+    arrows = _to_unit(loading.forces) + _to_unit(loading.moves)
+    loaded = np.flatnonzero(np.any(arrows, axis=1))
+    loaded = loaded[:: len(loaded) // MOST_ARROWS + 1]
     return {
         "name": name,
         "factors": [frame.load_factor for frame in frames],
         "displacement": [_packed(frame.displacement) for frame in frames],
-        "stretch": [_packed(frame.stretch) for frame in frames],
+        "strain": [_packed(frame.stretch - 1) for frame in frames],
         "force": [_packed(frame.force) for frame in frames],
         "targetPoints": _packed(points - middle),
         "targetLines": _packed(lines, "<i4"),
         "supports": _packed(np.flatnonzero(held.any(axis=1)), "<i4"),
+        "loaded": _packed(loaded, "<i4"),
+        "loads": _packed(arrows[loaded]),
         "flagged": _packed([row for each in case._findings for row in each.rows], "<i4"),
     }
+
+
+def _made_of(result: Result) -> dict[str, Any] | None:
+    """Each member's material in words, as a place in a list of names."""
+    prior, names = result.problem._prior, result.members.get("material")
+    if names is None and prior:
+        nearest = prior._space.nearest(result.problem._members.parameters)
+        return {"names": [f"near {n}" for n in prior.names], "places": _packed(nearest, "<i4")}
+    if names is None:
+        return None
+    known, places = np.unique(names, return_inverse=True)
+    return {"names": known.tolist(), "places": _packed(places, "<i4")}
 
 
 def _viewer_data(result: Result) -> dict[str, Any] | None:
@@ -107,7 +133,9 @@ def _viewer_data(result: Result) -> dict[str, Any] | None:
         "ids": [str(label) for label in lattice.member_ids.tolist()],
         "material": vars(colouring) | {"places": _packed(colouring.places, "<i4")},
         "columns": [[name, _packed(v), unit_of(problem, name)] for name, v in columns.items()],
+        "madeOf": _made_of(result),
         "shades": palette(SHADES),
+        "lengthUnit": problem.units.length,
         "targetColour": TARGET,
         "forceUnit": problem.units.force,
         "cases": [_case_data(result, n, *pair) for n, pair in enumerate(result.cases.items())],
@@ -121,6 +149,8 @@ def report_html(result: Result, picture: bytes) -> str:
         "History": plots.history_figure(result),
     }
     prior, used = result.problem._prior, Counter(result.members.get("material", ()))
+    failed = result.status != "converged" or not result.stable
+    settings = {curve.name: curve.setting for curve in prior._curves} if prior else {}
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -128,7 +158,7 @@ def report_html(result: Result, picture: bytes) -> str:
     )
     return templates.get_template("report.html").render(
         headline=headline(result),
-        tone="bad" if result.status != "converged" else "doubt" if result.warnings else "good",
+        tone="bad" if failed else "doubt" if result.warnings else "good",
         message=result._facts.get("message"),
         facts=key_facts(result),
         warnings=result.warnings,
@@ -137,6 +167,7 @@ def report_html(result: Result, picture: bytes) -> str:
         figures={title: _encoded(png(figure)) for title, figure in figures.items() if figure},
         prior=prior,
         used=used,
+        settings={name: value for name, value in settings.items() if value is not None},
         problem=result.problem,
         version=result.summary["version"],
     )

@@ -21,6 +21,20 @@ FIGURES = ("shape_error", "chamfer", "node_error", "force_error", "objective")
 _MOST_IDS = 1000  # in one warning of the summary
 
 
+def made_of(problem: Problem) -> dict[str, Any]:
+    members = problem._members
+    names = code_columns(members.parameters.shape[1]) if problem._prior else ["modulus"]
+    columns: dict[str, Any] = {"area": members.area}
+    columns |= dict(zip(names, members.parameters.T, strict=True))
+    if problem.temperature_change or np.any(members.expansion):
+        columns["expansion"] = members.expansion
+    if prior := problem._prior:
+        nearest = prior._space.nearest(members.parameters)
+        if (prior._codes[nearest] == members.parameters).all():
+            columns["material"] = np.array(prior.names)[nearest]
+    return columns
+
+
 @dataclass(frozen=True, eq=False)
 class CaseResult:
     """One load case. Rows are in the user's order, and values in the problem's units."""
@@ -83,13 +97,7 @@ class Result:
     @property
     def members(self) -> dict[str, Any]:
         """What each member is made of, under the headings of members.csv."""
-        problem, members = self.problem, self.problem._members
-        names = code_columns(members.parameters.shape[1]) if problem._prior else ["modulus"]
-        columns: dict[str, Any] = {"area": members.area}
-        columns |= dict(zip(names, members.parameters.T, strict=True))
-        if problem.temperature_change or np.any(members.expansion):
-            columns["expansion"] = members.expansion
-        return columns | dict(self._columns)
+        return made_of(self.problem) | dict(self._columns)
 
     @property
     def warnings(self) -> list[dict[str, Any]]:

@@ -8,22 +8,31 @@ function bytes(text) {
 }
 const floats = (text) => new Float32Array(bytes(text));
 const ints = (text) => new Int32Array(bytes(text));
-const short = (value) => String(Number(value.toPrecision(4)));
+function short(value) {
+  const rounded = Number(value.toPrecision(4)), size = Math.abs(rounded);
+  return size && (size < 1e-3 || size >= 1e6) ? rounded.toExponential() : String(rounded);
+}
+// A small strain would be lost in four digits of the stretch.
+const stretchText = (strain) => (strain && Math.abs(strain) < 5e-3 ? `1 ${strain < 0 ? "−" : "+"} ${short(Math.abs(strain))}` : short(1 + strain));
 
 const size = data.dimension, nodes = floats(data.nodes), ends = ints(data.ends), count = ends.length / 2;
 const material = { ...data.material, places: ints(data.material.places) };
+const madeOf = data.madeOf && { ...data.madeOf, places: ints(data.madeOf.places) };
 const columns = data.columns.map(([name, values, unit]) => [name, floats(values), unit]);
 const cases = data.cases.map((each) => ({
   name: each.name,
   factors: [0, ...each.factors],
   displacement: [new Float32Array(nodes.length), ...each.displacement.map(floats)],
-  stretch: [new Float32Array(count).fill(1), ...each.stretch.map(floats)],
+  strain: [new Float32Array(count), ...each.strain.map(floats)],
   force: [new Float32Array(count), ...each.force.map(floats)],
   points: floats(each.targetPoints),
   lines: ints(each.targetLines),
   supports: ints(each.supports),
+  loaded: ints(each.loaded),
+  loads: floats(each.loads),
   flagged: ints(each.flagged),
 }));
+const SLABS = 40;
 const home = { zoom: 1, x: 0, y: 0, turn: 0.6, tilt: 0.4 };
 let camera = { ...home }, playing = false, pending = false, restIsStale = true;
 const current = () => cases[$("case").selectedIndex];
@@ -45,11 +54,16 @@ function range(values, start = 0, stride = 1, [low, high] = [Infinity, -Infinity
   return [low, high];
 }
 
-const moved = (displacement) => nodes.map((value, i) => value + displacement[i]);
+const moved = (displacement, gain = 1) => nodes.map((value, i) => value + gain * displacement[i]);
 const clouds = [nodes, ...cases.flatMap((each) => [each.points, moved(each.displacement.at(-1))])];
 const box = [0, 1, 2].slice(0, size).map((axis) => clouds.reduce((r, c) => range(c, axis, size, r), undefined));
 const spans = box.map(([low, high]) => high - low), centre = box.map(([low, high]) => (low + high) / 2);
-const span = size === 3 ? Math.hypot(...spans) : 1.08 * Math.max(...spans);
+const span = size === 3 ? Math.hypot(...spans) : 1.2 * Math.max(...spans);
+
+// Metal barely moves, so its motion starts out enlarged. Over a target it never does.
+const reach = Math.max(...cases.flatMap((each) => range(each.displacement.at(-1)).map(Math.abs)));
+const visible = reach ? 10 ** Math.floor(Math.log10((0.1 * span) / reach)) : 1;
+const gains = [...new Set([1, visible / 10, visible, 10 * visible])].filter((gain) => gain === 1 || (gain > 1 && visible > 1));
 
 function project(points, canvas) {
   const width = canvas.clientWidth, scale = (camera.zoom * width) / span;
@@ -71,11 +85,12 @@ function colouring(factor) {
     for (const member of current().flagged) places[member] = 1;
     return { title: "", places, colours: ["#c3c9d4", "#d96a00"], names: ["no warning", "named in a warning"] };
   }
-  const [low, high] = range(current()[by].at(-1)), last = data.shades.length - 1;
-  at(by, factor).forEach((value, i) => {
+  const quantity = by === "force" ? by : "strain", last = data.shades.length - 1;
+  const [low, high] = current()[quantity].slice(1).reduce((r, frame) => range(frame, 0, 1, r), undefined);
+  at(quantity, factor).forEach((value, i) => {
     places[i] = Math.max(0, Math.min(last, (last * (value - low)) / (high - low || 1)));
   });
-  return { title: by === "force" ? `force (${data.forceUnit})` : by, places, colours: data.shades, ends: [low, high] };
+  return { title: by === "force" ? `force (${data.forceUnit})` : by, places, colours: data.shades, ends: [low, high], text: by === "force" ? short : stretchText };
 }
 
 // Short paths, since a browser slows down steeply on one long one.
@@ -91,6 +106,51 @@ function stroke(pen, screen, pairs, rows) {
   }
 }
 
+function arrow(pen, x, y, dx, dy) {
+  const head = Math.min(0.4, 6 / (Math.hypot(dx, dy) || 1));
+  pen.beginPath();
+  pen.moveTo(x, y);
+  pen.lineTo(x + dx, y + dy);
+  for (const side of [-0.5, 0.5]) {
+    pen.moveTo(x + dx, y + dy);
+    pen.lineTo(x + dx - head * (dx + side * dy), y + dy - head * (dy - side * dx));
+  }
+  pen.stroke();
+}
+
+// Where vectors point on the screen, a unit being `pixels` long.
+function directions(vectors, canvas, pixels) {
+  const [x, y] = project(centre, canvas), gain = pixels / (camera.zoom * canvas.clientWidth);
+  const tips = project(Array.from(vectors, (value, i) => centre[i % size] + span * value), canvas);
+  return tips.map((value, i) => gain * (value - (i % 2 ? y : x)));
+}
+
+function drawAxesAndScale(pen, canvas) {
+  const bottom = canvas.clientHeight - 8, width = canvas.clientWidth, [x, y] = [34, bottom - 20];
+  const axes = directions(size === 3 ? [1, 0, 0, 0, 1, 0, 0, 0, 1] : [1, 0, 0, 1], canvas, 20);
+  Object.assign(pen, { font: "12px sans-serif", textAlign: "center", fillStyle: pen.strokeStyle });
+  for (let axis = 0; axis < size; axis++) {
+    arrow(pen, x, y, axes[2 * axis], axes[2 * axis + 1]);
+    pen.fillText("xyz"[axis], x + 1.35 * axes[2 * axis], y + 1.35 * axes[2 * axis + 1] + 4);
+  }
+  const room = span / camera.zoom / 4, power = 10 ** Math.floor(Math.log10(room));
+  const length = power * [5, 2, 1].find((each) => each * power <= room * 1.001), pixels = (length / room / 4) * width;
+  pen.fillRect(width - 10 - pixels, bottom, pixels, 2);
+  pen.fillText(`${short(length)} ${data.lengthUnit}`, width - 10 - pixels / 2, bottom - 4);
+}
+
+// In 3D, slab by slab from the back, so that near members hide far ones.
+function slabs(points) {
+  const result = new Int32Array(count), [c, s] = [Math.cos(camera.turn), Math.sin(camera.turn)];
+  const toEye = [-s * Math.cos(camera.tilt), -c * Math.cos(camera.tilt), Math.sin(camera.tilt)];
+  for (let member = 0; size === 3 && member < count; member++) {
+    let depth = 0;
+    for (let k = 0; k < 3; k++) depth += toEye[k] * ((points[3 * ends[2 * member] + k] + points[3 * ends[2 * member + 1] + k]) / 2 - centre[k]);
+    result[member] = Math.max(0, Math.min(SLABS - 1, (depth / span + 0.5) * SLABS));
+  }
+  return result;
+}
+
 function draw(canvas, factor) {
   const ratio = window.devicePixelRatio || 1, pen = canvas.getContext("2d"), shown = current();
   canvas.width = canvas.clientWidth * ratio;
@@ -104,20 +164,24 @@ function draw(canvas, factor) {
     stroke(pen, target, shown.lines, [...Array(shown.lines.length / 2).keys()]);
     pen.globalAlpha = 1;
   } else for (let i = 0; i < target.length; i += 2) pen.strokeRect(target[i] - 3, target[i + 1] - 3, 6, 6);
-  const screen = project(moved(at("displacement", factor)), canvas), { places, colours } = colouring(factor);
-  const groups = colours.map(() => []);
-  places.forEach((place, member) => groups[place].push(member));
+  const points = moved(at("displacement", factor), Number($("gain").value)), screen = project(points, canvas);
+  const { places, colours } = colouring(factor), slab = slabs(points), groups = [];
+  places.forEach((place, member) => (groups[slab[member] * colours.length + place] ??= []).push(member));
   pen.lineWidth = Math.max(0.5, Math.min(4, (45 * camera.zoom) / Math.sqrt(count)));
-  groups.forEach((rows, place) => {
-    pen.strokeStyle = colours[place];
+  groups.forEach((rows, group) => {
+    pen.strokeStyle = colours[group % colours.length];
     stroke(pen, screen, ends, rows);
   });
   for (const node of shown.supports) pen.fillRect(screen[2 * node] - 3, screen[2 * node + 1] - 3, 6, 6);
+  Object.assign(pen, { strokeStyle: "#586174", lineWidth: 1 });
+  const loads = directions(shown.loads, canvas, 26 * (canvas.id === "before" ? 1 : factor));
+  shown.loaded.forEach((node, i) => arrow(pen, screen[2 * node], screen[2 * node + 1], loads[2 * i], loads[2 * i + 1]));
+  drawAxesAndScale(pen, canvas);
   canvas.drawn = { screen, factor };
 }
 
 function drawLegend() {
-  const { title, colours, names, ends: limits } = colouring(loadFactor());
+  const { title, colours, names, ends: limits, text = short } = colouring(loadFactor());
   const entry = (background, before, after, width) => {
     const item = document.createElement("span"), swatch = document.createElement("span");
     swatch.className = "swatch";
@@ -127,13 +191,14 @@ function drawLegend() {
   };
   const entries = names
     ? names.map((name, place) => entry(colours[place], "", name, ""))
-    : [entry(`linear-gradient(to right, ${colours})`, short(limits[0]), short(limits[1]), "12rem")];
+    : [entry(`linear-gradient(to right, ${colours})`, text(limits[0]), text(limits[1]), "12rem")];
   $("legend").replaceChildren(title, ...entries);
 }
 
 function render() {
   pending = false;
-  $("factor").textContent = loadFactor().toFixed(2);
+  $("factor").textContent = loadFactor().toFixed(current().factors.at(-1) === 1 ? 2 : 4);
+  $("enlarged").textContent = $("gain").value > 1 ? `, with the motion enlarged ${$("gain").value} times` : "";
   if (restIsStale) { draw($("before"), 0); drawLegend(); }
   restIsStale = false;
   draw($("after"), loadFactor());
@@ -164,9 +229,9 @@ function describe(canvas, event) {
   if (member < 0) return;
   tip.textContent = [
     `member ${data.ids[member]}`,
-    ...(material.title === "material" ? [material.names[material.places[member]]] : []),
+    ...(madeOf ? [madeOf.names[madeOf.places[member]]] : []),
     ...columns.map(([name, values, unit]) => `${name} ${short(values[member])} ${unit}`),
-    `stretch ${short(at("stretch", factor)[member])}`,
+    `stretch ${stretchText(at("strain", factor)[member])}`,
     `force ${short(at("force", factor)[member])} ${data.forceUnit}`,
   ].join("\n");
   tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
@@ -209,9 +274,15 @@ $("play").onclick = () => {
   })();
 };
 $("load").oninput = () => redraw(false);
-$("colour").onchange = $("case").onchange = window.onresize = () => redraw();
+$("colour").onchange = $("gain").onchange = $("case").onchange = window.onresize = () => redraw();
 $("case").append(...cases.map((each) => new Option(each.name)));
+$("gain").append(...gains.map((gain) => new Option(gain === 1 ? "true size" : `× ${short(gain)}`, gain)));
+if (visible >= 100 && !cases.some((each) => each.points.length)) $("gain").value = visible;
+$("gain").parentElement.hidden = gains.length < 2;
 $("cases").hidden = cases.length < 2;
+for (const canvas of size === 2 ? [$("before"), $("after")] : []) {
+  canvas.style.aspectRatio = Math.min(2, Math.max(1, span / (spans[1] + 0.25 * span)));
+}
 $("viewer").hidden = false;
 $("still").hidden = true;
 render();

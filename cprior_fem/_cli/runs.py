@@ -1,12 +1,14 @@
 """The commands that take a problem or a result."""
 
+import math
 import runpy
+import shlex
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._base.errors import InputError, SolveError, check_choice, listing, located
-from .._base.files import demos_folder, write_atomically
+from .._base.files import demos_folder, read_bytes, write_atomically
 from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.units import convert
@@ -32,6 +34,7 @@ def run_and_save(
 ) -> "Result":
     """Also where the load was not carried: the last equilibrium shows what went wrong."""
     from .._jobs import designing, solving
+    from .._jobs.checkpoint import holding_signals
     from .._output.saving import check_folder
 
     on_root(lambda: check_folder(problem, out))
@@ -44,8 +47,18 @@ def run_and_save(
                     problem, checkpoint=out / CHECKPOINT, resume=resume, progress=progress
                 )
     except SolveError as error:
+        if error.result is None:
+            raise
         result = error.result
-    result.save(out)
+    try:
+        with holding_signals([]):  # the run is over, so a request to stop is met by finishing
+            result.save(out)
+    except InputError as error:
+        if job == "design" and on_root((out / CHECKPOINT).exists):
+            raise InputError(
+                f"{error} The design is in {out / CHECKPOINT}, for --resume."
+            ) from None
+        raise
     return result
 
 
@@ -57,7 +70,8 @@ def _tell(result: "Result", out: Path) -> int:
         log.warning(f"warning ({warning['kind']}): {warning['message']}")
     if result.status == "converged":
         return 0
-    log.error(f"error: {result.summary['message']}")
+    prefix = "" if result.status == "interrupted" else "error: "
+    log.error(prefix + result.summary["message"])
     return 3
 
 
@@ -74,9 +88,16 @@ def check(arguments: Namespace) -> None:
     problem, out = _problem(arguments), arguments.out or Path(f"{arguments.problem.stem}.png")
     out = out if out.suffix.lower() == ".png" else out / "problem.png"
     from .._jobs.checking import check as find_warnings
-    from .._output.pictures import png, problem_figure
+    from .._output.pictures import SIGNATURE, png, problem_figure
 
-    on_root(lambda: write_atomically(out, png(problem_figure(problem))))
+    def draw() -> None:
+        if not arguments.out and out.exists() and SIGNATURE.encode() not in read_bytes(out)[:300]:
+            raise InputError(
+                f"{out}: exists, and is not a picture of ours. Name another with --out."
+            )
+        write_atomically(out, png(problem_figure(problem)))
+
+    on_root(draw)
     lattice, units = problem.lattice, problem.units
     sides = " × ".join(f"{side:.4g}" for side in lattice.nodes.max(0) - lattice.nodes.min(0))
     rows = [
@@ -90,7 +111,15 @@ def check(arguments: Namespace) -> None:
     for case, loading in zip(problem._cases, problem._loadings, strict=True):
         total = ", ".join(f"{part:.4g}" for part in loading.forces.sum(axis=0).round(12) + 0)
         loaded = loading.forces.any(axis=1).sum()
-        rows.append((case.name or "load", f"on {loaded} nodes, ({total}) {units.force} in all"))
+        held, moved = loading.fixed.any(axis=1).sum(), loading.moves.any(axis=1).sum()
+        size = sum(math.hypot(*force) for force in loading.forces[loading.forces.any(axis=1)])
+        prefix = f"{case.name}: " if case.name else ""
+        rows.append((f"{prefix}supports", f"{held} nodes" + f", {moved} moved" * bool(moved)))
+        if loaded:
+            words = f"{size:.4g} {units.force} on {loaded} nodes, with the resultant ({total})"
+            rows.append((f"{prefix}forces", words))
+    if problem.temperature_change:
+        rows.append(("heating", f"{problem.temperature_change:g} K"))
     say(table((), [*rows, ("picture", out)]))
     with located(arguments.problem):
         warnings = find_warnings(problem)
@@ -114,12 +143,12 @@ def init(arguments: Namespace) -> None:
             if to.exists() and (to == path or to.read_bytes() != source.read_bytes())
         ]
         if taken:
-            raise InputError(f"{listing(taken)} exists already. Name a new folder.")
+            raise InputError(f"{listing(taken)}: exists already. Name a new folder.")
         for to, source in files.items():
             write_atomically(to, source.read_bytes())
 
     on_root(write)
-    say(f"wrote {path}. Try: cprior design {path} --out result")
+    say(f"wrote {path}. Try: cprior design {shlex.quote(str(path))} --out result")
 
 
 def export(arguments: Namespace) -> None:

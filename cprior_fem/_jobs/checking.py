@@ -1,8 +1,10 @@
 """Before the long run: can these materials reach the target under this load?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._base.arrays import Floats
 from .._base.errors import SolveError
@@ -12,13 +14,14 @@ from .._fem.stepping import COARSE, load
 from .._geometry.lattice import Lattice
 from .._inverse.fields import make_field
 from .._inverse.objectives import Chamfer, ShapeError, value
-from .._problem.conditions import Traction
+from .._problem.conditions import Load, Traction
 from .._problem.model import Members, Problem
 from .._problem.targets import Goal
 from .._verdict.checks import initial_moduli
 from .designing import prepared
 
 _LEEWAY = 1.1
+_HEADROOM = 2.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,18 @@ class _Probe:
 
     def wanted(self) -> float:
         return self._distance(self.goal.clouds[max(self.goal.clouds)], self.goal.facets)
+
+    def way(self) -> Floats:
+        """For every node, where the target draws it."""
+        nodes, rows = self._lattice.nodes, self.goal.rows
+        cloud, way = self.goal.clouds[max(self.goal.clouds)], np.zeros_like(nodes)
+        if self.goal.kind == "displacements":
+            way[rows] = np.nan_to_num(cloud - nodes[rows])
+            return way
+        way[rows] = (cloud[KDTree(cloud).query(nodes[rows])[1]] - nodes[rows]) / len(rows)
+        nearest = rows[KDTree(nodes[rows]).query(cloud)[1]]
+        np.add.at(way, nearest, (cloud - nodes[nearest]) / len(cloud))
+        return way
 
     def travel(self, members: Members, scale: float = 1.0) -> float:
         """Under a multiple of the load. Infinite where the lattice gives way."""
@@ -97,19 +112,29 @@ def check(problem: Problem) -> list[str]:
                 corners[place] = corners[place].changed(
                     "code", np.tile(code, len(problem.lattice.ends))
                 )
-        corners.sort(
-            key=lambda m: float(m.area @ initial_moduli(problem._with(m)) - m.expansion.sum())
-        )
+        corners.sort(key=lambda m: float(m.area @ initial_moduli(problem._with(m))))
         for case, equilibrium, goal in zip(problem._cases, equilibria, problem._goals, strict=True):
-            if goal and goal.kind != "force" and equilibrium.loading.forces.any():
-                tractions = [each.value for each in case.loads if isinstance(each, Traction)]
-                traction = tractions[0] if len(case.loads) == 1 and tractions else None
-                if text := _reach(_Probe(equilibrium, goal), corners, traction):
-                    warnings.append(f"in case '{case.name}', {text}" if case.name else text)
+            if not goal or goal.kind == "force":
+                continue
+            probe, text = _Probe(equilibrium, goal), None
+            if "expansion" in space.variables:
+                text = _reach_by_heating(probe, corners)
+            elif equilibrium.loading.forces.any():
+                text = _reach(probe, corners, case.loads)
+            if text:
+                prefix = f"in case '{case.name}', " if case.name else ""
+                warnings.append(
+                    f"{prefix}the target is out of reach. It asks for a move of "
+                    f"{probe.wanted():.3g} {problem.units.length}, and {text}"
+                )
         return warnings
 
 
-def _reach(probe: _Probe, corners: list[Members], traction: float | None) -> str | None:
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def _reach(probe: _Probe, corners: list[Members], loads: Sequence[Load]) -> str | None:
     soft, middle, stiff = corners
     wanted, unit = probe.wanted(), probe.equilibrium.problem.units.length
     if (travel := probe.travel(soft)) < wanted / _LEEWAY:
@@ -120,10 +145,36 @@ def _reach(probe: _Probe, corners: list[Members], traction: float | None) -> str
         )
     else:
         return None
-    scale, cure = probe.suited_scale(middle), "No size of this load suits it: check where it acts."
-    if scale is not None:
-        cure = f"Try {scale:.2g} times the load" + (
-            f": traction = {scale * traction:.2g}." if traction else "."
-        )
-    asked = f"It asks for a move of {wanted:.3g} {unit}, and {fault}."
-    return f"the target is out of reach. {asked} {cure}"
+    if (scale := probe.suited_scale(middle)) is None:
+        return f"{fault}. No size of this load suits it: check where it acts."
+    cure = f"Try {_rounded(scale)} times the load"
+    if len(loads) == 1 and isinstance(loads[0], Traction):
+        cure += f": traction = {_rounded(scale * loads[0].value)}"
+    return f"{fault}. {cure}."
+
+
+def _reach_by_heating(probe: _Probe, corners: list[Members]) -> str | None:
+    """Unlike members bend a lattice much further than like ones stretch it, so corners say little.
+
+    At small strain the motion is linear in the expansions. Its part along the way to the target
+    is greatest with each member at the bound that helps.
+    """
+    equilibrium, problem = probe.equilibrium, probe.equilibrium.problem
+    lattice, (low, middle, high) = problem.lattice, sorted(corners, key=lambda m: m.expansion.sum())
+    if equilibrium.loading.forces.any() or equilibrium.loading.moves.any():
+        return None
+    if equilibrium.at_rest(middle) is None:
+        return None
+    rigidity = middle.area * initial_moduli(problem._with(middle))
+    rigidity *= problem.temperature_change * problem.units._force_per_stress_area()
+    yielding = equilibrium.solve(probe.way().ravel()).reshape(lattice.nodes.shape)
+    gains = rigidity * (lattice._spans(yielding) * lattice._spans(lattice.nodes)).sum(axis=1)
+    best = replace(middle, expansion=np.where(gains > 0, high.expansion, low.expansion))
+    if not (travel := probe.travel(best)) < probe.wanted() / _LEEWAY**3:
+        return None
+    fault = f"the best choice of expansions moves it about {travel:.3g} {problem.units.length}"
+    if not travel:
+        return f"{fault}. Check the supports and the target's `nodes`."
+    # The members must shape the lattice as well as move it, so they get room to spare.
+    heating = _HEADROOM * problem.temperature_change * probe.wanted() / travel
+    return f"{fault}. Try temperature_change = {_rounded(heating)}, or wider bounds."

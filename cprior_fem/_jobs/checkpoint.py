@@ -7,14 +7,14 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import safetensors.numpy
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, finite
 from .._base.errors import InputError
 from .._base.files import read_bytes, write_atomically
 from .._base.parallel import communicator, on_root
@@ -26,6 +26,27 @@ FORMAT = 1
 _SECONDS_BETWEEN = 0.5
 
 
+@contextmanager
+def holding_signals(times: list[float]) -> Iterator[None]:
+    """Inside, the first Ctrl-C or SIGTERM is only noted in `times`. A second is not held back."""
+    listens = threading.current_thread() is threading.main_thread()
+    before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if listens}
+
+    def note(number: int, frame: Any) -> None:
+        times.append(time.monotonic())
+        # One key press can arrive twice: from the terminal, and passed on by a launcher.
+        if times[-1] > times[0] + 1:
+            raise KeyboardInterrupt
+
+    for number in before:
+        signal.signal(number, note)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
 class Keeper:
     """Saves progress to `path`, if there is one, and passes on a request to stop."""
 
@@ -35,32 +56,18 @@ class Keeper:
         self._path, self._history, self._due = path, history, 0.0
         self._fingerprint = _fingerprint(problem, options) if path else ""
         self._latest: tuple[Floats, float] | None = None
-        self._signalled = self.interrupted = False
+        self._signals: list[float] = []
+        self.interrupted = self._unsaved = False
+        if path:
+            on_root(lambda: _check_replaceable(path))
 
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        """Inside, the first Ctrl-C or SIGTERM only asks to stop. A second is not held back."""
-        listens = self._path and threading.current_thread() is threading.main_thread()
-        before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if listens}
-        first = np.inf
-
-        def ask(number: int, frame: Any) -> None:
-            nonlocal first
-            # One key press can arrive twice: from the terminal, and passed on by a launcher.
-            if time.monotonic() > first + 1:
-                raise KeyboardInterrupt
-            first, self._signalled = min(first, time.monotonic()), True
-
-        for number in before:
-            signal.signal(number, ask)
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler or signal.SIG_DFL)
+    def listening(self) -> AbstractContextManager[None]:
+        return holding_signals(self._signals) if self._path else nullcontext()
 
     def should_stop(self) -> bool:
-        self.interrupted = any(communicator().allgather(self._signalled))
+        if not self.interrupted and any(communicator().allgather(bool(self._signals))):
+            self.interrupted = True
+            log.info("stopping, to keep the best design so far. A second Ctrl-C gives that up.")
         return self.interrupted
 
     def watch(self, variables: Floats, stage: float) -> bool:
@@ -78,7 +85,12 @@ class Keeper:
                 "variables": variables,
                 "facts": np.frombuffer(text, np.uint8),
             }
-            on_root(lambda: write_atomically(path, safetensors.numpy.save(tensors)))
+            try:
+                on_root(lambda: write_atomically(path, safetensors.numpy.save(tensors)))
+            except InputError as error:  # there may be room again by the end
+                if not self._unsaved:
+                    log.warning(f"warning: the design goes on, but is not being kept. {error}")
+                self._unsaved = True
             self._due = time.monotonic() + _SECONDS_BETWEEN
 
     def resumed(self, start: Floats) -> tuple[Floats, float]:
@@ -95,14 +107,30 @@ class Keeper:
             facts = json.loads(tensors["facts"].tobytes())
             version, problem = facts["format"], facts["problem"]
             variables, stage = tensors["variables"], float(facts["stage"])
+            history = [dict(row) for row in facts["history"]]
+            finite("the variables", variables)
         except Exception:  # the parsers raise many kinds
             raise InputError(f"{path}: is not a whole checkpoint. {cure}") from None
         if version != FORMAT:
             raise InputError(f"{path}: is a checkpoint of format {version}. Update cprior_fem.")
         if problem != self._fingerprint or variables.shape != start.shape:
             raise InputError(f"{path}: is of another problem, or of other settings. {cure}")
-        self._history += facts["history"]
+        self._history += history
+        log.info(f"resuming after {len(history)} evaluations")
         return variables, stage
+
+
+def _check_replaceable(path: Path) -> None:
+    """Other programs give their files this name too. One of ours, even cut off, may go."""
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            foreign = "facts" not in file.keys()  # noqa: SIM118
+    except Exception:  # the parser raises many kinds
+        return
+    if foreign:
+        raise InputError(
+            f"{path}: is not a checkpoint of a design. Move it, or choose another folder."
+        )
 
 
 def _fingerprint(problem: Problem, options: Options) -> str:
@@ -111,8 +139,16 @@ def _fingerprint(problem: Problem, options: Options) -> str:
     arrays += [array for each in problem._loadings for array in dataclasses.astuple(each)]
     arrays += [cloud for goal in problem._goals if goal for cloud in goal.clouds.values()]
     arrays += [curve.stress for curve in (problem._prior._curves if problem._prior else ())]
-    settings = [options.variables, options.bounds, options.field, options.optimizer == "adam"]
-    digest = hashlib.sha256(json.dumps([*settings, options.symmetry], default=list).encode())
+    arrays += [problem.temperature_change, problem.stress_scale, problem._members.expansion]
+    arrays += [] if problem._prior else [problem._members.parameters]
+    settings: list[Any] = [
+        options.variables,
+        options.bounds,
+        options.field,
+        options.optimizer == "adam",
+    ]
+    settings += [options.symmetry, type(problem.material).__name__, vars(problem.units)]
+    digest = hashlib.sha256(json.dumps(settings, default=list).encode())
     for array in arrays:
         digest.update(np.asarray(array, "<f4").tobytes())
     return digest.hexdigest()

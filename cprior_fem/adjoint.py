@@ -18,23 +18,33 @@ from ._fem.equilibrium import Equilibrium
 from ._fem.partition import Partition
 from ._fem.stepping import load
 from ._fem.taped_array import Array
+from ._problem import solid
 from ._problem.model import Problem
 
 __all__ = ["Array", "apply", "solve", "trajectory"]
 
 
-def solve(problem: Problem, *, case: str | None = None, **variables: Array) -> Array:
+def solve(
+    problem: Problem | solid.Problem, *, case: str | None = None, **variables: Array
+) -> Array:
     """The displacement of each node under the full load.
 
     Pass `code`, `modulus`, `expansion` or `area` as an `Array` with one value for each member.
+    A solid takes a `code` for each cell.
     """
     return trajectory(problem, [1.0], case=case, **variables)[0]
 
 
 def trajectory(
-    problem: Problem, load_factors: Sequence[float], *, case: str | None = None, **variables: Array
+    problem: Problem | solid.Problem,
+    load_factors: Sequence[float],
+    *,
+    case: str | None = None,
+    **variables: Array,
 ) -> list[Array]:
     """As `solve`, with a displacement for each of the load factors."""
+    if isinstance(problem, solid.Problem):
+        problem = problem._of_cells
     names = [each.name for each in problem._cases]
     check_choice("the case", case or "", names)
     if not len(load_factors) or not all(0 < factor <= 1 for factor in load_factors):
@@ -48,7 +58,9 @@ def trajectory(
     problem._check(members)
     loading = problem._loadings[names.index(case or "")]
     with one_thread():
-        equilibrium = Equilibrium(problem, loading, Partition(problem.lattice))
+        equilibrium = Equilibrium(
+            problem, loading, Partition(problem.lattice.nodes, problem._elements)
+        )
         path = load(equilibrium, members, list(load_factors))
     if path.failure:
         raise path.failure

@@ -37,7 +37,7 @@ def build() -> cp.Problem:
         supports=[cp.Support(middle)],
         loads=[cp.Traction(0.045)],  # N/mm² of the boundary faces
         target=cp.Target(outline=sphere()),
-        design={"tolerance": 0.005 * DIAMETER},
+        design={"tolerance": 0.01 * DIAMETER},
     )
 
 

@@ -33,20 +33,20 @@ class SolveBlock(pyadjoint.Block):
         self._linear: dict[int, tuple[scipy.sparse.csc_array, list[Floats]]] = {}
 
     def _linearise(self, frame: int) -> tuple[scipy.sparse.csc_array, list[Floats]]:
-        truss = self._equilibrium.truss
+        body = self._equilibrium.body
         self._equilibrium.restore(self.states[frame])
         if frame not in self._linear:
-            slopes = [truss.force_slopes(variable) for variable in self.variables]
-            self._linear[frame] = truss.force_map(), slopes
+            slopes = [body.force_slopes(variable) for variable in self.variables]
+            self._linear[frame] = body.force_map(), slopes
         return self._linear[frame]
 
     def member_forces(self, frame: int) -> tuple[Floats, Floats, list[Floats]]:
         """N, its slope in the member's length, and its slopes in each variable."""
-        slopes, truss = self._linearise(frame)[1], self._equilibrium.truss
+        slopes, body = self._linearise(frame)[1], self._equilibrium.body
         whole = self._equilibrium.partition.whole_members
         return (
-            whole(truss.member_forces()),
-            whole(truss.member_stiffnesses()),
+            whole(body.member_forces()),
+            whole(body.member_stiffnesses()),
             [*map(whole, slopes)],
         )
 

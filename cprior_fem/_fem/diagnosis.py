@@ -65,7 +65,7 @@ def dead_end(equilibrium: Equilibrium, last: State) -> tuple[str, bool]:
     opening = f"no equilibrium beyond load factor {last.load_factor:.6g}: "
     stretch = 1 + equilibrium.internals(last).strain
     if stretch.min() < 0.02:
-        crushed = lattice.member_ids[stretch < 0.02]
+        crushed = equilibrium.problem._element_ids[stretch < 0.02]
         cure = "Lower the load, or stiffen it."
         return f"{opening}member {listing(crushed)} is crushed to nothing. {cure}", False
     if not last.load_factor or stretch.max() > 1e3:

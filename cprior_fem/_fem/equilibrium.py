@@ -7,8 +7,11 @@ import numpy as np
 from .._base.arrays import Floats
 from .._problem.conditions import Loading
 from .._problem.model import Members, Problem
+from .._problem.solid import CellProblem
+from .body import Body
 from .newton import Newton
 from .partition import Partition
+from .solid import Solid
 from .truss import Truss
 
 _SINGULAR = 1e-14  # a mode's stiffness over that of the members at its nodes
@@ -38,8 +41,9 @@ class Internals:
 class Equilibrium:
     def __init__(self, problem: Problem, loading: Loading, partition: Partition) -> None:
         self.problem, self.loading, self.partition = problem, loading, partition
-        self.truss = Truss(problem, loading, partition)
-        self.newton = Newton(self.truss)
+        kind = Solid if isinstance(problem, CellProblem) else Truss
+        self.body: Body = kind(problem, loading, partition)
+        self.newton = Newton(self.body)
         self._current: State | None = None  # the state whose tangent is factorised
 
     def at_rest(self, members: Members) -> State | None:
@@ -61,27 +65,27 @@ class Equilibrium:
     ) -> State | None:
         """The equilibrium that Newton's method finds from the guess, if any."""
         self._current = None
-        self.truss.set_members(members)
+        self.body.set_members(members)
         if not self.newton.solve(guess.ravel()[self.partition.owned], load_factor, slack, spring):
             return None
-        displacement = self.partition.whole_dofs(self.truss.displacement).reshape(guess.shape)
+        displacement = self.partition.whole_dofs(self.body.displacement).reshape(guess.shape)
         return self._state(members, displacement, exact=not (slack or spring))
 
     def _state(self, members: Members, displacement: Floats, exact: bool) -> State:
         factor, moves = self.newton.factor, self.loading.moves
-        rate = self.partition.whole_dofs(factor.solve(-self.truss.load_slope()))
+        rate = self.partition.whole_dofs(factor.solve(-self.body.load_slope()))
         rate = rate.reshape(moves.shape) + moves
-        state = State(members, self.truss.load_factor, displacement, rate, factor.definite, exact)
+        state = State(members, self.body.load_factor, displacement, rate, factor.definite, exact)
         self._current = state if exact else None
         return state
 
     def _move_to(self, members: Members, displacement: Floats, load_factor: float) -> None:
         self._current = None
-        self.truss.set_members(members)
-        self.truss.move_to(displacement.ravel()[self.partition.owned], load_factor)
+        self.body.set_members(members)
+        self.body.move_to(displacement.ravel()[self.partition.owned], load_factor)
 
     def restore(self, state: State) -> None:
-        """Put the truss and the factor back at this state, whatever was tried since."""
+        """Put the body and the factor back at this state, whatever was tried since."""
         if state is not self._current:
             self._move_to(state.members, state.displacement, state.load_factor)
             self.newton.factor.definite = state.stable
@@ -91,10 +95,10 @@ class Equilibrium:
     def internals(self, state: State) -> Internals:
         if state is not self._current:
             self._move_to(state.members, state.displacement, state.load_factor)
-        whole, truss = self.partition.whole_members, self.truss
-        force = whole(truss.member_forces())
-        residual, largest = self.partition.largest(truss.residual())[0], np.abs(force).max()
-        return Internals(whole(truss.member_strains()), force, residual / largest if largest else 0)
+        whole, body = self.partition.whole_members, self.body
+        force = whole(body.member_forces())
+        residual, largest = self.partition.largest(body.residual())[0], np.abs(force).max()
+        return Internals(whole(body.member_strains()), force, residual / largest if largest else 0)
 
     def solve(self, forces: Floats) -> Floats:
         """K⁻¹ on the free unknowns, for a flat whole array or for columns of them."""
@@ -104,9 +108,10 @@ class Equilibrium:
 
     def node_stiffness(self) -> Floats:
         """For each unknown, the sum of the stiffnesses of the members at its node."""
-        lattice = self.problem.lattice
-        members = self.partition.whole_members(np.abs(self.truss.member_stiffnesses()))
-        return np.repeat(np.bincount(lattice.ends.ravel(), members.repeat(2)), lattice.dimension)
+        cells = self.problem._elements
+        members = self.partition.whole_members(np.abs(self.body.member_stiffnesses()))
+        sums = np.bincount(cells.ravel(), members.repeat(cells.shape[1]))
+        return sums.repeat(self.problem.lattice.dimension)
 
     def is_loose(self) -> bool:
         """Whether the factorised tangent is singular but for round-off."""
@@ -127,5 +132,5 @@ class Equilibrium:
 
 def equilibria_of(problem: Problem) -> list[Equilibrium]:
     """One for each load case, on one mesh."""
-    partition = Partition(problem.lattice)
+    partition = Partition(problem.lattice.nodes, problem._elements)
     return [Equilibrium(problem, loading, partition) for loading in problem._loadings]

@@ -8,8 +8,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._base.arrays import Floats
+from .body import Body
 from .factor import Factor
-from .truss import Truss
 
 TOLERANCE = 1e-10  # of the largest member force
 _MOST_ITERATIONS = 30
@@ -29,18 +29,18 @@ class _Attempt:
 
 
 class Newton:
-    def __init__(self, truss: Truss) -> None:
-        self.truss, self.factor = truss, Factor(truss.matrix)
+    def __init__(self, body: Body) -> None:
+        self.body, self.factor = body, Factor(body.matrix)
         self.iterations = 0
         #: The last residual, over the largest member force.
         self.imbalance = 0.0
-        self._unknowns, residual = truss.matrix.createVecs()
-        self._snes = snes = PETSc.SNES().create(truss.partition.comm)
+        self._unknowns, residual = body.matrix.createVecs()
+        self._snes = snes = PETSc.SNES().create(body.partition.comm)
         snes.setOptionsPrefix("cprior_")
         me = weakref.proxy(self)  # PETSc holds the callbacks, and would keep this alive for ever
         snes.setFunction(lambda _, x, b: me._residual(x, b), residual)
         # The test renews the tangent, since only the test can stop SNES when that is singular.
-        snes.setJacobian(lambda *_: None, truss.matrix)
+        snes.setJacobian(lambda *_: None, body.matrix)
         snes.setConvergenceTest(
             lambda _, iteration, norms: me._verdict(iteration, norms[1]) or me._renew_tangent()
         )
@@ -50,7 +50,7 @@ class Newton:
         snes.getLineSearch().setType("none")
 
     def solve(self, guess: Floats, load_factor: float, slack: float = 0, spring: float = 0) -> bool:
-        """Leave the truss in equilibrium with its tangent factorised, or return False.
+        """Leave the body in equilibrium with its tangent factorised, or return False.
 
         A positive `slack` is a correction small enough to stop at, for a state that nobody reads.
         `spring` ties each node to the guess.
@@ -63,16 +63,16 @@ class Newton:
         return 0 < attempt.moved <= 3 * slack or self.factorise(spring)
 
     def factorise(self, spring: float = 0.0) -> bool:
-        self.truss.assemble_tangent(spring)
+        self.body.assemble_tangent(spring)
         return self.factor.update()
 
     def _residual(self, unknowns: Any, result: Any) -> None:
-        attempt, truss = self._attempt, self.truss
-        truss.move_to(unknowns.array_r, attempt.load_factor)
-        residual = truss.residual()
+        attempt, body = self._attempt, self.body
+        body.move_to(unknowns.array_r, attempt.load_factor)
+        residual = body.residual()
         if attempt.spring:
             residual += attempt.spring * (unknowns.array_r - attempt.anchor)
-        size, self._force = truss.partition.largest(residual, truss.member_forces())
+        size, self._force = body.partition.largest(residual, body.member_forces())
         attempt.residuals.append(size)
         result.array_w[:] = residual if size < 1e150 else 0.0  # `_verdict` then gives up
 
@@ -102,7 +102,7 @@ class Newton:
             return _Reason.CONVERGED_SNORM_RELATIVE
         if residuals[-1] > 0.1 * residuals[-2] or self._force < 100 * residuals[-1]:
             # Progress has stopped or the members carry nothing: is round-off all that is left?
-            noise = self.truss.partition.largest(self.truss.force_noise())[0]
+            noise = self.body.partition.largest(self.body.force_noise())[0]
             if residuals[-1] <= max(8 * noise, 8 * TOLERANCE * self._force):
                 return _Reason.CONVERGED_FNORM_ABS
         if iteration - int(np.argmin(residuals[1:])) > 5 or iteration >= _MOST_ITERATIONS:

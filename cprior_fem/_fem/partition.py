@@ -1,4 +1,4 @@
-"""A lattice as a distributed 1D manifold mesh, and the way to and from the user's order."""
+"""A distributed mesh, a 1D manifold for a lattice, and the way to and from the user's order."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from dolfinx import common, cpp, fem, mesh
 
 from .._base.arrays import Floats, Ints
 from .._base.parallel import communicator
-from .._geometry.lattice import Lattice
+
+_SHAPES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 
 
 class Partition:
@@ -19,33 +20,30 @@ class Partition:
     such joints between ranks by default, and hangs with more ranks than members.
     """
 
-    def __init__(self, lattice: Lattice) -> None:
-        self.comm = communicator()
-        self.lattice = lattice
-        ranks = _slabs(lattice, self.comm.size)
+    def __init__(self, points: Floats, cells: Ints) -> None:
+        self.comm, dimension = communicator(), points.shape[1]
+        ranks = _slabs(points, cells, self.comm.size)
         #: The rows of the members on this rank, in the order of the cells.
         self.members: Ints = np.flatnonzero(ranks == self.comm.rank)
-        self.mesh = self._mesh(ranks)
-        self.space = fem.functionspace(self.mesh, ("Lagrange", 1, (lattice.dimension,)))
+        self.mesh = self._mesh(points, cells, ranks)
+        self.space = fem.functionspace(self.mesh, ("Lagrange", 1, (dimension,)))
         index_map, geometry = self.space.dofmap.index_map, self.mesh.geometry
-        assert index_map.size_global == len(lattice.nodes), "the partition has cut a joint"
+        assert index_map.size_global == len(points), "the partition has cut a joint"
         nodes = np.empty(index_map.size_local + index_map.num_ghosts, np.int64)
         nodes[self.space.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
         #: Where each local unknown, ghosts last, stands in a flat whole array.
-        self.dofs: Ints = np.ravel(
-            nodes[:, None] * lattice.dimension + np.arange(lattice.dimension)
-        )
-        self.owned: Ints = self.dofs[: index_map.size_local * lattice.dimension]
+        self.dofs: Ints = np.ravel(nodes[:, None] * dimension + np.arange(dimension))
+        self.owned: Ints = self.dofs[: index_map.size_local * dimension]
         self._all_dofs = np.concatenate(self.comm.allgather(self.owned))
         self._all_members = np.concatenate(self.comm.allgather(self.members))
 
-    def _mesh(self, ranks: Ints) -> mesh.Mesh:
-        comm, lattice = self.comm, self.lattice
-        owners = np.empty(len(lattice.nodes), np.int32)
+    def _mesh(self, points: Floats, every_cell: Ints, ranks: Ints) -> mesh.Mesh:
+        comm, shape = self.comm, _SHAPES[every_cell.shape[1]]
+        owners = np.empty(len(points), np.int32)
         for rank in reversed(range(comm.size)):
-            owners[lattice.ends[ranks == rank]] = rank
+            owners[every_cell[ranks == rank]] = rank
         numbers = np.argsort(np.argsort(owners, kind="stable"))
-        ends = lattice.ends[self.members]
+        ends = every_cell[self.members]
         used = np.flatnonzero(np.bincount(ends.ravel(), minlength=len(owners)))
         mine, ghosts = used[owners[used] == comm.rank], used[owners[used] != comm.rank]
         nodes = np.concatenate([mine, ghosts])
@@ -54,18 +52,18 @@ class Partition:
         cells = local[ends]
         vertices = common.IndexMap(comm, len(mine), numbers[ghosts], owners[ghosts], 1)
         topology = cpp.mesh.Topology(
-            mesh.CellType.interval,
+            mesh.to_type(shape),
             vertices,
             common.IndexMap(comm, len(cells)),
             cpp.graph.AdjacencyList_int32(cells),
             self.members,
         )
-        element = basix.ufl.element("Lagrange", "interval", 1, shape=(lattice.dimension,))
+        element = basix.ufl.element("Lagrange", shape, 1, shape=points.shape[1:])
         geometry = mesh.create_geometry(
             vertices,
             cells,
             fem.coordinate_element(element.basix_element),
-            lattice.nodes[nodes],
+            points[nodes],
             nodes,
         )
         built = cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
@@ -95,11 +93,11 @@ class Partition:
         return sizes if self.comm.size == 1 else np.max(self.comm.allgather(sizes), axis=0)
 
 
-def _slabs(lattice: Lattice, size: int) -> Ints:
+def _slabs(points: Floats, cells: Ints, size: int) -> Ints:
     """Each member's rank: equal shares along the lattice's longest side."""
-    ranks = np.zeros(len(lattice.ends), np.int32)
+    ranks = np.zeros(len(cells), np.int32)
     if size > 1:
-        along = lattice.nodes[:, np.ptp(lattice.nodes, axis=0).argmax()]
-        order = np.argsort(along[lattice.ends].sum(axis=1), kind="stable")
+        along = points[:, np.ptp(points, axis=0).argmax()]
+        order = np.argsort(along[cells].sum(axis=1), kind="stable")
         ranks[order] = np.arange(len(ranks)) * size // len(ranks)
     return ranks

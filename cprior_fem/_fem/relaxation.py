@@ -53,10 +53,10 @@ def take_up_slack(equilibrium: Equilibrium, members: Members, first_stop: float)
 
     A straight cable has barely moved by then. A mechanism has swung far, or is still loose.
     """
-    truss, lattice = equilibrium.truss, equilibrium.problem.lattice
+    body, lattice = equilibrium.body, equilibrium.problem.lattice
     zero = np.zeros_like(lattice.nodes)
     mode = equilibrium.softest_mode(members, zero, 0.0)
-    push = equilibrium.partition.largest(truss.load_slope())[0]
+    push = equilibrium.partition.largest(body.load_slope())[0]
     force = _FIRST_STRAIN * float(np.median(equilibrium.node_stiffness()) * lattice.lengths.mean())
     if push:
         load_factor = min(first_stop / 2, force / push)

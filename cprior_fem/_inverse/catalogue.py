@@ -12,11 +12,10 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, finite
 from .._base.errors import InputError, check_choice, located
-from .._geometry.symmetry import mirror_classes
 from .._problem.model import Problem
 from .._problem.options import Options
 from .evaluator import Evaluator, Outcome
-from .fields import PerMember
+from .fields import PerMember, classes_of
 from .gauss_newton import GaussNewton, model_step
 from .space import Space
 from .trial import Trial
@@ -79,7 +78,7 @@ class Rounding:
         self._evaluator, self._catalogue, self._options = evaluator, catalogue, options
         self._should_stop = should_stop
         self._levels = evaluator.space.scales[0].coordinates(catalogue.values)
-        self._classes = mirror_classes(evaluator.problem.lattice, options.symmetry)
+        self._classes = classes_of(evaluator.problem, options)
 
     def run(self, continuous: Trial) -> tuple[Outcome, Ints]:
         """The design from rest, and each member's entry in the catalogue."""

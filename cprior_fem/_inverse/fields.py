@@ -8,7 +8,6 @@ from scipy.special import expit, logit
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
-from .._geometry.lattice import Lattice
 from .._geometry.symmetry import mirror_classes
 from .._problem.model import Problem
 from .._problem.options import Options
@@ -89,20 +88,17 @@ class Squashed:
 class Smoothed:
     """Another field, averaged over a radius by passing it to the nodes and back."""
 
-    def __init__(self, inner: Field, lattice: Lattice, radius: float) -> None:
-        self._inner, self._count = inner, len(lattice.ends)
-        self.start, self.lower, self.upper, self.rate = (
-            inner.start,
-            inner.lower,
-            inner.upper,
-            inner.rate,
-        )
+    def __init__(self, inner: Field, problem: Problem, radius: float) -> None:
+        lattice, cells = problem.lattice, problem._elements
+        self._inner, self._count = inner, len(cells)
+        self.start, self.rate = inner.start, inner.rate
+        self.lower, self.upper = inner.lower, inner.upper
         # One pass spreads a value by a mean square distance of half a member's length squared.
         self._passes = max(1, round(2 * radius**2 / np.mean(lattice.lengths**2)))
         if self._passes > _MOST_PASSES:
             raise InputError(f'a smoothness of {radius:g} is too wide. Try field = "siren".')
-        at_nodes = _incidence(lattice.ends)
-        self._down, self._up = at_nodes / at_nodes.sum(axis=1)[:, None], at_nodes.T / 2
+        at_nodes = _incidence(cells)
+        self._down, self._up = at_nodes / at_nodes.sum(axis=1)[:, None], at_nodes.T / cells.shape[1]
 
     def _spread(self, values: Floats, first: Floats, second: Floats) -> Floats:
         rows = values.reshape(self._count, -1)
@@ -120,20 +116,26 @@ class Smoothed:
         return self._inner.pull(variables, self._spread(gradients, self._up.T, self._down.T))
 
 
+def classes_of(problem: Problem, options: Options) -> Ints:
+    if not options.symmetry:
+        return np.arange(len(problem._elements))
+    return mirror_classes(problem.lattice, options.symmetry)
+
+
 def make_field(problem: Problem, options: Options, space: Space) -> Field:
-    start, lattice = space.coordinates(problem._members), problem.lattice
-    field: Field = PerMember(space, start, mirror_classes(lattice, options.symmetry))
+    start = space.coordinates(problem._members)
+    field: Field = PerMember(space, start, classes_of(problem, options))
     if options.field == "siren":
         from .siren import Siren
 
-        field = Siren(lattice, space, field.coordinates(field.start), options)
+        field = Siren(problem, space, field.coordinates(field.start), options)
     elif space.variables == ["expansion"] and options.optimizer == "adam":
         field = Squashed(field)
-    return Smoothed(field, lattice, options.smoothness) if options.smoothness else field
+    return Smoothed(field, problem, options.smoothness) if options.smoothness else field
 
 
 def _incidence(ends: Ints) -> scipy.sparse.csr_array:
-    members = np.arange(len(ends)).repeat(2)
+    members = np.arange(len(ends)).repeat(ends.shape[1])
     return scipy.sparse.csr_array((np.ones(ends.size), (ends.ravel(), members)))
 
 

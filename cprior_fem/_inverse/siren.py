@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .._base.arrays import Floats
-from .._geometry.lattice import Lattice
+from .._problem.model import Problem
 from .._problem.options import Options
 from .fields import unsquashed
 from .space import Space
@@ -21,9 +21,10 @@ class Siren:
 
     rate = 5e-3
 
-    def __init__(self, lattice: Lattice, space: Space, start: Floats, options: Options) -> None:
+    def __init__(self, problem: Problem, space: Space, start: Floats, options: Options) -> None:
+        lattice = problem.lattice
         low, high = lattice.nodes.min(axis=0), lattice.nodes.max(axis=0)
-        midpoints = lattice.nodes[lattice.ends].mean(axis=1)
+        midpoints = lattice.nodes[problem._elements].mean(axis=1)
         self._inputs = torch.tensor((midpoints - (low + high) / 2) / (high - low).max())
         for axis in options.symmetry:
             self._inputs[:, "xyz".index(axis)].abs_()

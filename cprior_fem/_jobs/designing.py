@@ -13,6 +13,7 @@ from .._base.parallel import one_thread
 from .._base.progress import Report, progress_bar
 from .._fem.equilibrium import equilibria_of
 from .._inverse.catalogue import Catalogue, Rounding
+from .._inverse.continuation import Targets
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.fields import make_field, roughness
 from .._inverse.limits import Limits
@@ -64,6 +65,20 @@ def prepared(problem: Problem) -> tuple[Options, Space, Catalogue | None]:
         options = Options.of(problem.design)
         space = Space.of(problem, options)
         return options, space, Catalogue.of(problem, options, space)
+
+
+def shortfall(outcome: Outcome, targets: Targets, options: Options) -> str | None:
+    """Why a design has not met its target, if it has not."""
+    if outcome.trial is None or not outcome.sound:
+        return "no design was found that stays stable under the full load. Lower the load."
+    figure = targets.figure(outcome.trial.distance)
+    if options.tolerance and figure > options.tolerance:
+        return (
+            f"the best design reaches {figure:.4g}, over the tolerance of {options.tolerance:.4g}. "
+            "`cprior check` tells whether the load suits the materials. Wider bounds, more "
+            "members or more evaluations may help."
+        )
+    return None
 
 
 class _Job:
@@ -128,39 +143,24 @@ class _Job:
             facts["tolerance"] = options.tolerance
         if "material" in self._columns and variables[0] == "code" and outcome.trial:
             facts |= self._with_measured_curves(designed)
-        if outcome.trial and outcome.trial.excess and options.stretch_limits is not True:
-            self._findings += self._limit_findings(outcome)
+        if outcome.trial and outcome.trial.excess and not isinstance(options.stretch_limits, bool):
+            message = (
+                f"a member's strain is {outcome.trial.excess:.1%} past the limits that were set, "
+                "and no design within them was found. Lower the load, or widen them."
+            )
+            self._findings.append(Finding("limit", message))
         result = conclude(
             designed, evaluator.equilibria, outcome.paths, evaluator.history, facts, self._findings
         )
         result = replace(result, _columns={**self._columns, **result._columns})
-        figure, message = result._facts.get(targets.name, np.inf), None
         if self.keeper.interrupted:
+            status = "interrupted"
             message = "the design was stopped, and this is the best so far. --resume goes on."
-            return replace(
-                result, status="interrupted", _facts={**result._facts, "message": message}
-            )
-        if result.status == "converged" and not outcome.sound:
-            message = "no design was found that stays stable under the full load. Lower the load."
-        elif result.status == "converged" and figure > (options.tolerance or np.inf):
-            message = (
-                f"the best design reaches {figure:.4g}, over the tolerance of "
-                f"{options.tolerance:.4g}. `cprior check` tells whether the load suits the "
-                "materials. Wider bounds, more members or more evaluations may help."
-            )
-        if message:
-            return replace(
-                result, status="target not met", _facts={**result._facts, "message": message}
-            )
-        return result
-
-    def _limit_findings(self, outcome: Outcome) -> list[Finding]:
-        assert outcome.trial
-        message = (
-            f"a member's strain is {outcome.trial.excess:.1%} past the limits that were set, and "
-            "no design within them was found. Lower the load, or widen them."
-        )
-        return [Finding("limit", message)]
+        elif result.status == "converged" and (why := shortfall(outcome, targets, options)):
+            status, message = "target not met", why
+        else:
+            return result
+        return replace(result, status=status, _facts={**result._facts, "message": message})
 
     def _with_measured_curves(self, designed: Problem) -> dict[str, float]:
         """The design solved once more, on the curves themselves."""

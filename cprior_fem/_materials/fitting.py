@@ -11,12 +11,12 @@ from .._base.errors import InputError, check_choice, listing
 from .._base.files import cache_folder
 from .._base.parallel import on_root, one_thread
 from .._base.progress import log, progress_bar
-from . import paper_training, picnn, training
+from . import least_squares, paper_training, picnn, training
 from .curve import Curve
 from .prior import Prior
 
 RECIPES = ("default", "paper", "paper-b")
-_POOR_FIT = 0.05
+POOR_FIT = 0.05
 
 
 def fit_prior(
@@ -36,8 +36,7 @@ def fit_prior(
     """
     chosen = _checked(list(curves))
     check_choice("the recipe", recipe, RECIPES)
-    if seed < 0:
-        raise InputError(f"the seed is {seed}. Give a whole number from 0 up.")
+    check_seed(seed)
     if epochs is not None and (recipe == "default" or epochs < 1):
         raise InputError("`epochs` is a positive number, and only the paper's recipes take it.")
     if code_size != 1 and (recipe != "default" or code_size not in range(1, min(len(chosen), 5))):
@@ -77,12 +76,21 @@ def fit_prior(
     return prior
 
 
+def check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"the seed is {seed}. Give a whole number from 0 up.")
+
+
+def check_names(names: list[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} curves are named '{name}'. Rename or leave out all but one.")
+
+
 def _checked(curves: list[Curve]) -> list[Curve]:
     if not curves or not all(isinstance(curve, Curve) for curve in curves):
         raise InputError("a prior needs one or more curves. Get them from `read_curves`.")
-    for name, count in Counter(curve.name for curve in curves).items():
-        if count > 1:
-            raise InputError(f"{count} curves are named '{name}'. Rename or leave out all but one.")
+    check_names([curve.name for curve in curves])
     for curve in curves:
         if np.dot(curve.stretch - 1, curve.stress) <= 0:
             raise InputError(
@@ -98,7 +106,7 @@ def _checked(curves: list[Curve]) -> list[Curve]:
 def _fingerprint(curves: list[Curve], *settings: object) -> str:
     """Of the curves, the settings and the code that trains, so that no stale fit is used."""
     digest = hashlib.sha256(repr(settings).encode())
-    for module in (picnn, training, paper_training):
+    for module in (picnn, least_squares, training, paper_training):
         digest.update(Path(str(module.__file__)).read_bytes())
     for curve in curves:
         digest.update(repr((curve.name, len(curve.stress))).encode())
@@ -122,7 +130,7 @@ def _warn_of_poor_fits(prior: Prior) -> None:
                 f"warning: the stress of '{curve.name}' falls near stretch "
                 f"{curve.stretch[order][fall.argmax()]:.3g}. A convex law cannot follow that."
             )
-        if error > _POOR_FIT:
+        if error > POOR_FIT:
             log.warning(
                 f"warning: '{curve.name}' is fitted only to {error:.1%}. It is noisy, or no "
                 "convex law of this family follows it. Look at the picture of the fit."

@@ -19,7 +19,7 @@ from torch import Tensor
 
 type Weights = dict[str, Tensor]
 
-_BETA = 10.0
+BETA = 10.0
 # Keeps the stress at stretch 0.01 over five times that at 0.1, which needs 1.3e-3 or more.
 _CRUSH_SHARE = 2e-3
 # Below this strain g′(x) − g′(x₀) has lost its digits, and the trapezoid rule has not.
@@ -53,10 +53,10 @@ def weight_shapes(width: int, codes: int) -> dict[str, tuple[int, ...]]:
 
 def softplus(x: Tensor) -> Tensor:
     # At torch's default threshold the function jumps by 2e-10, which Newton's method notices.
-    return torch.nn.functional.softplus(x, beta=_BETA, threshold=40.0)
+    return torch.nn.functional.softplus(x, beta=BETA, threshold=40.0)
 
 
-def _affine(weights: Tensor, q: Tensor) -> Tensor:
+def affine(weights: Tensor, q: Tensor) -> Tensor:
     return q @ weights[:-1] + weights[-1]
 
 
@@ -84,19 +84,19 @@ class _Layers(NamedTuple):
     def evaluate(self, x: Tensor, order: int) -> list[Tensor]:
         """The value of g for order 0. Else its derivatives up to `order`."""
         a = x * self.slope0 + self.shift0
-        s = torch.sigmoid(_BETA * a)
+        s = torch.sigmoid(BETA * a)
         b = (softplus(a) * self.gate1) @ self.convex1 + x * self.slope1 + self.shift1
         if order == 0:
             return [(softplus(b) * self.output).sum(-1, keepdim=True)]
         gated = s * self.slope0 * self.gate1
         b1 = gated @ self.convex1 + self.slope1
-        t = torch.sigmoid(_BETA * b)
+        t = torch.sigmoid(BETA * b)
         weighted = t * self.output
         first = (weighted * b1).sum(-1, keepdim=True)
         if order == 1:
             return [first]
         b2 = (gated * self.slope0 * (1 - s)) @ self.convex1
-        return [first, _BETA * (weighted * (b2 + (1 - t) * b1 * b1)).sum(-1, keepdim=True)]
+        return [first, BETA * (weighted * (b2 + (1 - t) * b1 * b1)).sum(-1, keepdim=True)]
 
 
 class Network:
@@ -104,24 +104,24 @@ class Network:
 
     def __init__(self, weights: Weights, codes: Tensor) -> None:
         w = weights
-        q1 = softplus(_affine(w["code0"], codes))
-        q2 = softplus(_affine(w["code1"], q1))
+        q1 = softplus(affine(w["code0"], codes))
+        q2 = softplus(affine(w["code1"], q1))
         self._layers = _Layers(
-            slope0=softplus(w["convex0"]) * softplus(_affine(w["gate0"], codes))
-            + w["direct0"] * _affine(w["mix0"], codes),
-            shift0=_affine(w["shift0"], codes),
-            gate1=softplus(_affine(w["gate1"], q1)),
+            slope0=softplus(w["convex0"]) * softplus(affine(w["gate0"], codes))
+            + w["direct0"] * affine(w["mix0"], codes),
+            shift0=affine(w["shift0"], codes),
+            gate1=softplus(affine(w["gate1"], q1)),
             convex1=softplus(w["convex1"]),
-            slope1=w["direct1"] * _affine(w["mix1"], q1),
-            shift1=_affine(w["shift1"], q1),
-            output=softplus(w["convex2"]) * softplus(_affine(w["gate2"], q2)),
+            slope1=w["direct1"] * affine(w["mix1"], q1),
+            shift1=affine(w["shift1"], q1),
+            output=softplus(w["convex2"]) * softplus(affine(w["gate2"], q2)),
         )
         self._origin = w["origin"]
-        self._rate = torch.exp(_affine(w["log_rate"], codes))
-        self._scale = torch.exp(_affine(w["log_scale"], codes))
+        self._rate = torch.exp(affine(w["log_rate"], codes))
+        self._scale = torch.exp(affine(w["log_scale"], codes))
         self._rest_slope, self._rest_curvature = self._layers.evaluate(self._origin, 2)
         crushed = self._rest_slope - self._layers.evaluate(self._origin - self._rate, 1)[0]
-        learnt = self._rate * torch.exp(_affine(w["log_barrier"], q2))
+        learnt = self._rate * torch.exp(affine(w["log_barrier"], q2))
         self._barrier = learnt + _CRUSH_SHARE * crushed
 
     def initial_modulus(self) -> Tensor:

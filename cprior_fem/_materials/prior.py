@@ -1,26 +1,21 @@
-"""A trained family of laws, and its file."""
+"""A trained family of laws for members."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import safetensors.numpy
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from .._base.arrays import Floats, finite
-from .._base.errors import InputError, check_choice, listing, located
-from .._base.files import PathLike, read_bytes, write_atomically
-from .._base.parallel import on_root
-from .code_space import CodeSpace
+from .._base.errors import InputError
 from .curve import Curve, tested_range, tested_sides
+from .family import Family, stored_weights
 from .laws import Response
 from .picnn import Network, Weights, rubber, rubber_energy, weight_shapes
 
-FORMAT = 1
 _CHUNK = 2048  # rows at a time, which keeps the layers in the processor's cache
 
 
@@ -32,34 +27,15 @@ class Evaluation(NamedTuple):
     tangent: Floats
 
 
-class Prior:
+class Prior(Family):
     """A continuous family of convex laws. Get one from `fit_prior` or `Prior.load`."""
 
+    _kind, _deformations = "members", ((),)
+
     def __init__(self, weights: Weights, codes: Floats, curves: Sequence[Curve]) -> None:
-        self._weights = weights
-        self._codes = codes  # (materials, numbers in a code)
-        self._curves, self._space = tuple(curves), CodeSpace(codes)
+        super().__init__(weights, codes, [curve.name for curve in curves])
+        self._curves = tuple(curves)
         self._sides = torch.tensor([tested_sides(curve) for curve in curves], dtype=torch.float64)
-
-    @property
-    def names(self) -> list[str]:
-        return [curve.name for curve in self._curves]
-
-    @property
-    def code_size(self) -> int:
-        """How many numbers a code has."""
-        return self._space.size
-
-    @property
-    def codes(self) -> dict[str, Any]:
-        """Each measured material's code: a number, or a list for a vector code."""
-        rows = self._codes[:, 0] if self.code_size == 1 else self._codes
-        return dict(zip(self.names, rows.tolist(), strict=True))
-
-    @property
-    def code_range(self) -> tuple[float, float]:
-        """The least and the greatest code, or first number of a vector code."""
-        return float(self._codes[:, 0].min()), float(self._codes[:, 0].max())
 
     @property
     def tested(self) -> dict[str, tuple[float, float]]:
@@ -90,94 +66,43 @@ class Prior:
             raise InputError(f"a stretch of {stretches.min():g} has no meaning. Give one above 0.")
         strain, rows = _column(stretches[..., 0] - 1), _column(codes).reshape(-1, self.code_size)
         results = np.empty((3, len(strain)))
-        for part in _chunks(len(strain)):
+        for part in chunks(len(strain)):
             members = _Members(self, rows[part])
             values = members.energy(strain[part]), *members.respond(strain[part])
             results[:, part] = torch.cat(values, 1).T.numpy()
         return Evaluation(*results.reshape(3, *stretches.shape[:-1]))
 
-    def _checked(self, code: ArrayLike | str) -> Floats:
-        if isinstance(code, str):
-            check_choice("the material", code, self.names)
-            code = self.codes[code]
-        codes, size = finite("code", code), self.code_size
-        if size > 1 and codes.shape[-1:] != (size,):
-            raise InputError(f"a code of this prior has {size} numbers. Give that many.")
-        rows = codes.reshape(-1, size)
-        # The margin is room for a code that was copied with few digits.
-        for outside in rows[self._space.reach(rows) > 1.0002][:1]:
-            cure = "Choose one from {:.6g} to {:.6g}." if size == 1 else "Choose one between them."
-            raise InputError(
-                f"the code {listing([f'{part:g}' for part in outside])} lies outside the trained "
-                f"materials. {cure.format(*self.code_range)}"
-            )
-        return codes
+    def _derivative(self, deformations: Floats, codes: Floats, by: str) -> Floats:
+        law, strain = PriorLaw(self, 1.0), np.where(deformations > 0, deformations - 1, np.nan)
+        return law.sensitivity(strain, codes) if by == "Fz" else law.bind(codes)(strain)[len(by) - 1]
 
     def _tested_at(self, codes: Floats, untested: tuple[float, float] = (1, 1)) -> list[Floats]:
         """The least and greatest tested stretch, taken linearly between the materials."""
         ends = np.where(self._sides.numpy() > 0, list(self.tested.values()), untested)
         return [self._space.interpolate(side, codes) for side in ends.T]
 
-    def save(self, path: PathLike) -> None:
-        on_root(lambda: write_atomically(path, self._to_bytes()))
-
-    def _to_bytes(self) -> bytes:
-        tensors = {f"weights.{name}": value.numpy() for name, value in self._weights.items()}
-        tensors |= {"codes": self._codes, "tested": np.array(list(self.tested.values()))}
-        for number, curve in enumerate(self._curves):
-            tensors[f"curve.{number}"] = np.array([curve.stretch, curve.stress])
-        settings = [curve.setting for curve in self._curves]
-        header = json.dumps({"format": FORMAT, "names": self.names, "settings": settings})
-        packed = {name: np.ascontiguousarray(value) for name, value in tensors.items()}
-        return safetensors.numpy.save(packed, metadata={"cprior_fem": header})
+    def _stored(self) -> tuple[dict[str, Floats], dict[str, Any]]:
+        arrays = {f"curve.{n}": np.array([c.stretch, c.stress]) for n, c in enumerate(self._curves)}
+        arrays["tested"] = np.array(list(self.tested.values()))
+        return arrays, {"settings": [curve.setting for curve in self._curves]}
 
     @classmethod
-    def load(cls, path: PathLike) -> "Prior":
-        content = read_bytes(path)
-        with located(path):
-            return cls._from_bytes(content)
-
-    @classmethod
-    def _from_bytes(cls, content: bytes) -> "Prior":
-        try:
-            tensors = safetensors.numpy.load(content)
-            size = int.from_bytes(content[:8], "little")
-            header = json.loads(json.loads(content[8 : 8 + size])["__metadata__"]["cprior_fem"])
-            if header["format"] == FORMAT:
-                return cls._from_tensors(tensors, header["names"], header["settings"])
-        except Exception:  # the parsers raise many kinds
-            raise InputError(
-                "is not a whole prior file. It may be cut off, or another kind of file. "
-                "Make it again with `cprior fit`."
-            ) from None
-        raise InputError(
-            f"is a prior of format {header['format']}, and this version reads format {FORMAT}. "
-            "Update cprior_fem."
-        )
-
-    @classmethod
-    def _from_tensors(
-        cls, tensors: dict[str, Any], names: list[str], settings: list[Any]
-    ) -> "Prior":
-        tensors = {name: finite(name, value) for name, value in tensors.items()}
-        codes = tensors["codes"].reshape(len(names), -1)
-        shapes = weight_shapes(len(tensors["weights.convex0"]), codes.shape[1])
-        weights = {
-            name: torch.tensor(tensors[f"weights.{name}"].reshape(shape))
-            for name, shape in shapes.items()
-        }
+    def _restored(cls, arrays: Mapping[str, Floats], header: Mapping[str, Any]) -> Self:
+        names, settings = header["names"], header["settings"]
+        codes = arrays["codes"].reshape(len(names), -1)
+        shapes = weight_shapes(len(arrays["weights.convex0"]), codes.shape[1])
         curves = [
-            Curve(str(name), tensors[f"curve.{i}"][0], tensors[f"curve.{i}"][1], (), settings[i])
-            for i, name in enumerate(names)
+            Curve(str(name), arrays[f"curve.{n}"][0], arrays[f"curve.{n}"][1], (), settings[n])
+            for n, name in enumerate(names)
         ]
-        return cls(weights, codes, curves)
+        return cls(stored_weights(arrays, shapes), codes, curves)
 
 
 def _column(values: Floats) -> Tensor:
     return torch.tensor(values, dtype=torch.float64).reshape(-1, 1)
 
 
-def _chunks(count: int) -> list[slice]:
+def chunks(count: int) -> list[slice]:
     return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
 
 
@@ -221,7 +146,7 @@ class PriorLaw:
     scale: float
 
     def bind(self, parameters: Floats) -> Response:
-        codes, parts = torch.tensor(parameters), _chunks(len(parameters))
+        codes, parts = torch.tensor(parameters), chunks(len(parameters))
         with torch.inference_mode():
             if len(parts) > 1 and (parameters == parameters[0]).all():
                 bound = [_Members(self.prior, codes[:1])] * len(parts)
@@ -240,7 +165,7 @@ class PriorLaw:
     def sensitivity(self, strain: Floats, parameters: Floats) -> Floats:
         result = np.empty_like(parameters)
         with torch.enable_grad():
-            for part in _chunks(len(strain)):
+            for part in chunks(len(strain)):
                 codes = torch.tensor(parameters[part], requires_grad=True)
                 stress = _Members(self.prior, codes).respond(_column(strain[part]))[0]
                 result[part] = torch.autograd.grad(stress.sum(), codes)[0].numpy()

@@ -4,15 +4,14 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
-import scipy.stats
 import torch
 from torch import Tensor
 
 from .._base.arrays import Floats, Ints
 from .._base.progress import Report
 from .curve import Curve, tested_sides
+from .least_squares import Unknowns, codes_by_stiffness, minimise, normalised
 from .picnn import Network, Weights, weight_shapes
 
 _WIDTH = 12
@@ -23,37 +22,22 @@ _BEYOND = 0.03  # the weight of a straight continuation past the end of a test
 _SMOOTHNESS = 5e-3  # of ln P, over the usual gap between two codes
 _ORDER = 0.1  # against a law that softens as the code rises
 _DECAY = 3e-3  # towards the first weights
-_ANCHOR = 0.3  # towards the first codes
+_CODE_INPUTS = "code0", "gate0", "mix0", "shift0", "log_rate", "log_scale"
 
 
 def train(curves: list[Curve], size: int, seed: int, report: Report) -> tuple[Weights, Floats]:
     """The weights, and `size` numbers per curve. The first runs from −1, the softest, to 1."""
-    codes = _first_codes(curves)
+    strain = _ordering_strain(curves)
+    codes = codes_by_stiffness([_secant(curve, strain) for curve in curves])
     while codes.shape[1] < size:
         codes = np.column_stack([codes, _further_code(curves, codes)])
     fit = _Fit(curves, codes, _first_weights(curves, codes, seed))
-    point, damping = fit.start.copy(), 1.0
-    residual = fit.residual(point)
-    for iteration in range(_ITERATIONS):
-        report(iteration / _ITERATIONS, f"misfit {np.linalg.norm(residual):.3g}")
-        jacobian = fit.jacobian(point)
-        normal, slope = jacobian.T @ jacobian, jacobian.T @ residual
-        pull = fit.stiffness * (point - fit.start)
-        cost = residual @ residual + pull @ (point - fit.start)
-        while damping < 1e8:
-            matrix = normal + np.diag(fit.stiffness + damping)
-            trial = point - scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix), slope + pull)
-            tried = fit.residual(trial)
-            if tried @ tried + fit.stiffness @ (trial - fit.start) ** 2 < cost:
-                point, residual, damping = trial, tried, damping / 3
-                break
-            damping *= 4
-    return _normalised(*fit.unpack(point))
+    return normalised(*minimise(fit, _ITERATIONS, report), _CODE_INPUTS)
 
 
 def _secant(curve: Curve, strain: float) -> float:
     """The secant modulus near this strain, or near its mirror image if only that was tested."""
-    sign = 1.0 if tested_sides(curve)[strain > 0] else -1.0
+    sign = 1.0 if tested_sides(curve)[int(strain > 0)] else -1.0
     order = np.argsort(curve.stretch)
     at = 1 + sign * strain * np.linspace(0.8, 1.2, 9)
     stress = np.interp(at, curve.stretch[order], curve.stress[order])
@@ -69,18 +53,6 @@ def _ordering_strain(curves: list[Curve]) -> float:
     """Where stiffness sets the order of the codes. Real curves cross, so one strain must do."""
     sign = 1.0 if any(tested_sides(curve)[1] for curve in curves) else -1.0
     return sign * 0.5 * min(map(_reach, curves))
-
-
-def _first_codes(curves: list[Curve]) -> Floats:
-    """Between log stiffness and its rank, which keeps unlike twins apart."""
-    if len(curves) == 1:
-        return np.zeros((1, 1))
-    strain = _ordering_strain(curves)
-    stiffness = np.log([_secant(curve, strain) for curve in curves])
-    spread = [
-        (v - v.min()) / (np.ptp(v) or 1) for v in (stiffness, scipy.stats.rankdata(stiffness))
-    ]
-    return (2 * (spread[0] + 0.7 * (spread[1] - spread[0])) - 1)[:, None]
 
 
 def _further_code(curves: list[Curve], codes: Floats) -> Floats:
@@ -197,12 +169,7 @@ class _Fit:
         self._data = _Samples(
             *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
         )
-        self._shapes = {name: value.shape for name, value in weights.items()}
-        self._count = sum(value.numel() for value in weights.values())
-        self._code_shape = codes.shape
-        self.start = np.concatenate([*(v.numpy().ravel() for v in weights.values()), codes.ravel()])
-        anchors = np.where(np.abs(codes.ravel()) == 1, 10.0, _ANCHOR)  # the ends set the scale
-        self.stiffness = np.append(np.full(self._count, _DECAY), anchors) ** 2
+        self.unknowns = Unknowns(weights, codes, _DECAY)
 
         lines, spacing, gap = _lines_through(codes)
         common, longest = min(map(_reach, curves)), float(np.median([_reach(c) for c in curves]))
@@ -218,18 +185,8 @@ class _Fit:
         rise = np.diff(steps, axis=0) * _ORDER / spacing**0.5
         self._rise = np.pad(rise, ((0, 0), (0, len(self._grid_codes) - len(steps))))
 
-    def unpack(self, point: Floats) -> tuple[Weights, Floats]:
-        pieces = torch.tensor(point[: self._count]).split(
-            [s.numel() for s in self._shapes.values()]
-        )
-        weights = {
-            name: piece.reshape(shape).clone()
-            for (name, shape), piece in zip(self._shapes.items(), pieces, strict=True)
-        }
-        return weights, point[self._count :].reshape(self._code_shape)
-
     def _arguments(self, point: Floats) -> tuple[Weights, Tensor, Tensor]:
-        weights, codes = self.unpack(point)
+        weights, codes = self.unknowns.unpack(point)
         rows = np.concatenate([codes[self._data.material], self._grid_codes])
         return weights, torch.tensor(rows), self._strain[:, None]
 
@@ -241,24 +198,9 @@ class _Fit:
 
     def jacobian(self, point: Floats) -> Floats:
         per_row = torch.func.vmap(torch.func.grad_and_value(_stress, (0, 1)), (None, 0, 0))
-        (by_weight, by_code), stress = per_row(*self._arguments(point))
-        split, materials = len(self._data.strain), self._code_shape[0]
-        own_code = np.zeros((len(stress), materials, self._code_shape[1]))
-        own_code[np.arange(split), self._data.material] = by_code[:split].numpy()
-        blocks = [*(by_weight[name].numpy() for name in self._shapes), own_code]
-        rows = np.hstack([block.reshape(len(stress), -1) for block in blocks])
+        gradients, stress = per_row(*self._arguments(point))
+        split, rows = len(self._data.strain), self.unknowns.rows(gradients, self._data.material)
         grid = stress[split:, None].numpy()
         levels, falls = rows[split:] / grid, self._rise @ np.log(np.abs(grid)) < 0
         errors = self._data.weight[:, None] * rows[:split]
         return np.vstack([errors, self._bending @ levels, falls * (self._rise @ levels)])
-
-
-def _normalised(weights: Weights, codes: Floats) -> tuple[Weights, Floats]:
-    """The same family, with its codes spanning exactly −1 to 1."""
-    low, span = codes.min(axis=0), np.ptp(codes, axis=0)
-    half = np.where(span > 0, span / 2, 1.0)
-    middle = low + span / 2
-    for name in ("code0", "gate0", "mix0", "shift0", "log_rate", "log_scale"):
-        weights[name][-1] += torch.tensor(middle) @ weights[name][:-1]
-        weights[name][:-1] *= torch.tensor(half)[:, None]
-    return weights, (codes - low) / half - (span > 0)

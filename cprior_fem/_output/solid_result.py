@@ -15,10 +15,11 @@ from .._base.arrays import Floats
 from .._base.files import PathLike
 from .._base.parallel import on_root
 from .._base.tables import csv_text
-from .._problem.solid import SolidProblem
+from .._problem.solid import CellProblem
 from . import folder, pictures
+from .colours import Colouring
+from .encoding import history_csv, nodes_csv, summary_json, vtu_bytes
 from .result import FORMAT
-from .saving import history_csv, node_columns, summary_json, vtu_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class SolidResult:
     displacement: Floats = field(repr=False)
     code: Floats = field(repr=False)
     gradient: Floats = field(repr=False)
-    _problem: SolidProblem = field(repr=False)
+    _problem: CellProblem = field(repr=False)
 
     @property
     def status(self) -> str:
@@ -47,21 +48,20 @@ class SolidResult:
         cells = {f"node_{letter}": ids for letter, ids in zip("ijkl", corners, strict=False)}
         stress = problem._solid._derivative(self.gradient, self.code, "F")
         in_cells = {"code": self.code, "stress": stress.reshape(len(stress), -1)}
-        at_nodes = {"displacement": np.pad(self.displacement, ((0, 0), (0, 3 - lattice.dimension)))}
         stamp = {"format": FORMAT, "version": __version__, "units": vars(problem.units)}
         return {
-            "nodes.csv": csv_text(node_columns(lattice, self.displacement)).encode(),
+            "nodes.csv": nodes_csv(lattice, self.displacement),
             "cells.csv": csv_text({"id": problem._element_ids, **cells, "code": self.code}).encode(),
             "history.csv": history_csv(self.history),
             "material.prior": problem._solid._to_bytes(),
-            "result.vtu": vtu_bytes(problem, at_nodes, in_cells),
+            "result.vtu": vtu_bytes(problem, self.displacement, in_cells),
             "solid.png": pictures.png(self._figure()),
             "summary.json": summary_json(stamp | dict(self.summary)),
         }
 
     def _figure(self) -> Figure:
         problem, nodes = self._problem, self._problem.lattice.nodes
-        figure, ((before, after),) = pictures.panels(problem, 2, [nodes, nodes + self.displacement])
+        figure, ((before, after),) = pictures._panels(problem, 2, [nodes, nodes + self.displacement])
         faces, codes, kind = problem._elements, self.code, PolyCollection
         if problem.lattice.dimension == 3:  # the skin, in the mean code at its corners
             means = np.bincount(faces.ravel(), codes.repeat(4)) / np.bincount(faces.ravel())
@@ -73,8 +73,8 @@ class SolidResult:
         ):
             shaded = kind(list(points[faces]), array=codes, clim=problem._solid.code_range)
             axes.add_collection(shaded, autolim=False)
-            pictures.draw_target(axes, problem._goals[0])
+            pictures._draw(axes, problem, points, Colouring("", faces, []), problem._goals[0])
             axes.set_title(title)
-        pictures.draw_conditions(before, problem, problem._loadings[0])
+        pictures._conditions(before, problem, problem._loadings[0])
         figure.colorbar(shaded, ax=[before, after], label="code", shrink=0.75)
         return figure

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite, per_member
+from .._base.arrays import Floats, Ints, finite, per_member
 from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike
 from .._base.units import Units, factor
+from .._geometry.ids import Ids
 from .._geometry.lattice import Lattice
 from .._materials.laws import Classical, Law
 from .conditions import Load, Loading, Support, Weight, resolve
@@ -110,6 +111,15 @@ class Problem:
         return self.cases or [Case("", self.supports, self.loads, self.target)]
 
     @property
+    def _elements(self) -> Ints:
+        """The rows of each member's nodes."""
+        return self.lattice.ends
+
+    @property
+    def _element_ids(self) -> Ids:
+        return self.lattice.member_ids
+
+    @property
     def _prior(self) -> "Prior | None":
         return None if isinstance(self.material, Classical) else self.material
 
@@ -134,6 +144,8 @@ class Problem:
             if self.code is not None or self.stress_scale != 1:
                 raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
             values = per_member("modulus", self.material.modulus, count)[:, None]
+        elif getattr(self.material, "_kind", None) != "members":
+            raise InputError("a lattice's material is a `Prior`, `NeoHookean` or `Linear`.")
         else:
             if not finite("stress_scale", self.stress_scale) > 0:
                 raise InputError(f"stress_scale is {self.stress_scale:g}. It must be positive.")
@@ -168,7 +180,7 @@ class Problem:
             raise InputError("the area cannot vary under self-weight. Give the weight as forces.")
 
     def _check(self, members: Members) -> None:
-        ids = self.lattice.member_ids
+        ids = self._element_ids
         if len(flat := ids[members.area <= 0]):
             raise InputError(f"the area of member {listing(flat)} must be positive.")
         if not self._prior and len(weak := ids[members.parameters[:, 0] <= 0]):

@@ -1,0 +1,118 @@
+"""One of our own measurements, in a process of its own: ours.py NAME [ARGUMENT...]."""
+
+import json
+import resource
+import runpy
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from grid import FORCE, STEPS, grid
+from mpi4py import MPI
+
+import cprior_fem as cp
+from cprior_fem._fem.equilibrium import equilibria_of
+from cprior_fem._fem.stepping import load
+
+DEMOS = Path(__file__).parents[1] / "demos"
+PROBLEMS = Path(__file__).parents[2] / "shared" / "problems"
+
+
+def best_of(work: Callable[[], Any], most: int = 5, seconds: float = 5.0) -> tuple[float, Any]:
+    times, value = [], None
+    while len(times) < most and sum(times) < seconds:
+        value, started = None, time.perf_counter()  # the last value's memory is freed first
+        value = work()
+        times.append(MPI.COMM_WORLD.allreduce(time.perf_counter() - started, MPI.MAX))
+    return min(times), value
+
+
+def grid_problem(n: int, law: str) -> cp.Problem:
+    nodes, members, left, right = grid(n)
+    material, options = cp.Linear(1.0), {}
+    if law == "prior":  # a different code in every member, and EA = 1 at the middle one
+        material = cp.fit_prior(cp.read_curves(DEMOS / "data" / "curves" / "*.csv"))
+        options["code"] = np.random.default_rng(0).uniform(-0.2, 0.2, len(members))
+        options["stress_scale"] = 1 / float(material.evaluate(1.0, 0.0).tangent)
+    lattice = cp.Lattice(nodes, members, area=1.0)
+    conditions = [cp.Support(left)], [cp.Force(right, FORCE)]
+    return cp.Problem(lattice, material, *conditions, steps=STEPS, **options)
+
+
+def forward(n: str, law: str, file: str) -> dict[str, Any]:
+    """From the arrays to the displacement: the mesh, the forms, the matrix and every load step."""
+    cp.solve(grid_problem(3, law))  # start-up: imports, and forms compiled on a new machine
+    problem = grid_problem(int(n), law)
+    seconds, _ = best_of(lambda: load(equilibria_of(problem)[0], problem._members) and None)
+    result = cp.solve(problem)
+    if MPI.COMM_WORLD.rank == 0:
+        np.save(file, result.displacement)
+    return {
+        "members": len(result.force),
+        "seconds": seconds,
+        "steps_alone": result.summary["seconds"],
+        "largest_force": np.abs(result.force).max(),
+    }
+
+
+def gradient(n: str, law: str) -> dict[str, Any]:
+    """A replay of the tape, and then the derivative of a functional in every member's variable."""
+    import pyadjoint
+
+    from cprior_fem import adjoint
+
+    problem = grid_problem(int(n), law)
+    name, control = problem._parameter, adjoint.Array(problem._members.parameters[:, 0])
+    pyadjoint.continue_annotation()
+    with pyadjoint.set_working_tape():
+        motion = adjoint.solve(problem, **{name: control})
+        reduced = pyadjoint.ReducedFunctional(
+            adjoint.apply(lambda u: u.square().sum(), motion), pyadjoint.Control(control)
+        )
+    pairs = [
+        (best_of(lambda: reduced(control), 1)[0], best_of(reduced.derivative, 1)[0])
+        for _ in range(3)
+    ]
+    return dict(zip(("forward", "seconds"), np.min(pairs, axis=0), strict=True))
+
+
+def _figures(seconds: float, result: cp.Result) -> dict[str, Any]:
+    summary = result.summary
+    return {
+        "members": len(result.force),
+        "seconds": seconds,
+        "evaluations": summary["evaluations"],
+        "error": summary.get("shape_error", summary.get("chamfer")),
+        "status": result.status,
+    }
+
+
+def design(name: str, options: str = "{}") -> dict[str, Any]:
+    """The whole call, with its verdict. Without the reference problems, the demo's own."""
+    file = PROBLEMS / name / "problem.toml"
+    demo = runpy.run_path(str(DEMOS / f"{name}.py"))
+    problem = cp.Problem.read(file) if file.exists() else demo["build"]()
+    cp.design(problem, max_evaluations=3)
+    return _figures(*best_of(lambda: cp.design(problem, **json.loads(options))))
+
+
+def outline(size: str) -> dict[str, Any]:
+    """The heart as a curve, on a lattice with members of this length and the same stiffness."""
+    demo = runpy.run_path(str(DEMOS / "heart.py"))
+    square, length = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]], float(size)
+    lattice = cp.Lattice.fill(square, length, volume=1e-4 * length**2)
+    middle = lattice.node_ids[np.linalg.norm(lattice.nodes, axis=1) < 0.06]
+    curve = cp.Outline(demo["heart"](np.radians(90 + np.arange(720) / 2)))
+    problem = replace(demo["build"](), lattice=lattice, supports=[cp.Support(middle)], target=curve)
+    return _figures(*best_of(lambda: cp.design(problem, tolerance=2.5e-3, progress=True), 1))
+
+
+if __name__ == "__main__":
+    figures = globals()[sys.argv[1]](*sys.argv[2:])
+    peak = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 2**20
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(figures | {"gibibytes": peak}))

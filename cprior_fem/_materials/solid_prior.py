@@ -1,0 +1,89 @@
+"""A trained family of laws for isotropic solids."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .deformations import Deformations, gradients
+from .family import Family, stored_weights
+from .picnn import Weights
+from .polyconvex import energy, invariants_of, weight_shapes
+from .prior import Evaluation, chunks
+
+_DEPTH = torch.diag(torch.tensor([0.0, 0.0, 1.0], dtype=torch.float64))  # of plane strain
+
+
+class SolidPrior(Family):
+    """Polyconvex, objective and free of stress at rest, for every code."""
+
+    _kind, _deformations = "solids", ((2, 2), (3, 3))
+
+    def __init__(self, weights: Weights, codes: Floats, data: Sequence[Deformations]) -> None:
+        super().__init__(weights, codes, [each.name for each in data])
+        self._data = tuple(data)
+
+    @property
+    def tested(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest principal stretch in each material's data."""
+        stretches = {each.name: np.append(each._principal()[0], 1) for each in self._data}
+        return {name: (float(each.min()), float(each.max())) for name, each in stretches.items()}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """‖fit − data‖ / ‖data‖ of each material's stress."""
+        errors = {}
+        for each, code in zip(self._data, self._codes, strict=True):
+            misfit = self._derivative(each.gradient, code, "F") - each.stress
+            errors[each.name] = float(np.linalg.norm(misfit) / np.linalg.norm(each.stress))
+        return errors
+
+    def evaluate(self, gradient: ArrayLike, code: ArrayLike | str) -> Evaluation:
+        """Ψ, P and dP/dF for one or more deformation gradients. A 2 × 2 one is in plane strain."""
+        given = gradients(gradient, (2, 3))
+        try:
+            codes = np.broadcast_to(self._checked(code), given.shape[:-2]).ravel()
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError("give one code, or one for each deformation gradient.") from None
+        rows = given.reshape(-1, *given.shape[-2:])
+        results = (self._derivative(rows, codes, by) for by in ("", "F", "FF"))
+        return Evaluation(*(each.reshape(given.shape[:-2] + each.shape[1:]) for each in results))
+
+    def _derivative(self, gradient: Floats, codes: Floats, by: str) -> Floats:
+        """By "" it is the energy itself. All are NaN where det F ≤ 0."""
+        size, codes = gradient.shape[-1], np.broadcast_to(codes.ravel(), len(gradient))
+        result = np.empty((len(gradient), *(size, size) * by.count("F")))
+        for part in chunks(len(gradient)):
+            result[part] = self._of_rows(gradient[part], codes[part], by).reshape(result[part].shape)
+        return result
+
+    @torch.enable_grad()
+    def _of_rows(self, rows: Floats, codes: Floats, by: str) -> Floats:
+        gradient, code = (torch.tensor(each, requires_grad=True) for each in (rows, codes[:, None]))
+        whole = gradient
+        if rows.shape[-1] == 2:
+            whole = torch.nn.functional.pad(gradient, (0, 1, 0, 1)) + _DEPTH
+        value = energy(self._weights, code, invariants_of(whole))
+        if by:
+            value = torch.autograd.grad(value.sum(), gradient, create_graph=len(by) > 1)[0]
+        if len(by) > 1:
+            variable, parts = gradient if by == "FF" else code, value.flatten(1).unbind(1)
+            slopes = [torch.autograd.grad(p.sum(), variable, retain_graph=True)[0] for p in parts]
+            value = torch.stack(slopes, 1)
+        return value.detach().numpy()
+
+    def _stored(self) -> tuple[dict[str, Floats], dict[str, Any]]:
+        return {f"data.{n}": np.array([e.gradient, e.stress]) for n, e in enumerate(self._data)}, {}
+
+    @classmethod
+    def _restored(cls, arrays: Mapping[str, Floats], header: Mapping[str, Any]) -> Self:
+        shapes = weight_shapes(len(arrays["weights.convex"]), len(arrays["weights.spread"]))
+        names = header["names"]
+        data = [Deformations(str(name), *arrays[f"data.{n}"]) for n, name in enumerate(names)]
+        return cls(stored_weights(arrays, shapes), arrays["codes"].reshape(len(names), 1), data)

@@ -1,0 +1,19 @@
+"""The prior for isotropic solids, and graded solids designed with it. See docs/solids.md."""
+
+from ._jobs.solids import design, solve
+from ._materials.deformations import Deformations
+from ._materials.solid_prior import SolidPrior
+from ._materials.solid_training import fit_prior
+from ._output.solid_result import SolidResult
+from ._problem.solid import Mesh, Problem
+
+__all__ = [
+    "Deformations",
+    "Mesh",
+    "Problem",
+    "SolidPrior",
+    "SolidResult",
+    "design",
+    "fit_prior",
+    "solve",
+]

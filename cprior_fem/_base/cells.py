@@ -15,6 +15,9 @@ from .files import MAX_FILE_BYTES, PathLike, read_bytes
 _LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp1251", "euc_kr", "latin-1")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+−]?[.,]?\d""")
 _BLANKS = " "
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
+_WORD = re.compile(r"\S*[^\W\d]\s+[(\[](?:[^\W\d]|[%-])[^()\[\]]*[)\]](?!\S)|\S+")
+_SPREADSHEET_ERROR = re.compile(r"#[^\s#]+[!?]|#N/?[ABDV]|#{3,}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,11 @@ class Dialect:
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        failed = _SPREADSHEET_ERROR.fullmatch(self.cells[0]) and any(self.cells[1:])
+        return self.cells[0].startswith("#") and not failed
 
 
 def read_rows(
@@ -49,6 +57,7 @@ def read_rows(
             lines = re.split(r"\r\n|\n|\r", decode(content, dialect.encoding, vocabulary))
             if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's own line
                 lines[0] = ""
+            _join_wrapped_cells(lines)
             named = {"tab": "\t", "space": _BLANKS}.get(dialect.separator or "", dialect.separator)
             separator = named or (hint[1] if hint else _guess_separator(lines))
             if len(separator) != 1 or separator in '"\r\n':
@@ -86,10 +95,31 @@ def decode(
     return max(readings, key=lambda text: len(vocabulary.findall(text[:20_000].lower())))
 
 
+def plain_lines(content: bytes) -> bytes:
+    """Text with one kind of line end and no blanks before it, for parsers that need that."""
+    if b"\0" in content:  # binary
+        return content
+    lines = content.removeprefix(codecs.BOM_UTF8).splitlines()
+    return b"".join(line.rstrip() + b"\n" for line in lines)
+
+
+def _join_wrapped_cells(lines: list[str]) -> None:
+    """A spreadsheet writes a cell of several lines in quotes. The lines keep their numbers."""
+    for start, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            for count in range(2, 6):
+                joined = " ".join(lines[start : start + count])
+                if joined.count('"') % 2 == 0:
+                    lines[start : start + count] = [joined, *[""] * (count - 1)]
+                    break
+
+
 def _split(line: str, separator: str) -> list[str]:
     if '"' not in line:
         if separator == _BLANKS:
-            return line.split()
+            # A unit in brackets stays with its heading.
+            has_unit = len(line) < 1000 and ("(" in line or "[" in line)
+            return _WORD.findall(line) if has_unit else line.split()
         return [cell.strip() for cell in line.split(separator)]
     if separator == _BLANKS:
         line = line.replace("\t", " ").strip()
@@ -118,7 +148,10 @@ def _guess_separator(lines: list[str]) -> str:
             return separator
     number = r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
     spaced = sum(bool(re.fullmatch(rf"\s*{number}(\s+{number})+\s*", line)) for line in sample)
-    return "," if splits(",") and 2 * spaced <= len(sample) else _BLANKS
+    if splits(",") and 2 * spaced <= len(sample):
+        return ","
+    sparse = [mark for mark in "\t;," if all(mark in line for line in sample)]
+    return sparse[0] if sparse and not splits(_BLANKS) else _BLANKS
 
 
 def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
@@ -159,4 +192,4 @@ def _cell_text(cell: object) -> str:
     value = getattr(cell, "value", None)
     if isinstance(value, int | float) and "%" in (getattr(cell, "number_format", "") or ""):
         return f"{100 * value:.15g}%"  # what the user sees
-    return "" if value is None else str(value).strip()
+    return "" if value is None else " ".join(str(value).split())

@@ -72,7 +72,7 @@ def parse_column(cells: Sequence[str], lines: Sequence[int], name: str, decimal:
         values = np.array(cells, dtype=float)
     except ValueError:
         values = np.array([_parse(cell, decimal) for cell in cells])
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+    for row in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
         found = f"'{cells[row][:40]}' is not a finite number" if cells[row] else "the cell is empty"
         raise InputError(
             f"line {lines[row]}, column '{name}': {found}. "

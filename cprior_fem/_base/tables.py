@@ -17,11 +17,20 @@ from .numerals import decimal_mark, is_numeral, parse_column
 from .units import factor
 
 _ALIASES = {
-    "id": ("node_id", "member_id", "element_id", "no", "nr", "number"),
-    "node": ("node_id", "id"),
-    "node_i": ("nodei", "i", "node_1", "node1", "n1", "start", "from"),
-    "node_j": ("nodej", "j", "node_2", "node2", "n2", "end", "to"),
+    "id": ("member_id", "element_id", "member", "element", "bar", "no", "nr", "number"),
+    "node": ("node_id", "nodeid", "joint", "id", "no", "nr", "number"),
+    "node_i": ("nodei", "i", "node_1", "node1", "n1", "start_node", "start", "from"),
+    "node_j": ("nodej", "j", "node_2", "node2", "n2", "end_node", "end", "to"),
+    **{a: (f"{a}_coord", f"{a}_coordinate", f"coord_{a}", f"{a}/c") for a in "xyz"},
+    **{f"{kind}{a}": (f"{kind}_{a}",) for kind in "fu" for a in "xyz"},
 }
+# Units that are known without brackets, and in any case.
+_LENGTHS = ("mm", "cm", "m", "um", "µm", "in", "inch", "ft")
+_OTHER_UNITS = ("N", "kN", "lbf", "kgf", "Pa", "kPa", "MPa", "GPa", "psi", "ksi")
+_PLAIN_UNITS = {unit.lower(): unit for unit in _LENGTHS + _OTHER_UNITS} | {
+    f"{unit}{power}": f"{unit}^2" for unit in _LENGTHS for power in ("2", "^2", "²")
+}
+_NAME_AND_PLAIN_UNIT = re.compile(r"(.+?)(?:[ _]in)?[ _/,]+([^ _/,]+)")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -83,11 +92,14 @@ def read_table(
     with located(path):
         start, places = _find_header(rows, required, optional)
         header, body = rows[start], rows[start + 1 :]
-        body = [r for r in body if r.cells != header.cells and not r.cells[0].startswith("#")]
-        units = {name: _heading(header.cells[place])[1] for name, place in places.items()}
-        if body and all(_NAME_AND_UNIT.fullmatch(cell) for cell in body[0].cells if cell):
+        if separator == " " and header.cells[0] in ("#", "%", "//", "!"):
+            header = Row(header.line, header.cells[1:])
+            places = {name: place - 1 for name, place in places.items()}
+        body = [r for r in body if r.cells != header.cells and not r.is_comment]
+        units = {name: heading(header.cells[place])[1] for name, place in places.items()}
+        if body and all(map(_is_unit, body[0].cells)):
             under = body.pop(0).cells + [""] * len(header.cells)
-            units = {name: _heading(under[place])[1] for name, place in places.items()}
+            units = {name: _unit(under[place]) or units[name] for name, place in places.items()}
         if not body:
             raise InputError("has no rows under its header. Add some.")
         width = max(place for place, cell in enumerate(header.cells) if cell) + 1
@@ -97,6 +109,11 @@ def read_table(
                     f"line {row.line} has more cells than the header. "
                     "If commas mark decimals, separate the cells with semicolons."
                 )
+            if separator == " " and len(row.cells) < width:
+                raise InputError(
+                    f"line {row.line} has fewer cells than the header has words. Fill in every "
+                    "cell and write each heading as one word, or separate the cells with commas."
+                )
             row.cells.extend([""] * (width - len(row.cells)))
         columns = {name: [row.cells[place] for row in body] for name, place in places.items()}
         every_cell = (cell for cells in columns.values() for cell in cells)
@@ -105,11 +122,23 @@ def read_table(
     return Table(path, columns, units, [row.line for row in body], decimal, ignored)
 
 
-def _heading(cell: str) -> tuple[str, str]:
+def heading(cell: str) -> tuple[str, str]:
     """The name in a heading, made plain, and its unit."""
-    match = _NAME_AND_UNIT.fullmatch(cell)
-    name, unit = (match[1], match[2].strip()) if match else (cell, "")
-    return re.sub(r"[\s_-]+", "_", name.lower().strip("# ")), "" if unit in ("-", "1") else unit
+    name, unit = cell[:200], ""
+    match = _NAME_AND_UNIT.fullmatch(name) or _NAME_AND_PLAIN_UNIT.fullmatch(name)
+    if match and (match.re is _NAME_AND_UNIT or match[2].lower() in _PLAIN_UNITS):
+        name, unit = match[1], match[2]
+    return re.sub(r"[\s_-]+", "_", name.lower().strip("#.: ")), _unit(unit)
+
+
+def _unit(text: str) -> str:
+    text = text.strip("()[] ")
+    return "" if text in ("-", "1") else _PLAIN_UNITS.get(text.lower(), text)
+
+
+def _is_unit(cell: str) -> bool:
+    bracketed = cell.startswith(("(", "[")) and cell.endswith((")", "]"))
+    return bracketed or cell in ("", "-") or cell.lower() in _PLAIN_UNITS
 
 
 def _find_header(
@@ -118,7 +147,7 @@ def _find_header(
     best: dict[str, int] = {}
     nearest = rows[0]
     for start, row in enumerate(rows[:200]):
-        names = [_heading(cell)[0] for cell in row.cells]
+        names = [heading(cell)[0] for cell in row.cells]
         places = {}
         for name in (*required, *optional):
             spelling = next((s for s in (name, *_ALIASES.get(name, ())) if s in names), None)

@@ -1,7 +1,6 @@
 """Units of length, force and stress, converted by pint."""
 
 import functools
-import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -26,9 +25,9 @@ def factor(source: str, target: str) -> float:
     """What a value in unit `source` is multiplied by to be in unit `target`."""
     if source == target:
         return 1.0
-    text = re.sub(r"(?<=[A-Za-z])([23])\b", r"^\1", source.strip())
+    text = re.sub(r"(?<=[A-Za-z])([23])\b", r"^\1", re.sub(r"^/", "1/", source.strip()))
     try:
-        if not _UNIT.fullmatch(text):
+        if len(text) > 100 or not _UNIT.fullmatch(text):
             raise ValueError(text)
         # The difference makes degrees Celsius a change of temperature.
         one, zero = (_registry().Quantity(value, text) for value in (1.0, 0.0))
@@ -43,11 +42,11 @@ def convert(value: float | str, unit: str) -> float:
     """A bare number, taken to be in `unit`, or a string such as "100 mm^2", in `unit`."""
     if isinstance(value, str):
         match = _QUANTITY.fullmatch(value)
-        if not match:
+        if not match or match[2].startswith((",", ".")):
             raise InputError(f"'{value}' is not a number. Write it as 2.5 or as \"2.5 {unit}\".")
         value = float(match[1]) * (factor(match[2], unit) if match[2] else 1.0)
-    if not math.isfinite(value):
-        raise InputError(f"{value} is not finite. Give a number.")
+    if not abs(value) < 1e300:
+        raise InputError(f"{value!s:.20} is not finite. Give a number.")
     return float(value)
 
 

@@ -1,5 +1,6 @@
 """The commands `read`, `fit` and `eval`."""
 
+import unicodedata
 from argparse import Namespace
 from dataclasses import fields, replace
 from pathlib import Path
@@ -13,7 +14,8 @@ from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.tables import csv_text, read_table
 from .._base.units import convert
-from .._materials.curve_reader import Reading, expand, read_curve, report_notes
+from .._materials.curve_reader import expand, read_curve, report_notes
+from .._materials.curve_units import Reading
 from .printing import say, table
 
 
@@ -105,13 +107,19 @@ def eval(arguments: Namespace) -> None:
     stretch, codes = rows.numbers("stretch"), np.full((len(rows.lines), len(names)), np.nan)
     if all(name in rows for name in names):
         codes = np.column_stack([rows.numbers(name, blank=np.nan) for name in names])
+    # macOS stores the accents of a file's name apart, and our CSVs put ' before a risky name.
+    spellings = {
+        unicodedata.normalize("NFC", mark + name): name
+        for mark in ("'", "")
+        for name in prior.names
+    }
     for row in np.flatnonzero(np.isnan(codes).any(axis=1)).tolist():
         if "material" not in rows or not rows.columns["material"][row]:
             raise rows.error(row, f"has no {' and '.join(names)}, and no material. Give either.")
         with located(f"{arguments.at}: line {rows.lines[row]}"):
-            name = rows.columns["material"][row]
-            codes[row] = prior._checked(name if name in prior.names else name.removeprefix("'"))
-    for row in np.flatnonzero((stretch <= 0) | (prior._space.reach(codes) > 1)):
+            name = unicodedata.normalize("NFC", rows.columns["material"][row])
+            codes[row] = prior._checked(spellings.get(name, name))
+    for row in np.flatnonzero((stretch <= 0) | (prior._space.reach(codes) > 1)).tolist():
         with located(f"{arguments.at}: line {rows.lines[row]}"):
             prior.evaluate(stretch[row], codes[row])
     values = prior.evaluate(stretch, codes[:, 0] if len(names) == 1 else codes)._asdict()

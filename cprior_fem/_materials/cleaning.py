@@ -41,10 +41,15 @@ def clean(
     if len(stretch) < 2:
         raise InputError("has fewer than two rows of loading. Check the export.")
     if stretch[0] > 1 or stretch[-1] < 1:
-        place = int(np.searchsorted(stretch, 1.0))
-        stretch, stress = np.insert(stretch, place, 1.0), np.insert(stress, place, 0.0)
         notes.append("added the origin, zero stress at stretch 1")
-    return stretch, stress
+    return _with_origin(stretch, stress)
+
+
+def _with_origin(stretch: Floats, stress: Floats) -> Specimen:
+    if stretch[0] <= 1 <= stretch[-1]:
+        return stretch, stress
+    place = int(np.searchsorted(stretch, 1.0))
+    return np.insert(stretch, place, 1.0), np.insert(stress, place, 0.0)
 
 
 def _runs(stretch: Floats, stress: Floats, notes: list[str]) -> list[Specimen]:
@@ -74,7 +79,13 @@ def _first_loading(stretch: Floats) -> Bools:
     if min(rise.max(), fall.max()) <= noise:
         return np.ones(len(stretch), dtype=bool)
     # A test that has turned is cut at its peak exactly, or the unloading would blur the end.
-    return (np.minimum(rise, fall) == 0) | (np.arange(len(stretch)) == 0)
+    # So would rows that only come back to the start, or a little past it.
+    away = int(np.argmax(np.abs(stretch - stretch[0]) > noise))
+    if stretch[away] > stretch[0]:
+        beyond = (rise == 0) | ((fall == 0) & (stretch < 1 - noise))
+    else:
+        beyond = (fall == 0) | ((rise == 0) & (stretch > 1 + noise))
+    return beyond | (np.arange(len(stretch)) < away)
 
 
 def _before_rupture(stretch: Floats, stress: Floats, notes: list[str]) -> Specimen:
@@ -108,7 +119,9 @@ def _merge(specimens: list[Specimen], notes: list[str]) -> Specimen:
             continue
         grid = min(tested, key=lambda pair: pair[1])[0][0]
         grid = grid[sign * (grid - 1) >= 0]
-        parts.append((grid, np.mean([np.interp(grid, *s) for s, _ in tested], axis=0)))
+        parts.append(
+            (grid, np.mean([np.interp(grid, *_with_origin(*s)) for s, _ in tested], axis=0))
+        )
         if len(tested) > 1:
             notes.append(f"averaged {len(tested)} specimens, as far as the shortest test goes")
     if not parts:

@@ -9,9 +9,11 @@ from .._base.arrays import Floats
 from .._base.errors import InputError, check_choice, located
 from .._base.progress import log
 from .._base.tables import Table
+from .._base.units import convert
 from .._materials.code_space import code_columns
 from .._materials.curve import Curve
-from .._materials.curve_reader import Reading, expand, read_curve, report_notes
+from .._materials.curve_reader import expand, read_curve, report_notes
+from .._materials.curve_units import Reading
 from .._materials.laws import CLASSICAL_LAWS
 from .schema import MaterialSection
 from .sources import Sources, number, one_of, refuse
@@ -102,14 +104,16 @@ def _prior(section: MaterialSection, sources: Sources) -> Any:
 def _curves(section: MaterialSection, sources: Sources) -> list[Curve]:
     curves, length = [], sources.units.length
     for entry in section.curves or ():
-        options = entry.given("file")
+        options = entry.given("file") | {key: number(entry, key) for key in ("shift", "setting")}
         for key, unit in (("length", length), ("area", f"{length}^2")):
             if key in options:
                 options[key] = f"{number(entry, key, unit)!r} {unit}"
-        for path in expand(entry.file, sources.folder):
+        for path in expand(entry.file.replace("\\", "/"), sources.folder):
             sources.inputs.append(path)
             curves.append(read_curve(path, Reading(**options)))
     report_notes(curves)
     for name in section.settings if curves else ():
         check_choice("a material in `settings`", name, (curve.name for curve in curves))
-    return [dataclasses.replace(c, setting=section.settings.get(c.name, c.setting)) for c in curves]
+    with located("settings"):
+        settings = {name: convert(v, "dimensionless") for name, v in section.settings.items()}
+    return [dataclasses.replace(c, setting=settings.get(c.name, c.setting)) for c in curves]

@@ -90,15 +90,15 @@ class ShapeSection(FileSection):
     select: int | None = None
     holes: bool = True
     file_unit: str | None = None
-    scale: float | None = None
+    scale: Number = None
     width: Number = None
-    rotate: float = 0.0
+    rotate: Number = 0.0
     center: Numbers = None
 
 
 class CurveSection(FileSection):
     name: str | None = None
-    setting: float | None = None
+    setting: Number = None
     x: Number = None
     y: Number = None
     x_is: str | None = None
@@ -108,7 +108,7 @@ class CurveSection(FileSection):
     length: Number = None
     area: Number = None
     test: str | None = None
-    shift: float | None = None
+    shift: Number = None
     keep_rupture: bool = False
     keep_unloading: bool = False
 
@@ -138,7 +138,7 @@ class MaterialSection(Section):
     law: str | None = None
     prior: str | None = None
     curves: Curves | None = None
-    settings: dict[str, float] = {}
+    settings: dict[str, Number] = {}
     code_size: int = 1
     recipe: str = "default"
     seed: int = 0
@@ -260,12 +260,12 @@ def _nearest_key(path: tuple[str | int, ...]) -> str:
     section: Any = Document
     for key in (key for key in path[:-1] if isinstance(key, str)):
         section = _section_in(section.model_fields[key].annotation)
+    hint = suggestion(str(path[-1]), section.model_fields)
     for name, entry in Document.model_fields.items():
         other = _section_in(entry.annotation)
-        hint = suggestion(str(path[-1]), section.model_fields)
-        if other and path[-1] in other.model_fields and not hint.startswith("Did"):
-            return f"Does it belong under [{name}]? {hint}"
-    return suggestion(str(path[-1]), section.model_fields)
+        if other and path[-1] in other.model_fields:
+            return f"{hint} Or does it belong under [{name}]?"
+    return hint
 
 
 def _section_in(annotation: Any) -> Any:

@@ -1,5 +1,6 @@
 """What every part of a problem file's reader needs: its folder, its units and its files."""
 
+import os
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ class Sources:
         self.folder, self.units, self.inputs = path.parent, units, [path]
 
     def path(self, name: str) -> Path:
+        if not os.path.lexists(self.folder / name):
+            name = name.replace("\\", "/")  # as written on Windows
         self.inputs.append(self.folder / name)
         return self.inputs[-1]
 
@@ -52,8 +55,9 @@ class Sources:
         return read_table(self.path(section.file), needed, optional, dialect(section))
 
     def placement(self, section: schema.ShapeSection) -> dict[str, Any]:
-        lengths = {key: number(section, key, self.units.length) for key in ("width", "center")}
-        return section.given("file") | lengths
+        length = self.units.length
+        units = {"width": length, "center": length, "rotate": "degree", "scale": "dimensionless"}
+        return section.given("file") | {key: number(section, key, u) for key, u in units.items()}
 
     def shape(self, section: schema.ShapeSection) -> Outline | Surface:
         return read_shape(self.path(section.file), self.units.length, self.placement(section))

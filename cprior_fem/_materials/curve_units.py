@@ -1,0 +1,328 @@
+"""What two columns hold, in which unit and with which sign: as stretch and stress in MPa."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.cells import Dialect
+from .._base.errors import InputError, check_choice
+from .._base.units import convert, factor
+from .curve_table import CurveTable
+from .headings import COMPRESSION, STRESS_UNIT, TENSION, Heading, interpret, is_true
+
+X_KINDS = ("stretch", "strain", "percent", "true-strain", "travel", "position")
+Y_KINDS = ("stress", "true-stress", "force")
+_LARGEST_PLAIN_STRAIN = 25.0  # no rubber goes further, so more is likely a percentage
+_ABOUT_TEST = re.compile(
+    r"test|type|mode\b|versuch|prüf|essai|ensa[yi]o|prova|испыт|试验|試験|시험"
+)
+_ABOUT_UNITS = re.compile(r"\bunit|einheit|\bunid|единиц|单位|単位", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Dialect):
+    """Overrides for each guess of the reader. docs/curves.md explains them."""
+
+    name: str | None = None
+    setting: float | None = None
+    x: str | int | None = None
+    y: str | int | None = None
+    x_is: str | None = None
+    y_is: str | None = None
+    x_unit: str | None = None
+    y_unit: str | None = None
+    length: float | str | None = None
+    area: float | str | None = None
+    test: str | None = None
+    shift: float | None = None
+    keep_rupture: bool = False
+    keep_unloading: bool = False
+    raw: bool = False
+
+    def __post_init__(self) -> None:
+        tests = ("tension", "compression")
+        for key, choices in (("x_is", X_KINDS), ("y_is", Y_KINDS), ("test", tests)):
+            if getattr(self, key) is not None:
+                check_choice(f"`{key}`", getattr(self, key), choices)
+
+
+def converted(
+    table: CurveTable, first: int, second: int, reading: Reading, stem: str, notes: list[str]
+) -> tuple[Floats, Floats]:
+    """`stem` is the file's name, which may tell the kind of test."""
+    x, y = table.pair(first, second)
+    across, up = table.headings[first], table.headings[second]
+    if len(x) < 2 or np.ptp(x) == 0 or np.ptp(y) == 0:
+        raise InputError(f"'{across.text}' or '{up.text}' never changes. Check the export.")
+    # Lines that hold the headings were read with them, and speak of other columns too.
+    names = [h.text.partition(" (")[0] for h in (across, up)]
+    remarks = [line for line in table.preamble if not all(name in line for name in names)]
+    across = _with_remarked_percent(across, remarks)
+    x_kind = reading.x_is or _guess_x_kind(across, up, x, y, reading.x_unit)
+    y_kind = reading.y_is or _guess_y_kind(across, up, remarks, reading.y_unit)
+    notes.append(f"read '{across.text}' as {x_kind} and '{up.text}' as {y_kind}")
+
+    if x_kind == "stretch":
+        strain = x - 1
+    elif x_kind in ("travel", "position"):
+        travel = (x - x[0] if x_kind == "position" else x) * _factor(across, "mm", reading, notes)
+        strain = travel / _specimen_size(reading.length, "length", "mm")
+    else:
+        stated = across.unit if across.quantity == "strain" and reading.x_is != "strain" else None
+        unit = "%" if x_kind == "percent" else reading.x_unit or stated
+        if unit is None and reading.x_is is None and not _has_true_twin(table, first):
+            notes.append(
+                "took the strain, which has no unit, as a fraction; `x_is` can say percent"
+            )
+        strain = x / 100 if unit == "%" else x * _checked(across, unit or "1", "1", "x_unit")
+    if y_kind == "force":
+        stress = y * _factor(up, "N", reading, notes) / _specimen_size(reading.area, "area", "mm^2")
+    elif reading.y_unit or (up.unit and up.quantity != "force"):
+        stress = y * _factor(up, "MPa", reading, notes)
+    else:
+        stress = y * factor(_unstated_stress_unit(up, strain, y, remarks, notes), "MPa")
+
+    clues = [f"{across.text} {up.text}", "\n".join(table.preamble), stem]
+    if names[1].lower() == "tension":  # Spanish for stress
+        clues[:2] = (clue.replace(names[1], "") for clue in clues[:2])
+    x_sign, y_sign = _signs(strain, stress, x_kind, clues, reading.test, notes)
+    stretch = x if x_kind == "stretch" else 1 + x_sign * strain
+    if x_kind == "true-strain":
+        stretch = np.exp(x_sign * strain)
+    if stretch.min() <= 0:
+        raise InputError(
+            f"'{across.text}' as {x_kind} gives a stretch of {stretch.min():g}, which no "
+            "specimen reaches. Say what it holds with `x_is`, and the kind of test with `test`."
+        )
+    if y_kind == "true-stress":
+        notes.append("converted true stress at constant volume")
+        stress = stress / stretch
+    return stretch, y_sign * stress
+
+
+def looks_like_stretch(x: Floats, y: Floats) -> bool:
+    if not 0 < x.min() < x.max() <= 1 + _LARGEST_PLAIN_STRAIN:
+        return False
+    return bool(abs(_unloaded_at(x, y) - 1) < min(0.25, 0.25 * np.ptp(x)))
+
+
+def _unloaded_at(x: Floats, y: Floats) -> float:
+    """Where the curve passes zero stress, extended in a straight line if it stops short."""
+    # After a rupture or an unloading the stress is zero too, so look before the peak if it can be.
+    peak = int(np.abs(y).argmax())
+    if np.abs(y[: peak + 1]).min() < 0.2 * abs(y[peak]):
+        x, y = x[: peak + 1], y[: peak + 1]
+    nearest = int(np.abs(y).argmin())
+    farther = int(np.abs(np.abs(y) - np.abs(y[nearest]) - 0.15 * np.abs(y).max()).argmin())
+    if y[farther] == y[nearest]:
+        return float(x[nearest])
+    return float(x[nearest] - y[nearest] * (x[farther] - x[nearest]) / (y[farther] - y[nearest]))
+
+
+def _stiffening(x: Floats, y: Floats) -> float:
+    """The secant modulus at the peak over that at half its strain."""
+    peak = int(np.abs(y).argmax())
+    loading = x[: peak + 1] if abs(y[0]) < abs(y[peak]) / 2 else x
+    half = int(np.abs(loading - x[peak] / 2).argmin())
+    return float(np.abs(y[peak] * x[half] / (y[half] * x[peak])))
+
+
+def _with_remarked_percent(heading: Heading, remarks: list[str]) -> Heading:
+    """As under the line "strain in %"."""
+    if heading.quantity == "strain" and heading.unit is None:
+        for line in remarks:
+            about = interpret(line).is_named or _ABOUT_UNITS.search(line)
+            if about and re.search(r"%|percent", line) and not re.search(r"\d", line):
+                return interpret(f"{heading.text} (%)")
+    return heading
+
+
+def _has_true_twin(table: CurveTable, place: int) -> bool:
+    """Whether a column of true strain shows this one to be a fraction."""
+    for other in table.numeric:
+        if table.headings[other].quantity == "strain" and table.headings[other].is_true:
+            try:
+                strain, true = table.pair(place, other)
+            except InputError:
+                continue
+            if other != place and np.allclose(np.log1p(strain), true, atol=0.01):
+                return True
+    return False
+
+
+def _guess_x_kind(heading: Heading, up: Heading, x: Floats, y: Floats, unit: str | None) -> str:
+    rest, reach, unit = _unloaded_at(x, y), np.abs(x).max(), unit or heading.unit
+    if heading.quantity == "travel" or unit in ("mm", "cm", "m", "in", "inch"):
+        is_offset = abs(x[0]) > 0.25 * np.ptp(x) and abs(y[0]) < 0.02 * np.abs(y).max()
+        if unit == "%":
+            return "percent"
+        if unit is not None and not is_offset:
+            return "travel"
+    elif heading.quantity == "strain":
+        # Rubber that goes past 1000% stiffens on the way. A curve that softens stops at 10%.
+        is_far = reach > _LARGEST_PLAIN_STRAIN or (reach > 10 and not _stiffening(x, y) > 1)
+        may_be_travel = up.quantity == "force" and "deform" in heading.text.lower()
+        may_be_remark = heading.text.startswith("%") and reach < 10
+        doubtful = (
+            may_be_remark
+            or (unit is None and (is_far or may_be_travel))
+            or (unit in (None, "1") and looks_like_stretch(x, y))
+        )
+        if not doubtful:
+            return "true-strain" if heading.is_true else "percent" if unit == "%" else "strain"
+    elif heading.quantity == "stretch" and not heading.is_true:
+        # A strain under this heading would have less stress below 1 than at 1.
+        is_strain = x.min() < 0.8 and abs(y[x.argmin()]) < abs(y[np.abs(x - 1).argmin()])
+        is_strain |= x.max() < 0.9 and abs(y[x.argmin()]) < abs(y[x.argmax()])
+        if x.min() > 0 and reach <= 1 + _LARGEST_PLAIN_STRAIN and not is_strain:
+            return "stretch"
+    elif heading.quantity is None and unit != "%" and looks_like_stretch(x, y):
+        return "stretch"
+    raise InputError(
+        f"'{heading.text}' runs from {x.min():g} to {x.max():g} and is unloaded near {rest:.3g}, "
+        f"so what it holds is unclear. Set `x_is` to one of: {', '.join(X_KINDS)}."
+    )
+
+
+def _guess_y_kind(across: Heading, up: Heading, remarks: list[str], unit: str | None) -> str:
+    if up.quantity == "force" and not STRESS_UNIT.fullmatch(unit or ""):
+        return "force"
+    if up.is_true and up.quantity != "other":
+        return "true-stress"
+    if up.quantity not in ("stress", "force", None):
+        doubt = "is not a stress that is converted"
+    elif up.is_nominal or not (across.is_true or any(map(is_true, remarks))):
+        return "stress"
+    else:
+        doubt = "may be true or engineering stress, as the file speaks of true measures"
+    raise InputError(
+        f"'{up.text}' {doubt}. Set `y_is` to one of: {', '.join(Y_KINDS)}, and check `x_is`."
+    )
+
+
+def _unstated_stress_unit(
+    heading: Heading, strain: Floats, y: Floats, remarks: list[str], notes: list[str]
+) -> str:
+    """The unit that a line above the table gives, or else MPa if that is credible."""
+    found = {
+        interpret(f"({match[0]})").unit: line
+        for line in remarks
+        for match in STRESS_UNIT.finditer(line)
+        if not re.search(r"\d ?$", line[: match.start()])
+    }
+    peak = np.abs(y).max()
+    for unit, line in found.items():
+        about = _ABOUT_UNITS.search(line) or interpret(line).is_named
+        if len(found) == 1 and unit and unit != "mPa" and about:
+            notes.append(f"took {unit} for '{heading.text}' from the preamble; `y_unit` sets it")
+            return unit
+    if found.keys() - {"MPa"}:
+        doubt = f"the preamble names {', '.join(map(str, found))}"
+    elif peak > (100 if np.abs(strain).max() > 0.5 else 3000):
+        doubt = f"it reaches {peak:g}, which is too much for MPa"
+    else:
+        notes.append(f"assumed MPa for '{heading.text}', which has no unit; `y_unit` sets it")
+        return "MPa"
+    raise InputError(f"'{heading.text}' has no unit, and {doubt}. Set `y_unit`, such as kPa.")
+
+
+def _factor(heading: Heading, usual: str, reading: Reading, notes: list[str]) -> float:
+    option = "x_unit" if usual == "mm" else "y_unit"
+    unit = getattr(reading, option) or heading.unit
+    if unit is None:
+        notes.append(f"assumed {usual} for '{heading.text}', which has no unit; `{option}` sets it")
+    elif unit == "mPa" and not reading.y_unit:
+        raise InputError(f"'{heading.text}' is in millipascal, or means MPa. Set `y_unit`.")
+    return _checked(heading, unit or usual, usual, option)
+
+
+def _checked(heading: Heading, unit: str, wanted: str, option: str) -> float:
+    try:
+        return 1.0 if unit == wanted else factor(unit, "m/m" if wanted == "1" else wanted)
+    except InputError as error:
+        raise InputError(f"column '{heading.text}': {error} `{option}` sets it.") from None
+
+
+def _specimen_size(value: float | str | None, option: str, unit: str) -> float:
+    if value is None:
+        axis, kind = ("x", "travel") if option == "length" else ("y", "force")
+        raise InputError(
+            f"holds a {kind}, so the specimen's size is needed. Set `{option}` (in {unit}). If it "
+            f"is no {kind}, choose another column with `{axis}`, or set `{axis}_is`."
+        )
+    size = convert(value, unit)
+    if size <= 0:
+        raise InputError(f"`{option}` is {size:g}. It must be positive.")
+    return size
+
+
+def _signs(
+    strain: Floats,
+    stress: Floats,
+    x_kind: str,
+    clues: list[str],
+    test: str | None,
+    notes: list[str],
+) -> tuple[float, float]:
+    """The signs that make compression negative in both columns."""
+    far = int(np.abs(stress).argmax())
+    x_sign, y_sign = np.sign(strain[far]) or 1.0, np.sign(stress[far])
+    two_sided = (
+        all(
+            min(-column.min(), column.max()) > 0.02 * np.abs(column).max()
+            for column in (strain, stress)
+        )
+        and np.sign(stress[(x_sign * strain).argmin()]) == -y_sign
+    )
+    if x_kind == "stretch":
+        flips = (1.0, x_sign * y_sign)
+        if x_sign > 0 > y_sign and not two_sided and test != "tension":
+            raise InputError(
+                "the stress is negative at stretches above 1. If the sign is just the "
+                "machine's habit, set `test` to tension."
+            )
+    elif two_sided and min(-strain.min(), strain.max()) > 0.1 * np.abs(strain).max():
+        wanted = -1.0 if COMPRESSION.search(clues[0].lower()) and test != "tension" else 1.0
+        flips = (wanted, wanted * x_sign * y_sign)
+    else:
+        if test is None and min(x_sign, y_sign) > 0:
+            test = _named_test(strain, stress, x_kind, clues, notes)
+        wanted = 1.0 if test == "tension" else -1.0
+        flips = (wanted * x_sign, wanted * y_sign)
+    if min(flips) < 0:
+        notes.append("changed signs so that compression is negative; `test` overrides that")
+    return flips
+
+
+def _named_test(
+    strain: Floats, stress: Floats, x_kind: str, clues: list[str], notes: list[str]
+) -> str:
+    """The kind of a test whose columns are both positive, from the first clue that tells it."""
+    could_be_pressed = strain.max() < 1 or x_kind == "true-strain"
+    if not could_be_pressed and not COMPRESSION.search(clues[0].lower()):
+        return "tension"
+    # Rubber softens this early in tension, and stiffens in compression. Tissue and foam do not.
+    stiffening = 1.0 if x_kind == "true-strain" else _stiffening(strain, stress)
+    for number, clue in enumerate(map(str.lower, clues)):
+        pressed, pulled = COMPRESSION.search(clue), TENSION.search(clue)
+        lines = [line for line in clue.splitlines() if COMPRESSION.search(line)]
+        in_passing = number and not any(map(_ABOUT_TEST.search, lines))
+        if pressed and pulled:
+            doubt = f"speaks of both '{pressed[0]}' and '{pulled[0]}'"
+        elif pressed and in_passing and stiffening < 0.98:
+            doubt = f"speaks of '{pressed[0]}' but softens as rubber does in tension"
+        elif pressed or pulled:
+            return "compression" if pressed else "tension"
+        else:
+            continue
+        break
+    else:
+        if not stiffening > 1.1:
+            notes.append("took it as a test in tension; `test` can say compression")
+            return "tension"
+        doubt = "stiffens as rubber does in compression"
+    raise InputError(
+        f"{doubt}, and its numbers are positive. Set `test` to tension or compression."
+    )

@@ -13,11 +13,12 @@ from .._base.errors import InputError, check_choice
 from .._base.files import PathLike
 from .._base.parallel import on_root
 from .formats.meshes import SURFACES
-from .lattice import MAX_MEMBERS, Lattice
+from .lattice import Lattice
 from .lattice_files import from_raw
 from .meshing import tetrahedralise, triangulate
 from .outline import Outline, along, perimeter
 from .patterns import PATTERNS, regular
+from .raw import MAX_MEMBERS
 from .surface import Surface
 
 _CORNER = np.radians(25)  # a sharper turn of the outline gets a node

@@ -12,6 +12,12 @@ type Ids = NDArray[Any]
 _WHOLE = re.compile(r"[-+]?\d{1,18}(?:[.,]0{1,2})?")
 
 
+def _unscientific(text: str) -> str:
+    """NumPy saves the id 12 as 1.2000e+01."""
+    is_float = re.fullmatch(r"\d\.\d+[eE]\+0\d", text)
+    return f"{float(text):.0f}" if is_float and float(text).is_integer() else text
+
+
 def key(label: object) -> str:
     """One spelling for an id, so that 7, "007" and a spreadsheet's "7.0" all match."""
     text = str(label)
@@ -30,7 +36,10 @@ def as_ids(labels: Sequence[Any] | Ids) -> Ids:
             return numbers
     except (ValueError, OverflowError):
         pass
-    if all(_WHOLE.fullmatch(text) and not re.match(r"0\d", text) for text in texts.tolist()):
+    texts = np.array([_unscientific(text) for text in texts.ravel().tolist()]).reshape(array.shape)
+    if texts.ndim == 1 and all(
+        _WHOLE.fullmatch(text) and not re.match(r"0\d", text) for text in texts.tolist()
+    ):
         return np.array([int(key(text)) for text in texts.tolist()], dtype=np.int64)
     return texts
 

@@ -17,9 +17,9 @@ from . import boundary
 from .ids import Ids, as_ids, first_repeat, positions
 from .outline import Outline
 from .placement import Placement
+from .raw import MAX_MEMBERS
 from .surface import Surface
 
-MAX_MEMBERS = 20_000_000
 _TOUCHING = 1e-9  # of the lattice's size
 
 
@@ -53,7 +53,10 @@ class Lattice:
         groups: Mapping[str, Sequence[Any] | Ids] | None = None,
     ) -> None:
         self.nodes: Floats = point_rows("nodes", nodes)
-        pairs = np.asarray(members)
+        try:
+            pairs = np.asarray(members)
+        except ValueError:  # rows of several lengths
+            pairs = np.empty(0)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not 0 < len(pairs) <= MAX_MEMBERS:
             raise InputError(f"members must be from 1 to {MAX_MEMBERS:,} pairs of node ids.")
         self.node_ids: Ids = _checked_ids("node", node_ids, len(self.nodes))

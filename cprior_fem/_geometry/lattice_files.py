@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats, extent
 from .._base.cells import Dialect
-from .._base.errors import InputError, check_choice, located
+from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike
 from .._base.parallel import on_root
 from .._base.progress import log
@@ -78,7 +78,7 @@ def read_mesh(
     path = Path(path)
     with located(path):
         raw = on_root(lambda: _raw_mesh(path, placement.layer))
-        if not len(raw.members) or not np.isfinite(raw.nodes).all():
+        if not len(raw.members) or not np.abs(raw.nodes).max() < 1e100:
             raise InputError("has no members, or a coordinate that is not finite. Export it again.")
         scale = placement.unit_factor(path, raw.unit, unit)
         raw.nodes = placement.placed(_flattened(scale * raw.nodes))
@@ -91,6 +91,9 @@ def read_mesh(
             else:
                 log.info(f"{path}: its own areas are replaced by the one that is given")
         lattice = from_raw(raw, areas, volume)
+        if path.suffix.lower() != ".geo" and len(lattice.nodes) < len(raw.nodes):
+            loose = listing(np.setdiff1d(raw.node_ids, lattice.node_ids))
+            log.info(f"{path}: node {loose} belongs to no member, and is left out")
         lattice._was_3d = lattice.dimension == 2
         return lattice
 

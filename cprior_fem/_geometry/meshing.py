@@ -13,7 +13,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError, MissingStackError
 from .._base.progress import log
-from .raw import RawMesh
+from .raw import MAX_MEMBERS, RawMesh
 
 _LINE, _TRIANGLE, _TETRAHEDRON, _POINT = 1, 2, 4, 15
 _NO_MEMBERS = np.empty((0, 2), np.int64)
@@ -87,7 +87,7 @@ def _edges_in(gmsh: Any, kind: int, corners: int) -> RawMesh:
     raw = RawMesh(*_nodes(gmsh), _NO_MEMBERS)
     raw.add_cells([_elements(gmsh, kind, corners)[1]])
     if raw.cells is None:
-        raise InputError("Gmsh could not fill the shape. Try a smaller `size`.")
+        raise InputError("Gmsh could not fill the shape. Give one body, or try a smaller `size`.")
     return raw
 
 
@@ -123,7 +123,7 @@ def read_gmsh(content: bytes, suffix: str) -> RawMesh:
             arrays = dict(stored)
     if "error" in arrays:
         raise InputError(
-            str(arrays["error"]).replace(f"'{source}', ", "").replace(str(source), "it")
+            str(arrays["error"]).replace(f"'{source}', ", "").replace(str(source), "the file")
         )
     for note in arrays.pop("notes"):
         (log.warning if note.startswith("warning") else log.info)(note)
@@ -149,7 +149,10 @@ def _convert(source: str, answer: str) -> None:
 def _mesh_script(gmsh: Any) -> dict[int, int]:
     """Mesh with each free line as one member. Gives the line of each such element."""
     model = gmsh.model
+    _check_size(gmsh)
     free = [tag for _, tag in model.getEntities(1) if not len(model.getAdjacencies(1, tag)[0])]
+    if free:
+        model.mesh.clear()  # the script may have meshed already, and split them
     for tag in free:
         if model.getType(1, tag) != "Line":
             raise InputError(f"curve {tag} is not a straight line. Delete it, or draw it as lines.")
@@ -166,6 +169,23 @@ def _mesh_script(gmsh: Any) -> dict[int, int]:
     points = [tag for _, tag in model.getEntities(0)]
     model.mesh.renumberNodes([model.mesh.getNodes(0, tag)[0][0] for tag in points], points)
     return {int(model.mesh.getElementsByType(_LINE, tag)[0][0]): tag for tag in free}
+
+
+def _check_size(gmsh: Any) -> None:
+    """Refuse a size that would fill the memory. Only sizes that hold everywhere are counted."""
+    model, option = gmsh.model, gmsh.option.getNumber
+    for entity in model.getEntities(2) + model.getEntities(3):
+        corners = model.mesh.getSizes(model.getBoundary([entity], False, False, True))
+        size = min(
+            [option("Mesh.MeshSizeMax"), max([s or np.inf for s in corners], default=np.inf)]
+        )
+        size = max(size, option("Mesh.MeshSizeMin")) * option("Mesh.MeshSizeFactor")
+        spans = np.sort(np.ptp(np.reshape(model.getBoundingBox(*entity), (2, 3)), axis=0))
+        if size > 0 and np.prod(spans[-entity[0] :] / size) > MAX_MEMBERS:
+            raise InputError(
+                f"its mesh size of {size:g} would give over the limit of {MAX_MEMBERS:,} members. "
+                "Raise the size."
+            )
 
 
 def _nodes(gmsh: Any) -> tuple[Ints, Floats]:

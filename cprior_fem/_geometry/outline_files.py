@@ -22,7 +22,7 @@ def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
         drawing = _drawing(path, unit, placement)
         if sum(map(len, drawing.curves)) > MAX_POINTS:
             raise InputError(f"has over {MAX_POINTS:,} points. Simplify it.")
-        rings = _chosen(_rings(path, drawing.curves), placement)
+        rings = _chosen([_untangled(ring) for ring in _rings(path, drawing.curves)], placement)
         scale = placement.unit_factor(path, drawing.unit, unit)
         points = placement.placed(scale * np.vstack(rings))
         outer, *holes = np.split(points, np.cumsum([len(ring) for ring in rings])[:-1])
@@ -31,6 +31,7 @@ def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
             log.info(
                 f"{path}: spans x {points[:, 0].min():.5g} to {points[:, 0].max():.5g} and y "
                 f"{points[:, 1].min():.5g} to {points[:, 1].max():.5g} {unit}"
+                + (f", holes: {len(holes)} (`holes = false` fills them)" if holes else "")
                 + (". It states no unit: `file_unit` or `width` sets its size" if guessed else "")
             )
         return Outline(outer, holes)
@@ -81,7 +82,23 @@ def _rings(path: Path, curves: list[Floats]) -> list[Floats]:
         log.warning(f"warning: {path}: left out {len(loose)} open curves. One ends at {where}.")
     if not rings:
         raise InputError("holds no curve with an area. Draw the outline as a closed path.")
-    return list({ring.tobytes(): ring for ring in rings}.values())
+    # A shape that is drawn twice, as for its fill and its stroke, counts once.
+    return list({shapely.LinearRing(ring).normalize().wkb: ring for ring in rings}.values())
+
+
+def _untangled(ring: Floats) -> Floats:
+    """Without the slivers where the sides of a cusp or a sharp trailing edge cross."""
+    if shapely.Polygon(ring).is_valid:
+        return ring
+    parts = shapely.get_parts(shapely.make_valid(shapely.Polygon(ring), method="structure"))
+    areas = shapely.area(parts)
+    if not len(parts) or not areas.max() > 0:
+        return ring
+    whole = shapely.Polygon(parts[areas.argmax()].exterior)
+    x, y = (ring - ring[0]).T
+    enclosed = abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+    is_sliver = max(abs(areas.sum() - whole.area), abs(enclosed - whole.area)) < 1e-4 * whole.area
+    return np.array(whole.exterior.coords)[:-1] if is_sliver else ring
 
 
 def _chosen(rings: list[Floats], placement: Placement) -> list[Floats]:

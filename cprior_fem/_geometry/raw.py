@@ -11,6 +11,7 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .boundary import adjacency, edges_of
 
+MAX_MEMBERS = 20_000_000
 MAX_POINTS = 5_000_000  # in a drawing, with its curves flattened and its blocks expanded
 MAX_NESTING = 100
 

@@ -16,10 +16,18 @@ _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 
 def read_inp(path: Path) -> RawMesh:
     reader = _Reader()
+    lines: list[tuple[str, str]] = []
     for place, line in lines_of(path, _INCLUDE, []):
-        if not line.lstrip().startswith("**"):
-            with located(place):
-                reader.take([cell.strip() for cell in line.strip().rstrip(",").split(",")])
+        line, before = line.strip(), lines[-1][1] if lines else ""
+        if line.startswith("**"):
+            continue
+        if before.startswith("*") and before.endswith(",") and "=" in line and line[0] != "*":
+            lines[-1] = lines[-1][0], before + line  # the keyword's options go on
+        else:
+            lines.append((place, line))
+    for place, line in lines:
+        with located(place):
+            reader.take([cell.strip() for cell in line.rstrip(",").split(",")])
     return reader.mesh()
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._base.arrays import Floats, Ints, extent
+from ..._base.cells import plain_lines
 from ..._base.errors import InputError, suggestion
 from ..._base.files import read_bytes
 from ..._base.progress import log
@@ -42,7 +43,7 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
     if content.startswith(b"AutoCAD Binary DXF"):
         document = ezdxf.filemanagement.readfile(path)
     elif content.rstrip(b"\x1a \t\r\n").endswith(b"EOF"):
-        document, auditor = ezdxf.recover.read(io.BytesIO(content.lstrip(b"\xef\xbb\xbf")))
+        document, auditor = ezdxf.recover.read(io.BytesIO(plain_lines(content)))
         for fault in auditor.errors[:1]:
             raise InputError(f"is damaged: {fault.message}. Repair it in the program that made it.")
     else:
@@ -57,6 +58,7 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
         (n, e)
         for n, e in found
         if (n.lower() == layer.lower() if layer else n.lower() not in hidden)
+        and not e.dxf.get("invisible", 0)
     ]
     if layer and not chosen:
         raise InputError(f"has nothing on a layer '{layer}'. {suggestion(layer, dict(found))}")

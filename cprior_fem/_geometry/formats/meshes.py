@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, extent
+from ..._base.cells import plain_lines
 from ..._base.errors import InputError
 from ..._base.files import read_bytes
 from ..raw import RawMesh, merged
@@ -21,7 +22,7 @@ def read_triangles(path: Path) -> tuple[Floats, Ints]:
     import trimesh
 
     logging.getLogger("trimesh").setLevel(logging.ERROR)
-    content = io.BytesIO(read_bytes(path))
+    content = io.BytesIO(plain_lines(read_bytes(path)))
     try:
         kind = path.suffix.lower()[1:]
         mesh = trimesh.load_mesh(
@@ -31,7 +32,7 @@ def read_triangles(path: Path) -> tuple[Floats, Ints]:
         corners = points[triangles[:, [0, 1, 2]]]
     except Exception:  # the parsers raise many kinds
         corners = np.empty(0)
-    if not corners.size or not np.isfinite(corners).all():
+    if not corners.size or not np.abs(points).max() < 1e100:
         raise InputError("holds no triangles that can be read. It may be cut off: export it again.")
     first, cluster = merged(points, 1e-7 * extent(points))
     joined = cluster[triangles]

@@ -27,8 +27,10 @@ def read_bulk(path: Path) -> RawMesh:
             elif name == "CONROD":
                 deck.areas[deck.add_element(fields[0], fields[1:], 2)] = real(fields[4])
             elif name in _CORNERS and not (name == "CTETRA" and fields[6]):
-                label = deck.add_element(fields[0], fields[2:], _CORNERS[name])
-                properties[label] = whole(fields[1] or fields[0])
+                # An older form of CROD holds a second rod.
+                for at in (0, 4) if name in ("CROD", "CTUBE") and fields[4] else (0,):
+                    label = deck.add_element(fields[at], fields[at + 2 :], _CORNERS[name])
+                    properties[label] = whole(fields[at + 1] or fields[at])
                 deck.beams += name in ("CBAR", "CBEAM")
             elif name in ("PROD", "PBAR", "PBEAM"):
                 areas[whole(fields[0])] = real(fields[2])

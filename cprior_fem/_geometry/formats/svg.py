@@ -13,6 +13,7 @@ import svgelements
 from ..._base.arrays import Floats
 from ..._base.errors import InputError
 from ..._base.files import read_bytes
+from ..._base.progress import log
 from ..._base.units import convert
 from ..raw import MAX_NESTING, MAX_POINTS, Drawing
 
@@ -36,14 +37,14 @@ def read_drawing(path: Path) -> Drawing:
     by_id = {element.get("id"): element for element in root.iter()}
     if _count(root, by_id, {}, 0) * _PIECES > MAX_POINTS:
         raise InputError("holds too many shapes. Keep only the outline.")
-    for element in list(root.iter()):
-        element[:] = [child for child in element if child.tag.rpartition("}")[2] not in _NOT_DRAWN]
-    scale = _take_page(root)
+    _prepare(path, root)
+    scale, page = _take_page(root)
     try:
         drawn = svgelements.SVG.parse(
             io.BytesIO(ElementTree.tostring(root)), False, on_error="raise"
         )
-        curves = [curve for each in drawn.elements() if _shows(each) for curve in _curves(each)]
+        shapes = [(each, _curves(each)) for each in drawn.elements() if _shows(each)]
+        curves = [curve for _, parts in _foreground(path, shapes, page) for curve in parts]
     except Exception as error:  # svgelements raises many kinds
         raise InputError(
             f"has a shape that cannot be read ({error!r:.60}). Export it again."
@@ -63,31 +64,92 @@ def _count(element: Any, by_id: dict[Any, Any], known: dict[int, int], depth: in
     return known[id(element)]
 
 
-def _take_page(root: Any) -> Floats | None:
-    """Millimetres per unit in x and y, if the page has a physical size.
+def _prepare(path: Path, root: Any) -> None:
+    """Take out what is not drawn, and refuse what svgelements would place wrongly."""
+    links = {value for element in root.iter() for value in element.attrib.values()}
+    for element in list(root.iter()):
+        settings = _settings(element)
+        if "transform" in settings and settings.get("transform-origin", "0").strip("0px% "):
+            raise InputError("uses a transform-origin, which is not read. Save it as plain SVG.")
+        if _tag(element) == "symbol" and "viewBox" in settings and f"#{element.get('id')}" in links:
+            raise InputError("uses a symbol with a viewBox, which is not scaled. Unlink it.")
+        if _tag(element) in ("clipPath", "mask") and any(_tag(e) != "rect" for e in element):
+            log.warning(f"warning: {path}: a {_tag(element)} is ignored, so shapes are not cut")
+        element[:] = [child for child in element if _tag(child) not in _NOT_DRAWN]
+        for number, child in enumerate(element):
+            if _tag(child) == "symbol":  # drawn only where it is used
+                element[number] = ElementTree.Element(child.tag.removesuffix("symbol") + "defs")
+                element[number].append(child)
+    root.attrib.update(_settings(root))
+    root.attrib.pop("style", None)
+
+
+def _tag(element: Any) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def _settings(element: Any) -> dict[str, str]:
+    """Its attributes, with those that are written in its style."""
+    pairs = re.findall(r"(?:^|;)\s*([a-z][a-z-]*)\s*:([^;]*)", element.get("style", ""))
+    return dict(element.attrib) | {key: value.strip() for key, value in pairs}
+
+
+def _take_page(root: Any) -> tuple[Floats | None, Floats]:
+    """Millimetres per unit in x and y, if the page has a physical size, and the page's spans.
 
     The page is then set to leave the file's own coordinates as they are.
     """
     box = [convert(n, "") for n in re.split(r"[\s,]+", root.attrib.pop("viewBox", "").strip()) if n]
     if box and (len(box) != 4 or min(box[2:]) <= 0):
         raise InputError("has a viewBox that is not four numbers with a positive size. Correct it.")
-    sizes = []
+    sizes, page = [], []
     for key, span in zip(("width", "height"), box[2:] or (None, None), strict=True):
-        stated = re.fullmatch(r"\s*([-+.\deE]+)\s*([a-z]+)\s*", root.attrib.pop(key, ""))
+        stated = re.fullmatch(r"\s*([-+.\deE]+)\s*([a-z]*)\s*", root.attrib.pop(key, "").lower())
+        page.append(span or (convert(stated[1], "") if stated else 1000.0))
         if stated and stated[2] in _MILLIMETRES:
             length = convert(stated[1], "") * _MILLIMETRES[stated[2]]
             sizes.append(length / span if span else 25.4 / 96)
-        root.set(key, repr(span or 1000.0))
+            page[-1] = span or length / sizes[-1]
+        root.set(key, repr(page[-1]))
+    root.set("viewBox", f"0 0 {page[0]!r} {page[1]!r}")  # what percentages refer to
     if not sizes:
-        return None
+        return None, np.array(page)
     fitting = root.attrib.pop("preserveAspectRatio", "")
-    return np.array(sizes if "none" in fitting else (max if "slice" in fitting else min)(sizes))
+    uniform = (max if "slice" in fitting else min)(sizes)
+    return np.array(sizes if "none" in fitting else uniform), np.array(page)
 
 
 def _shows(element: Any) -> bool:
     if not isinstance(element, svgelements.Shape):
         return False
-    return element.values.get("visibility") not in ("hidden", "collapse")
+    style = element.values
+    return style.get("visibility") not in ("hidden", "collapse") and style.get("opacity") != "0"
+
+
+def _colour(paint: Any) -> str | None:
+    return None if paint is None or paint.value is None or not paint.alpha else paint.hexrgb
+
+
+def _foreground(
+    path: Path, shapes: list[tuple[Any, list[Floats]]], page: Floats
+) -> list[tuple[Any, list[Floats]]]:
+    """Without a rectangle that only colours the page, or marks its size."""
+    if len(shapes) < 2:
+        return shapes
+    for number, (shape, curves) in enumerate(shapes):
+        if len(curves) != 1 or _colour(shape.stroke) or (number and _colour(shape.fill)):
+            continue
+        spans = np.ptp(curves[0], axis=0)
+        on_corners = np.isclose(np.abs(2 * (curves[0] - curves[0].min(axis=0)) - spans), spans)
+        others = shapes[:number] + shapes[number + 1 :]
+        # White shapes on a colour, or shapes of the same colour, are rather holes in a plate.
+        is_plate = _colour(shape.fill) not in (None, "#ffffff") and any(
+            _colour(other.fill) in (_colour(shape.fill), "#ffffff") for other, _ in others
+        )
+        if on_corners.all() and (spans > 0.999 * page).all() and not is_plate:
+            log.info(f"{path}: left out the rectangle that covers the page")
+            return others
+    return shapes
 
 
 def _curves(shape: Any) -> list[Floats]:

@@ -55,9 +55,7 @@ def run_and_save(
             result.save(out)
     except InputError as error:
         if job == "design" and on_root((out / CHECKPOINT).exists):
-            raise InputError(
-                f"{error} The design is in {out / CHECKPOINT}, for --resume."
-            ) from None
+            raise InputError(f"{error} --resume goes on from {out / CHECKPOINT}.") from None
         raise
     return result
 

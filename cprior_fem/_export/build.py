@@ -42,15 +42,22 @@ class Materials:
 
 
 class Build:
-    """Lengths are in mm. A 2D lattice is a plate of one `thickness`, so areas set its widths."""
+    """Lengths are in mm. A flat lattice is a plate of one `thickness`, so areas set its widths.
+
+    Whichever plane it was drawn in, its `nodes` have two coordinates, so that it lies on the bed.
+    """
 
     def __init__(self, problem: Problem, thickness: float | None) -> None:
         self.problem, self.lattice = problem, problem.lattice
-        scale = factor(problem.units.length, "mm")
+        self.scale = scale = factor(problem.units.length, "mm")
         self.nodes, self.area = scale * self.lattice.nodes, scale**2 * self.lattice.area
         self.lengths = scale * self.lattice.lengths
         self.thickness = thickness or float(np.sqrt(np.median(self.area)))
-        self.is_flat, self.is_round = self.lattice.dimension == 2, problem.section == "round"
+        #: The axis that a flat lattice has no extent in.
+        self.normal = 2
+        if self.lattice.dimension == 3 and len(flat := self.lattice._flat_axes) == 1:
+            self.normal, self.nodes = flat[0], np.delete(self.nodes, flat, axis=1)
+        self.is_flat, self.is_round = self.nodes.shape[1] == 2, problem.section == "round"
         self.widths: Floats = np.sqrt(self.area * (4 / np.pi if self.is_round else 1))
         if self.is_flat:
             self.widths = self.area / self.thickness

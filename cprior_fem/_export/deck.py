@@ -78,14 +78,16 @@ def _section(build: Build, row: int, axis: Floats) -> tuple[str, str]:
     """The sides of a rectangle with the member's area, and the direction of the first."""
     area = build.lattice.area[row]
     if build.is_flat:
-        depth = build.thickness * build.lattice.lengths[row] / build.lengths[row]
-        return _row(depth, area / depth), _row(0.0, 0.0, 1.0)
+        depth = build.thickness / build.scale
+        return _row(depth, area / depth), _row(*np.eye(3)[build.normal])
     across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
     return _row(np.sqrt(area), np.sqrt(area)), _row(*(across / np.linalg.norm(across)))
 
 
 def _step(build: Build, loading: Loading, labels: Ints, load_factor: float) -> Iterator[str]:
-    yield from ("*STEP", "*STATIC", "*BOUNDARY, OP=NEW", *["JOINTS, 3, 3"] * build.is_flat)
+    yield from ("*STEP", "*STATIC", "*BOUNDARY, OP=NEW")
+    if build.lattice.dimension == 2:
+        yield "JOINTS, 3, 3"
     for row, axis in np.argwhere(loading.fixed):
         yield _row(labels[row], axis + 1, axis + 1, load_factor * loading.moves[row, axis])
     yield "*CLOAD, OP=NEW"

@@ -85,11 +85,8 @@ def _problem_of(result: Result | PathLike) -> Problem:
         content = read_bytes(path)
         try:
             summary = json.loads(content)
-            version, status, kinds = (
-                summary["format"],
-                summary["status"],
-                _kinds(summary["warnings"]),
-            )
+            if (version := summary["format"]) == FORMAT:
+                status, kinds = summary["status"], _kinds(summary["warnings"])
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(f"{path}: is damaged. Run the solve or design again.") from None
         if version != FORMAT:

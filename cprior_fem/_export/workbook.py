@@ -48,7 +48,7 @@ def xlsx(build: Build, to: Path) -> dict[Path, bytes]:
         "volume (mm^3)": np.bincount(materials.of, build.lengths * build.area),
     }
     nodes = {"id": lattice.node_ids} | {
-        f"{a} (mm)": c for a, c in zip("xyz", build.nodes.T, strict=False)
+        f"{a} (mm)": c for a, c in zip("xyz", build.scale * lattice.nodes.T, strict=False)
     }
     book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
     for title, columns in (("members", members), ("materials", totals), ("nodes", nodes)):

@@ -9,10 +9,11 @@ import jinja2
 import numpy as np
 
 from .._base.arrays import Floats
+from .._problem.model import Problem
 from . import plots
 from .colours import SHADES, TARGET, by_material, palette, unit_of
 from .pictures import MOST_ARROWS, png, target_parts
-from .result import FIGURES, CaseResult, Result
+from .result import FIGURES, CaseResult, Result, made_of
 
 _MOST_DRAWN = 400_000  # members; a larger lattice gets the still picture
 _NUMBERS_IN_FRAMES = 1_500_000
@@ -109,16 +110,14 @@ def _case_data(result: Result, number: int, name: str, case: CaseResult) -> dict
     }
 
 
-def _made_of(result: Result) -> dict[str, Any] | None:
-    """Each member's material in words, as a place in a list of names."""
-    prior, names = result.problem._prior, result.members.get("material")
-    if names is None and prior:
-        nearest = prior._space.nearest(result.problem._members.parameters)
-        return {"names": [f"near {n}" for n in prior.names], "places": _packed(nearest, "<i4")}
-    if names is None:
+def _measured(problem: Problem) -> dict[str, Any] | None:
+    """The measured material that each member is made of, or else is nearest to."""
+    if not (prior := problem._prior):
         return None
-    known, places = np.unique(names, return_inverse=True)
-    return {"names": known.tolist(), "places": _packed(places, "<i4")}
+    nearest = prior._space.nearest(problem._members.parameters)
+    between = (prior._codes[nearest] != problem._members.parameters).any(axis=1)
+    names = [*prior.names, *(f"near {name}" for name in prior.names)]
+    return {"names": names, "places": _packed(nearest + between * len(prior.names), "<i4")}
 
 
 def _viewer_data(result: Result) -> dict[str, Any] | None:
@@ -133,7 +132,7 @@ def _viewer_data(result: Result) -> dict[str, Any] | None:
         "ids": [str(label) for label in lattice.member_ids.tolist()],
         "material": vars(colouring) | {"places": _packed(colouring.places, "<i4")},
         "columns": [[name, _packed(v), unit_of(problem, name)] for name, v in columns.items()],
-        "madeOf": _made_of(result),
+        "madeOf": _measured(problem),
         "shades": palette(SHADES),
         "lengthUnit": problem.units.length,
         "targetColour": TARGET,
@@ -148,7 +147,7 @@ def report_html(result: Result, picture: bytes) -> str:
         "Materials": plots.working_figure(result),
         "History": plots.history_figure(result),
     }
-    prior, used = result.problem._prior, Counter(result.members.get("material", ()))
+    prior, used = result.problem._prior, Counter(made_of(result.problem).get("material", ()))
     failed = result.status != "converged" or not result.stable
     settings = {curve.name: curve.setting for curve in prior._curves} if prior else {}
     templates = jinja2.Environment(

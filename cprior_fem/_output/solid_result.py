@@ -51,7 +51,9 @@ class SolidResult:
         stamp = {"format": FORMAT, "version": __version__, "units": vars(problem.units)}
         return {
             "nodes.csv": nodes_csv(lattice, self.displacement),
-            "cells.csv": csv_text({"id": problem._element_ids, **cells, "code": self.code}).encode(),
+            "cells.csv": csv_text(
+                {"id": problem._element_ids, **cells, "code": self.code}
+            ).encode(),
             "history.csv": history_csv(self.history),
             "material.prior": problem._solid._to_bytes(),
             "result.vtu": vtu_bytes(problem, self.displacement, in_cells),
@@ -61,7 +63,9 @@ class SolidResult:
 
     def _figure(self) -> Figure:
         problem, nodes = self._problem, self._problem.lattice.nodes
-        figure, ((before, after),) = pictures._panels(problem, 2, [nodes, nodes + self.displacement])
+        figure, ((before, after),) = pictures._panels(
+            problem, 2, [nodes, nodes + self.displacement]
+        )
         faces, codes, kind = problem._elements, self.code, PolyCollection
         if problem.lattice.dimension == 3:  # the skin, in the mean code at its corners
             means = np.bincount(faces.ravel(), codes.repeat(4)) / np.bincount(faces.ravel())

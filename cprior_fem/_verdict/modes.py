@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 from .._base.arrays import Bools, Floats
 from .._geometry.lattice import Lattice
 
-_MOST_UNKNOWNS = 60_000  # above that, the factorisation would outlast the solve
+_MOST_UNKNOWNS = {2: 100_000, 3: 15_000}  # above that, the factorisation would outlast the solve
 
 
 def turning(lattice: Lattice, displacement: Floats, motion: Floats) -> Floats:
@@ -29,7 +29,7 @@ def blame(
     spans, free = lattice._spans(lattice.nodes + displacement), np.flatnonzero(~fixed)
     lengths = np.linalg.norm(spans, axis=1)
     push, pull = (-force / lengths).clip(0), (force / lengths).clip(0)
-    if not push.any() or not 1 < len(free) <= _MOST_UNKNOWNS:
+    if not push.any() or not 1 < len(free) <= _MOST_UNKNOWNS[lattice.dimension]:
         return push
     count, axes = len(spans), np.eye(lattice.dimension)
     along = np.einsum("ij,ik->ijk", spans, spans) / lengths[:, None, None] ** 2

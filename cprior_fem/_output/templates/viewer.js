@@ -34,7 +34,7 @@ const cases = data.cases.map((each) => ({
 }));
 const SLABS = 40;
 const home = { zoom: 1, x: 0, y: 0, turn: 0.6, tilt: 0.4 };
-let camera = { ...home }, playing = false, pending = false, restIsStale = true;
+let camera, playing = false, pending = false, restIsStale = true;
 const current = () => cases[$("case").selectedIndex];
 const loadFactor = () => ($("load").value / 1000) * current().factors.at(-1);
 
@@ -59,6 +59,9 @@ const clouds = [nodes, ...cases.flatMap((each) => [each.points, moved(each.displ
 const box = [0, 1, 2].slice(0, size).map((axis) => clouds.reduce((r, c) => range(c, axis, size, r), undefined));
 const spans = box.map(([low, high]) => high - low), centre = box.map(([low, high]) => (low + high) / 2);
 const span = size === 3 ? Math.hypot(...spans) : 1.2 * Math.max(...spans);
+// A lattice that stays in one plane is seen face on.
+const faceOn = [{ turn: -Math.PI / 2, tilt: 0 }, { turn: 0, tilt: 0 }, { turn: 0, tilt: Math.PI / 2 }];
+camera = { ...Object.assign(home, faceOn[spans.findIndex((each) => each <= 1e-6 * span)]) };
 
 // Metal barely moves, so its motion starts out enlarged. Over a target it never does.
 const reach = Math.max(...cases.flatMap((each) => range(each.displacement.at(-1)).map(Math.abs)));
@@ -86,11 +89,13 @@ function colouring(factor) {
     return { title: "", places, colours: ["#c3c9d4", "#d96a00"], names: ["no warning", "named in a warning"] };
   }
   const quantity = by === "force" ? by : "strain", last = data.shades.length - 1;
-  const [low, high] = current()[quantity].slice(1).reduce((r, frame) => range(frame, 0, 1, r), undefined);
-  at(quantity, factor).forEach((value, i) => {
+  const [, fixed, unit] = columns.find(([name]) => name === by) ?? [by, null, by === "force" && data.forceUnit];
+  const frames = fixed ? [fixed] : current()[quantity].slice(1);
+  const [low, high] = frames.reduce((r, frame) => range(frame, 0, 1, r), undefined);
+  (fixed ?? at(quantity, factor)).forEach((value, i) => {
     places[i] = Math.max(0, Math.min(last, (last * (value - low)) / (high - low || 1)));
   });
-  return { title: by === "force" ? `force (${data.forceUnit})` : by, places, colours: data.shades, ends: [low, high], text: by === "force" ? short : stretchText };
+  return { title: unit ? `${by} (${unit})` : by, places, colours: data.shades, ends: [low, high], text: by === "stretch" ? stretchText : short };
 }
 
 // Short paths, since a browser slows down steeply on one long one.
@@ -130,8 +135,9 @@ function drawAxesAndScale(pen, canvas) {
   const axes = directions(size === 3 ? [1, 0, 0, 0, 1, 0, 0, 0, 1] : [1, 0, 0, 1], canvas, 20);
   Object.assign(pen, { font: "12px sans-serif", textAlign: "center", fillStyle: pen.strokeStyle });
   for (let axis = 0; axis < size; axis++) {
+    if (Math.hypot(axes[2 * axis], axes[2 * axis + 1]) < 2) continue;
     arrow(pen, x, y, axes[2 * axis], axes[2 * axis + 1]);
-    pen.fillText("xyz"[axis], x + 1.35 * axes[2 * axis], y + 1.35 * axes[2 * axis + 1] + 4);
+    pen.fillText("xyz"[axis], x + 1.45 * axes[2 * axis], y + 1.45 * axes[2 * axis + 1] + 4);
   }
   const room = span / camera.zoom / 4, power = 10 ** Math.floor(Math.log10(room));
   const length = power * [5, 2, 1].find((each) => each * power <= room * 1.001), pixels = (length / room / 4) * width;
@@ -177,7 +183,7 @@ function draw(canvas, factor) {
   const loads = directions(shown.loads, canvas, 26 * (canvas.id === "before" ? 1 : factor));
   shown.loaded.forEach((node, i) => arrow(pen, screen[2 * node], screen[2 * node + 1], loads[2 * i], loads[2 * i + 1]));
   drawAxesAndScale(pen, canvas);
-  canvas.drawn = { screen, factor };
+  canvas.drawn = { screen, factor, slab };
 }
 
 function drawLegend() {
@@ -210,21 +216,22 @@ function redraw(everything = true) {
   pending = true;
 }
 
-function memberAt(screen, x, y) {
+// Of the members under the pointer, the one in front.
+function memberAt({ screen, slab }, x, y) {
   let nearest = -1, least = 100;
   for (let member = 0; member < count; member++) {
     const a = 2 * ends[2 * member], b = 2 * ends[2 * member + 1];
     const dx = screen[b] - screen[a], dy = screen[b + 1] - screen[a + 1], px = x - screen[a], py = y - screen[a + 1];
     const share = Math.max(0, Math.min(1, (px * dx + py * dy) / (dx * dx + dy * dy || 1)));
-    const gap = (px - share * dx) ** 2 + (py - share * dy) ** 2;
+    const gap = (px - share * dx) ** 2 + (py - share * dy) ** 2 - 0.3 * slab[member];
     if (gap < least) [nearest, least] = [member, gap];
   }
   return nearest;
 }
 
 function describe(canvas, event) {
-  const frame = canvas.getBoundingClientRect(), { screen, factor } = canvas.drawn, tip = $("tip");
-  const member = memberAt(screen, event.clientX - frame.left, event.clientY - frame.top);
+  const frame = canvas.getBoundingClientRect(), { factor } = canvas.drawn, tip = $("tip");
+  const member = memberAt(canvas.drawn, event.clientX - frame.left, event.clientY - frame.top);
   tip.hidden = member < 0;
   if (member < 0) return;
   tip.textContent = [
@@ -276,6 +283,8 @@ $("play").onclick = () => {
 $("load").oninput = () => redraw(false);
 $("colour").onchange = $("gain").onchange = $("case").onchange = window.onresize = () => redraw();
 $("case").append(...cases.map((each) => new Option(each.name)));
+const varied = columns.filter(([name, values]) => !material.title.startsWith(name) && values.some((v) => v !== values[0]));
+$("colour").append(...varied.map(([name]) => new Option(name)));
 $("gain").append(...gains.map((gain) => new Option(gain === 1 ? "true size" : `× ${short(gain)}`, gain)));
 if (visible >= 100 && !cases.some((each) => each.points.length)) $("gain").value = visible;
 $("gain").parentElement.hidden = gains.length < 2;

@@ -137,12 +137,14 @@ def _buckling(problem: Problem, frames: Sequence[Frame]) -> Iterator[Finding]:
         euler = problem._euler_strains * area**2 * initial_moduli(problem) * unit
         usage = pushes.max(axis=0) / euler
         if len(rows := _worst_first(usage, 1.0)):
+            when = _on_the_way(frames, pushes[:, rows[0]])
+            # That option limits only the states that are compared with the target.
+            helps = not when and not problem.design.get("buckling")
             yield Finding(
                 "buckling",
                 f"{_named(problem, rows)} pushed past the Euler load of a pinned {problem.section} "
-                f"bar, by a factor of up to {usage.max():.3g}"
-                f"{_on_the_way(frames, pushes[:, rows[0]])}. Thicken or shorten what buckles, or "
-                "design with buckling = true.",
+                f"bar, by a factor of up to {usage.max():.3g}{when}. Thicken or shorten what "
+                f"buckles{', or design with buckling = true' * helps}.",
                 rows,
             )
 

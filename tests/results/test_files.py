@@ -142,7 +142,8 @@ def test_init_replaces_nothing(cprior, tmp_path):
 
 
 def test_a_missed_target_exits_3_and_is_still_written(cprior, problem_file):
-    run = cprior("design", problem_file, "--out", "r", "--set", "design.tolerance=1e-9")
+    too_stiff = "--set", "design.bounds=[4,5]", "--set", "design.tolerance=0.1"
+    run = cprior("design", problem_file, "--out", "r", *too_stiff)
     assert run.status == 3 and "over the tolerance" in run.err
     assert summary("r")["status"] == "target not met"
     assert len(columns("r/history.csv")["evaluation"]) == summary("r")["evaluations"]

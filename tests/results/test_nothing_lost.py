@@ -204,3 +204,10 @@ def test_two_runs_share_the_cache_and_mend_a_cut_off_entry(tmp_path, monkeypatch
     entry.write_bytes(whole[: len(whole) // 2])
     cp.fit_prior(cp.read_curves(curves), recipe="paper", epochs=5)
     assert "is damaged, so it is made again" in caplog.text and entry.read_bytes() == whole
+
+
+def test_a_cache_that_cannot_be_written_only_warns(prior, tmp_path, monkeypatch, caplog):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("CPRIOR_CACHE", str(tmp_path / "file" / "cache"))
+    assert cp.fit_prior(prior._curves, recipe="paper", epochs=5).names == prior.names
+    assert "the fit is not cached" in caplog.text

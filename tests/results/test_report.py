@@ -64,7 +64,7 @@ def hover(page, result, row):
 
 
 def test_the_report_leads_with_the_verdict_and_the_error(show, problem_file):
-    result = cp.design(cp.Problem.read(problem_file), tolerance=1e-9)
+    result = cp.design(cp.Problem.read(problem_file), bounds=[4, 5], tolerance=0.1)
     page = show(result)
     assert page.inner_text("h1") == "The target was not met"
     assert f"shape error: {result.summary['shape_error']:.4g} mm" in page.inner_text("header")

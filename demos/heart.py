@@ -15,9 +15,10 @@ CURVES = Path(__file__).parent / "data" / "curves"
 def heart(angles: np.ndarray) -> np.ndarray:
     """Along each ray, the outermost point of (x² + y² − 1)³ = x² y³."""
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
-    # On a ray, r² − 1 = k r with k the cube root of cos² sin³.
-    k = np.cbrt(rays[:, 0] ** 2 * rays[:, 1] ** 3)
-    return rays * ((k + np.sqrt(k**2 + 4)) / 2)[:, None]
+    radii = np.ones(len(rays))
+    for _ in range(100):  # on a ray, r² = 1 + ∛(r⁵ cos² sin³)
+        radii = np.sqrt(1 + np.cbrt(radii**5 * rays[:, 0] ** 2 * rays[:, 1] ** 3))
+    return rays * radii[:, None]
 
 
 def build() -> cp.Problem:

@@ -46,7 +46,7 @@ def main(out: Path) -> solids.SolidResult:
 
     wave = cp.Outline(np.vstack(sides))
     problem = solids.Problem(mesh, prior, [left, right], target=wave)
-    result = solids.design(problem, smoothness=2.0, tolerance=0.15, progress=True)
+    result = solids.design(problem, smoothness=2.0, tolerance=0.2, progress=True)
     result.save(out)
     return result
 

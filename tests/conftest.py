@@ -10,7 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before any library reads it
 
 import cprior_fem as cp
 from cprior_fem._cli.main import main
-from helpers import ROOT, shared
+from helpers import ROOT, mooney_rivlin, random_gradients, shared
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
@@ -34,6 +34,18 @@ def prior():
 def silicones():
     """Fitted to the 13 measured silicones."""
     return cp.fit_prior(cp.read_curves(sorted(shared("data/curves/soft_robotics").glob("*.csv"))))
+
+
+@pytest.fixture(scope="session")
+def solid_prior():
+    """Fitted to synthetic data from three compressible Mooney-Rivlin rubbers."""
+    from cprior_fem import solids
+
+    tests = {share: random_gradients(150, seed) for seed, share in enumerate((0, 0.5, 1))}
+    return solids.fit_prior(
+        solids.Deformations(f"share {share}", f, mooney_rivlin(f, share))
+        for share, f in tests.items()
+    )
 
 
 @dataclass

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import cprior_fem as cp
 
@@ -52,3 +53,29 @@ def cantilever(material, force=(0.05, 0.01), size=0.25, **options):
     lattice = cp.Lattice.fill(SQUARE, size, area=1.0, pattern="squares")
     left, right = (cp.Box([x, -1], [x, 1]) for x in (-0.5, 0.5))
     return cp.Problem(lattice, material, [cp.Support(left)], [cp.Force(right, force)], **options)
+
+
+def random_gradients(count, seed):
+    """Principal stretches of about 0.5 to 2, volumes within 15%, and random axes on both sides."""
+    random = np.random.default_rng(seed)
+    logs = random.uniform(-0.6, 0.6, (count, 3))
+    logs += random.uniform(-0.05, 0.05, (count, 1)) - logs.mean(axis=1, keepdims=True)
+    left, right = (Rotation.random(count, rng=random).as_matrix() for _ in range(2))
+    return left * np.exp(logs)[:, None] @ right
+
+
+def mooney_rivlin(gradient, share):
+    """P of c₁ (Ī₁ − 3) + c₂ (Ī₂ − 3) + K (J − 1)²/2, along a family that stiffens with `share`."""
+    c1, c2, bulk = 0.1 * 4**share, 0.05 * 2**share, 2 * 3**share
+    volume, inverse = np.linalg.det(gradient)[:, None, None], np.linalg.inv(gradient).mT
+    metric = gradient.mT @ gradient
+    first = np.trace(metric, axis1=1, axis2=2)[:, None, None]
+    second = (first**2 - (metric**2).sum(axis=(1, 2), keepdims=True)) / 2
+    return (
+        2 * c1 * volume ** (-2 / 3) * (gradient - first / 3 * inverse)
+        + 2
+        * c2
+        * volume ** (-4 / 3)
+        * (first * gradient - gradient @ metric - 2 / 3 * second * inverse)
+        + bulk * (volume - 1) * volume * inverse
+    )

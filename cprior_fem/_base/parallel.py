@@ -13,6 +13,7 @@ from typing import Any
 from .errors import CpriorError
 
 _alone = ContextVar("alone", default=False)
+_FAILED = 32_101  # the tag of a message
 
 
 def communicator() -> Any:
@@ -39,8 +40,12 @@ def fail_together(tell: Callable[[], object], status: int) -> None:
     if world.size == 1:
         tell()
         return
-    meeting, deadline = world.Ibarrier(), time.monotonic() + 10 + min(world.rank, 20)
-    while not meeting.Test():
+    # Messages and not a barrier, which would get entangled with what the others are waiting in.
+    others = [rank for rank in range(world.size) if rank != world.rank]
+    sent = [world.Isend(b"", rank, _FAILED) for rank in others]
+    heard = [world.Irecv(bytearray(), rank, _FAILED) for rank in others]
+    deadline = time.monotonic() + 5 + min(world.rank, 20)
+    while not all(request.Test() for request in (*sent, *heard)):
         if time.monotonic() > deadline:
             tell()
             sys.stderr.flush()

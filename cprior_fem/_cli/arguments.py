@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import __version__
 
-DEMOS = ("bar", "airfoil", "crack", "circle", "heart", "cube", "spring")
+DEMOS = ("bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip")
 STUDIES = ("priors-bar", "priors-heart", "continuation", "siren", "mma", "uniqueness", "noise")
 
 
@@ -97,7 +97,7 @@ def _reading_options(group: Any) -> None:
     for flag, purpose in {
         "--x": "the column of stretch, strain or travel: its heading, or its number from 1",
         "--y": "the column of stress or force",
-        "--x-is": "stretch, strain, percent, true-strain or travel",
+        "--x-is": "stretch, strain, percent, true-strain, travel or position",
         "--y-is": "stress, true-stress or force",
         "--x-unit": "of a travel, such as mm",
         "--y-unit": "such as kPa or N",

@@ -4,8 +4,9 @@ import math
 import runpy
 import shlex
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError, SolveError, check_choice, listing, located
 from .._base.files import demos_folder, read_bytes, write_atomically
@@ -64,12 +65,15 @@ def _tell(result: "Result", out: Path) -> int:
     from .._output.report import headline, key_facts
 
     say(f"{headline(result)}\n{table((), key_facts(result))}\nreport: {out / 'report.html'}")
-    for warning in result.warnings:
+    return _status(result.summary)
+
+
+def _status(summary: Mapping[str, Any]) -> int:
+    for warning in summary["warnings"]:
         log.warning(f"warning ({warning['kind']}): {warning['message']}")
-    if result.status == "converged":
+    if summary["status"] == "converged":
         return 0
-    prefix = "" if result.status == "interrupted" else "error: "
-    log.error(prefix + result.summary["message"])
+    log.error(("" if summary["status"] == "interrupted" else "error: ") + summary["message"])
     return 3
 
 
@@ -170,8 +174,11 @@ def export(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> int:
     out = arguments.out or Path(arguments.name)
-    script = runpy.run_path(str(demos_folder() / f"{arguments.name}.py"))
-    return _tell(script["main"](out), out)
+    result = runpy.run_path(str(demos_folder() / f"{arguments.name}.py"))["main"](out)
+    if arguments.name != "strip":
+        return _tell(result, out)
+    say(f"shape error {result.summary['shape_error']:.4g} mm\npicture: {out / 'solid.png'}")
+    return _status(result.summary)
 
 
 def study(arguments: Namespace) -> None:

@@ -25,14 +25,13 @@ class Path:
     last: State
     frames: dict[float, State] = field(default_factory=dict)
     steps: list[dict[str, float]] = field(default_factory=list)
-    unstable_from: float | None = None
-    snaps: list[float] = field(default_factory=list)
+    first_unstable: State | None = None
+    first_limit: State | None = None  # the brink of a snap-through
     failure: SolveError | None = None
-    at_limit: bool = False
 
     @property
     def sound(self) -> bool:
-        return self.failure is None and self.unstable_from is None and self.last.stable
+        return self.failure is None and self.first_unstable is None and self.last.stable
 
 
 def load(
@@ -84,7 +83,7 @@ class _Stepper:
         self._equilibrium, self._resolution = equilibrium, resolution
         self._lattice = equilibrium.problem.lattice
         self._earlier: State | None = None
-        self._size = start.load_factor or 1.0
+        self._size, self._snaps = start.load_factor or 1.0, 0
         self.path = Path(start)
 
     def advance(self, stop: float, exact: bool) -> bool:
@@ -98,8 +97,8 @@ class _Stepper:
             if new is not None and self._follows(last, new, smallest):
                 self._earlier, path.last = last, new
                 self._size, grow = max(self._size, 2 * size) if grow else size, True
-                if not new.stable and path.unstable_from is None:
-                    path.unstable_from = new.load_factor
+                if not new.stable and path.first_unstable is None:
+                    path.first_unstable = new
                     if self._resolution == COARSE:
                         return False
             elif not last.exact:
@@ -155,13 +154,15 @@ class _Stepper:
     def _snap(self, stop: float) -> bool:
         """At the end of a branch: fall onto the next if that is allowed, or else fail."""
         path, last, equilibrium = self.path, self.path.last, self._equilibrium
-        if equilibrium.problem.snap and len(path.snaps) < 1000:
+        if equilibrium.problem.snap and self._snaps < 1000:
             beyond = min(stop, 1.01 * last.load_factor)
             if (landed := relax(equilibrium, last.members, last.displacement, beyond)) is not None:
-                path.snaps.append(last.load_factor)
+                path.first_limit, self._snaps = path.first_limit or last, self._snaps + 1
                 self._earlier, path.last, self._size = None, landed, 0.1 * beyond
                 return True
-        message, path.at_limit = diagnosis.dead_end(equilibrium, last)
+        message, at_limit = diagnosis.dead_end(equilibrium, last)
+        if at_limit:
+            path.first_limit = path.first_limit or last
         path.failure = SolveError(message, last.load_factor)
         return False
 

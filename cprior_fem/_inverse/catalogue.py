@@ -88,7 +88,7 @@ class Rounding:
         evaluator.label = "rounding"
         self._box = self._field.lower.copy(), self._field.upper.copy()
         start = evaluator.rejudged(continuous, self._field.start)
-        for _ in range(3):
+        for _ in range(4):
             found = self._best_subset(start)
             variables = (
                 found.variables if found else self._rounded(start, np.arange(len(self._levels)))
@@ -103,6 +103,8 @@ class Rounding:
                 break
             if not outcome.sound and evaluator.warm:
                 evaluator.warm = False
+            elif not continuous.excess and evaluator.limit_the_way(outcome):
+                start = evaluator.from_rest(start.variables).trial or start
             elif outcome.trial.excess and not continuous.excess:
                 evaluator.penalty *= 30
                 start = evaluator.rejudged(start)

@@ -25,6 +25,7 @@ _FIRST_PENALTY = 1e-3  # times the lattice's size squared, for one member at twi
 class Outcome:
     """A design as loaded from rest. `trial` is None unless every case carried its full load."""
 
+    variables: Floats
     members: Members
     paths: list[Path]
     trial: Trial | None
@@ -32,6 +33,11 @@ class Outcome:
     @property
     def sound(self) -> bool:
         return all(path.sound for path in self.paths)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The lower the better."""
+        return not self.sound, self.trial.objective if self.trial else np.inf
 
 
 class Evaluator:
@@ -46,6 +52,7 @@ class Evaluator:
         self.problem, self.equilibria, self.space, self.field = problem, equilibria, space, field
         self.targets = Targets(problem)
         self._limits = limits if limits and limits.any else None
+        self._limited: list[tuple[int, float]] = []  # cases, and load factors short of the end
         self.penalty = _FIRST_PENALTY * self.targets.size**2
         self.history: list[dict[str, Any]] = []
         #: Whether a trial may start from its neighbour's displacement, and not from rest.
@@ -60,9 +67,23 @@ class Evaluator:
     def terms(self, stage: float) -> list[Term]:
         if self._stage_terms[0] != (key := (stage, id(self.targets.pairs))):
             self._stage_terms = key, self.targets.at(stage)
-        cases = range(len(self.equilibria))
-        limits = [Term(c, stage, self._limits, self.penalty, True) for c in cases if self._limits]
+        places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
+        limits = [
+            Term(*place, self._limits, self.penalty, True) for place in places if self._limits
+        ]
         return self._stage_terms[1] + limits
+
+    def limit_the_way(self, outcome: Outcome) -> bool:
+        """From now on, hold the limits also where loading passed them most. False if nowhere."""
+        if self._limits is None or not outcome.sound:
+            return False
+        count = len(self._limited)
+        for case, path in enumerate(outcome.paths):
+            excess, at = max((self._limits.excess(s).max(), at) for at, s in path.frames.items())
+            if excess and at < 1 and (case, at) not in self._limited:
+                self._limited.append((case, at))
+                self.warm = False
+        return len(self._limited) > count
 
     def wanted(self, case: int, stage: float = 1.0) -> list[float]:
         return sorted({stage, *(t.load_factor for t in self.terms(stage) if t.case == case)})
@@ -104,9 +125,9 @@ class Evaluator:
 
     def outcome(self, variables: Floats, members: Members, paths: list[Path]) -> Outcome:
         if any(path.failure for path in paths):
-            return Outcome(members, paths, None)
+            return Outcome(variables, members, paths, None)
         states = [[path.frames[at] for at in self.wanted(case)] for case, path in enumerate(paths)]
-        return Outcome(members, paths, self.trial(variables, 1.0, states))
+        return Outcome(variables, members, paths, self.trial(variables, 1.0, states))
 
     def trial(self, variables: Floats, stage: float, states: Sequence[Sequence[State]]) -> Trial:
         pairs = zip(self.equilibria, states, strict=True)

@@ -23,6 +23,7 @@ class Field(Protocol):
     lower: Floats
     upper: Floats
     rate: float  # Adam's, unless the user gives one
+    stride: float  # a large step of one variable
 
     def coordinates(self, variables: Floats) -> Floats: ...
 
@@ -37,6 +38,8 @@ class PerMember:
 
     A class is one member, or one with its mirror images.
     """
+
+    stride = 1.0
 
     def __init__(self, space: Space, start: Floats, classes: Ints) -> None:
         width = len(space.spans)
@@ -65,7 +68,7 @@ def unsquashed(shares: Floats) -> Floats:
 class Squashed:
     """Free variables, which a sigmoid keeps within another field's box."""
 
-    rate = 0.1
+    rate, stride = 0.1, 4.0
 
     def __init__(self, inner: Field) -> None:
         self._inner, self.start = inner, unsquashed(inner.start / inner.upper)
@@ -91,7 +94,7 @@ class Smoothed:
     def __init__(self, inner: Field, problem: Problem, radius: float) -> None:
         lattice, cells = problem.lattice, problem._elements
         self._inner, self._count = inner, len(cells)
-        self.start, self.rate = inner.start, inner.rate
+        self.start, self.rate, self.stride = inner.start, inner.rate, inner.stride
         self.lower, self.upper = inner.lower, inner.upper
         # One pass spreads a value by a mean square distance of half a member's length squared.
         self._passes = max(1, round(2 * radius**2 / np.mean(lattice.lengths**2)))

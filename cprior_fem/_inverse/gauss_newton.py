@@ -2,17 +2,20 @@
 
 Only the lattice is linearised, as y + S δ. The step minimises J(y + S δ) + μ δ·δ within the
 bounds, and the nodes find their nearest points afresh while it does. With μ = θ J / n, the
-damping θ is the share of the objective that a step of size 1 in every variable must gain.
+damping θ is the share of the objective that a full stride in every variable must gain.
 """
 
+from typing import Any
+
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 
 from .._base.arrays import Floats
+from .bounded import bounded_least_squares
 from .trial import Trial
 
 _FIRST_DAMPING = 3.0
-_LONGEST_STEP = 1.0
 _MATRIX_FREE_ITERATIONS = 60
 
 
@@ -56,8 +59,8 @@ def model_step(current: Trial, damping: float) -> tuple[Floats, float]:
     """The next variables within the field's box, and the objective that the model expects."""
     here, field = current.variables, current.field
     room = field.lower - here, field.upper - here
-    lower, upper = (np.clip(sign * _LONGEST_STEP, *room) for sign in (-1, 1))
-    weight = damping * max(current.objective, 1e-300) / len(here)
+    lower, upper = (np.clip(sign * field.stride, *room) for sign in (-1, 1))
+    weight = damping * max(current.objective, 1e-300) / len(here) / field.stride**2
     step, value = (_dense_step if current.is_small else _matrix_free_step)(
         current, weight, lower, upper
     )
@@ -68,68 +71,33 @@ def _dense_step(
     current: Trial, weight: float, lower: Floats, upper: Floats
 ) -> tuple[Floats, float]:
     jacobian, step = current.jacobian, np.clip(0, lower, upper)
-    motion = jacobian @ step
-    residuals, slopes = (
-        current.residuals_at(current.observed + motion) if step.any() else current.residuals
-    )
+    residuals, slopes = current.residuals
+    if step.any():
+        residuals, slopes = current.residuals_at(current.observed + jacobian @ step)
     first = cost = residuals @ residuals + weight * step @ step
     for _ in range(10):
-        curvature = (slopes.T @ slopes).toarray()
-        pull = slopes.T @ residuals - curvature @ motion
-        towards = bounded_step(jacobian, curvature, pull, weight, lower, upper, motion) - step
+        matrix, offset = _compressed(jacobian, residuals, slopes)
+        towards = bounded_least_squares(matrix, offset - matrix @ step, weight, lower, upper) - step
         for share in (1, 0.5, 0.2, 0.05):
             tried = step + share * towards
             found = current.residuals_at(current.observed + jacobian @ tried)
             gain = cost - found[0] @ found[0] - weight * tried @ tried
             if gain > 0:
-                step, motion, (residuals, slopes), cost = (
-                    tried,
-                    jacobian @ tried,
-                    found,
-                    cost - gain,
-                )
+                step, cost = tried, cost - gain
+                residuals, slopes = found
                 break
         if gain < 0.01 * (first - cost) or gain <= 0:
             break
     return step, float(residuals @ residuals)
 
 
-def bounded_step(
-    jacobian: Floats,
-    curvature: Floats,
-    pull: Floats,
-    weight: float,
-    lower: Floats,
-    upper: Floats,
-    motion: Floats,
-) -> Floats:
-    """Minimise 2 g·p + p·H p + μ δ·δ over a box of δ, where p = S δ. `motion` is a first p.
-
-    Newton's method on the dual has as many unknowns as S has rows, however many variables there
-    are, and can move any number of them on or off their bounds at once.
-    """
-
-    def dual(motion: Floats) -> tuple[float, Floats]:
-        force = (pull + curvature @ motion) @ jacobian
-        step = (-force / weight).clip(lower, upper)
-        return float((2 * force + weight * step) @ step - motion @ curvature @ motion), step
-
-    value, step = dual(motion)
-    free = np.ones(len(step), bool)  # the first go ignores the bounds, which starts it off well
-    gap = -jacobian @ ((pull + curvature @ motion) @ jacobian) / weight - motion
-    for attempt in range(30):
-        part = jacobian[:, free]
-        direction = np.linalg.solve(np.eye(len(gap)) + (part @ part.T) @ curvature / weight, gap)
-        for share in 0.4 ** np.arange(20 if attempt else 1):
-            better, tried = dual(motion + share * direction)
-            if better >= value:
-                value, step, motion = better, tried, motion + share * direction
-                break
-        gap = jacobian @ step - motion
-        if gap @ curvature @ gap <= 1e-4 * abs(value):  # that is the duality gap
-            break
-        free = (step > lower) & (step < upper)
-    return step
+def _compressed(jacobian: Floats, residuals: Floats, slopes: Any) -> tuple[Floats, Floats]:
+    """A and b with ‖A δ + b‖² = ‖r + R S δ‖² but for a constant, in no more rows than S has."""
+    curvature = (slopes.T @ slopes).toarray()
+    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(curvature, tol=1e-10 * curvature.max())
+    root, rows = np.triu(factor[:rank]), order - 1
+    pull = (slopes.T @ residuals)[rows[:rank]]
+    return root @ jacobian[rows], scipy.linalg.solve_triangular(root[:, :rank], pull, trans="T")
 
 
 def _matrix_free_step(

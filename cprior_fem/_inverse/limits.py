@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats
+from .._fem.equilibrium import State
 from .._problem.model import Members, Problem
 from .._problem.options import Options
 from .measures import Observation, View
@@ -40,8 +41,21 @@ class Limits:
             shorter, longer = 1 - low, high - 1
         if self.options.buckling:
             euler = self.problem._euler_strains * members.area
-            shorter = np.minimum(shorter, euler / (1 + 1.2 * euler))  # as rubber stiffens
+            shorter = np.minimum(shorter, self._buckling_strain(members, euler))
         return shorter, longer
+
+    def _buckling_strain(self, members: Members, euler: Floats) -> Floats:
+        """Where the stress is the Euler strain times the initial modulus."""
+        respond, strain = self.problem._law.bind(members.parameters), euler / (1 + 1.2 * euler)
+        stress, tangent = respond(-strain)
+        return (strain + (euler * respond(0 * strain)[1] + stress) / tangent).clip(0.1 * strain)
+
+    def excess(self, state: State) -> Floats:
+        """How far each member's strain is past its limit, as a share of that."""
+        lattice = self.problem.lattice
+        lengths = np.linalg.norm(lattice._spans(lattice.nodes + state.displacement), axis=1)
+        usage = self._usage(state.members, lengths / lattice.lengths, state.load_factor)[0]
+        return (usage - 1).clip(0)
 
     def _usage(
         self, members: Members, stretch: Floats, load_factor: float

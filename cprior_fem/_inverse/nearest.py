@@ -6,6 +6,8 @@ from scipy.spatial import KDTree
 from .._base.arrays import Floats, Ints
 from .._geometry.boundary import outward_areas
 
+_MOST_MARKS = 700  # only a point far from a fine mesh needs more, and there any near facet will do
+
 
 class Facets:
     """Segments in 2D or triangles in 3D, each a row of `corners`."""
@@ -18,6 +20,8 @@ class Facets:
         self._touching = 1e-12 * sizes.mean()
         # A large facet is indexed by several points, or a small one nearby would hide it.
         divisions = np.ceil(2 * sizes / (sizes.mean() or 1)).astype(int).clip(1, 200)
+        #: No place on a facet is further than this from one of its marks.
+        self._cover = float((sizes / divisions).max()) * (1 - 1 / points.shape[1])
         owners, marks = [], []
         for count in np.unique(divisions):
             chosen, shares = np.flatnonzero(divisions == count), centres(count, points.shape[1])
@@ -27,18 +31,30 @@ class Facets:
 
     def nearest(self, points: Floats) -> tuple[Ints, Floats, Floats, Floats]:
         """The facet, its corners' shares in the place, the distance, and the way to the point."""
-        dimension = points.shape[1]
-        count = min(4 if dimension == 2 else 12, len(self._owners))
-        near = self._owners[self._tree.query(points, count)[1].reshape(-1, count)]
-        corners = self._corners[near] - points[:, None, None]
-        shares = (_on_segments if dimension == 2 else _on_triangles)(corners)
-        gaps = -np.einsum("ijk,ijkl->ijl", shares, corners)
-        squares = np.einsum("ijk,ijk->ij", gaps, gaps)
-        best = np.arange(len(points)), squares.argmin(axis=1)
-        distances = np.sqrt(squares[best])
-        ways = np.where(distances[:, None] > self._touching, gaps[best], self._normals[near[best]])
+        facets, shares, gaps = self._search(points, 4 if points.shape[1] == 2 else 12)
+        distances = np.linalg.norm(gaps, axis=1)
+        ways = np.where(distances[:, None] > self._touching, gaps, self._normals[facets])
         ways /= np.linalg.norm(ways, axis=1, keepdims=True).clip(1e-300)
-        return near[best], shares[best], distances, ways
+        return facets, shares, distances, ways
+
+    def _search(self, points: Floats, count: int) -> tuple[Ints, Floats, Floats]:
+        """Among the facets of the nearest marks, and of more where those may hide a nearer one."""
+        count = min(count, len(self._owners))
+        reach, marks = (each.reshape(-1, count) for each in self._tree.query(points, count))
+        near = np.sort(self._owners[marks], axis=1)
+        rows, columns = np.nonzero(np.diff(near, axis=1, prepend=-1))
+        corners = self._corners[near[rows, columns]] - points[rows, None]
+        shares = (_on_segments if points.shape[1] == 2 else _on_triangles)(corners)
+        gaps = -np.einsum("ij,ijk->ik", shares, corners)
+        squares, pairs = np.full(near.shape, np.inf), np.zeros_like(near)
+        squares[rows, columns], pairs[rows, columns] = _dot(gaps, gaps), np.arange(len(rows))
+        best = np.arange(len(points)), squares.argmin(axis=1)
+        found = near[best], shares[pairs[best]], gaps[pairs[best]]
+        unsure = np.flatnonzero(reach[:, -1] < np.sqrt(squares[best]) + self._cover)
+        if len(unsure) and count < min(len(self._owners), _MOST_MARKS):
+            for whole, part in zip(found, self._search(points[unsure], 4 * count), strict=True):
+                whole[unsure] = part
+        return found
 
 
 def centres(divisions: int, dimension: int) -> Floats:

@@ -15,6 +15,7 @@ from .trial import Trial
 
 _MOST_EVALUATIONS = {"gauss-newton": 400, "adam": 3000, "mma": 300}
 _LONGEST_STRIDE, _LEAST_STRIDE = 1 / 4, 1 / 256
+_RETRIES = {"member": [("gauss-newton", 0.1), ("gauss-newton", 1.0)], "siren": [("adam", 0.05)]}
 _KEPT_DESIGNS = 12
 
 type Watch = Callable[[Floats, float], bool]
@@ -28,18 +29,22 @@ class Search:
     ) -> None:
         self.evaluator, self._options, self._report, self._watch = evaluator, options, report, watch
         self._targets, self._history = evaluator.targets, evaluator.history
-        self._budget = options.max_evaluations or _MOST_EVALUATIONS[options.optimizer]
         self.tolerance = self._targets.objective_of(options.tolerance or 0.0)
-        self._adaptive = options.optimizer == "gauss-newton"
-        self._optimiser = self._new_optimiser()
+        self._use(options.optimizer)
         self._designs: list[Floats] = []  # those that improved on the ones before, thinned out
         self._fallback: Trial | None = None  # the best design, while a detour is tried
         self._stopped = False
-        #: The objective of a better design whose shape loading from rest does not reach.
-        self.unreached: float | None = None
+        #: For a design whose shape loading from rest does not reach: its objective, and how
+        #: differently each member lies in the two states.
+        self.unreached: tuple[float, Floats] | None = None
+
+    def _use(self, method: str) -> None:
+        self._method, self._adaptive = method, method == "gauss-newton"
+        self._budget = self._options.max_evaluations or _MOST_EVALUATIONS[method]
+        self._optimiser = self._new_optimiser()
 
     def _new_optimiser(self) -> Optimiser:
-        if self._options.optimizer == "adam":
+        if self._method == "adam":
             return Adam(self._options.rate or self.evaluator.field.rate, self._targets.size)
         return GaussNewton() if self._adaptive else MovingAsymptotes(self._targets.size)
 
@@ -49,32 +54,63 @@ class Search:
         return self._stopped or len(self._history) >= self._budget - 1
 
     def run(self, start: Floats, stage: float = 0.0) -> Outcome:
-        evaluator = self.evaluator
-        evaluator.warm &= self._options.continuation
-        self._designs = [start]
-        best = self._climb(start, stage)
+        evaluator, options = self.evaluator, self._options
+        evaluator.warm &= options.continuation
+        staged = options.continuation and not self._targets.follow_path
+        stride = _LONGEST_STRIDE if self._adaptive else 1 / evaluator.problem.steps
+        best = latest = self._attempt(start, stage, stride if staged else 1.0)
+        # A missed tolerance is often a local minimum, and other stages lead to another.
+        retries = _RETRIES[options.field] if staged and self._adaptive and self.tolerance else []
+        for method, stride in retries:
+            trial = best.trial if best.sound else None
+            if self._spent or (trial and (trial.distance <= self.tolerance or not trial.is_small)):
+                break
+            self._use(method)
+            self._fallback, evaluator.warm = trial, True
+            latest = self._attempt(evaluator.field.start, 0.0, stride)
+            best = min(best, latest, key=lambda each: each.rank)
+        if best is not latest:
+            best = evaluator.from_rest(best.variables)
+        self._fallback = None
+        return self._limited_on_the_way(best)
+
+    def _attempt(self, start: Floats, stage: float, stride: float) -> Outcome:
+        evaluator, self._designs = self.evaluator, [start]
+        best = self._climb(start, stage, stride)
         if best is None or best.stage < 1:
             return evaluator.from_rest(best.variables if best else start)
         best = self._within_limits(self._unstuck(best))
         outcome = evaluator.from_rest(best.variables)
-        if reaches(outcome, best):
+        if _reaches(outcome, best):
             return outcome
         # Warm starts have led to a state that loading does not reach. Go on without them.
-        evaluator.warm, self.unreached = False, best.distance
+        evaluator.warm = False
+        if self.unreached is None or best.distance < self.unreached[0]:
+            lattice = evaluator.problem.lattice
+            gaps = [np.linalg.norm(lattice._spans(gap), axis=1) for gap in _gaps(outcome, best)]
+            self.unreached = best.distance, np.max(gaps, axis=0) / lattice.lengths
         while not outcome.sound and len(self._designs) > 1:
             self._designs.pop()
             outcome = evaluator.from_rest(self._designs[-1])
+        return self._refined(outcome)
+
+    def _refined(self, outcome: Outcome) -> Outcome:
         if outcome.trial is None or not outcome.sound or self._spent:
             return outcome
         self._optimiser = self._new_optimiser()
-        again = evaluator.from_rest(self._within_limits(self._improve(outcome.trial)).variables)
+        best = self._within_limits(self._improve(outcome.trial))
+        again = self.evaluator.from_rest(best.variables)
         return again if again.sound else outcome
 
-    def _climb(self, start: Floats, stage: float) -> Trial | None:
+    def _limited_on_the_way(self, outcome: Outcome) -> Outcome:
+        for _ in range(4):
+            if self._spent or not self.evaluator.limit_the_way(outcome):
+                break
+            outcome = self._refined(self.evaluator.from_rest(outcome.variables))
+        return outcome
+
+    def _climb(self, start: Floats, stage: float, longest: float) -> Trial | None:
         """Raise the load and move the target in stages, with a shorter one after a failure."""
-        longest = _LONGEST_STRIDE if self._adaptive else 1 / self.evaluator.problem.steps
-        if not self._options.continuation or self._targets.follow_path:
-            longest = 1.0
         stride = longest
         current = self.evaluator.evaluate(start, stage) if stage else None
         current = current and self._improve(current)
@@ -131,6 +167,7 @@ class Search:
             for case, goal in self._targets.goals.items()
             if goal.kind == "points" and max(len(goal.rows), len(goal.clouds[1.0])) <= MOST_PAIRED
         }
+        earlier = self._fallback
         for _ in range(3 if clouds and self._adaptive else 0):
             if best.distance <= self.tolerance or self._spent:
                 break
@@ -139,7 +176,8 @@ class Search:
                 case: one_to_one(goal.clouds[1.0], deformed[case][goal.rows])
                 for case, goal in clouds.items()
             }
-            self._optimiser, self._fallback = GaussNewton(patience=2, worthwhile=0.3), best
+            self._optimiser = GaussNewton(patience=2, worthwhile=0.3)
+            self._fallback = min(best, earlier or best, key=lambda each: each.objective)
             parted = self._improve(evaluator.rejudged(best))
             self._targets.pairs, self._optimiser = {}, GaussNewton()
             found = self._improve(evaluator.rejudged(parted))
@@ -147,7 +185,7 @@ class Search:
             best = min(best, found, key=lambda each: each.objective)
             if not gained:
                 break
-        self._fallback = None
+        self._fallback = earlier
         self._note(best)
         return best
 
@@ -161,21 +199,26 @@ class Search:
         return best
 
     def _note(self, best: Trial) -> None:
-        if self._fallback and (self._targets.pairs or self._fallback.objective < best.objective):
-            best = self._fallback
-        if best.variables is not self._designs[-1]:
+        if not self._targets.pairs and best.variables is not self._designs[-1]:
             self._designs.append(best.variables)
             if len(self._designs) > _KEPT_DESIGNS:
                 del self._designs[1 : _KEPT_DESIGNS // 2 : 2]
+        comparable = best.stage == 1 and not self._targets.pairs
+        if self._fallback and not (comparable and best.objective < self._fallback.objective):
+            best = self._fallback
         self._stopped |= self._watch(best.variables, best.stage)
         figure = f"{self._targets.name.replace('_', ' ')} {self._targets.figure(best.distance):.4g}"
         self._report(0.9 * best.stage, f"evaluation {len(self._history)}, {figure}")
 
 
-def reaches(outcome: Outcome, trial: Trial) -> bool:
+def _gaps(outcome: Outcome, trial: Trial) -> list[Floats]:
+    pairs = zip(outcome.paths, trial.blocks, strict=True)
+    return [path.last.displacement - block.states[-1].displacement for path, block in pairs]
+
+
+def _reaches(outcome: Outcome, trial: Trial) -> bool:
     """Whether loading from rest is stable all the way, and ends in the trial's states."""
-    ends = [block.states[-1].displacement for block in trial.blocks]
     return outcome.sound and all(
-        np.abs(path.last.displacement - end).max() <= 1e-5 * np.abs(end).max()
-        for path, end in zip(outcome.paths, ends, strict=True)
+        np.abs(gap).max() <= 1e-5 * np.abs(path.last.displacement).max()
+        for path, gap in zip(outcome.paths, _gaps(outcome, trial), strict=True)
     )

@@ -19,7 +19,7 @@ _FREQUENCY = 20.0
 class Siren:
     """The variables are the weights, each within ±1. The output is added to the start design."""
 
-    rate = 5e-3
+    rate, stride = 5e-3, 0.1
 
     def __init__(self, problem: Problem, space: Space, start: Floats, options: Options) -> None:
         lattice = problem.lattice

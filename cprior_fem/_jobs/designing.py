@@ -1,12 +1,14 @@
 """Inverse design: from a problem with a target to a checked result."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.errors import InputError, located
 from .._base.files import PathLike
 from .._base.parallel import one_thread
@@ -23,9 +25,11 @@ from .._output.result import Result
 from .._problem.model import Problem
 from .._problem.options import Options
 from .._problem.targets import as_target
-from .._verdict.checks import Finding
+from .._verdict.checks import Finding, members_named, worst_first
 from .checkpoint import Keeper
 from .solving import area_evaluator, checked, conclude, work_done
+
+_BEFORE_CATALOGUE = 120  # evaluations; rounding undoes whatever more would gain
 
 
 def design(
@@ -99,7 +103,10 @@ class _Job:
         start = keeper.resumed(evaluator.field.start) if resume else (evaluator.field.start, 0.0)
         started, options = time.perf_counter(), self._options
         if self._catalogue:  # real materials cost some accuracy, so none is left unused
-            options = replace(options, tolerance=None)
+            budget = _BEFORE_CATALOGUE if options.optimizer == "gauss-newton" else None
+            options = replace(
+                options, tolerance=None, max_evaluations=options.max_evaluations or budget
+            )
         search = Search(evaluator, options, report, keeper.watch)
         outcome = search.run(*start)
         keeper.save()
@@ -116,17 +123,8 @@ class _Job:
                 outcome.trial
             )
             self._columns["material"] = np.array(self._catalogue.names)[entries]
-        if search.unreached is not None and (
-            not outcome.trial or outcome.trial.distance > 1.05 * search.unreached
-        ):
-            self._findings.append(
-                Finding(
-                    "unreached",
-                    f"a design with a {targets.name.replace('_', ' ')} of "
-                    f"{targets.figure(search.unreached):.3g} was found, but loading from rest does "
-                    "not reach its shape. This result is the best that loading does reach.",
-                )
-            )
+        if search.unreached is not None:
+            self._findings += self._unreached(outcome, *search.unreached)
         self._facts |= work_done(evaluator.equilibria, started)
         return outcome
 
@@ -143,12 +141,8 @@ class _Job:
             facts["tolerance"] = options.tolerance
         if "material" in self._columns and variables[0] == "code" and outcome.trial:
             facts |= self._with_measured_curves(designed)
-        if outcome.trial and outcome.trial.excess and not isinstance(options.stretch_limits, bool):
-            message = (
-                f"a member's strain is {outcome.trial.excess:.1%} past the limits that were set, "
-                "and no design within them was found. Lower the load, or widen them."
-            )
-            self._findings.append(Finding("limit", message))
+        if not isinstance(options.stretch_limits, bool):  # the verdict speaks for the others
+            self._findings += self._past_limits(outcome)
         result = conclude(
             designed, evaluator.equilibria, outcome.paths, evaluator.history, facts, self._findings
         )
@@ -161,6 +155,29 @@ class _Job:
         else:
             return result
         return replace(result, status=status, _facts={**result._facts, "message": message})
+
+    def _unreached(self, outcome: Outcome, distance: float, gaps: Floats) -> Iterator[Finding]:
+        if not outcome.trial or outcome.trial.distance > 1.05 * distance:
+            targets, rows = self._evaluator.targets, worst_first(gaps, 0.5 * gaps.max())
+            message = (
+                f"a design with a {targets.name.replace('_', ' ')} of "
+                f"{targets.figure(distance):.3g} was found, but loading from rest does not reach "
+                f"its shape, least of all at {members_named(self._problem, rows)}. This result is "
+                "the best that loading does reach."
+            )
+            yield Finding("unreached", message, rows)
+
+    def _past_limits(self, outcome: Outcome) -> Iterator[Finding]:
+        limits = Limits(self._problem, replace(self._options, buckling=False))
+        states = [s for path in outcome.paths for s in (*path.frames.values(), path.last)]
+        excess = np.stack([limits.excess(state) for state in states]).max(axis=0)
+        if len(rows := worst_first(excess, 0.0)):
+            message = (
+                f"the strain of {members_named(self._problem, rows)} is up to {excess.max():.1%} "
+                "past the limits that were set, and no design within them was found. Lower the "
+                "load, or widen them."
+            )
+            yield Finding("limit", message, rows)
 
     def _with_measured_curves(self, designed: Problem) -> dict[str, float]:
         """The design solved once more, on the curves themselves."""

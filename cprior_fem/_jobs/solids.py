@@ -94,7 +94,8 @@ def _result(
 def _warnings(
     prior: SolidPrior, path: Path, gradient: Floats, codes: Floats
 ) -> Iterator[tuple[str, str]]:
-    if (onset := path.unstable_from) is not None:
+    if path.first_unstable is not None:
+        onset = path.first_unstable.load_factor
         yield "unstable", f"the solid would buckle from load factor {onset:.5g}. Lower the load."
     stretches, tested = np.linalg.svdvals(gradient), np.array([*prior.tested.values()])
     low, high = (prior._space.interpolate(side, codes[:, None]) for side in tested.T)

@@ -151,6 +151,6 @@ def _case_result(
         last.force,
         path.sound,
         frames,
-        judge(problem, path, frames),
+        judge(problem, equilibrium, path, frames),
         {**figures, "residual": float(inside.imbalance)},
     )

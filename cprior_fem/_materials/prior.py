@@ -74,7 +74,9 @@ class Prior(Family):
 
     def _derivative(self, deformations: Floats, codes: Floats, by: str) -> Floats:
         law, strain = PriorLaw(self, 1.0), np.where(deformations > 0, deformations - 1, np.nan)
-        return law.sensitivity(strain, codes) if by == "Fz" else law.bind(codes)(strain)[len(by) - 1]
+        return (
+            law.sensitivity(strain, codes) if by == "Fz" else law.bind(codes)(strain)[len(by) - 1]
+        )
 
     def _tested_at(self, codes: Floats, untested: tuple[float, float] = (1, 1)) -> list[Floats]:
         """The least and greatest tested stretch, taken linearly between the materials."""
@@ -84,15 +86,19 @@ class Prior(Family):
     def _stored(self) -> tuple[dict[str, Floats], dict[str, Any]]:
         arrays = {f"curve.{n}": np.array([c.stretch, c.stress]) for n, c in enumerate(self._curves)}
         arrays["tested"] = np.array(list(self.tested.values()))
-        return arrays, {"settings": [curve.setting for curve in self._curves]}
+        return arrays, {
+            "settings": [curve.setting for curve in self._curves],
+            "notes": [curve.notes for curve in self._curves],
+        }
 
     @classmethod
     def _restored(cls, arrays: Mapping[str, Floats], header: Mapping[str, Any]) -> Self:
-        names, settings = header["names"], header["settings"]
+        names, settings, notes = header["names"], header["settings"], header["notes"]
+        data = [arrays[f"curve.{n}"] for n in range(len(names))]
         codes = arrays["codes"].reshape(len(names), -1)
         shapes = weight_shapes(len(arrays["weights.convex0"]), codes.shape[1])
         curves = [
-            Curve(str(name), arrays[f"curve.{n}"][0], arrays[f"curve.{n}"][1], (), settings[n])
+            Curve(str(name), data[n][0], data[n][1], tuple(map(str, notes[n])), settings[n])
             for n, name in enumerate(names)
         ]
         return cls(stored_weights(arrays, shapes), codes, curves)

@@ -60,7 +60,9 @@ class SolidPrior(Family):
         size, codes = gradient.shape[-1], np.broadcast_to(codes.ravel(), len(gradient))
         result = np.empty((len(gradient), *(size, size) * by.count("F")))
         for part in chunks(len(gradient)):
-            result[part] = self._of_rows(gradient[part], codes[part], by).reshape(result[part].shape)
+            result[part] = self._of_rows(gradient[part], codes[part], by).reshape(
+                result[part].shape
+            )
         return result
 
     @torch.enable_grad()

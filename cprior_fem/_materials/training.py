@@ -180,7 +180,8 @@ class _Fit:
         grid, steps = np.vstack(lines), np.eye(len(lines[0]))
         self._grid_codes = np.tile(grid, (len(strains), 1))
         self._strain = torch.tensor(np.append(self._data.strain, np.repeat(strains, len(grid))))
-        bending = np.diff(steps, 2, axis=0) * _SMOOTHNESS * (gap / spacing) ** 1.5
+        bending = scipy.sparse.csr_array(np.diff(steps, 2, axis=0))
+        bending *= _SMOOTHNESS * (gap / spacing) ** 1.5
         self._bending = scipy.sparse.block_diag([bending] * len(strains) * len(lines), format="csr")
         rise = np.diff(steps, axis=0) * _ORDER / spacing**0.5
         self._rise = np.pad(rise, ((0, 0), (0, len(self._grid_codes) - len(steps))))

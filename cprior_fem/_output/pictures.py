@@ -62,16 +62,20 @@ def _draw(
     for place, colour in enumerate(colouring.colours):
         if len(pairs := lattice.ends[colouring.places == place]):
             _lines(axes, points, pairs, color=colour, linewidth=width)
+    draw_target(axes, goal)
+
+
+def draw_target(axes: Any, goal: Goal | None) -> None:
     if target := target_parts(goal):
         if not len(target[1]):
             axes.plot(*target[0].T, "s", color=TARGET, fillstyle="none", markersize=4, zorder=1)
         else:
-            flat = lattice.dimension == 2
+            flat = target[0].shape[1] == 2
             style = {"linewidth": 4, "alpha": 0.35} if flat else {"linewidth": 0.3, "alpha": 0.3}
             _lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
-def _conditions(axes: Any, problem: Problem, loading: Loading) -> None:
+def draw_conditions(axes: Any, problem: Problem, loading: Loading) -> None:
     lattice = problem.lattice
     held = np.delete(loading.fixed, lattice._flat_axes if lattice.dimension == 3 else [], axis=1)
     axes.plot(*lattice.nodes[held.any(axis=1)].T, "^", color="black", markersize=5)
@@ -86,7 +90,7 @@ def _conditions(axes: Any, problem: Problem, loading: Loading) -> None:
             axes.quiver(*lattice.nodes[rows].T, *arrows.T, color=colour, **style)
 
 
-def _panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figure, Any]:
+def panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figure, Any]:
     """A row for each case, all to one scale."""
     goals = filter(None, map(target_parts, problem._goals))
     points = np.vstack([*clouds, *(target[0] for target in goals)])
@@ -116,13 +120,13 @@ def _panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figur
 def lattice_figure(result: Result) -> Figure:
     """Each case at rest and under load, over its target."""
     problem, colouring, nodes = result.problem, by_material(result), result.problem.lattice.nodes
-    figure, grid = _panels(
+    figure, grid = panels(
         problem, 2, [nodes, *(nodes + c.displacement for c in result.cases.values())]
     )
     cases = zip(grid, result.cases.items(), problem._loadings, problem._goals, strict=True)
     for (before, after), (name, case), loading, goal in cases:
         _draw(before, problem, nodes, colouring, goal)
-        _conditions(before, problem, loading)
+        draw_conditions(before, problem, loading)
         _draw(after, problem, nodes + case.displacement, colouring, goal)
         prefix, share = f"{as_text(name)}: " if name else "", case.load_factor
         before.set_title(f"{prefix}at rest")
@@ -151,13 +155,13 @@ def lattice_figure(result: Result) -> Figure:
 
 def problem_figure(problem: Problem) -> Figure:
     """The lattice with its supports, loads and target."""
-    figure, grid = _panels(problem, 1, [problem.lattice.nodes])
+    figure, grid = panels(problem, 1, [problem.lattice.nodes])
     plain = Colouring("", np.zeros(len(problem.lattice.ends), int), ["tab:blue"])
     for (axes,), case, loading, goal in zip(
         grid, problem._cases, problem._loadings, problem._goals, strict=True
     ):
         _draw(axes, problem, problem.lattice.nodes, plain, goal)
-        _conditions(axes, problem, loading)
+        draw_conditions(axes, problem, loading)
         axes.set_title(as_text(case.name))
     marks = {
         "support": ("^", "black"),

@@ -17,7 +17,6 @@ from .._base.parallel import on_root
 from .._base.tables import csv_text
 from .._problem.solid import CellProblem
 from . import folder, pictures
-from .colours import Colouring
 from .encoding import history_csv, nodes_csv, summary_json, vtu_bytes
 from .result import FORMAT
 
@@ -63,9 +62,7 @@ class SolidResult:
 
     def _figure(self) -> Figure:
         problem, nodes = self._problem, self._problem.lattice.nodes
-        figure, ((before, after),) = pictures._panels(
-            problem, 2, [nodes, nodes + self.displacement]
-        )
+        figure, ((before, after),) = pictures.panels(problem, 2, [nodes, nodes + self.displacement])
         faces, codes, kind = problem._elements, self.code, PolyCollection
         if problem.lattice.dimension == 3:  # the skin, in the mean code at its corners
             means = np.bincount(faces.ravel(), codes.repeat(4)) / np.bincount(faces.ravel())
@@ -77,8 +74,8 @@ class SolidResult:
         ):
             shaded = kind(list(points[faces]), array=codes, clim=problem._solid.code_range)
             axes.add_collection(shaded, autolim=False)
-            pictures._draw(axes, problem, points, Colouring("", faces, []), problem._goals[0])
+            pictures.draw_target(axes, problem._goals[0])
             axes.set_title(title)
-        pictures._conditions(before, problem, problem._loadings[0])
+        pictures.draw_conditions(before, problem, problem._loadings[0])
         figure.colorbar(shaded, ax=[before, after], label="code", shrink=0.75)
         return figure

@@ -34,10 +34,15 @@ def _bar(prior: str, rate: float, seed: int, quick: bool) -> Row:
     bar = script["pulled_bar"](laws, 2.0)
     problem = replace(bar, code=starts[seed], target=script["motion_of"](replace(bar, code=hidden)))
     row = as_in_the_paper(
-        problem, 3 if quick else _LIMIT, rate=scaled_rate(laws, rate), tolerance=1e-6
+        problem, 3 if quick else 3 * _LIMIT, rate=scaled_rate(laws, rate), tolerance=1e-6
     )
     codes = np.linspace(*laws.code_range, 101)
     return row | {"stress_along_codes": laws.evaluate(2.0, codes).stress.tolist()}
+
+
+def _means(rows: Sequence[Row]) -> list[float]:
+    """The distance decides between rates at which no trial is done."""
+    return [float(np.mean([row[key] for row in rows])) for key in ("evaluations", "chamfer")]
 
 
 def _bar_finding(rows: Sequence[Row], figure: Figure) -> str:
@@ -45,15 +50,12 @@ def _bar_finding(rows: Sequence[Row], figure: Figure) -> str:
     parts, best_rows = [], []
     for prior in "AB":
         own = [row for row in rows if row["prior"] == prior]
-        means = {
-            r["rate"]: np.mean([o["evaluations"] for o in own if o["rate"] == r["rate"]])
-            for r in own
-        }
-        best = sorted(sorted(means, key=means.__getitem__)[:3])
+        rates = {r["rate"]: [o for o in own if o["rate"] == r["rate"]] for r in own}
+        best = sorted(sorted(rates, key=lambda rate: _means(rates[rate]))[:3])
         chosen = [row for row in own if row["rate"] in best]
         best_rows += chosen
         parts.append(
-            f"prior {prior} takes {np.mean([means[rate] for rate in best]):.1f} evaluations at its "
+            f"prior {prior} takes {_means(chosen)[0]:.1f} evaluations at its "
             f"best rates {best}, with {done(chosen)}"
         )
         landscape.plot(np.linspace(0, 1, 101), own[0]["stress_along_codes"], label=f"prior {prior}")

@@ -7,11 +7,10 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import listing
+from .._fem.equilibrium import Equilibrium, State
 from .._fem.stepping import Path
-from .._problem.conditions import Loading
 from .._problem.model import Problem
 from .crossing import crossing_members
-from .modes import blame, turning
 
 _UNTESTED_STRAIN = 1e-3  # this far past a test is within its noise
 _TO_BLAME = 0.1  # of the worst member's share in an instability
@@ -37,26 +36,28 @@ class Frame:
     force: Floats
 
 
-def judge(problem: Problem, path: Path, frames: Sequence[Frame]) -> list[Finding]:
+def judge(
+    problem: Problem, equilibrium: Equilibrium, path: Path, frames: Sequence[Frame]
+) -> list[Finding]:
     """`problem` is made of the members that took the path."""
     return [
-        *_instability(problem, path, frames),
+        *_instability(equilibrium, path),
         *_buckling(problem, frames),
         *_extrapolation(problem, frames),
         *_crossing(problem, frames),
     ]
 
 
-def _members(problem: Problem, rows: Ints) -> str:
+def members_named(problem: Problem, rows: Ints) -> str:
     ids = problem.lattice.member_ids[rows]
     return f"member {ids[0]}" if len(ids) == 1 else f"{len(ids)} members ({listing(ids, 5)})"
 
 
 def _named(problem: Problem, rows: Ints) -> str:
-    return f"{_members(problem, rows)} {'is' if len(rows) == 1 else 'are'}"
+    return f"{members_named(problem, rows)} {'is' if len(rows) == 1 else 'are'}"
 
 
-def _worst_first(excess: Floats, limit: float) -> Ints:
+def worst_first(excess: Floats, limit: float) -> Ints:
     rows = np.flatnonzero(excess > limit)
     return rows[np.argsort(-excess[rows], kind="stable")]
 
@@ -71,53 +72,31 @@ def initial_moduli(problem: Problem) -> Floats:
     return problem._law.bind(parameters)(np.zeros(len(parameters)))[1]
 
 
-def _instability(problem: Problem, path: Path, frames: Sequence[Frame]) -> Iterator[Finding]:
-    def finding(event: str, cure: str, at: float, shares: Floats) -> Finding:
-        rows = _worst_first(shares, _TO_BLAME * shares.max())
-        cause = f", driven by {_members(problem, rows)}" if len(rows) else ""
+def _instability(equilibrium: Equilibrium, path: Path) -> Iterator[Finding]:
+    def finding(event: str, cure: str, brink: State) -> Finding:
+        shares, at = _blame(equilibrium, brink), brink.load_factor
+        rows = worst_first(shares, _TO_BLAME * shares.max())
+        cause = f", driven by {members_named(equilibrium.problem, rows)}" if len(rows) else ""
         return Finding("unstable", f"{event} load factor {at:.6g}{cause}. {cure}", rows, at)
 
-    snapping = "the lattice snaps through at", "Stay under that load, or stiffen it there."
-    if (onset := path.unstable_from) is not None:
-        yield finding(
-            "the tangent is not positive definite from",
-            "The lattice would buckle as a whole. Lower the load, or brace it there.",
-            onset,
-            _blame(problem, next((f for f in frames if f.load_factor >= onset), frames[-1])),
-        )
-    if path.snaps:  # the state at the brink is not kept, but the members that flipped show it
-        limit, rest = path.snaps[0], 0 * problem.lattice.nodes
-        before = [rest, *(f.displacement for f in frames if f.load_factor <= limit)][-1]
-        after = next((f for f in frames if f.load_factor > limit), frames[-1]).displacement
-        turns = turning(problem.lattice, before, after - before) / problem.lattice.lengths**2
-        yield finding(*snapping, limit, turns)
-    elif path.at_limit:
-        yield finding(*snapping, path.last.load_factor, _blame(problem, frames[-1]))
+    if path.first_unstable is not None:
+        cure = "The lattice would buckle as a whole. Lower the load, or brace it there."
+        yield finding("the tangent is not positive definite from", cure, path.first_unstable)
+    if path.first_limit is not None:
+        cure = "Stay under that load, or stiffen it there."
+        yield finding("the lattice snaps through at", cure, path.first_limit)
 
 
-def _blame(problem: Problem, frame: Frame) -> Floats:
-    members, stretch = problem._members, elastic_stretch(problem, frame)
-    tangent = problem._law.bind(members.parameters)(stretch - 1)[1]
-    rigidity = tangent * members.area * problem.units._force_per_stress_area()
-    stiffness = rigidity / problem.lattice.lengths * (stretch / frame.stretch) ** 2
-    fixed = _loading_of(problem, frame).fixed
-    return blame(problem.lattice, fixed, frame.displacement, frame.force, stiffness)
+def _blame(equilibrium: Equilibrium, brink: State) -> Floats:
+    """The stiffness that each pushed member takes from the mode that gives way.
 
-
-def _loading_of(problem: Problem, frame: Frame) -> Loading:
-    """The case that this is an equilibrium of. Of several, the one that holds the least."""
-    lattice = problem.lattice
-    spans, inner = lattice._spans(lattice.nodes + frame.displacement), 0 * lattice.nodes
-    pulls = spans * (frame.force / np.linalg.norm(spans, axis=1))[:, None]
-    np.add.at(inner, lattice.ends, np.stack([-pulls, pulls], axis=1))
-
-    def mismatch(loading: Loading) -> tuple[bool, bool, int]:
-        at, fixed = frame.load_factor, loading.fixed
-        moved = not np.allclose(frame.displacement[fixed], at * loading.moves[fixed], atol=0)
-        unbalanced = np.abs(inner - at * loading.forces)[~fixed] > 1e-2 * np.abs(frame.force).max()
-        return moved, bool(unbalanced.any()), int(fixed.sum())
-
-    return min(problem._loadings, key=mismatch)
+    That is −N/l times the square of how far its ends move around each other.
+    """
+    lattice, push = equilibrium.problem.lattice, (-equilibrium.internals(brink).force).clip(0)
+    mode = equilibrium.softest_mode(brink.members, brink.displacement, brink.load_factor)
+    spans, change = lattice._spans(lattice.nodes + brink.displacement), lattice._spans(mode)
+    lengths = np.linalg.norm(spans, axis=1)
+    return push / lengths * ((change**2).sum(1) - ((spans * change).sum(1) / lengths) ** 2).clip(0)
 
 
 def _on_the_way(frames: Sequence[Frame], history: Floats) -> str:
@@ -136,10 +115,9 @@ def _buckling(problem: Problem, frames: Sequence[Frame]) -> Iterator[Finding]:
         area, unit = problem._members.area, problem.units._force_per_stress_area()
         euler = problem._euler_strains * area**2 * initial_moduli(problem) * unit
         usage = pushes.max(axis=0) / euler
-        if len(rows := _worst_first(usage, 1.0)):
+        if len(rows := worst_first(usage, 1.0)):
             when = _on_the_way(frames, pushes[:, rows[0]])
-            # That option limits only the states that are compared with the target.
-            helps = not when and not problem.design.get("buckling")
+            helps = not problem.design.get("buckling")
             yield Finding(
                 "buckling",
                 f"{_named(problem, rows)} pushed past the Euler load of a pinned {problem.section} "
@@ -156,7 +134,7 @@ def _extrapolation(problem: Problem, frames: Sequence[Frame]) -> Iterator[Findin
     low, high = prior._tested_at(codes)
     stretches = np.stack([elastic_stretch(problem, frame) for frame in frames])
     for excess, limit, way in ((stretches / high - 1, high, 1), (1 - stretches / low, low, -1)):
-        if not len(rows := _worst_first(excess.max(axis=0), _UNTESTED_STRAIN)):
+        if not len(rows := worst_first(excess.max(axis=0), _UNTESTED_STRAIN)):
             continue
         worst = rows[0]
         curve = prior._curves[prior._space.nearest(codes[[worst]])[0]]
@@ -179,7 +157,7 @@ def _crossing(problem: Problem, frames: Sequence[Frame]) -> Iterator[Finding]:
     if len(rows := crossing_members(problem.lattice, path, problem._members.area)):
         yield Finding(
             "crossing",
-            f"{_members(problem, rows)} pass through each other under load. Real ones would "
+            f"{members_named(problem, rows)} pass through each other under load. Real ones would "
             "collide. Lower the load, or narrow the bounds of the design.",
             rows,
         )

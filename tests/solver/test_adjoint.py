@@ -1,0 +1,98 @@
+"""Taylor tests of the solve as a pyadjoint Block."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyadjoint
+import pytest
+import torch
+from scipy.spatial import ConvexHull
+
+import cprior_fem as cp
+from cprior_fem import adjoint, solids
+from helpers import SQUARE, arch, cantilever
+
+
+@pytest.fixture(autouse=True)
+def _tape():
+    pyadjoint.continue_annotation()
+    with pyadjoint.set_working_tape():
+        yield
+    pyadjoint.pause_annotation()
+
+
+def functional(*displacements):
+    return sum(torch.sin(3 * u + number).sum() for number, u in enumerate(displacements))
+
+
+def moved(problem):
+    right = cp.Support(cp.Box([0.5, -1], [0.5, 0]), move={"x": 0.3, "y": -0.1})
+    return replace(problem, supports=[*problem.supports, right])
+
+
+def check_taylor(problem, name, centre, spread, count, factors=(1.0,)):
+    random = np.random.default_rng(0)
+    first, second = (adjoint.Array(centre + spread * random.uniform(-1, 1, count)) for _ in "ab")
+    # With mixed signs the second-order term can all but cancel, and then no rate shows.
+    way = adjoint.Array(spread * random.uniform(0, 1, count))
+    states = adjoint.trajectory(problem, factors, **{name: first})
+    value = adjoint.apply(functional, *states)
+    reduced = pyadjoint.ReducedFunctional(value, pyadjoint.Control(first))
+    for point in (first, second):
+        assert pyadjoint.taylor_test(reduced, point, way) > 1.9
+    with pyadjoint.stop_annotating():
+        fresh = adjoint.apply(functional, *adjoint.trajectory(problem, factors, **{name: second}))
+    assert float(reduced(second)) == pytest.approx(float(fresh), rel=1e-10) != float(value)
+    assert float(reduced.tlm(way)) == pytest.approx(reduced.derivative()._ad_dot(way), rel=1e-8)
+
+
+@pytest.mark.parametrize("with_moves", [False, True])
+@pytest.mark.parametrize(
+    ("name", "centre", "spread"),
+    [("code", 0, 0.5), ("modulus", 1, 0.4), ("expansion", 2e-3, 1e-3), ("area", 1, 0.4)],
+)
+def test_taylor_rates(prior, name, centre, spread, with_moves):
+    material = cp.NeoHookean(1) if name == "modulus" else prior
+    problem = cantilever(material, (0.2, 0.03), expansion=1e-3, temperature_change=50, steps=3)
+    problem = moved(problem) if with_moves else problem
+    check_taylor(problem, name, centre, spread, len(problem.lattice.ends))
+
+
+def test_taylor_rates_of_a_trajectory(prior):
+    problem = moved(cantilever(prior, (0.2, 0.03), steps=4))
+    check_taylor(problem, "code", 0, 0.5, len(problem.lattice.ends), (0.25, 0.6, 1.0))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_taylor_rates_of_a_solid(solid_prior, dimension):
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
+    cube = cp.Surface(corners, ConvexHull(corners).simplices)
+    mesh = solids.Mesh.fill(SQUARE, 0.3) if dimension == 2 else solids.Mesh.fill(cube, 1.0)
+    left, right = (
+        cp.Box([x] + [-1] * (dimension - 1), [x] + [1] * (dimension - 1)) for x in (-0.5, 0.5)
+    )
+    held = [cp.Support(left), cp.Support(right, move={"x": 0.3})]
+    problem = solids.Problem(mesh, solid_prior, held, [cp.Traction(0.05)], steps=2)
+    check_taylor(problem, "code", 0, 0.5, len(mesh.cells))
+
+
+def test_a_replay_that_fails_raises_and_the_next_is_sound():
+    modulus = adjoint.Array([1.0, 1.0])
+    value = adjoint.apply(functional, adjoint.solve(arch(0.005), modulus=modulus))
+    reduced = pyadjoint.ReducedFunctional(value, pyadjoint.Control(modulus))
+    gradient = reduced.derivative().values
+    with pytest.raises(cp.SolveError, match="limit load"):
+        reduced(adjoint.Array([0.1, 0.1]))
+    assert float(reduced(adjoint.Array([1.0, 1.0]))) == pytest.approx(float(value))
+    assert reduced.derivative().values == pytest.approx(gradient)
+
+
+def test_a_design_records_nothing_on_the_users_tape():
+    problem = arch(0.005)
+    cp.design(problem, cp.Target(points=[[0, 0.28]], nodes=[2]))
+    assert pyadjoint.annotate_tape() and not pyadjoint.get_working_tape().get_blocks()
+
+
+def test_a_variable_that_the_law_lacks_is_refused():
+    with pytest.raises(cp.InputError, match="variable cannot be 'code'"):
+        adjoint.solve(arch(0.005), code=adjoint.Array([0, 0]))

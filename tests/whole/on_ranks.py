@@ -1,0 +1,79 @@
+"""What test_mpi.py runs under mpirun. Every rank must hold the same whole answers."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+import cprior_fem as cp
+
+WORLD = MPI.COMM_WORLD
+SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+LEFT, RIGHT = (cp.Box([x, 0], [x, 1]) for x in (0, 1))
+
+
+def star():
+    """Three members that meet at the loaded joint, so that each rank holds a share of it."""
+    lattice = cp.Lattice([[-1, 1], [0.2, 1], [1, 1], [0, 0]], [[1, 4], [4, 2], [3, 4]], area=1)
+    conditions = [cp.Support([1, 2, 3])], [cp.Force([4], [0.1, -0.5])]
+    return cp.Problem(lattice, cp.NeoHookean([1, 2, 3]), *conditions, steps=1)
+
+
+def tiny():
+    bar = cp.Lattice([[0, 0], [1, 0]], [[1, 2]], area=1)  # fewer members than ranks
+    conditions = [cp.Support([1]), cp.Support([2], ["y"])], [cp.Force([2], [0.5, 0])]
+    lone = cp.solve(cp.Problem(bar, cp.Linear(1), *conditions, steps=1))
+    joint = cp.solve(star())
+    return {"bar": lone.displacement, "star": joint.displacement, "forces": joint.force}
+
+
+def small():
+    import pyadjoint
+
+    from cprior_fem import adjoint, solids
+
+    prior = cp.fit_prior(cp.read_curves(Path(__file__).parents[2] / "demos/data/curves/*.csv"))
+    lattice = cp.Lattice.fill(SQUARE, 0.2, area=1)
+    held = [cp.Support(LEFT), cp.Support(RIGHT, move={"x": 0.3})]
+    heat = {"expansion": 1e-3, "temperature_change": 40, "steps": 3}
+    problem = cp.Problem(lattice, prior, held, [cp.Traction(0.5)], **heat)
+    code = adjoint.Array(np.sin(np.arange(len(lattice.ends))) / 2)
+    pyadjoint.continue_annotation()
+    with pyadjoint.set_working_tape():
+        motion = adjoint.solve(problem, code=code)
+        value = adjoint.apply(lambda u: u.square().sum(), motion)
+        reduced = pyadjoint.ReducedFunctional(value, pyadjoint.Control(code))
+    target = cp.Target(displacements=motion.values, nodes="all")
+    solid = solids.Problem(
+        solids.Mesh.fill(SQUARE, 0.3), solids.SolidPrior.load("solid.prior"), held, steps=2
+    )
+    try:
+        arch = cp.Lattice([[-1, 0], [0, 0.3], [1, 0]], [[1, 2], [2, 3]], area=1)
+        cp.solve(cp.Problem(arch, cp.Linear(1), [cp.Support([1, 3])], [cp.Force([2], [0, -0.02])]))
+    except cp.SolveError as error:
+        limit = round(error.load_factor, 3)
+    return {
+        "displacement": motion.values,
+        "gradient": reduced.derivative().values,
+        "tangent": float(reduced.tlm(code)),
+        "design": cp.design(problem, target, max_evaluations=6).members["code"],
+        "solid": solids.solve(solid).displacement,
+        "solid design": solids.design(solid, lattice.nodes * [1.3, 0.8], max_evaluations=4).code,
+        "limit": limit,
+    }
+
+
+def broken():
+    problem = star()
+    cp.solve(problem)
+    if WORLD.rank == 1:
+        raise OSError("only here")
+    return cp.solve(problem)
+
+
+answers = {name: np.asarray(value).tolist() for name, value in globals()[sys.argv[1]]().items()}
+assert all(theirs == answers for theirs in WORLD.allgather(answers))
+if WORLD.rank == 0:
+    Path("answers.json").write_text(json.dumps(answers))

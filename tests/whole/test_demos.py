@@ -1,0 +1,71 @@
+"""Each demo meets its tolerance, and the studies run and resume."""
+
+import re
+import runpy
+
+import numpy as np
+import pytest
+
+from cprior_fem._cli.arguments import STUDIES
+from helpers import ROOT, columns, summary
+
+
+@pytest.mark.parametrize(
+    ("name", "figure", "tolerance"),
+    [
+        ("bar", "chamfer", 1e-6),
+        ("airfoil", "chamfer", 3e-6),
+        ("crack", "chamfer", 1e-3),
+        ("circle", "chamfer", 2.8e-3),
+        ("heart", "chamfer", 2.1e-3),
+        ("cube", "shape_error", 0.01 * 130),
+        ("spring", "force_error", 0.01),
+        ("strip", "shape_error", 0.2),
+    ],
+)
+def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):
+    done = cprior("demo", name)
+    assert done.status == 0 and summary(name)["stable"] and summary(name)[figure] <= tolerance
+    assert (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
+
+
+def test_the_demos_heart_is_the_papers_curve():
+    x, y = runpy.run_path(ROOT / "demos/heart.py")["heart"](np.linspace(0, 6, 50)).T
+    assert (x**2 + y**2 - 1) ** 3 == pytest.approx(x**2 * y**3, abs=1e-12)
+
+
+def plug_in(name, capsys):
+    script = ROOT / "demos" / f"{name}.py"
+    assert len(script.read_text().splitlines()) < 60
+    runpy.run_path(script)
+    return [float(n) for n in re.findall(r"\d[\d.]*(?:e[-+]\d+)?", capsys.readouterr().out)]
+
+
+def test_the_operator_in_a_users_form(capsys):
+    mean, iterations = plug_in("own_form", capsys)
+    assert 0.22 < mean < 0.27 and iterations < 8  # one material throughout would give 0.2
+
+
+def test_the_solve_on_a_users_tape(capsys):
+    assert plug_in("own_tape", capsys)[0] < 1e-3
+
+
+def test_the_studies_run_and_resume(cprior, tmp_path):
+    first, folder = cprior("study", "--quick"), tmp_path / "studies/quick"
+    assert first.status == 0
+    for name in STUDIES:
+        assert len(columns(folder / f"{name}.csv")["evaluations"]) > 1
+        assert (folder / f"{name}.png").stat().st_size > 10_000
+    lost = sorted((folder / "trials").iterdir())[0]
+    lost.write_text(lost.read_text()[:50])
+    again = cprior("study", "--quick")
+    assert again.err.count("running") == 1 and again.out == first.out
+
+
+def test_a_sweep_over_seeds_writes_one_table(cprior, tmp_path):
+    cprior("init")
+    settings = "design.field=siren", "design.catalogue=false", "design.max_evaluations=6"
+    cprior("sweep", "problem.toml", "--seeds", 2, *(f"--set={s}" for s in settings), "--out", "out")
+    table = columns("out/sweep.csv")
+    assert list(table["design.seed"]) == [0, 1] and np.ptp(table["shape_error"]) > 0
+    assert table["shape_error"][1] == summary("out/run_002")["shape_error"]

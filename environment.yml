@@ -12,6 +12,7 @@ dependencies:
   - python-gmsh=4.15
   - pytorch-cpu=2.13
   - c-compiler  # FFCx compiles the forms
+  - libblas=*=*openblas  # it factorises faster than MKL on AMD processors
   - numpy
   - scipy
   - matplotlib-base

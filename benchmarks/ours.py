@@ -1,8 +1,10 @@
 """One of our own measurements, in a process of its own: ours.py NAME [ARGUMENT...]."""
 
+import gc
 import json
 import resource
 import runpy
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -23,12 +25,12 @@ PROBLEMS = Path(__file__).parents[2] / "shared" / "problems"
 
 
 def best_of(work: Callable[[], Any], most: int = 5, seconds: float = 5.0) -> tuple[float, Any]:
-    times, value = [], None
-    while len(times) < most and sum(times) < seconds:
-        value, started = None, time.perf_counter()  # the last value's memory is freed first
-        value = work()
-        times.append(MPI.COMM_WORLD.allreduce(time.perf_counter() - started, MPI.MAX))
-    return min(times), value
+    runs: list[tuple[float, Any]] = []
+    while len(runs) < most and sum(taken for taken, _ in runs) < seconds:
+        gc.collect()  # so that the peak memory is that of one run
+        started, value = time.perf_counter(), work()
+        runs.append((MPI.COMM_WORLD.allreduce(time.perf_counter() - started, MPI.MAX), value))
+    return min(runs, key=lambda run: run[0])
 
 
 def grid_problem(n: int, law: str) -> cp.Problem:
@@ -47,15 +49,21 @@ def forward(n: str, law: str, file: str) -> dict[str, Any]:
     """From the arrays to the displacement: the mesh, the forms, the matrix and every load step."""
     cp.solve(grid_problem(3, law))  # start-up: imports, and forms compiled on a new machine
     problem = grid_problem(int(n), law)
-    seconds, _ = best_of(lambda: load(equilibria_of(problem)[0], problem._members) and None)
-    result = cp.solve(problem)
+
+    def solve() -> tuple[float, np.ndarray, np.ndarray]:
+        (equilibrium,), started = equilibria_of(problem), time.perf_counter()
+        last = load(equilibrium, problem._members).last
+        assert last.load_factor == 1 and last.stable
+        return time.perf_counter() - started, last.displacement, equilibrium.internals(last).force
+
+    seconds, (steps, displacement, force) = best_of(solve)
     if MPI.COMM_WORLD.rank == 0:
-        np.save(file, result.displacement)
+        np.save(file, displacement)
     return {
-        "members": len(result.force),
+        "members": len(force),
         "seconds": seconds,
-        "steps_alone": result.summary["seconds"],
-        "largest_force": np.abs(result.force).max(),
+        "steps_alone": steps,
+        "largest_force": np.abs(force).max(),
     }
 
 
@@ -84,10 +92,11 @@ def _figures(seconds: float, result: cp.Result) -> dict[str, Any]:
     summary = result.summary
     return {
         "members": len(result.force),
-        "seconds": seconds,
         "evaluations": summary["evaluations"],
         "error": summary.get("shape_error", summary.get("chamfer")),
         "status": result.status,
+        "seconds": seconds,
+        "search": summary["seconds"],
     }
 
 
@@ -109,6 +118,11 @@ def outline(size: str) -> dict[str, Any]:
     curve = cp.Outline(demo["heart"](np.radians(90 + np.arange(720) / 2)))
     problem = replace(demo["build"](), lattice=lattice, supports=[cp.Support(middle)], target=curve)
     return _figures(*best_of(lambda: cp.design(problem, tolerance=2.5e-3, progress=True), 1))
+
+
+def start_up() -> dict[str, Any]:
+    command = [sys.executable, "-m", "cprior_fem", "--help"]
+    return {"seconds": best_of(lambda: subprocess.run(command, capture_output=True, check=True))[0]}
 
 
 if __name__ == "__main__":

@@ -7,14 +7,21 @@ from petsc4py import PETSc
 
 from .._base.arrays import Floats
 
-_OPTIONS = {
-    # The supernodal method is LLᵀ, so it succeeds only on a positive definite matrix.
-    "mat_cholmod_factor": "supernodal",
-    "mat_cholmod_print": 0,
-    "mat_mumps_icntl_13": 1,  # or the inertia is wrong in parallel
-    "mat_mumps_icntl_14": 50,  # room for the pivoting that an indefinite matrix needs
-    "mat_mumps_icntl_24": 1,
-    "mat_mumps_cntl_3": -1e-200,  # only a true zero is a null pivot, whatever the units
+# The supernodal method is LLᵀ, so it succeeds only on a positive definite matrix.
+_CHOLMOD = {"factor": "supernodal", "print": 0}
+_MUMPS = {
+    "icntl_13": 1,  # or the inertia is wrong in parallel
+    "icntl_14": 50,  # room for the pivoting that an indefinite matrix needs
+    "icntl_24": 1,
+    "cntl_3": -1e-200,  # only a true zero is a null pivot, whatever the units
+}
+_METHODS: dict[str, tuple[str, dict[str, Any]]] = {
+    # In 2D, finding a better ordering than AMD's takes longer than it saves.
+    "serial 2D": ("cholmod", _CHOLMOD | {"nmethods": 1}),
+    "serial 3D": ("cholmod", _CHOLMOD),
+    # METIS, and neither scaling nor pivoting, which a positive definite matrix does not need.
+    "parallel": ("mumps", _MUMPS | {"icntl_7": 5, "icntl_8": 0, "cntl_1": 0.0}),
+    "indefinite": ("mumps", _MUMPS),
 }
 
 
@@ -29,26 +36,30 @@ class Factor:
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.solver: Any = None  # None after a failure
         self.definite = True
-        self.count = 0
 
     def update(self) -> bool:
         """Factorise the matrix as it now is. False if it is singular."""
-        self.count += 1
-        if self._matrix.comm.size == 1 and self.definite and self._factorise("cholmod"):
-            return True
-        negative, zero = 0, 1
-        if self._factorise("mumps"):
-            negative, zero, _ = self.solver.getFactorMatrix().getInertia()
+        if self.definite:
+            if self._matrix.comm.size == 1:
+                if self._factorise(f"serial {self._matrix.getBlockSize()}D"):
+                    return True
+            elif self._inertia("parallel") == (0, 0):
+                return True
+        negative, zero = self._inertia("indefinite")
         self.definite = not negative and not zero
         return not zero
 
-    def _factorise(self, package: str) -> bool:
-        solver = self._solvers.pop(package, None)
-        options = PETSc.Options("cprior_")
-        fresh = [name for name in _OPTIONS if solver is None and name not in options]
+    def _inertia(self, method: str) -> tuple[int, int]:
+        """The counts of negative and of zero pivots."""
+        return self.solver.getFactorMatrix().getInertia()[:2] if self._factorise(method) else (0, 1)
+
+    def _factorise(self, method: str) -> bool:
+        solver, (package, settings) = self._solvers.pop(method, None), _METHODS[method]
+        options = PETSc.Options(f"cprior_mat_{package}_")
+        fresh = [name for name in settings if solver is None and name not in options]
         try:
             for name in fresh:
-                options[name] = _OPTIONS[name]
+                options[name] = settings[name]
             solver = solver or self._new_solver(package)
             solver.setUp()
             solved = not solver.getFailedReason()
@@ -60,7 +71,7 @@ class Factor:
             for name in fresh:
                 del options[name]
         if solved:  # a solver that has failed once goes on failing, so it is not kept
-            self._solvers[package] = solver
+            self._solvers[method] = solver
         self.solver = solver if solved else None
         return solved
 

@@ -17,6 +17,7 @@ from .trial import Trial
 
 _FIRST_DAMPING = 3.0
 _MATRIX_FREE_ITERATIONS = 60
+_DENSE_WORK = 3e8
 
 
 class GaussNewton:
@@ -61,9 +62,11 @@ def model_step(current: Trial, damping: float) -> tuple[Floats, float]:
     room = field.lower - here, field.upper - here
     lower, upper = (np.clip(sign * field.stride, *room) for sign in (-1, 1))
     weight = damping * max(current.objective, 1e-300) / len(here) / field.stride**2
-    step, value = (_dense_step if current.is_small else _matrix_free_step)(
-        current, weight, lower, upper
-    )
+    rows = len(current.observed)
+    # With so many variables for each residual, a rough step is as good and far cheaper.
+    wide = len(here) > 8 * rows and rows**2 * len(here) > _DENSE_WORK
+    method = _dense_step if current.is_small and not wide else _matrix_free_step
+    step, value = method(current, weight, lower, upper)
     return (here + step).clip(field.lower, field.upper), value
 
 

@@ -20,6 +20,7 @@ from .colours import TARGET, Colouring, by_material
 from .result import Result
 
 MOST_ARROWS = 200
+_MOST_LINES = 200_000  # more are a pixel long, and take minutes to draw as lines
 SIGNATURE = "cprior_fem"  # in every picture, to tell ours from the user's
 
 
@@ -60,7 +61,10 @@ def _draw(
         np.clip((32 if lattice.dimension == 2 else 16) / len(lattice.ends) ** 0.5, 0.1, 3.0)
     )
     for place, colour in enumerate(colouring.colours):
-        if len(pairs := lattice.ends[colouring.places == place]):
+        pairs = lattice.ends[colouring.places == place]
+        if len(lattice.ends) > _MOST_LINES:
+            axes.plot(*points[pairs].mean(axis=1).T, ",", color=colour)
+        elif len(pairs):
             _lines(axes, points, pairs, color=colour, linewidth=width)
     draw_target(axes, goal)
 

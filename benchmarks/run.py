@@ -1,0 +1,127 @@
+"""Every benchmark, as the tables of docs/performance.md: ./run python benchmarks/run.py [--quick]
+
+Each measurement has a process of its own, on one thread. OpenSeesPy is installed on first use
+into an environment of its own in the cache, since its licence keeps it out of ours.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cprior_fem._base.files import cache_folder
+
+HERE = Path(__file__).parent
+QUICK = "--quick" in sys.argv[1:]
+SYSTEMS = "UmfPack", "SparseGeneral", "Mumps", "BandSPD", "ProfileSPD"  # SparseSYM crashes
+
+
+def measured(*command: object) -> dict[str, Any]:
+    done = subprocess.run(
+        [str(part) for part in command],
+        env=os.environ | {"OMP_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        timeout=1800,
+    )
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    return json.loads(next(line for line in done.stdout.splitlines() if line.startswith("{")))
+
+
+def ours(*arguments: object, ranks: int = 1) -> dict[str, Any]:
+    launcher = ("mpirun", "-n", ranks) if ranks > 1 else ()
+    return measured(*launcher, sys.executable, HERE / "ours.py", *arguments)
+
+
+def peer_python() -> Path:
+    home = cache_folder() / "opensees"
+    if not (home / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+        subprocess.run([home / "bin/pip", "install", "-q", "openseespy", "numpy"], check=True)
+        (home / "ready").touch()
+    return home / "bin/python"
+
+
+def row(*cells: object) -> None:
+    texts = (
+        f"{c:.3g}" if isinstance(c, float) else f"{c:,}" if isinstance(c, int) else c for c in cells
+    )
+    print("| " + " | ".join(map(str, texts)) + " |", flush=True)
+
+
+def heading(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def difference(first: Path, second: Path) -> float:
+    """Relative to the largest displacement. A timing of a wrong answer is of no use."""
+    a, b = np.load(first), np.load(second)
+    if not (gap := float(np.abs(a - b).max() / np.abs(a).max())) < 1e-8:
+        sys.exit(f"{first.name} and {second.name} differ by {gap:.1e}")
+    return gap
+
+
+def against_opensees(scratch: Path) -> None:
+    heading("members", "ours (s)", "of that, steps", "with the prior", "OpenSeesPy", "its solver",
+            "KrylovNewton", "speed-up", "difference", "GiB")  # fmt: skip
+    systems, own, theirs = SYSTEMS, scratch / "ours.npy", scratch / "theirs.npy"
+    for n in (12, 58) if QUICK else (12, 58, 183):
+        prior, linear = (ours("forward", n, law, own) for law in ("prior", "linear"))
+        peer = peer_python(), HERE / "opensees.py", n
+        tolerance, times, gaps = 1e-10 * linear["largest_force"], {}, []  # as ours stops
+        for system in systems:
+            times[system] = measured(*peer, system, "Newton", tolerance, theirs)["seconds"]
+            gaps.append(difference(own, theirs))
+        best = min(times, key=times.__getitem__)
+        krylov = measured(*peer, best, "KrylovNewton", tolerance, theirs)["seconds"]
+        row(linear["members"], linear["seconds"], linear["steps_alone"], prior["seconds"],
+            times[best], best, krylov, times[best] / linear["seconds"], max(gaps),
+            linear["gibibytes"])  # fmt: skip
+        systems = tuple(s for s in systems if s in SYSTEMS[:3] or times[s] < 2 * times[best])
+
+
+def scaling(scratch: Path) -> None:
+    heading("members", "ranks", "seconds", "GiB in all", "difference from 1 rank")
+    for n, counts in ((58, (1, 2)),) if QUICK else ((183, (1, 2)), (578, (1, 2, 3))):
+        for ranks in counts:
+            found = ours("forward", n, "linear", scratch / f"{ranks}.npy", ranks=ranks)
+            gap = difference(scratch / "1.npy", scratch / f"{ranks}.npy") if ranks > 1 else ""
+            row(found["members"], ranks, found["seconds"], found["gibibytes"], gap)
+
+
+def gradients() -> None:
+    heading("nodes a side", "law", "forward (s)", "gradient (s)", "share")
+    for n in (12, 58) if QUICK else (12, 58, 183):
+        for law in ("linear", "prior"):
+            found = ours("gradient", n, law)
+            row(n, law, found["forward"], found["seconds"], found["seconds"] / found["forward"])
+
+
+def designs() -> None:
+    heading(
+        "design", "members", "evaluations", "error", "status", "whole call (s)", "search (s)", "GiB"
+    )
+    runs = {name: ("design", name) for name in ("airfoil", "crack", "circle", "heart")}
+    plain = json.dumps({"optimizer": "adam", "continuation": False})
+    runs["heart, Adam without continuation"] = "design", "heart", plain
+    for size in (0.02,) if QUICK else (0.02, 0.0059):
+        runs[f"heart outline, size {size}"] = "outline", size
+    for name, arguments in runs.items():
+        row(name, *ours(*arguments).values())
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        against_opensees(Path(folder))
+        scaling(Path(folder))
+    gradients()
+    designs()
+    print(f"\n`cprior --help`: {ours('start_up')['seconds']:.3g} s")

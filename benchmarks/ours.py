@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from grid import FORCE, STEPS, grid
 from mpi4py import MPI
+from scipy.spatial import KDTree
 
 import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
@@ -65,6 +66,16 @@ def forward(n: str, law: str, file: str) -> dict[str, Any]:
         "steps_alone": steps,
         "largest_force": np.abs(force).max(),
     }
+
+
+def cube(n: str) -> dict[str, Any]:
+    """n × n × n nodes, each joined to its 18 nearest, clamped on one face and pulled on another."""
+    nodes = np.indices([int(n)] * 3).reshape(3, -1).T
+    lattice = cp.Lattice(nodes, KDTree(nodes).query_pairs(1.5, output_type="ndarray") + 1, area=1)
+    left, right = (lattice.node_ids[nodes[:, 0] == x] for x in (0, int(n) - 1))
+    problem = cp.Problem(lattice, cp.Linear(1), [cp.Support(left)], [cp.Force(right, [*FORCE, 0])])
+    seconds, result = best_of(lambda: cp.solve(problem))
+    return {"members": len(result.force), "steps": result.summary["seconds"], "seconds": seconds}
 
 
 def gradient(n: str, law: str) -> dict[str, Any]:

@@ -97,6 +97,12 @@ def scaling(scratch: Path) -> None:
             row(found["members"], ranks, found["seconds"], found["gibibytes"], gap)
 
 
+def in_3d() -> None:
+    heading("members", "load steps (s)", "with the verdict (s)", "GiB")
+    for n in (11,) if QUICK else (11, 23):
+        row(*ours("cube", n).values())
+
+
 def gradients() -> None:
     heading("nodes a side", "law", "forward (s)", "gradient (s)", "share")
     for n in (12, 58) if QUICK else (12, 58, 183):
@@ -122,6 +128,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         against_opensees(Path(folder))
         scaling(Path(folder))
+    in_3d()
     gradients()
     designs()
     print(f"\n`cprior --help`: {ours('start_up')['seconds']:.3g} s")

@@ -23,13 +23,16 @@ def communicator() -> Any:
     except ImportError:
         return SimpleNamespace(rank=0, size=1)
     if MPI.COMM_WORLD.size > 1:
-        _stop_all_on_error()
+        _prepare_for_ranks()
     return MPI.COMM_SELF if _alone.get() else MPI.COMM_WORLD
 
 
 @functools.cache
-def _stop_all_on_error() -> None:
-    """Left alone, a rank that raises would wait in MPI_Finalize while the others wait for it."""
+def _prepare_for_ranks() -> None:
+    if "OMP_NUM_THREADS" not in os.environ:  # also for the user's own work between our calls
+        _thread_pools(len(sys.modules)).limit(limits=1)
+        os.environ["OMP_NUM_THREADS"] = "1"
+    # Left alone, a rank that raises would wait in MPI_Finalize while the others wait for it.
     previous = sys.excepthook
     sys.excepthook = lambda *error: fail_together(lambda: previous(*error), 1)
 
@@ -105,7 +108,16 @@ def one_thread() -> Iterator[None]:
 
     The arrays here are too small to gain from threads, and ranks would fight for the cores.
     """
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(None if "OMP_NUM_THREADS" in os.environ else 1):
+    if "OMP_NUM_THREADS" in os.environ:
         yield
+    else:
+        with _thread_pools(len(sys.modules)).limit(limits=1):
+            yield
+
+
+@functools.lru_cache(1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes milliseconds, so it is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

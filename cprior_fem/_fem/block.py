@@ -13,6 +13,7 @@ import pyadjoint
 import scipy.sparse
 
 from .._base.arrays import Floats
+from .._base.parallel import one_thread
 from .equilibrium import Equilibrium, State
 from .stepping import load
 from .taped_array import Array
@@ -69,6 +70,7 @@ class SolveBlock(pyadjoint.Block):
             forces = partition.comm.allreduce(forces)
         return -self._equilibrium.solve(forces).reshape(shape)
 
+    @one_thread()
     def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> None:
         """A replay loads from rest, so that its result does not depend on the replays before."""
         members = self.states[0].members
@@ -84,6 +86,7 @@ class SolveBlock(pyadjoint.Block):
     def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Array:
         return Array(self.states[idx].displacement)
 
+    @one_thread()
     def prepare_evaluate_adj(self, inputs: Any, adj_inputs: Any, relevant: Any) -> list[Floats]:
         gradients = [np.zeros(value.values.shape) for value in inputs]
         for frame, seed in enumerate(adj_inputs):
@@ -98,6 +101,7 @@ class SolveBlock(pyadjoint.Block):
     ) -> Array:
         return Array(prepared[idx])
 
+    @one_thread()
     def evaluate_tlm_component(
         self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> Array:

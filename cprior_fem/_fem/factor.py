@@ -1,5 +1,8 @@
 """A kept Cholesky factorisation of the tangent, which also tells whether it is stable."""
 
+import ctypes
+import functools
+import platform
 from typing import Any
 
 import numpy as np
@@ -24,12 +27,25 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "indefinite": ("mumps", _MUMPS),
 }
 
+_LARGE = 300_000  # unknowns
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """MUMPS frees its workspace at each factorisation. Faulting it in again costs a sixth more."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(-4, 0)  # M_MMAP_MAX
+        mallopt(-1, 1 << 30)  # M_TRIM_THRESHOLD
+
 
 class Factor:
     """CHOLMOD on one rank. MUMPS on several, and wherever the tangent is indefinite."""
 
     def __init__(self, matrix: Any) -> None:
         self._matrix = matrix
+        if matrix.size[0] > _LARGE:
+            _keep_freed_memory()
         self._solvers: dict[str, Any] = {}
         self._right, self._left = matrix.createVecs()
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
@@ -103,6 +119,6 @@ class Factor:
 
 def missing_solvers() -> str:
     """What this build of PETSc lacks of what is needed here."""
-    needs = {name: PETSc.Sys.hasExternalPackage(name) for name in ("suitesparse", "mumps")}
+    needs = {name: PETSc.Sys.hasExternalPackage(name) for name in ("cholmod", "mumps", "metis")}
     needs["real double precision"] = PETSc.ScalarType == np.float64
     return ", ".join(name for name, present in needs.items() if not present)

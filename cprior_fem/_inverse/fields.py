@@ -14,6 +14,7 @@ from .._problem.options import Options
 from .space import Logarithmic, Space
 
 _MOST_PASSES = 5000
+_JITTER = 0.1  # of a large step: how far a seed moves each member's start
 
 
 class Field(Protocol):
@@ -127,6 +128,9 @@ def classes_of(problem: Problem, options: Options) -> Ints:
 
 def make_field(problem: Problem, options: Options, space: Space) -> Field:
     start = space.coordinates(problem._members)
+    if options.seed and options.field == "member":
+        shifts = np.random.default_rng(options.seed).uniform(-_JITTER, _JITTER, len(start))
+        start = (start + shifts).clip(0, np.resize(space.spans, len(start)))
     field: Field = PerMember(space, start, classes_of(problem, options))
     if options.field == "siren":
         from .siren import Siren

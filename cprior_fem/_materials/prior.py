@@ -140,6 +140,12 @@ class _Members:
         learnt, stated = self._network.respond(strain), rubber(strain)
         return self._blend(strain, learnt[0], stated[0]), self._blend(strain, learnt[1], stated[1])
 
+    def stress(self, strain: Tensor) -> Tensor:
+        """Faster than `respond`, unless a strain is so tiny that only that keeps its digits."""
+        if ((strain != 0) & (strain.abs() < 1e-6)).any():
+            return self.respond(strain)[0]
+        return self._blend(strain, self._network.stress(strain), rubber(strain)[0])
+
     def energy(self, strain: Tensor) -> Tensor:
         return self._blend(strain, self._network.energy(strain), rubber_energy(strain))
 
@@ -173,6 +179,6 @@ class PriorLaw:
         with torch.enable_grad():
             for part in chunks(len(strain)):
                 codes = torch.tensor(parameters[part], requires_grad=True)
-                stress = _Members(self.prior, codes).respond(_column(strain[part]))[0]
+                stress = _Members(self.prior, codes).stress(_column(strain[part]))
                 result[part] = torch.autograd.grad(stress.sum(), codes)[0].numpy()
         return self.scale * result

@@ -37,7 +37,9 @@ def _circle(field: str, seed: int, quick: bool, **options: Any) -> Row:
     if field == "member":  # the paper's start: a normal variable under the sigmoid
         shares = expit(np.random.default_rng(seed).standard_normal(len(problem.lattice.ends)))
         problem = replace(problem, expansion=np.interp(shares, [0, 1], problem.design["bounds"]))
-    return as_in_the_paper(problem, 2 if quick else 300, field=field, seed=seed, **options)
+    else:
+        options["seed"] = seed
+    return as_in_the_paper(problem, 2 if quick else 300, field=field, **options)
 
 
 def _field_trials(quick: bool) -> list[Row]:

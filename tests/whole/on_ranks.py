@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
+from threadpoolctl import threadpool_info
 
 import cprior_fem as cp
 
@@ -26,6 +27,7 @@ def tiny():
     conditions = [cp.Support([1]), cp.Support([2], ["y"])], [cp.Force([2], [0.5, 0])]
     lone = cp.solve(cp.Problem(bar, cp.Linear(1), *conditions, steps=1))
     joint = cp.solve(star())
+    assert WORLD.size == 1 or all(pool["num_threads"] == 1 for pool in threadpool_info())
     return {"bar": lone.displacement, "star": joint.displacement, "forces": joint.force}
 
 

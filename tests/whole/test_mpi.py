@@ -1,6 +1,7 @@
 """The same answers on any number of ranks, and one message when a rank fails."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -14,6 +15,7 @@ def mpirun(ranks, *command, folder):
     done = subprocess.run(
         ["timeout", "-k", "5", "120", "mpirun", "-n", str(ranks), sys.executable, *map(str, command)],
         cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL,
+        env={name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"},
     )  # fmt: skip
     assert done.returncode not in (124, 137), "it hung"
     return done

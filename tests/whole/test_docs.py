@@ -1,0 +1,53 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from helpers import ROOT, summary
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+def follow(page, cprior):
+    """Do what the page says, in order. Gives each command's run, under its second word."""
+    names, runs = {}, {}
+    for language, title, text in BLOCK.findall(page.read_text()):
+        if title:
+            Path(title).write_text(text)
+        elif language == "python":
+            exec(text, names)
+        elif language == "console" and page.stem == "tutorial":
+            for _, _, command, *words in map(shlex.split, text.splitlines()):
+                runs[command] = cprior(command, *words)
+                assert runs[command].status == 0, runs[command].err
+    return names, runs
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if "```python" in p.read_text() and p.stem != "tutorial"],
+    ids=lambda p: p.stem,
+)
+def test_the_examples_run(page, cprior):
+    assert "cp" in follow(page, cprior)[0]
+
+
+def test_the_tutorial_ends_in_a_sound_part(cprior, tmp_path):
+    runs = follow(ROOT / "docs/tutorial.md", cprior)[1]
+    assert "out of reach" in runs["check"].err and runs["design"].out.startswith("Sound")
+    assert summary("spread")["scatter"]["monte_carlo"]["mean"] > summary("result")["shape_error"]
+    assert len(list(tmp_path.glob("part_*.stl"))) == 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], anchor

@@ -1,0 +1,124 @@
+"""The package as it is shipped, and the promises that it keeps from release to release."""
+
+import argparse
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cprior_fem as cp
+from cprior_fem import adjoint, operators, solids
+from cprior_fem._cli.arguments import parser
+from helpers import ROOT, columns, summary
+
+HERE = Path(__file__).parent
+
+
+def python(code, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def test_importing_is_light_and_leaves_the_tape_alone():
+    done = python("""
+import sys, cprior_fem, cprior_fem._cli.main
+assert not {"torch", "dolfinx", "numpy", "gmsh"} & {*sys.modules}
+import pyadjoint
+tape = pyadjoint.get_working_tape()
+import cprior_fem.adjoint, cprior_fem.operators, cprior_fem.solids
+[getattr(cprior_fem, name) for name in cprior_fem.__all__]
+assert pyadjoint.get_working_tape() is tape and not pyadjoint.annotate_tape()
+""")
+    assert done.returncode == 0, done.stderr
+
+
+def test_without_dolfinx_it_says_how_to_get_it(tmp_path):
+    program = """
+import sys
+sys.modules["dolfinx"] = None
+from cprior_fem._cli.main import main
+print(main(["demo", "crack"]), main(["doctor"]))
+"""
+    done = python(program, cwd=tmp_path)
+    assert done.stdout.endswith("2 2\n") and "Traceback" not in done.stderr
+    assert "dolfinx is not installed" in done.stderr and "conda-forge" in done.stderr
+
+
+def test_the_doctor_finds_the_stack_sound(cprior):
+    done = cprior("doctor")
+    assert done.status == 0 and "a heated square is exact" in done.out
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path, prior):
+    site = tmp_path / "site"
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+    ]
+    subprocess.run([*pip, "--quiet", "--target", site, ROOT], check=True, timeout=300)
+    done = python(
+        "import cprior_fem._cli.main as cli; print(cli.__file__); exit(cli.main(['demo', 'heart']))",
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(site)},
+    )
+    assert done.returncode == 0 and done.stdout.startswith(str(site))
+    assert summary(tmp_path / "heart")["chamfer"] <= 2.1e-3
+    assert (site / "cprior_fem/py.typed").exists() and (site / "bin/cprior").exists()
+
+
+def arguments_of(name, function):
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name[0] != "_"]
+    for place, each in enumerate(parameters):
+        yield f"{name}({each.name})" + ("" if each.kind >= each.KEYWORD_ONLY else f" at {place}")
+
+
+def public_api():
+    for module in (cp, adjoint, operators, solids):
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            yield path
+            made_by_us = name in ("Prior", "SolidPrior", "Result", "SolidResult") or "Error" in name
+            yield from () if made_by_us else arguments_of(path, thing)
+            for key in (*dir(thing), *getattr(thing, "__dataclass_fields__", ())):
+                base = hasattr(Exception, key) or hasattr(adjoint.Array.__base__, key)
+                if key[0] != "_" and not base:
+                    yield f"{path}.{key}"
+                    if callable(method := getattr(thing, key, None)):
+                        yield from arguments_of(f"{path}.{key}", method)
+    (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for name, command in commands.choices.items():
+        yield from (f"cprior {name} {flag}" for flag in command._option_string_actions)
+
+
+def test_what_was_released_is_still_there():
+    assert not {*(HERE / "public_api.txt").read_text().splitlines()} - {*public_api()}
+
+
+@pytest.mark.parametrize("stored", sorted((HERE / "stored").iterdir()), ids=lambda path: path.name)
+def test_what_a_release_stored_still_opens(stored, cprior):
+    shutil.copytree(stored, "old")
+    assert cprior("solve", "old/result/problem.toml", "--out", "again").status == 0
+    for name in ("ux", "uy"):
+        assert columns("again/nodes.csv")[name] == pytest.approx(
+            columns("old/result/nodes.csv")[name], abs=1e-9
+        )
+    assert cprior("export", "old/result", "--to", "old.xlsx").status == 0
+    before = summary("old/result")
+    assert cprior("design", "old/problem.toml", "--out", "old/result", "--resume").status == 0
+    assert summary("old/result")["evaluations"] >= before["evaluations"]
+
+    table = columns("old/solid.csv")
+    gradients = np.eye(3) + np.multiply.outer(table["shear"], np.triu(np.ones((3, 3))))
+    energy = solids.SolidPrior.load("old/solid.prior").evaluate(gradients, table["code"]).energy
+    assert energy == pytest.approx(table["energy"], rel=1e-10)

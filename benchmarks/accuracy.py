@@ -1,4 +1,4 @@
-"""The errors that the manual quotes: ./run python benchmarks/accuracy.py
+"""The errors that the manual quotes: ./run python benchmarks/accuracy.py [TABLE...]
 
 It needs the reference problems and data in ../shared.
 """
@@ -85,6 +85,5 @@ def solid() -> None:
 if __name__ == "__main__":
     if not SHARED.exists():
         sys.exit(f"{SHARED} is not here, and these figures come from its problems and data.")
-    references()
-    silicones()
-    solid()
+    for name in sys.argv[1:] or ("references", "silicones", "solid"):
+        globals()[name]()

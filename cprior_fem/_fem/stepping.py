@@ -16,6 +16,7 @@ from .relaxation import relax, take_up_slack
 FINE, COARSE = 5e-5, 2e-2  # how closely a critical load is bracketed, as a share of it
 _LOOSE = 1e-2  # of a step's motion: the last correction of a state that nobody reads
 _MOST_FRAMES = 40
+_ROUND_OFF = 1e-12  # a strain that is too small to have a direction in a solid
 
 
 @dataclass
@@ -82,6 +83,7 @@ class _Stepper:
     def __init__(self, equilibrium: Equilibrium, start: State, resolution: float) -> None:
         self._equilibrium, self._resolution = equilibrium, resolution
         self._lattice = equilibrium.problem.lattice
+        self._is_moved = equilibrium.loading.moves.any()
         self._earlier: State | None = None
         self._size, self._snaps = start.load_factor or 1.0, 0
         self.path = Path(start)
@@ -131,6 +133,14 @@ class _Stepper:
         """Whether the step lies along the rates at both its ends, as it does on one branch."""
         motion, size = new.displacement - last.displacement, new.load_factor - last.load_factor
         change = self._distortion(motion)
+        if self._is_moved:  # supports can drive a member through zero length, whatever its law
+            spans = (
+                self._lattice._spans(self._lattice.nodes + s.displacement) for s in (last, new)
+            )
+            if np.einsum("ij,ij->i", *spans).min() <= 0:
+                return False
+        if change.max() < _ROUND_OFF and not smallest and last.stable == new.stable:
+            return True
         if smallest and last.load_factor:
             small = (
                 change.max()

@@ -20,8 +20,8 @@ from .gauss_newton import GaussNewton, model_step
 from .space import Space
 from .trial import Trial
 
-_BATCH = 0.2  # of the members that are still free
-_DAMPING = 3.0
+_FINE, _COARSE = 0.1, 0.25  # a batch, as a share of the members that are still free
+_DAMPING = 2.0
 _MOST_SUBSETS = 12
 
 
@@ -48,7 +48,9 @@ def _listed(problem: Problem, chosen: bool | Sequence[str | float], space: Space
             check_choice("a material", name, prior.names)
         rows = [prior._checked(entry).ravel() for entry in entries]
     elif isinstance(chosen, bool):
-        raise InputError(f"there are no measured materials. List the allowed {scale.variable}s.")
+        raise InputError(
+            f"it is for the first variable, {scale.variable}. List its allowed values."
+        )
     else:
         entries = list(dict.fromkeys(chosen))
         rows = [finite("each entry", [entry]) for entry in entries]
@@ -130,8 +132,9 @@ class Rounding:
     def _best_subset(self, start: Trial) -> Trial | None:
         """With few materials allowed: those nearest the design, then changes that help in full."""
         count, most = len(self._levels), self._options.max_materials
+        share = _FINE if start.is_small else _COARSE
         if most is None or most >= count:
-            return self._design(start, np.arange(count))
+            return self._design(start, np.arange(count), share)
         weights = self._choice(start.influence).sum(axis=1)
         costs = weights[:, None] * (self._gaps(start.variables, np.arange(count)) ** 2).sum(axis=2)
         apart = np.linalg.norm(self._levels[:, None] - self._levels, axis=2)
@@ -149,17 +152,18 @@ class Rounding:
         best = frozenset(range(most))
         while misfit(better := min(neighbours(best), key=misfit)) < misfit(best):
             best = better
-        tried = {best: self._design(start, np.array(sorted(best)))}
+        tried = {best: self._design(start, np.array(sorted(best)), _COARSE)}
         while len(tried) < _MOST_SUBSETS and not self._should_stop(len(tried) / _MOST_SUBSETS):
             untried = [subset for subset in neighbours(best)[: 3 * most] if subset not in tried]
             if not untried:
                 break
             subset = min(untried, key=misfit)
-            tried[subset] = self._design(start, np.array(sorted(subset)))
+            tried[subset] = self._design(start, np.array(sorted(subset)), _COARSE)
             best = min(best, subset, key=score)
-        return tried[best]
+        finer = self._design(start, np.array(sorted(best)), share) if share < _COARSE else None
+        return finer if finer and finer.objective < score(best) else tried[best]
 
-    def _design(self, current: Trial, subset: Ints) -> Trial | None:
+    def _design(self, current: Trial, subset: Ints, share: float) -> Trial | None:
         field, levels = self._field, self._levels[subset]
         field.lower[:], field.upper[:] = self._box
         lower, upper = self._choice(field.lower), self._choice(field.upper)
@@ -174,33 +178,45 @@ class Rounding:
             order = np.argsort(-self._choice(current.influence).sum(axis=1), kind="stable")
             order = order[free[order]]
             hurry = self._should_stop(1 - free.mean()) or len(order) < 0.02 * len(free)
-            batch = order if hurry else order[: int(np.ceil(_BATCH * len(order)))]
+            batch = order if hurry else order[: int(np.ceil(share * len(order)))]
             before = lower.copy(), upper.copy()
             while True:
                 lower[batch] = upper[batch] = wanted[batch]
                 if trial := self._forced_step(current):
                     break
-                if len(batch) == 1:
-                    return None
-                (lower[:], upper[:]), batch = before, batch[: len(batch) // 2]
+                if len(batch) == 1:  # the nearest gives way, so try the next stiffer
+                    stiffer = levels[levels[:, 0] > wanted[batch[0], 0]]
+                    if not len(stiffer):
+                        return None
+                    wanted[batch] = stiffer[stiffer[:, 0].argmin()]
+                (lower[:], upper[:]), batch = before, batch[: (len(batch) + 1) // 2]
             free[batch] = False
-            current = self._refit(trial, 2)
+            current = self._refit(trial, 4)
         return self._refit(self._swapped(current, subset), 10)
 
     def _forced_step(self, current: Trial) -> Trial | None:
         """Into the field's box as it now is, whether or not the objective gains."""
-        for damping in (_DAMPING, 1e3 * _DAMPING):
+        field, here = self._field, current.variables
+        # The others may move in proportion to the harm that they have to make up for.
+        forced = current.push(here.clip(field.lower, field.upper) - here)
+        harm = current.residuals_at(current.observed + forced)[0]
+        least = _DAMPING * max(1.0, float(harm @ harm) / (current.objective or np.inf))
+        for damping in (least, 1e3 * least):
             if trial := self._evaluator.evaluate(model_step(current, damping)[0], 1.0, current):
                 return trial
         return None
 
     def _refit(self, current: Trial, evaluations: int) -> Trial:
-        optimiser = GaussNewton()
+        optimiser, record = (
+            GaussNewton(patience=2, worthwhile=0.05, damping=10),
+            [current.objective],
+        )
         for _ in range(evaluations if (self._field.lower < self._field.upper).any() else 0):
-            if (proposal := optimiser.propose(current)) is None:
+            if optimiser.has_stalled(record) or (proposal := optimiser.propose(current)) is None:
                 break
             trial = self._evaluator.evaluate(proposal, 1.0, current)
             current = self._evaluator.judged(current, trial, optimiser.accepts(current, trial))
+            record.append(current.objective)
         return current
 
     def _swapped(self, current: Trial, subset: Ints) -> Trial:

@@ -15,7 +15,6 @@ from .._base.arrays import Floats
 from .bounded import bounded_least_squares
 from .trial import Trial
 
-_FIRST_DAMPING = 3.0
 _MATRIX_FREE_ITERATIONS = 60
 _DENSE_WORK = 3e8
 
@@ -23,9 +22,9 @@ _DENSE_WORK = 3e8
 class GaussNewton:
     """It has stalled when `patience` evaluations gain less than the share `worthwhile`."""
 
-    def __init__(self, patience: int = 6, worthwhile: float = 0.01) -> None:
+    def __init__(self, patience: int = 6, worthwhile: float = 0.01, damping: float = 3.0) -> None:
         self._patience, self._worthwhile = patience, worthwhile
-        self._damping, self._growth = _FIRST_DAMPING, 3.0
+        self._damping, self._growth = damping, 3.0
 
     def has_stalled(self, record: list[float]) -> bool:
         if len(record) <= self._patience or 3 < self._growth < 500:  # still cutting a step back

@@ -15,7 +15,7 @@ from .trial import Trial
 
 _MOST_EVALUATIONS = {"gauss-newton": 400, "adam": 3000, "mma": 300}
 _LONGEST_STRIDE, _LEAST_STRIDE = 1 / 4, 1 / 256
-_RETRIES = {"member": [("gauss-newton", 0.1), ("gauss-newton", 1.0)], "siren": [("adam", 0.05)]}
+_RETRIES = {"member": [("gauss-newton", 0.1)], "siren": [("adam", 0.05)]}
 _KEPT_DESIGNS = 12
 
 type Watch = Callable[[Floats, float], bool]
@@ -59,20 +59,28 @@ class Search:
         staged = options.continuation and not self._targets.follow_path
         stride = _LONGEST_STRIDE if self._adaptive else 1 / evaluator.problem.steps
         best = latest = self._attempt(start, stage, stride if staged else 1.0)
-        # A missed tolerance is often a local minimum, and other stages lead to another.
-        retries = _RETRIES[options.field] if staged and self._adaptive and self.tolerance else []
-        for method, stride in retries:
+        for method, stride, begin in self._retries(staged, best.sound):
             trial = best.trial if best.sound else None
-            if self._spent or (trial and (trial.distance <= self.tolerance or not trial.is_small)):
+            met = trial and (trial.distance <= (self.tolerance or np.inf) or not trial.is_small)
+            if self._spent or met:
                 break
             self._use(method)
-            self._fallback, evaluator.warm = trial, True
-            latest = self._attempt(evaluator.field.start, 0.0, stride)
+            self._fallback, evaluator.warm = trial, staged
+            latest = self._attempt(begin, 0.0, stride)
             best = min(best, latest, key=lambda each: each.rank)
         if best is not latest:
             best = evaluator.from_rest(best.variables)
         self._fallback = None
         return self._limited_on_the_way(best)
+
+    def _retries(self, staged: bool, sound: bool) -> list[tuple[str, float, Floats]]:
+        """Other stages lead to another local minimum, and a stiffer start carries more load."""
+        field, method, kind = self.evaluator.field, self._method, self._options.field
+        others = [(*each, field.start) for each in _RETRIES[kind] if staged and self._adaptive]
+        if kind == "siren" or "expansion" in self.evaluator.space.variables:
+            return others
+        stiffer = [(method, 1.0, field.start + s * (field.upper - field.start)) for s in (0.3, 1)]
+        return others + stiffer[:1] * self._adaptive if sound else stiffer + others
 
     def _attempt(self, start: Floats, stage: float, stride: float) -> Outcome:
         evaluator, self._designs = self.evaluator, [start]

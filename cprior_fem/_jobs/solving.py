@@ -93,6 +93,9 @@ def conclude(
         by_case = [_case_figures(evaluator, trial, case) for case in range(len(paths))]
         if problem.scatter:
             facts["scatter"], columns["scatter_share"] = spread(evaluator, trial, problem.scatter)
+            if lost := facts["scatter"].get("monte_carlo", {}).get("failed"):
+                text = f"{lost} of {problem.scatter.samples} scattered lattices give way, and the "
+                findings.append(Finding("scatter", f"{text}figures omit them. Lower the load."))
     if problem._prior:
         from .._materials.recipes import doubt, settings_for
 

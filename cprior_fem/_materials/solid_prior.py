@@ -63,6 +63,8 @@ class SolidPrior(Family):
             result[part] = self._of_rows(gradient[part], codes[part], by).reshape(
                 result[part].shape
             )
+        if by == "F":  # or round-off would load a solid that is at rest
+            result[(gradient == np.eye(size)).all(axis=(1, 2))] = 0
         return result
 
     @torch.enable_grad()

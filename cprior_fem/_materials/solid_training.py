@@ -101,7 +101,7 @@ def _first_weights(states: list[_States], codes: Floats, inputs: int, seed: int)
     """Nearly a neo-Hookean solid of the right moduli, with the knees spread over the data."""
     random = np.random.default_rng(seed)
     w = {k: 0.02 * random.standard_normal(s) for k, s in weight_shapes(_WIDTH, inputs).items()}
-    w["code"][0] = np.resize([1, -1], _WIDTH)
+    w["code"][0] = np.resize([0.2, -0.2], _WIDTH)  # gentle, so the family is smooth in its code
     w["code"][1] = -w["code"][0] * np.linspace(-1, 1, _WIDTH)
     basis = np.column_stack([codes, np.ones(len(codes))])
     shear, bulk = np.log([(each.shear_modulus, each.bulk_modulus) for each in states]).T

@@ -12,12 +12,13 @@ from .._base.arrays import Floats, Ints
 from .._base.progress import Report
 from .curve import Curve, tested_sides
 from .least_squares import Unknowns, codes_by_stiffness, minimise, normalised
-from .picnn import Network, Weights, weight_shapes
+from .picnn import Network, Weights, rubber, weight_shapes
 
 _WIDTH = 12
 _ITERATIONS = 80
 _BINS = 32  # per curve, so a long file weighs no more than a short one
 _FLOOR = 0.02  # errors are relative to |P| plus this share of the curve's largest stress
+_CLEAR = 30  # times the noise: a stress that speaks for itself
 _BEYOND = 0.03  # the weight of a straight continuation past the end of a test
 _SMOOTHNESS = 5e-3  # of ln P, over the usual gap between two codes
 _ORDER = 0.1  # against a law that softens as the code rises
@@ -27,6 +28,7 @@ _CODE_INPUTS = "code0", "gate0", "mix0", "shift0", "log_rate", "log_scale"
 
 def train(curves: list[Curve], size: int, seed: int, report: Report) -> tuple[Weights, Floats]:
     """The weights, and `size` numbers per curve. The first runs from −1, the softest, to 1."""
+    curves = [_denoised(curve) for curve in curves]
     strain = _ordering_strain(curves)
     codes = codes_by_stiffness([_secant(curve, strain) for curve in curves])
     while codes.shape[1] < size:
@@ -116,6 +118,27 @@ class _Samples:
     stress: Floats
     weight: Floats
     material: Ints
+
+
+def _denoised(curve: Curve) -> Curve:
+    """With a smooth law through the origin in place of the points that drown in noise.
+
+    Errors are relative, so those would otherwise set the initial modulus.
+    """
+    order = np.argsort(curve.stretch)
+    strain, stress = curve.stretch[order] - 1, curve.stress[order]
+    if len(strain) < 12 or np.ptp(strain[1:-1]) == 0:
+        return curve
+    share = np.diff(strain)[:-1] / (strain[2:] - strain[:-2]).clip(1e-300)
+    off_chord = stress[1:-1] - stress[:-2] - share * (stress[2:] - stress[:-2])
+    noise = float(np.median(np.abs(np.diff(off_chord)))) / 1.5  # a deviation, if it is Gaussian
+    for sign in (-1, 1):
+        side = np.flatnonzero(sign * strain > 0)[::sign]
+        faint = side[: np.count_nonzero(np.abs(stress[side]) < _CLEAR * noise)]
+        if len(faint) >= 5:
+            basis = rubber(strain[faint])[0][:, None] * strain[faint, None] ** np.arange(2)
+            stress[faint] = basis @ np.linalg.lstsq(basis, stress[faint])[0]
+    return Curve(curve.name, 1 + strain, stress)
 
 
 def _samples(curve: Curve, material: int) -> _Samples:

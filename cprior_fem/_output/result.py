@@ -129,7 +129,11 @@ class Result:
             "residual": max(case._facts["residual"] for case in self.cases.values()),
             "units": vars(self.problem.units).copy(),
         }
-        if self.problem.cases:
+        if not self.problem.cases:
+            summary |= {
+                key: value for key, value in self._only._facts.items() if key not in summary
+            }
+        else:
             summary["cases"] = {
                 name: {"stable": case.stable, "load_factor": case.load_factor, **case._facts}
                 for name, case in self.cases.items()

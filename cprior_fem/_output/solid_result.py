@@ -36,6 +36,14 @@ class SolidResult:
     def status(self) -> str:
         return str(self.summary["status"])
 
+    @property
+    def stable(self) -> bool:
+        return bool(self.summary["stable"])
+
+    @property
+    def warnings(self) -> list[dict[str, Any]]:
+        return list(self.summary["warnings"])
+
     def save(self, out: PathLike) -> Path:
         """Write the tables, the prior, a picture and a file for ParaView. Gives the picture."""
         on_root(lambda: folder.write_all(Path(out), self._files()))

@@ -152,6 +152,8 @@ def _force_goal(target: Target, lattice: Lattice, loading: Loading, steps: int) 
         raise InputError("the force must be rows of travel and force, not all zero.")
     if curve[:, 0].max() <= 0:  # both are written along the axis, against the move
         curve = -curve
+    if curve[:, 1].max() <= 0:
+        raise InputError("the force opposes the travel. Give both the same sign.")
     curve = curve[np.argsort(curve[:, 0])]
     if curve[0, 0] < 0 or curve[-1, 0] < travel * (1 - 1e-9):
         raise InputError(

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
+from cprior_fem._fem.equilibrium import equilibria_of
+from cprior_fem._fem.stepping import load
 from cprior_fem._inverse.fields import roughness
 from helpers import SQUARE, arch, cantilever
 
@@ -191,3 +193,37 @@ def test_scatter_by_the_adjoint_agrees_with_monte_carlo(graded):
 def test_options_that_make_no_sense_are_refused(square, options, words):
     with pytest.raises(cp.InputError, match=words):
         cp.design(square, **options)
+
+
+@pytest.mark.parametrize("kind", ["points", "trajectory"])
+def test_a_start_that_gives_way_is_stiffened(kind):
+    problem = cantilever(cp.NeoHookean(1), (-0.3, 0.002), steps=4)
+    stiff = cp.solve(replace(problem, material=cp.NeoHookean(5)))
+    cloud = problem.lattice.nodes + stiff.displacement
+    target = cp.Target(**{kind: cloud if kind == "points" else {4: cloud}}, nodes="all")
+    assert not load(equilibria_of(problem)[0], problem._members).sound
+    result = cp.design(problem, target, tolerance=1e-7)
+    assert result.status == "converged" and result.stable
+
+
+def test_a_catalogue_takes_the_stiffer_entry_where_the_nearest_gives_way():
+    target = cp.Target(points=[[0, 0.21]], nodes=[2])
+    result = cp.design(arch(0.02, material=cp.Linear(5)), target, catalogue=[2, 10])
+    assert result.stable and 10 in result.members["modulus"]
+
+
+def test_scattered_lattices_that_give_way_are_warned_of():
+    target, scatter = cp.Target(points=[[0, 0.2]], nodes=[2]), cp.Scatter(stiffness=0.2, samples=10)
+    assert "scatter" in kinds(cp.solve(arch(0.009, target=target, scatter=scatter)))
+
+
+def test_a_force_curve_is_reported_and_must_go_with_the_travel():
+    lattice = cp.Lattice([[0, 0], [10, 0]], [[1, 2]], area=1)
+    bar = cp.Problem(
+        lattice, cp.Linear(1), [cp.Support([1]), cp.Support([2], ["y"], {"x": -4})], steps=2
+    )
+    result = cp.design(bar, cp.Target(force=[[-4, -0.6]]))
+    assert result.members["modulus"] == pytest.approx([1.5])
+    assert result.summary["force_curve"]["force"] == pytest.approx([0, 0.3, 0.6])
+    with pytest.raises(cp.InputError, match="same sign"):
+        cp.design(bar, cp.Target(force=[[4, -0.6]]))

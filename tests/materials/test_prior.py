@@ -169,3 +169,13 @@ def test_a_damaged_file_gives_a_prior_or_our_error(prior, data):
 def test_meaningless_arguments_are_refused(prior, stretch, code, words):
     with pytest.raises(cp.InputError, match=words):
         prior.evaluate(stretch, code)
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.02])
+def test_noise_does_not_set_the_initial_modulus(noise):
+    random, clean = np.random.default_rng(1), rubbers(1, 3, 9, stretch=np.linspace(1, 3, 100))
+    prior = cp.fit_prior(
+        replace(c, stress=c.stress + noise * c.stress.max() * random.standard_normal(100))
+        for c in clean
+    )
+    assert [prior.evaluate(1, c.name).tangent for c in clean] == pytest.approx([1, 3, 9], rel=0.25)

@@ -80,3 +80,12 @@ def test_a_failed_solve_does_not_poison_the_next():
     assert not load(equilibrium, members.changed("modulus", 1e-4 * members.parameters)).sound
     again = load(equilibrium, members)
     assert again.sound and again.last.displacement == pytest.approx(first.last.displacement)
+
+
+@pytest.mark.parametrize("move", [-10, -23])
+def test_supports_cannot_drive_a_bar_through_itself(move):
+    lattice = cp.Lattice([[0, 0], [10, 0]], [[1, 2]], area=1)
+    held = [cp.Support([1]), cp.Support([2], ["y"], {"x": move})]
+    with pytest.raises(cp.SolveError, match="member 1 is crushed") as caught:
+        cp.solve(cp.Problem(lattice, cp.NeoHookean(1), held))
+    assert caught.value.load_factor == pytest.approx(-10 / move, rel=1e-3)

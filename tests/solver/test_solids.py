@@ -98,3 +98,11 @@ def test_the_operator_of_a_bar_has_derivatives_in_the_stretch_and_the_code(prior
     assert fem.assemble_vector(fem.form(form)).array.sum() == pytest.approx(slope, rel=1e-6)
     with pytest.raises(cp.InputError, match="scalar stretch"):
         operators.stress(prior, domain, ufl.grad(u), 0.0)
+
+
+@pytest.mark.parametrize("traction", [0, 1e-14])
+def test_a_solid_with_next_to_no_load_stays_at_rest(solid_prior, traction):
+    square = solids.Mesh.fill(SQUARE, 0.5)
+    problem = solids.Problem(square, solid_prior, [cp.Support(LEFT)], [cp.Traction(traction)])
+    result = solids.solve(problem)
+    assert result.stable and not result.warnings and np.abs(result.displacement).max() < 1e-12

@@ -12,8 +12,9 @@ from helpers import ROOT, columns, shared, summary
 
 
 def mpirun(ranks, *command, folder):
+    launcher = "timeout", "-k", "5", "120", "mpirun", "-n", str(ranks)
     done = subprocess.run(
-        ["timeout", "-k", "5", "120", "mpirun", "-n", str(ranks), sys.executable, *map(str, command)],
+        [*launcher, sys.executable, *map(str, command)],
         cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL,
         env={name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"},
     )  # fmt: skip

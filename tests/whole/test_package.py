@@ -68,7 +68,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, prior):
     ]
     subprocess.run([*pip, "--quiet", "--target", site, ROOT], check=True, timeout=300)
     done = python(
-        "import cprior_fem._cli.main as cli; print(cli.__file__); exit(cli.main(['demo', 'heart']))",
+        "import cprior_fem._cli.main as m; print(m.__file__); exit(m.main(['demo', 'heart']))",
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(site)},
     )

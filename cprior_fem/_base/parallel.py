@@ -108,7 +108,7 @@ def one_thread() -> Iterator[None]:
 
     The arrays here are too small to gain from threads, and ranks would fight for the cores.
     """
-    if "OMP_NUM_THREADS" in os.environ:
+    if communicator().size > 1 or "OMP_NUM_THREADS" in os.environ:  # several are set for good
         yield
     else:
         with _thread_pools(len(sys.modules)).limit(limits=1):

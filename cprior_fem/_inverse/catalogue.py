@@ -154,12 +154,17 @@ class Rounding:
             best = better
         tried = {best: self._design(start, np.array(sorted(best)), _COARSE)}
         while len(tried) < _MOST_SUBSETS and not self._should_stop(len(tried) / _MOST_SUBSETS):
-            untried = [subset for subset in neighbours(best)[: 3 * most] if subset not in tried]
+            # Small changes to the best sets come first, and large ones once those run out.
+            ranked = sorted(tried, key=score)
+            pools = (neighbours(each)[:reach] for reach in (3 * most, None) for each in ranked)
+            untried = next(
+                filter(None, ([s for s in pool if s not in tried] for pool in pools)), []
+            )
             if not untried:
                 break
             subset = min(untried, key=misfit)
             tried[subset] = self._design(start, np.array(sorted(subset)), _COARSE)
-            best = min(best, subset, key=score)
+        best = min(tried, key=score)
         finer = self._design(start, np.array(sorted(best)), share) if share < _COARSE else None
         return finer if finer and finer.objective < score(best) else tried[best]
 

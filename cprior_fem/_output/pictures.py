@@ -99,7 +99,9 @@ def panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figure
     goals = filter(None, map(target_parts, problem._goals))
     points = np.vstack([*clouds, *(target[0] for target in goals)])
     margin = 0.11 * extent(problem.lattice.nodes)
-    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    spans = np.ptp(points, axis=0)
+    margins = np.maximum(margin, (0.3 * spans.max() - spans) / 2)  # or a bar's axes would be a slit
+    low, high = points.min(axis=0) - margins, points.max(axis=0) + margins
     solid, rows = len(low) == 3, len(problem._cases)
     height = (
         5.6 if solid else float(np.clip(4.2 * (high - low)[1] / (high - low)[0], 1.5, 5.5)) + 0.9

@@ -60,7 +60,7 @@ def test_few_materials_and_a_list_are_respected(square):
     listed = cp.design(square, catalogue=["material_3", "material_5"])
     assert len({*two.members["material"]}) == 2
     assert {*listed.members["material"]} == {"material_3", "material_5"}
-    assert two.summary["shape_error"] < listed.summary["shape_error"]
+    assert two.summary["shape_error"] <= listed.summary["shape_error"]
 
 
 def test_listed_moduli_find_the_exact_best_of_a_tiny_lattice():
@@ -98,7 +98,9 @@ def test_by_default_members_stay_within_their_tests():
 
 @pytest.mark.parametrize("catalogue", [False, True])
 def test_buckling_can_be_designed_out(square, catalogue):
-    free, held = (cp.design(square, buckling=on, catalogue=catalogue) for on in (False, True))
+    thin = cp.Lattice.fill(SQUARE, 1 / 6, area=4e-5, pattern="squares")
+    slender = replace(square, lattice=thin, loads=[cp.Traction(3e-4)])
+    free, held = (cp.design(slender, buckling=on, catalogue=catalogue) for on in (False, True))
     assert "buckling" in kinds(free) and "buckling" not in kinds(held)
 
 

@@ -19,7 +19,8 @@ from scipy.spatial import KDTree
 
 import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._fem.stepping import load
+from cprior_fem._fem.paths import load
+from cprior_fem._fem.tracing import frame_of
 
 DEMOS = Path(__file__).parents[1] / "demos"
 PROBLEMS = Path(__file__).parents[2] / "shared" / "problems"
@@ -52,10 +53,10 @@ def forward(n: str, law: str, file: str) -> dict[str, Any]:
     problem = grid_problem(int(n), law)
 
     def solve() -> tuple[float, np.ndarray, np.ndarray]:
-        (equilibrium,), started = equilibria_of(problem), time.perf_counter()
-        last = load(equilibrium, problem._members).last
+        (equilibrium,), started = equilibria_of(problem._model), time.perf_counter()
+        last = load(equilibrium, problem._model.members).last
         assert last.load_factor == 1 and last.stable
-        return time.perf_counter() - started, last.displacement, equilibrium.internals(last).force
+        return time.perf_counter() - started, last.displacement, frame_of(equilibrium, last).force
 
     seconds, (steps, displacement, force) = best_of(solve)
     if MPI.COMM_WORLD.rank == 0:
@@ -85,7 +86,10 @@ def gradient(n: str, law: str) -> dict[str, Any]:
     from cprior_fem import adjoint
 
     problem = grid_problem(int(n), law)
-    name, control = problem._parameter, adjoint.Array(problem._members.parameters[:, 0])
+    name, control = (
+        problem._model.parameters[0].name,
+        adjoint.Array(problem._model.members.parameters[:, 0]),
+    )
     pyadjoint.continue_annotation()
     with pyadjoint.set_working_tape():
         motion = adjoint.solve(problem, **{name: control})

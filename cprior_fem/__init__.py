@@ -13,30 +13,31 @@ if TYPE_CHECKING:
     from ._base.errors import CpriorError, InputError, SolveError
     from ._base.units import Units
     from ._export.exporting import export
-    from ._geometry.lattice import Box, Lattice
+    from ._geometry.graph import Box
+    from ._geometry.lattice import Lattice
     from ._geometry.outline import Outline
     from ._geometry.surface import Surface
-    from ._jobs.designing import design
-    from ._jobs.solving import solve
+    from ._jobs.lattices import design, solve
     from ._materials.curve import Curve
     from ._materials.curve_reader import read_curves
     from ._materials.fitting import fit_prior
     from ._materials.laws import Linear, NeoHookean
     from ._materials.prior import Prior
     from ._output.result import Result
-    from ._problem.conditions import Force, Support, Traction, Weight
-    from ._problem.model import Case, Problem
+    from ._problem.loads import Force, Moment, Traction, Weight
     from ._problem.options import Scatter
+    from ._problem.problem import Case, Problem
+    from ._problem.supports import Support
     from ._problem.targets import Target
 
 _HOMES = {
     "_base.errors": "CpriorError InputError SolveError",
     "_base.units": "Units",
-    "_geometry.lattice": "Box Lattice",
+    "_geometry.graph": "Box",
+    "_geometry.lattice": "Lattice",
     "_geometry.outline": "Outline",
     "_geometry.surface": "Surface",
-    "_jobs.designing": "design",
-    "_jobs.solving": "solve",
+    "_jobs.lattices": "design solve",
     "_materials.curve": "Curve",
     "_materials.curve_reader": "read_curves",
     "_materials.fitting": "fit_prior",
@@ -44,16 +45,17 @@ _HOMES = {
     "_materials.prior": "Prior",
     "_export.exporting": "export",
     "_output.result": "Result",
-    "_problem.conditions": "Force Support Traction Weight",
-    "_problem.model": "Case Problem",
+    "_problem.loads": "Force Moment Traction Weight",
+    "_problem.supports": "Support",
+    "_problem.problem": "Case Problem",
     "_problem.options": "Scatter",
     "_problem.targets": "Target",
 }
 __all__ = [
-    "Box", "Case", "CpriorError", "Curve", "Force", "InputError", "Lattice", "Linear", "NeoHookean",
-    "Outline", "Prior", "Problem", "Result", "Scatter", "SolveError", "Support", "Surface",
-    "Target", "Traction", "Units", "Weight", "design", "export", "fit_prior", "read_curves",
-    "solve",
+    "Box", "Case", "CpriorError", "Curve", "Force", "InputError", "Lattice", "Linear", "Moment",
+    "NeoHookean", "Outline", "Prior", "Problem", "Result", "Scatter", "SolveError", "Support",
+    "Surface", "Target", "Traction", "Units", "Weight", "design", "export", "fit_prior",
+    "read_curves", "solve",
 ]  # fmt: skip
 
 

@@ -11,17 +11,22 @@ import numpy as np
 import pyadjoint
 import torch
 
+from ._base.arrays import Floats
 from ._base.errors import InputError, check_choice
 from ._base.parallel import one_thread
-from ._fem.block import SolveBlock
+from ._fem.block import SolveBlock, Solved, record, values_of
 from ._fem.equilibrium import Equilibrium
+from ._fem.linearisation import Linearisation
 from ._fem.partition import Partition
-from ._fem.stepping import load
+from ._fem.paths import resolved
 from ._fem.taped_array import Array
 from ._problem import solid
-from ._problem.model import Problem
+from ._problem.problem import Problem, model_of
 
 __all__ = ["Array", "apply", "solve", "trajectory"]
+
+# A replay keeps its mesh through small changes, so that what it gives is smooth in them.
+_REPLAY_LEEWAY = 1.25
 
 
 def solve(
@@ -43,30 +48,34 @@ def trajectory(
     **variables: Array,
 ) -> list[Array]:
     """As `solve`, with a displacement for each of the load factors."""
-    if isinstance(problem, solid.Problem):
-        problem = problem._of_cells
-    names = [each.name for each in problem._cases]
-    check_choice("the case", case or "", names)
+    model = model_of(problem)
+    loadings = {each.name: each.loading for each in model.cases}
+    check_choice("the case", case or "", loadings)
     if not len(load_factors) or not all(0 < factor <= 1 for factor in load_factors):
         raise InputError("give one or more load factors, each above 0 and at most 1.")
-    members = problem._members
     for name, value in variables.items():
-        problem._check_variable(name)
-        if not isinstance(value, Array) or value.values.shape[:1] != members.area.shape:
-            raise InputError(f"`{name}` must be an Array of {len(members.area)} values.")
-        members = members.changed(name, value.values)
-    problem._check(members)
-    loading = problem._loadings[names.index(case or "")]
+        model.parameter(name)
+        if not isinstance(value, Array) or value.values.shape[:1] != (len(model.members),):
+            raise InputError(f"`{name}` must be an Array of {len(model.members)} values.")
+    wanted, joints = [*map(float, load_factors)], np.arange(len(model.graph.nodes))
+
+    def from_rest(values: list[Floats], leeway: float = _REPLAY_LEEWAY) -> Solved:
+        members = model.members
+        for name, value in zip(variables, values, strict=True):
+            members = members.changed(name, value)
+        model.check(members)
+        path = resolved(equilibrium, members, wanted, leeway)
+        if path.failure:
+            raise path.failure
+        views = [Linearisation(equilibrium, path.stops[at], list(variables)) for at in wanted]
+        return [(view, [view.displacements(joints)]) for view in views]
+
     with one_thread():
-        equilibrium = Equilibrium(
-            problem, loading, Partition(problem.lattice.nodes, problem._elements)
-        )
-        path = load(equilibrium, members, list(load_factors))
-    if path.failure:
-        raise path.failure
-    states = [path.frames[factor] for factor in load_factors]
-    outputs = [Array(state.displacement) for state in states]
-    _record(SolveBlock(equilibrium, list(variables), states), list(variables.values()), outputs)
+        partition = Partition(model.element.mesh(model.graph), model.element.degree)
+        equilibrium = Equilibrium(model, loadings[case or ""], partition)
+        solved = from_rest([each.values for each in variables.values()], leeway=1.0)
+    outputs = [Array(each.reshape(model.graph.nodes.shape)) for each in values_of(solved)]
+    _record(SolveBlock(solved, from_rest), list(variables.values()), outputs)
     return outputs
 
 
@@ -85,11 +94,7 @@ def _record(block: pyadjoint.Block, inputs: Sequence[Any], outputs: Sequence[Any
     if pyadjoint.annotate_tape():
         if pyadjoint.get_working_tape() is None:
             raise InputError("there is no tape. Work inside `with pyadjoint.set_working_tape():`.")
-        for value in inputs:
-            block.add_dependency(value)
-        pyadjoint.get_working_tape().add_block(block)
-        for value in outputs:
-            block.add_output(value.create_block_variable())
+        record(block, inputs, outputs)
 
 
 def _tensors(values: Sequence[Any]) -> tuple[torch.Tensor, ...]:

@@ -79,3 +79,24 @@ def mooney_rivlin(gradient, share):
         * (first * gradient - gradient @ metric - 2 / 3 * second * inverse)
         + bulk * (volume - 1) * volume * inverse
     )
+
+
+def frame(nodes, area, second_moment, modulus, supports, loads=(), members=None, **options):
+    """A welded plane frame of rectangles with this A and I. By default its nodes form a chain."""
+    chain = [[k, k + 1] for k in range(1, len(nodes))]
+    lattice = cp.Lattice(nodes, chain if members is None else members, area=area)
+    thickness = area / np.sqrt(12 * second_moment / area)
+    material = cp.Linear(modulus) if np.isscalar(modulus) else modulus
+    return cp.Problem(
+        lattice, material, supports, loads, joints="welded", thickness=thickness, **options
+    )
+
+
+def slender(nodes, supports, loads=(), **options):
+    """With E I = 1, and so thin that it neither stretches nor shears."""
+    return frame(nodes, 1e7, 1.0, 1.0, supports, loads, **options)
+
+
+def critical_loads(result, kind):
+    points = result.summary.get("critical_points", [])
+    return [point["load_factor"] for point in points if point["kind"] == kind]

@@ -59,9 +59,10 @@ class Units:
     stress: str = "MPa"
 
     def __post_init__(self) -> None:
-        self._force_per_stress_area()
+        force_per_stress_area(self)
 
-    def _force_per_stress_area(self) -> float:
-        """The force that a unit of stress exerts on a unit of area."""
-        newtons = factor(self.stress, "MPa") * factor(self.length, "mm") ** 2
-        return newtons / factor(self.force, "N")
+
+def force_per_stress_area(units: Units) -> float:
+    """The force that a unit of stress exerts on a unit of area."""
+    newtons = factor(units.stress, "MPa") * factor(units.length, "mm") ** 2
+    return newtons / factor(units.force, "N")

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import __version__
 
-DEMOS = ("bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip")
+DEMOS = ("bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion")
 STUDIES = ("priors-bar", "priors-heart", "continuation", "siren", "mma", "uniqueness", "noise")
 
 
@@ -36,12 +36,14 @@ def parser() -> argparse.ArgumentParser:
         help=".stl, .3mf, .svg, .dxf, .xlsx, .inp or .pvd",
     )
     export.add_argument(
-        "--thickness", metavar="MM", help="of a 2D lattice (default: square members)"
+        "--thickness",
+        metavar="MM",
+        help="of a 2D lattice (default: the problem's, or square members)",
     )
     export.add_argument("--min-width", metavar="MM", help="the printer's smallest width")
     export.add_argument("--bed", metavar="XxY[xZ]", help="the printer's bed in mm, as 220x220")
     export.add_argument(
-        "--joints", choices=("pinned", "welded"), default="pinned", help="in an .inp"
+        "--joints", choices=("pinned", "welded"), help="in an .inp (default: the result's own)"
     )
     export.add_argument(
         "--load-factor", type=float, default=1.0, help="the share of the load in an .inp"

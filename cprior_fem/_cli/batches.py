@@ -10,15 +10,24 @@ from .._base.errors import CpriorError, InputError
 from .._base.parallel import on_root, shared_out
 from .._base.progress import log
 from .._base.tables import csv_text
+from .._model.goal import FIGURES
 from .._output import folder
-from .._output.result import FIGURES
 from .._problem.document import parse_settings, parse_value, read_document
-from .._problem.model import Problem
+from .._problem.problem import Problem, model_of
 from .printing import say, table
 from .runs import run_and_save
 
 _MOST_RUNS = 100_000
-_FACTS = *FIGURES, "stable", "load_factor", "evaluations", "newton_iterations", "seconds", "message"
+_FIGURES = [figure.name for figure in FIGURES]
+_FACTS = (
+    *_FIGURES,
+    "stable",
+    "load_factor",
+    "evaluations",
+    "newton_iterations",
+    "seconds",
+    "message",
+)
 
 
 def _lists(arguments: Namespace) -> dict[str, Any]:
@@ -61,7 +70,7 @@ def sweep(arguments: Namespace) -> int:
     ]
     columns = {key: [row.get(key, "") for row in rows] for key in headings}
     on_root(lambda: folder.write_all(out, {"sweep.csv": csv_text(columns).encode()}))
-    shown = [key for key in headings if key in ("run", *lists, "status", *FIGURES)]
+    shown = [key for key in headings if key in ("run", *lists, "status", *_FIGURES)]
     cells = [
         [f"{v:.4g}" if isinstance(v := row.get(key, ""), float) else v for key in shown]
         for row in rows
@@ -76,7 +85,7 @@ def sweep(arguments: Namespace) -> int:
 def _run(path: Path, overrides: dict[str, Any], job: str | None, out: Path) -> dict[str, Any]:
     try:
         problem = Problem.read(path, overrides)
-        job = job or ("design" if any(problem._goals) else "solve")
+        job = job or ("design" if model_of(problem).goals else "solve")
         summary = run_and_save(problem, job, out, progress=False).summary
     except Exception as error:  # one run's fault must not cost the others
         expected = isinstance(error, CpriorError)

@@ -99,6 +99,7 @@ def _leave_one_out(prior: Any, seed: int) -> None:
 
 def eval(arguments: Namespace) -> None:
     from .._materials.code_space import code_columns
+    from .._materials.family import library_of
     from .._materials.prior import Prior
 
     prior = Prior.load(arguments.prior)
@@ -118,8 +119,8 @@ def eval(arguments: Namespace) -> None:
             raise rows.error(row, f"has no {' and '.join(names)}, and no material. Give either.")
         with located(f"{arguments.at}: line {rows.lines[row]}"):
             name = unicodedata.normalize("NFC", rows.columns["material"][row])
-            codes[row] = prior._checked(spellings.get(name, name))
-    for row in np.flatnonzero((stretch <= 0) | (prior._space.reach(codes) > 1)).tolist():
+            codes[row] = library_of(prior).checked(spellings.get(name, name))
+    for row in np.flatnonzero((stretch <= 0) | (library_of(prior).space.reach(codes) > 1)).tolist():
         with located(f"{arguments.at}: line {rows.lines[row]}"):
             prior.evaluate(stretch[row], codes[row])
     values = prior.evaluate(stretch, codes[:, 0] if len(names) == 1 else codes)._asdict()

@@ -18,14 +18,14 @@ from .printing import say, table
 
 if TYPE_CHECKING:
     from .._output.result import Result
-    from .._problem.model import Problem
+    from .._problem.problem import Problem
 
 CHECKPOINT = "checkpoint.safetensors"
 
 
 def _problem(arguments: Namespace) -> "Problem":
     from .._problem.document import parse_settings
-    from .._problem.model import Problem
+    from .._problem.problem import Problem
 
     return Problem.read(arguments.problem, parse_settings(arguments.set))
 
@@ -34,17 +34,18 @@ def run_and_save(
     problem: "Problem", job: str, out: Path, resume: bool = False, progress: bool = True
 ) -> "Result":
     """Also where the load was not carried: the last equilibrium shows what went wrong."""
-    from .._jobs import designing, solving
+    from .._jobs import lattices
     from .._jobs.checkpoint import holding_signals
     from .._output.saving import check_folder
+    from .._problem.problem import inputs_of
 
     on_root(lambda: check_folder(problem, out))
     try:
-        with located(problem._inputs[0]):
+        with located(inputs_of(problem)[0]):
             if job == "solve":
-                result = solving.solve(problem, progress=progress)
+                result = lattices.solve(problem, progress=progress)
             else:
-                result = designing.design(
+                result = lattices.design(
                     problem, checkpoint=out / CHECKPOINT, resume=resume, progress=progress
                 )
     except SolveError as error:
@@ -62,9 +63,11 @@ def run_and_save(
 
 
 def _tell(result: "Result", out: Path) -> int:
-    from .._output.report import headline, key_facts
+    from .._output.facts import headline, key_facts
+    from .._output.result import solution_of
 
-    say(f"{headline(result)}\n{table((), key_facts(result))}\nreport: {out / 'report.html'}")
+    solution = solution_of(result)
+    say(f"{headline(solution)}\n{table((), key_facts(solution))}\nreport: {out / 'report.html'}")
     return _status(result.summary)
 
 
@@ -91,13 +94,16 @@ def check(arguments: Namespace) -> None:
     out = out if out.suffix.lower() == ".png" else out / "problem.png"
     from .._jobs.checking import check as find_warnings
     from .._output.pictures import SIGNATURE, png, problem_figure
+    from .._problem.problem import model_of
+
+    model = model_of(problem)
 
     def draw() -> None:
         if not arguments.out and out.exists() and SIGNATURE.encode() not in read_bytes(out)[:300]:
             raise InputError(
                 f"{out}: exists, and is not a picture of ours. Name another with --out."
             )
-        write_atomically(out, png(problem_figure(problem)))
+        write_atomically(out, png(problem_figure(model)))
 
     on_root(draw)
     lattice, units = problem.lattice, problem.units
@@ -108,9 +114,9 @@ def check(arguments: Namespace) -> None:
             f"{len(lattice.nodes):,} nodes, {len(lattice.ends):,} members, {sides} {units.length}",
         )
     ]
-    if problem._prior:
-        rows.append(("materials", listing(problem._prior.names)))
-    for case, loading in zip(problem._cases, problem._loadings, strict=True):
+    if model.library:
+        rows.append(("materials", listing(model.library.names)))
+    for case, loading in ((case, case.loading) for case in model.cases):
         total = ", ".join(f"{part:.4g}" for part in loading.forces.sum(axis=0).round(12) + 0)
         loaded = loading.forces.any(axis=1).sum()
         held, moved = loading.fixed.any(axis=1).sum(), loading.moves.any(axis=1).sum()
@@ -120,6 +126,10 @@ def check(arguments: Namespace) -> None:
         if loaded:
             words = f"{size:.4g} {units.force} on {loaded} nodes, with the resultant ({total})"
             rows.append((f"{prefix}forces", words))
+        if twisted := loading.moments.any(axis=1).sum():
+            size = sum(math.hypot(*moment) for moment in loading.moments)
+            words = f"{size:.4g} {units.force} {units.length} on {twisted} nodes"
+            rows.append((f"{prefix}moments", words))
     if problem.temperature_change:
         rows.append(("heating", f"{problem.temperature_change:g} K"))
     say(table((), [*rows, ("picture", out)]))

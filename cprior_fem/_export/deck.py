@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
 from .._base.progress import log
+from .._base.units import force_per_stress_area
 from .._geometry.ids import Ids
-from .._problem.conditions import Loading
-from .._verdict.checks import initial_moduli
+from .._model.loads.base import Loading
 from .build import Build
 
 _BEAMS_IN_A_MEMBER = 4
@@ -28,7 +29,9 @@ def _labels(ids: Ids, kind: str) -> Ints:
 
 
 def inp(build: Build, to: Path, welded: bool, load_factor: float) -> dict[Path, bytes]:
-    problem, units = build.problem, build.problem.units
+    model, units = build.model, build.model.units
+    if not welded and any(len(case.loading.twisted) for case in model.cases):
+        raise InputError("pinned joints take no moment and no turn. Leave out `joints`.")
     labels = _labels(build.lattice.node_ids, "node")
     lines = [
         f"** cprior_fem: {'welded beams' if welded else 'pinned trusses'}.",
@@ -37,16 +40,21 @@ def inp(build: Build, to: Path, welded: bool, load_factor: float) -> dict[Path, 
         "** Each law is its tangent at rest and the steps are linear: it holds at small strain.",
         *_model(build, labels, welded),
     ]
-    for loading in problem._loadings:
-        lines += _step(build, loading, labels, load_factor)
+    for case in model.cases:
+        lines += _step(build, case.loading, labels, load_factor, welded)
     return {to: "\n".join([*lines, ""]).encode()}
 
 
 def _model(build: Build, labels: Ints, welded: bool) -> Iterator[str]:
-    problem, lattice = build.problem, build.lattice
+    model, lattice = build.model, build.lattice
     nodes = np.pad(lattice.nodes, ((0, 0), (0, 3 - lattice.dimension)))
     members = _labels(lattice.member_ids, "member")
-    moduli = initial_moduli(problem) * problem.units._force_per_stress_area()
+    moduli = model.initial_moduli * force_per_stress_area(model.units)
+    sides = _sides(build)
+    moduli = moduli * lattice.area / sides.prod(axis=1) if welded else moduli
+    depths = np.tile(np.eye(3)[build.normal], (len(members), 1))
+    if not build.is_flat:
+        depths = build.element.depths(lattice.spans(nodes), np.arange(len(members)))
     pieces = _BEAMS_IN_A_MEMBER if welded else 1
     inner = labels.max() + 1 + np.arange(len(members) * (pieces - 1)).reshape(len(members), -1)
     chains = np.column_stack([labels[lattice.ends[:, 0]], inner, labels[lattice.ends[:, 1]]])
@@ -60,39 +68,46 @@ def _model(build: Build, labels: Ints, welded: bool) -> Iterator[str]:
         yield f"*ELEMENT, TYPE={'B31' if welded else 'T3D2'}, ELSET=M{label}"
         yield from (_row(label + k * members.max(), *chain[k : k + 2]) for k in range(pieces))
         yield from (f"*MATERIAL, NAME=M{label}", "*ELASTIC", _row(moduli[row], 0.0))
-        if problem.temperature_change:
-            yield from ("*EXPANSION", _row(problem._members.expansion[row]))
+        if model.temperature_change:
+            yield from ("*EXPANSION", _row(model.members.expansion[row]))
         if welded:
             yield f"*BEAM SECTION, ELSET=M{label}, MATERIAL=M{label}, SECTION=RECT"
-            yield from _section(build, row, np.subtract(*nodes[lattice.ends[row]]))
+            yield from (_row(*sides[row]), _row(*depths[row]))
         else:
             yield from (
                 f"*SOLID SECTION, ELSET=M{label}, MATERIAL=M{label}",
                 _row(lattice.area[row]),
             )
-    if problem.temperature_change:
+    if model.temperature_change:
         yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0.")
 
 
-def _section(build: Build, row: int, axis: Floats) -> tuple[str, str]:
-    """The sides of a rectangle with the member's area, and the direction of the first."""
-    area = build.lattice.area[row]
-    if build.is_flat:
-        depth = build.thickness / build.scale
-        return _row(depth, area / depth), _row(*np.eye(3)[build.normal])
-    across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    return _row(np.sqrt(area), np.sqrt(area)), _row(*(across / np.linalg.norm(across)))
+def _sides(build: Build) -> Floats:
+    """Each member's depth and width. Programs differ on round sections, so those become squares.
+
+    Such a square has the same radius of gyration, and its modulus makes up for its area.
+    """
+    section, area = build.element.section, build.lattice.area
+    if build.is_round and not build.is_plate:
+        return np.sqrt(12 * np.column_stack(section.gyration(area, section.size)))
+    return np.column_stack([build.depths, build.widths]) / build.scale
 
 
-def _step(build: Build, loading: Loading, labels: Ints, load_factor: float) -> Iterator[str]:
+def _step(
+    build: Build, loading: Loading, labels: Ints, load_factor: float, welded: bool
+) -> Iterator[str]:
+    numbers = [("x", "y", "z", "rx", "ry", "rz").index(name) + 1 for name in build.model.freedoms]
     yield from ("*STEP", "*STATIC", "*BOUNDARY, OP=NEW")
     if build.lattice.dimension == 2:
         yield "JOINTS, 3, 3"
-    for row, axis in np.argwhere(loading.fixed):
-        yield _row(labels[row], axis + 1, axis + 1, load_factor * loading.moves[row, axis])
+    for row, column in np.argwhere(loading.fixed):
+        if welded or numbers[column] <= 3:
+            move = load_factor * loading.moves[row, column]
+            yield _row(labels[row], numbers[column], numbers[column], move)
     yield "*CLOAD, OP=NEW"
-    for row, axis in np.argwhere(loading.forces):
-        yield _row(labels[row], axis + 1, load_factor * loading.forces[row, axis])
-    if heating := build.problem.temperature_change:
+    loads = np.hstack([loading.forces, loading.moments])
+    for row, column in np.argwhere(loads):
+        yield _row(labels[row], numbers[column], load_factor * loads[row, column])
+    if heating := build.model.temperature_change:
         yield from ("*TEMPERATURE", _row("NALL", float(load_factor * heating)))
     yield from ("*NODE PRINT, NSET=JOINTS", "U", "*END STEP")

@@ -11,8 +11,10 @@ from .._base.errors import InputError, check_choice
 from .._base.files import PathLike, read_bytes, write_atomically
 from .._base.parallel import on_root
 from .._base.progress import log
-from .._output.result import FORMAT, Result
-from .._problem.model import Problem
+from .._output.result import Result
+from .._output.summary import FORMAT
+from .._problem.joints import JOINTS
+from .._problem.problem import Problem, model_of
 from .build import Build
 
 _WRITERS = {
@@ -33,33 +35,32 @@ def export(
     thickness: float | None = None,
     min_width: float | None = None,
     bed: Sequence[float] | None = None,
-    joints: str = "pinned",
+    joints: str | None = None,
     load_factor: float = 1.0,
 ) -> list[Path]:
     """Write a result, or the folder that holds one, as .stl, .3mf, .svg, .dxf, .xlsx, .inp or .pvd.
 
     `thickness` is that of a 2D lattice. `min_width` and `bed` are a printer's, and what does not
-    fit them is warned of. All three are in mm. `joints` and `load_factor` are for an .inp.
-    Gives the files written.
+    fit them is warned of. All three are in mm. `joints` and `load_factor` are for an .inp,
+    whose joints are the result's own by default. Gives the files written.
     """
     to, suffix = Path(to), Path(to).suffix.lower()
     check_choice(f"{to}: the extension", suffix, _WRITERS)
-    check_choice("joints", joints, ("pinned", "welded"))
+    check_choice("joints", joints or "pinned", JOINTS)
     given = [size for size in (thickness, min_width, load_factor, *(bed or ())) if size is not None]
     if finite("each size", given).min() <= 0 or (bed is not None and len(bed) not in (2, 3)):
         raise InputError("give positive sizes, and two or three for the bed, as in 220x220x250.")
-    if suffix != ".inp" and (joints, load_factor) != ("pinned", 1):
+    if suffix != ".inp" and (joints or "pinned", load_factor) != ("pinned", 1):
         raise InputError("only an .inp has `joints` and a `load_factor`. Leave them out.")
 
     def write() -> list[Path]:
-        build = Build(_problem_of(result), thickness)
-        if thickness and not build.is_flat:
-            raise InputError("a 3D lattice has no thickness. Leave that out.")
+        build = Build(model_of(_problem_of(result)), thickness)
+        welded = joints == "welded" if joints else build.element.bends
         if to.is_dir():
             raise InputError(f"{to}: is a folder. Name a file.")
         module, name = _WRITERS[suffix].split(".")
         writer = getattr(import_module(f".{module}", __package__), name)
-        files = writer(build, to, *((joints == "welded", load_factor) if suffix == ".inp" else ()))
+        files = writer(build, to, *((welded, load_factor) if suffix == ".inp" else ()))
         for path, content in files.items():
             write_atomically(path, content)
         for misfit in build.misfits(min_width, None if bed is None else tuple(bed)):

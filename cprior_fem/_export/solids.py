@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
+from .._model.sections import Rectangle
 from .build import Build
 
 type Solid = tuple[Floats, Ints]  # points, and triangles that face outward
@@ -45,20 +46,32 @@ def regions(build: Build) -> list[CrossSection]:
 
 
 def _struts(build: Build, seed: int) -> list[Manifold]:
-    """Each is rolled at random about its axis, so that no two faces or edges coincide."""
-    random, materials = np.random.default_rng(seed), build.materials
-    sides = _SIDES if build.is_round else 4
-    radius = np.sqrt(2 / sides / np.sin(2 * np.pi / sides))  # for a unit of area
-    prism = Manifold.cylinder(1, radius, radius, sides)
+    """Each is rolled at random about its axis, so that no two faces or edges coincide.
+
+    One whose roll matters is rolled by a hair.
+    """
+    random, materials, section = np.random.default_rng(seed), build.materials, build.element.section
+    nodes = np.pad(build.nodes, ((0, 0), (0, 3 - build.nodes.shape[1])))
+    starts, ends = np.moveaxis(nodes[build.lattice.ends], 1, 0)
+    if build.is_round:
+        radius = np.sqrt(np.pi / 2 / _SIDES / np.sin(2 * np.pi / _SIDES))  # for the circle's area
+        prism = Manifold.cylinder(1, radius, radius, _SIDES)
+        prism -= prism.scale([section.size, section.size, 1]) if section.size else Manifold()
+    else:
+        prism = Manifold.cube().translate([-0.5, -0.5, 0])
+    across = random.standard_normal(starts.shape)
+    if build.is_flat:
+        across = [0, 0, 1] + 1e-3 * across
+    elif type(section) is Rectangle:
+        across = build.element.depths(ends - starts, np.arange(len(starts))) + 1e-3 * across
     ball, hub_materials = Manifold.sphere(1, 12), _hub_materials(build)
     pieces: list[list[Manifold]] = [[] for _ in materials.names]
-    for (start, end), area, material in zip(
-        build.nodes[build.lattice.ends], build.area, materials.of, strict=True
-    ):
-        frame = _frame(end - start, random)[:, :2] * np.sqrt(area)
-        pieces[material].append(prism.transform(np.column_stack([frame, end - start, start])))
-    for node, reach, material in zip(build.nodes, build.hub_radii, hub_materials, strict=True):
-        frame = reach * _frame(random.standard_normal(3), random)
+    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        frame = _frame(end - start, across[row])[:, :2] * [build.widths[row], build.depths[row]]
+        strut = prism.transform(np.column_stack([frame, end - start, start]))
+        pieces[materials.of[row]].append(strut)
+    for node, reach, material in zip(nodes, build.hub_radii, hub_materials, strict=True):
+        frame = reach * _frame(*random.standard_normal((2, 3)))
         pieces[material].append(ball.transform(np.column_stack([frame, node])))
     taken, shares = Manifold(), []
     for own in (Manifold.batch_boolean(each, OpType.Add) for each in reversed(pieces)):
@@ -67,9 +80,9 @@ def _struts(build: Build, seed: int) -> list[Manifold]:
     return shares[::-1]
 
 
-def _frame(axis: Floats, random: np.random.Generator) -> Floats:
+def _frame(axis: Floats, across: Floats) -> Floats:
     """Right-handed unit columns, the last along the axis."""
-    first = np.cross(axis, random.standard_normal(3))
+    first = np.cross(axis, across)
     frame = np.column_stack([first, np.cross(axis, first), axis])
     return frame / np.linalg.norm(frame, axis=0)
 
@@ -77,7 +90,7 @@ def _frame(axis: Floats, random: np.random.Generator) -> Floats:
 def solids(build: Build) -> list[Solid]:
     """Watertight also in an STL, which has single precision and knows corners only by place."""
     for attempt in range(3):
-        if build.is_flat:
+        if build.is_plate:
             shapes = [
                 r.simplify(attempt * 1e-3 * build.widths.min()).extrude(build.thickness)
                 for r in regions(build)

@@ -18,10 +18,10 @@ _MOST_ROWS = 1_048_575
 
 
 def xlsx(build: Build, to: Path) -> dict[Path, bytes]:
-    problem, lattice, materials = build.problem, build.lattice, build.materials
+    model, lattice, materials = build.model, build.lattice, build.materials
     if len(lattice.ends) > _MOST_ROWS:
         raise InputError(f"a sheet holds {_MOST_ROWS:,} members at most. Use members.csv.")
-    ends, parameters = lattice.node_ids[lattice.ends], problem._members.parameters
+    ends, parameters = lattice.node_ids[lattice.ends], model.members.parameters
     members: dict[str, Any] = {
         "id": lattice.member_ids,
         "node_i": ends[:, 0],
@@ -31,16 +31,16 @@ def xlsx(build: Build, to: Path) -> dict[Path, bytes]:
         "area (mm^2)": build.area,
         "width (mm)": build.widths,
     }
-    if problem._prior:
+    if model.prior:
         from .._materials.recipes import settings_for
 
         members |= dict(zip(code_columns(parameters.shape[1]), parameters.T, strict=True))
-        if (settings := settings_for(problem._prior, parameters)) is not None:
+        if (settings := settings_for(model.prior, parameters)) is not None:
             members["setting"] = settings
     else:
-        members[f"modulus ({problem.units.stress})"] = parameters[:, 0]
-    if problem.temperature_change:
-        members["expansion (1/K)"] = problem._members.expansion
+        members[f"modulus ({model.units.stress})"] = parameters[:, 0]
+    if model.temperature_change:
+        members["expansion (1/K)"] = model.members.expansion
     totals = {
         "material": materials.names,
         "members": np.bincount(materials.of),

@@ -1,97 +1,41 @@
-"""The solve as a pyadjoint Block.
+"""The solve as a pyadjoint Block."""
 
-A member's variables θ act on the residual only through its force N. So with B = ∂R/∂N,
-
-    du = −K⁻¹ B (∂N/∂θ) dθ    and    dJ/dθ = −(∂N/∂θ)ᵀ Bᵀ K⁻¹ ∂J/∂u.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pyadjoint
-import scipy.sparse
 
 from .._base.arrays import Floats
 from .._base.parallel import one_thread
-from .equilibrium import Equilibrium, State
-from .stepping import load
+from .._model.readings import Reading
+from .linearisation import Linearisation
 from .taped_array import Array
 
+type Solved = Sequence[tuple[Linearisation, Sequence[Reading]]]  # states, and what each gave
 
-class SolveBlock(pyadjoint.Block):
-    """From the members' `variables` to the displacement in each of the `states`."""
 
-    def __init__(
-        self, equilibrium: Equilibrium, variables: Sequence[str], states: Sequence[State]
-    ) -> None:
+def values_of(solved: Solved) -> list[Floats]:
+    return [np.concatenate([reading.values for reading in readings]) for _, readings in solved]
+
+
+class LinearisedBlock(pyadjoint.Block):
+    """From the members' variables to what is read off each of some states."""
+
+    def __init__(self, solved: Solved) -> None:
         super().__init__()
-        self._equilibrium, self.variables = equilibrium, variables
-        self._take(states)
+        self._solved = solved
 
-    def _take(self, states: Sequence[State]) -> None:
-        self.states = states
-        self._linear: dict[int, tuple[scipy.sparse.csc_array, list[Floats]]] = {}
-
-    def _linearise(self, frame: int) -> tuple[scipy.sparse.csc_array, list[Floats]]:
-        body = self._equilibrium.body
-        self._equilibrium.restore(self.states[frame])
-        if frame not in self._linear:
-            slopes = [body.force_slopes(variable) for variable in self.variables]
-            self._linear[frame] = body.force_map(), slopes
-        return self._linear[frame]
-
-    def member_forces(self, frame: int) -> tuple[Floats, Floats, list[Floats]]:
-        """N, its slope in the member's length, and its slopes in each variable."""
-        slopes, body = self._linearise(frame)[1], self._equilibrium.body
-        whole = self._equilibrium.partition.whole_members
-        return (
-            whole(body.member_forces()),
-            whole(body.member_stiffnesses()),
-            [*map(whole, slopes)],
-        )
-
-    def pull(self, frame: int, seeds: Floats) -> list[Floats]:
-        """The adjoint. For the columns ∂J/∂u, each variable's dJ/dθ as members × θ × columns."""
-        force_map, slopes = self._linearise(frame)
-        partition = self._equilibrium.partition
-        per_force = force_map.T @ self._equilibrium.solve(seeds)[partition.dofs]
-        return [partition.whole_members(-each[:, :, None] * per_force[:, None]) for each in slopes]
-
-    def push(self, frame: int, changes: Sequence[Floats]) -> Floats:
-        """The tangent-linear model: the displacement's change for a change of each variable."""
-        force_map, slopes = self._linearise(frame)
-        partition, shape = self._equilibrium.partition, self.states[frame].displacement.shape
-        forces = np.zeros(shape).ravel()
-        for each, change in zip(slopes, changes, strict=True):
-            local = change.reshape(len(change), -1)[partition.members]
-            forces[partition.dofs] += force_map @ (each * local).sum(axis=1)
-        if partition.comm.size > 1:
-            forces = partition.comm.allreduce(forces)
-        return -self._equilibrium.solve(forces).reshape(shape)
-
-    @one_thread()
-    def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> None:
-        """A replay loads from rest, so that its result does not depend on the replays before."""
-        members = self.states[0].members
-        for variable, value in zip(self.variables, inputs, strict=True):
-            members = members.changed(variable, value.values)
-        self._equilibrium.problem._check(members)
-        wanted = [state.load_factor for state in self.states]
-        path = load(self._equilibrium, members, wanted)
-        if path.failure:
-            raise path.failure
-        self._take([path.frames[load_factor] for load_factor in wanted])
-
-    def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Array:
-        return Array(self.states[idx].displacement)
+    def _shaped(self, idx: int, values: Floats) -> Array:
+        return Array(values.reshape(self.get_outputs()[idx].output.values.shape))
 
     @one_thread()
     def prepare_evaluate_adj(self, inputs: Any, adj_inputs: Any, relevant: Any) -> list[Floats]:
         gradients = [np.zeros(value.values.shape) for value in inputs]
-        for frame, seed in enumerate(adj_inputs):
+        for (view, readings), seed in zip(self._solved, adj_inputs, strict=True):
             if seed is not None:
-                parts = self.pull(frame, seed.values.reshape(-1, 1))
+                cuts = np.cumsum([len(reading.values) for reading in readings])[:-1]
+                parts = view.pull(readings, np.split(seed.values.reshape(-1, 1), cuts))
                 for gradient, part in zip(gradients, parts, strict=True):
                     gradient += part.reshape(gradient.shape)
         return gradients
@@ -106,4 +50,31 @@ class SolveBlock(pyadjoint.Block):
         self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> Array:
         pairs = zip(inputs, tlm_inputs, strict=True)
-        return Array(self.push(idx, [0 * x.values if s is None else s.values for x, s in pairs]))
+        changes = [0 * value.values if seed is None else seed.values for value, seed in pairs]
+        view, readings = self._solved[idx]
+        return self._shaped(idx, np.concatenate(view.push(readings, changes)))
+
+
+class SolveBlock(LinearisedBlock):
+    """One that can be replayed: `again` solves for other values of the variables."""
+
+    def __init__(self, solved: Solved, again: Callable[[list[Floats]], Solved]) -> None:
+        super().__init__(solved)
+        self._again = again
+
+    @one_thread()
+    def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> list[Floats]:
+        self._solved = self._again([each.values for each in inputs])
+        return values_of(self._solved)
+
+    def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Array:
+        return self._shaped(idx, prepared[idx])
+
+
+def record(block: pyadjoint.Block, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+    """On the working tape."""
+    for value in inputs:
+        block.add_dependency(value)
+    pyadjoint.get_working_tape().add_block(block)
+    for value in outputs:
+        block.add_output(value.create_block_variable())

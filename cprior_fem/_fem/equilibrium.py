@@ -1,57 +1,61 @@
 """Equilibria of one load case, in whole arrays that are the same on every rank."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.arrays import Floats
-from .._problem.conditions import Loading
-from .._problem.model import Members, Problem
-from .._problem.solid import CellProblem
+from .._base.arrays import Floats, Ints
+from .._base.units import force_per_stress_area
+from .._model.loads.base import Loading
+from .._model.members import Members
+from .._model.model import Model
+from .._model.states import Internals, State
 from .body import Body
-from .newton import Newton
+from .factor import Cholesky, Unsymmetric
+from .newton import Attempt, Newton, Plane
 from .partition import Partition
-from .solid import Solid
-from .truss import Truss
 
 _SINGULAR = 1e-14  # a mode's stiffness over that of the members at its nodes
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """An equilibrium. `rate` is du/dγ, and `exact` is false where Newton's method stopped early."""
-
-    members: Members
-    load_factor: float
-    displacement: Floats
-    rate: Floats
-    stable: bool
-    exact: bool = True
-
-
-@dataclass(frozen=True)
-class Internals:
-    """Each member's total strain and its force, and the residual over the largest force."""
-
-    strain: Floats
-    force: Floats
-    imbalance: float
-
-
 class Equilibrium:
-    def __init__(self, problem: Problem, loading: Loading, partition: Partition) -> None:
-        self.problem, self.loading, self.partition = problem, loading, partition
-        kind = Solid if isinstance(problem, CellProblem) else Truss
-        self.body: Body = kind(problem, loading, partition)
-        self.newton = Newton(self.body)
-        self._current: State | None = None  # the state whose tangent is factorised
+    def __init__(self, model: Model, loading: Loading, partition: Partition) -> None:
+        self.model, self.loading, self._earlier_iterations = model, loading, 0
+        self._set_up(partition)
+
+    def _set_up(self, partition: Partition) -> None:
+        self.partition, self.mesh = partition, partition.whole
+        self.body = Body(self.model, self.loading, partition)
+        kind = Cholesky if all(load.is_symmetric() for load in self.loading.loads) else Unsymmetric
+        self._factor = kind(self.body.matrix, self.mesh.dimension)
+        self._newton = Newton(self.body, self._factor)
+        self.fixed = self.mesh.padded(self.loading.fixed)
+        self.moves: Floats = self.mesh.padded(self.loading.moves) * self.mesh.scales
+        self._evaluated: State | None = None  # the state that the body stands at
+        self._factorised: State | None = None
+
+    def split(self, splits: Ints) -> None:
+        """Go on with this many cells in each member. Earlier states are of no more use."""
+        element, self._earlier_iterations = self.model.element, self.iterations
+        self._set_up(Partition(element.mesh(self.model.graph, splits), element.degree))
+
+    @property
+    def iterations(self) -> int:
+        return self._earlier_iterations + self._newton.iterations
+
+    def _owned[T: np.generic](self, whole: NDArray[T]) -> NDArray[T]:
+        return whole.ravel()[self.partition.owned]
+
+    def _whole(self, owned: Floats) -> Floats:
+        return self.partition.whole_dofs(owned).reshape(self.mesh.shape)
 
     def at_rest(self, members: Members) -> State | None:
         """The unloaded state, or None if the lattice can move there without resistance."""
-        zero = np.zeros_like(self.loading.forces)
-        self._move_to(members, zero, 0.0)
-        self.newton.factor.definite = True
-        if not self.newton.factorise() or not self.newton.factor.definite or self.is_loose():
+        zero = np.zeros(self.mesh.shape)
+        self.move_to(members, zero, 0.0)
+        self._factor.hopeful = True
+        if not self.factorise() or not self._factor.is_stable() or self.is_loose():
             return None
         return self._state(members, zero, exact=True)
 
@@ -62,56 +66,86 @@ class Equilibrium:
         load_factor: float,
         slack: float = 0.0,
         spring: float = 0.0,
+        plane: Plane | None = None,
     ) -> State | None:
         """The equilibrium that Newton's method finds from the guess, if any."""
-        self._current = None
+        self._evaluated = self._factorised = None
         self.body.set_members(members)
-        if not self.newton.solve(guess.ravel()[self.partition.owned], load_factor, slack, spring):
+        plane = plane and replace(plane, normal=self._owned(plane.normal * ~self.fixed))
+        if not self._newton.solve(Attempt(self._owned(guess), load_factor, slack, spring, plane)):
             return None
-        displacement = self.partition.whole_dofs(self.body.displacement).reshape(guess.shape)
-        return self._state(members, displacement, exact=not (slack or spring))
+        return self._state(members, self._whole(self.body.unknowns), not (slack or spring))
 
-    def _state(self, members: Members, displacement: Floats, exact: bool) -> State:
-        factor, moves = self.newton.factor, self.loading.moves
-        rate = self.partition.whole_dofs(factor.solve(-self.body.load_slope()))
-        rate = rate.reshape(moves.shape) + moves
-        state = State(members, self.body.load_factor, displacement, rate, factor.definite, exact)
-        self._current = state if exact else None
+    def _state(self, members: Members, unknowns: Floats, exact: bool) -> State:
+        rate = self._whole(self._factor.solve(-self.body.load_slope())) + self.moves
+        stable = self._factor.is_stable()
+        state = State(self.mesh, members, self.body.load_factor, unknowns, rate, stable, exact)
+        self._evaluated, self._factorised = state, state if exact else None
         return state
 
-    def _move_to(self, members: Members, displacement: Floats, load_factor: float) -> None:
-        self._current = None
+    def move_to(self, members: Members, unknowns: Floats, load_factor: float) -> None:
+        self._evaluated = None
         self.body.set_members(members)
-        self.body.move_to(displacement.ravel()[self.partition.owned], load_factor)
+        self.body.move_to(self._owned(unknowns), load_factor)
+
+    def factorise(self, spring: float = 0.0) -> bool:
+        """Where the body now stands."""
+        self._factorised = None
+        return self._newton.factorise(spring)
+
+    def evaluate(self, state: State) -> None:
+        """Put the body back at this state, whatever was tried since."""
+        if state is not self._evaluated:
+            assert state.mesh is self.mesh, "the members have been split since"
+            self.move_to(state.members, state.unknowns, state.load_factor)
+            self._evaluated = state
 
     def restore(self, state: State) -> None:
-        """Put the body and the factor back at this state, whatever was tried since."""
-        if state is not self._current:
-            self._move_to(state.members, state.displacement, state.load_factor)
-            self.newton.factor.definite = state.stable
-            self.newton.factorise()
-            self._current = state
+        """Put the factor back at this state."""
+        if state is not self._factorised:
+            self.evaluate(state)
+            self._factor.hopeful = state.stable
+            self.factorise()
+            self._factorised = state
+
+    def place(self, state: State) -> None:
+        """As `evaluate`, but only as far as the strain, which needs no law."""
+        if state is not self._evaluated:
+            self._evaluated = None
+            self.body.set_members(state.members)
+            self.body.place(self._owned(state.unknowns), state.load_factor)
+
+    def strains(self, state: State) -> Floats:
+        self.place(state)
+        return self.partition.whole_cells(self.body.strain)
 
     def internals(self, state: State) -> Internals:
-        if state is not self._current:
-            self._move_to(state.members, state.displacement, state.load_factor)
-        whole, body = self.partition.whole_members, self.body
-        force = whole(body.member_forces())
-        residual, largest = self.partition.largest(body.residual())[0], np.abs(force).max()
-        return Internals(whole(body.member_strains()), force, residual / largest if largest else 0)
+        self.evaluate(state)
+        cells = state.members.at(self.mesh.owners)
+        unit = force_per_stress_area(self.model.units)
+        thermal = state.load_factor * self.model.temperature_change * cells.expansion
+        stress = self.partition.whole_cells(self.body.stress)
+        cells = replace(cells, stiffness=unit * cells.stiffness)
+        return Internals(cells, self.strains(state), stress, thermal)
 
-    def solve(self, forces: Floats) -> Floats:
-        """K⁻¹ on the free unknowns, for a flat whole array or for columns of them."""
+    def imbalance(self, state: State) -> tuple[Floats, float]:
+        """The residual with the supports' forces in it, and the rest over the largest force."""
+        self.evaluate(state)
+        residual = self._whole(self.body.residual(free=False))
+        largest = self.partition.largest(self.body.forces())[0]
+        left = np.abs(residual[~self.fixed]).max(initial=0.0)
+        return residual, float(left / largest) if largest else 0.0
+
+    def solve(self, forces: Floats, transposed: bool = False) -> Floats:
+        """K⁻¹ or K⁻ᵀ on the free unknowns, for a flat whole array or for columns of them."""
         owned = forces[self.partition.owned]
-        owned[self.loading.fixed.ravel()[self.partition.owned]] = 0
-        return self.partition.whole_dofs(self.newton.factor.solve(owned))
+        owned[self._owned(self.fixed)] = 0
+        return self.partition.whole_dofs(self._factor.solve(owned, transposed))
 
     def node_stiffness(self) -> Floats:
-        """For each unknown, the sum of the stiffnesses of the members at its node."""
-        cells = self.problem._elements
-        members = self.partition.whole_members(np.abs(self.body.member_stiffnesses()))
-        sums = np.bincount(cells.ravel(), members.repeat(cells.shape[1]))
-        return sums.repeat(self.problem.lattice.dimension)
+        """For each unknown, the sum of the stiffnesses of the cells at its node."""
+        cells, each = self.mesh.cells, self.partition.whole_cells(self.body.stiffnesses())
+        return np.bincount(cells.ravel(), each.repeat(cells.shape[1])).repeat(self.mesh.shape[1])
 
     def is_loose(self) -> bool:
         """Whether the factorised tangent is singular but for round-off."""
@@ -120,17 +154,26 @@ class Equilibrium:
         mode = self.solve(probe)
         return bool(mode.any()) and not abs(mode @ probe) > _SINGULAR * (weights @ mode**2)
 
-    def softest_mode(self, members: Members, displacement: Floats, load_factor: float) -> Floats:
-        """The motion that meets the least resistance there, by inverse iteration."""
-        self._move_to(members, displacement, load_factor)
-        mode = np.random.default_rng(0).standard_normal(displacement.size)
-        if self.newton.factorise(spring=1e-11 * float(self.node_stiffness().mean())):
+    def softest_mode(self, members: Members, unknowns: Floats, load_factor: float) -> Floats:
+        """The motion that meets the least resistance there, by inverse iteration.
+
+        It starts from a smooth field, so that its sign does not depend on how members are split.
+        """
+        self.move_to(members, unknowns, load_factor)
+        random, points = np.random.default_rng(0), self.mesh.points
+        waves = random.uniform(1, 4, (self.mesh.dimension, self.mesh.shape[1]))
+        mode = np.cos(
+            (points - points.min(axis=0)) / self.model.graph.size @ waves + waves[0] ** 2
+        ).ravel()
+        mode += 1e-3 * random.standard_normal(mode.size)
+        shift = 1e-11 * float(self.node_stiffness().mean())  # for a mechanism at rest
+        if (load_factor and self.factorise()) or self.factorise(shift):
             for _ in range(4):
-                mode = self.solve(mode / np.abs(mode).max())
-        return mode.reshape(displacement.shape)
+                mode = self.solve(mode / (np.abs(mode).max() or 1))
+        return mode.reshape(self.mesh.shape)
 
 
-def equilibria_of(problem: Problem) -> list[Equilibrium]:
-    """One for each load case, on one mesh."""
-    partition = Partition(problem.lattice.nodes, problem._elements)
-    return [Equilibrium(problem, loading, partition) for loading in problem._loadings]
+def equilibria_of(model: Model) -> list[Equilibrium]:
+    """One for each load case. They share a mesh until one of them needs a finer."""
+    partition = Partition(model.element.mesh(model.graph), model.element.degree)
+    return [Equilibrium(model, case.loading, partition) for case in model.cases]

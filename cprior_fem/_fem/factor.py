@@ -1,11 +1,13 @@
-"""A kept Cholesky factorisation of the tangent, which also tells whether it is stable."""
+"""A kept factorisation of the tangent, which also tells whether it is stable."""
 
 import ctypes
 import functools
 import platform
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
+import scipy.sparse.linalg
 from petsc4py import PETSc
 
 from .._base.arrays import Floats
@@ -20,14 +22,16 @@ _MUMPS = {
 }
 _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     # In 2D, finding a better ordering than AMD's takes longer than it saves.
-    "serial 2D": ("cholmod", _CHOLMOD | {"nmethods": 1}),
-    "serial 3D": ("cholmod", _CHOLMOD),
+    "serial flat": ("cholmod", _CHOLMOD | {"nmethods": 1}),
+    "serial": ("cholmod", _CHOLMOD),
     # METIS, and neither scaling nor pivoting, which a positive definite matrix does not need.
     "parallel": ("mumps", _MUMPS | {"icntl_7": 5, "icntl_8": 0, "cntl_1": 0.0}),
     "indefinite": ("mumps", _MUMPS),
+    "unsymmetric": ("mumps", {"icntl_14": 50}),
 }
 
 _LARGE = 300_000  # unknowns
+_EIGENVALUES = 4  # more than the symmetric part has negative ones
 
 
 @functools.cache
@@ -39,35 +43,25 @@ def _keep_freed_memory() -> None:
         mallopt(-1, 1 << 30)  # M_TRIM_THRESHOLD
 
 
-class Factor:
-    """CHOLMOD on one rank. MUMPS on several, and wherever the tangent is indefinite."""
+class Factor(ABC):
+    _kind: ClassVar[str]
 
-    def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Any, dimension: int) -> None:
+        self._matrix, self._dimension = matrix, dimension
         if matrix.size[0] > _LARGE:
             _keep_freed_memory()
         self._solvers: dict[str, Any] = {}
         self._right, self._left = matrix.createVecs()
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.solver: Any = None  # None after a failure
-        self.definite = True
+        #: Whether the next matrix is likely to be stable, which only saves time.
+        self.hopeful = True
 
+    @abstractmethod
     def update(self) -> bool:
         """Factorise the matrix as it now is. False if it is singular."""
-        if self.definite:
-            if self._matrix.comm.size == 1:
-                if self._factorise(f"serial {self._matrix.getBlockSize()}D"):
-                    return True
-            elif self._inertia("parallel") == (0, 0):
-                return True
-        negative, zero = self._inertia("indefinite")
-        self.definite = not negative and not zero
-        return not zero
 
-    def _inertia(self, method: str) -> tuple[int, int]:
-        """The counts of negative and of zero pivots."""
-        return self.solver.getFactorMatrix().getInertia()[:2] if self._factorise(method) else (0, 1)
+    @abstractmethod
+    def is_stable(self) -> bool: ...
 
     def _factorise(self, method: str) -> bool:
         solver, (package, settings) = self._solvers.pop(method, None), _METHODS[method]
@@ -95,26 +89,92 @@ class Factor:
         solver = PETSc.PC().create(self._matrix.comm)
         solver.setOptionsPrefix("cprior_")
         solver.setOperators(self._matrix)
-        solver.setType("cholesky")
+        solver.setType(self._kind)
         solver.setFactorSolverType(package)
         return solver
 
-    def solve(self, owned: Floats) -> Floats:
+    def solve(self, owned: Floats, transposed: bool = False) -> Floats:
         """For one right-hand side, or for one in each column."""
         if owned.ndim == 1 or owned.shape[1] == 1:
             self._right.array_w[:] = owned.ravel()
-            self.solver.apply(self._right, self._left)
+            (self.solver.applyTranspose if transposed else self.solver.apply)(
+                self._right, self._left
+            )
             return self._left.array_r.reshape(owned.shape).copy()
         sizes = self._right.getSizes(), (PETSc.DECIDE, owned.shape[1])
         right, left = (PETSc.Mat().createDense(sizes, comm=self._matrix.comm) for _ in range(2))
         right.getDenseArray()[:] = owned
         for dense in (right, left):
             dense.assemble()
-        self.solver.matApply(right, left)
+        (self.solver.matApplyTranspose if transposed else self.solver.matApply)(right, left)
         solution = np.array(left.getDenseArray(), order="C")
         for dense in (right, left):
             dense.destroy()
         return solution
+
+
+class Cholesky(Factor):
+    """CHOLMOD on one rank. MUMPS on several, and wherever the tangent is indefinite."""
+
+    _kind = "cholesky"
+
+    def __init__(self, matrix: Any, dimension: int) -> None:
+        super().__init__(matrix, dimension)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self.negative = 0  # pivots
+
+    def update(self) -> bool:
+        self.negative = 0
+        if self.hopeful:
+            if self._matrix.comm.size == 1:
+                if self._factorise("serial flat" if self._dimension == 2 else "serial"):
+                    return True
+            elif self._inertia("parallel") == (0, 0):
+                return True
+        self.negative, zero = self._inertia("indefinite")
+        self.hopeful = not self.negative and not zero
+        return not zero
+
+    def is_stable(self) -> bool:
+        return self.solver is not None and not self.negative
+
+    def solve(self, owned: Floats, transposed: bool = False) -> Floats:
+        return super().solve(owned)
+
+    def _inertia(self, method: str) -> tuple[int, int]:
+        """The counts of negative and of zero pivots."""
+        return self.solver.getFactorMatrix().getInertia()[:2] if self._factorise(method) else (0, 1)
+
+
+class Unsymmetric(Factor):
+    """LU, for loads with no potential. Stable means no eigenvalue with a negative real part."""
+
+    _kind = "lu"
+
+    def update(self) -> bool:
+        return self._factorise("unsymmetric")
+
+    def is_stable(self) -> bool:
+        """A positive definite symmetric part settles it. Else the eigenvalues nearest zero do."""
+        doubled = self._matrix.transpose(PETSc.Mat())
+        doubled.axpy(1.0, self._matrix)
+        symmetric, size = Cholesky(doubled, self._dimension), self._matrix.size[0]
+        if symmetric.update() and symmetric.is_stable():
+            return True
+        comm, (start, end) = self._matrix.comm.tompi4py(), self._matrix.getOwnershipRange()
+
+        def inverse(whole: Floats) -> Floats:
+            return np.concatenate(comm.allgather(self.solve(whole.ravel()[start:end])))
+
+        inverses = scipy.sparse.linalg.eigs(
+            scipy.sparse.linalg.LinearOperator((size, size), inverse, dtype=float),
+            min(symmetric.negative + _EIGENVALUES, size - 2),
+            v0=np.random.default_rng(0).standard_normal(size),
+            tol=1e-6,
+            return_eigenvectors=False,
+        )
+        return bool(inverses.real.min() > 0)
 
 
 def missing_solvers() -> str:

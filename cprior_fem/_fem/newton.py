@@ -1,4 +1,4 @@
-"""Newton's method at one load factor, by PETSc SNES."""
+"""Newton's method by PETSc SNES, which reads its options under the prefix `cprior_`."""
 
 import weakref
 from dataclasses import dataclass, field
@@ -11,90 +11,117 @@ from .._base.arrays import Floats
 from .body import Body
 from .factor import Factor
 
-TOLERANCE = 1e-10  # of the largest member force
+_TOLERANCE = 1e-10  # of the largest member force
 _MOST_ITERATIONS = 30
 _SMALL = 3000  # unknowns; below this, a factorisation costs no more than an iteration
 _GOOD_CONTRACTION = 0.1  # a factor that gains this much in each iteration is kept
 _Reason = PETSc.SNES.ConvergedReason
 
 
+@dataclass(frozen=True)
+class Plane:
+    """The load factor is then an unknown too, and each correction has normal·Δu + rise·Δγ = 0."""
+
+    normal: Floats
+    rise: float
+
+
 @dataclass
-class _Attempt:
+class Attempt:
+    """A positive `slack` is a correction small enough to stop at, for a state that nobody reads.
+
+    `spring` ties each node to the guess.
+    """
+
+    guess: Floats
     load_factor: float
-    slack: float
-    spring: float
-    anchor: Floats
+    slack: float = 0.0
+    spring: float = 0.0
+    plane: Plane | None = None
     residuals: list[float] = field(default_factory=list)
     moved: float = 0.0  # since the last factorisation
+    is_singular: bool = False
 
 
 class Newton:
-    def __init__(self, body: Body) -> None:
-        self.body, self.factor = body, Factor(body.matrix)
+    def __init__(self, body: Body, factor: Factor) -> None:
+        self.body, self.factor = body, factor
         self.iterations = 0
-        #: The last residual, over the largest member force.
-        self.imbalance = 0.0
         self._unknowns, residual = body.matrix.createVecs()
         self._snes = snes = PETSc.SNES().create(body.partition.comm)
         snes.setOptionsPrefix("cprior_")
         me = weakref.proxy(self)  # PETSc holds the callbacks, and would keep this alive for ever
-        snes.setFunction(lambda _, x, b: me._residual(x, b), residual)
-        # The test renews the tangent, since only the test can stop SNES when that is singular.
-        snes.setJacobian(lambda *_: None, body.matrix)
-        snes.setConvergenceTest(
-            lambda _, iteration, norms: me._verdict(iteration, norms[1]) or me._renew_tangent()
-        )
-        snes.setTolerances(max_it=_MOST_ITERATIONS)
-        snes.getKSP().setType("preonly")
+        snes.setFunction(lambda _, x, b: me.residual(x, b), residual)
+        snes.setJacobian(lambda *_: me.jacobian(), body.matrix)
+        snes.setConvergenceTest(lambda _, iteration, norms: me.verdict(iteration, norms[1]))
+        snes.setLineSearchPreCheck(lambda _, step: me.keep_to_plane(step))
+        snes.setTolerances(rtol=_TOLERANCE, max_it=_MOST_ITERATIONS)
+        self._ksp = snes.getKSP()
+        self._ksp.setType("preonly")
+        self._idle = self._ksp.getPC()
+        self._idle.setType("none")
         # A line search would hide a snap-through. The load step is cut back instead.
         snes.getLineSearch().setType("none")
+        snes.setFromOptions()
+        self._tolerance, _, _, self._most = snes.getTolerances()
+        self._has_own_pc = "pc_type" in PETSc.Options("cprior_")
 
-    def solve(self, guess: Floats, load_factor: float, slack: float = 0, spring: float = 0) -> bool:
-        """Leave the body in equilibrium with its tangent factorised, or return False.
-
-        A positive `slack` is a correction small enough to stop at, for a state that nobody reads.
-        `spring` ties each node to the guess.
-        """
-        self._attempt = attempt = _Attempt(load_factor, slack, spring, guess)
-        self._unknowns.array_w[:] = guess
+    def solve(self, attempt: Attempt) -> bool:
+        """Leave the body in equilibrium with its tangent factorised, or return False."""
+        self._attempt = attempt
+        self._unknowns.array_w[:] = attempt.guess
         self._snes.solve(None, self._unknowns)
         if self._snes.getConvergedReason() <= 0:
             return False
-        return 0 < attempt.moved <= 3 * slack or self.factorise(spring)
+        return 0 < attempt.moved <= 3 * attempt.slack or self.factorise(attempt.spring)
 
     def factorise(self, spring: float = 0.0) -> bool:
         self.body.assemble_tangent(spring)
         return self.factor.update()
 
-    def _residual(self, unknowns: Any, result: Any) -> None:
+    def residual(self, unknowns: Any, result: Any) -> None:
         attempt, body = self._attempt, self.body
         body.move_to(unknowns.array_r, attempt.load_factor)
         residual = body.residual()
         if attempt.spring:
-            residual += attempt.spring * (unknowns.array_r - attempt.anchor)
-        size, self._force = body.partition.largest(residual, body.member_forces())
+            residual += attempt.spring * (unknowns.array_r - attempt.guess)
+        size, self._force = body.partition.largest(residual, body.forces())
         attempt.residuals.append(size)
-        result.array_w[:] = residual if size < 1e150 else 0.0  # `_verdict` then gives up
+        result.array_w[:] = residual if size < 1e150 else 0.0  # `verdict` then gives up
 
-    def _renew_tangent(self) -> int:
+    def jacobian(self) -> None:
+        """SNES asks for it where it last asked for the residual, so the law is not called again."""
         attempt, residuals = self._attempt, self._attempt.residuals
         self.iterations += 1
         large = self._unknowns.size > _SMALL
         if large and len(residuals) > 1 and residuals[-1] < _GOOD_CONTRACTION * residuals[-2]:
-            return _Reason.CONVERGED_ITERATING
-        attempt.moved = 0.0
-        if not self.factorise(attempt.spring):
-            return _Reason.DIVERGED_LINEAR_SOLVE
-        self._snes.getKSP().setPC(self.factor.solver)
-        return _Reason.CONVERGED_ITERATING
+            return
+        attempt.moved, attempt.is_singular = 0.0, not self.factorise(attempt.spring)
+        if not self._has_own_pc:  # after a failure SNES takes one idle step, and `verdict` ends it
+            self._ksp.setPC(self._idle if attempt.is_singular else self.factor.solver)
 
-    def _verdict(self, iteration: int, correction: float) -> int:
+    def keep_to_plane(self, step: Any) -> bool:
+        """SNES subtracts the step. This adds the part that a change of the load factor brings."""
+        attempt, plane = self._attempt, self._attempt.plane
+        if plane is None or attempt.is_singular:
+            return False
+        rate = self.factor.solve(-self.body.load_slope())
+        off, slope = self.body.partition.summed(np.array([step.array_r, rate]) @ plane.normal)
+        rise = off / (slope + plane.rise) if slope + plane.rise else np.inf
+        attempt.is_singular = not np.isfinite(rise)
+        if not attempt.is_singular:
+            attempt.load_factor += float(rise)
+            step.array[:] -= rise * rate
+        return True
+
+    def verdict(self, iteration: int, correction: float) -> int:
         attempt, residuals = self._attempt, self._attempt.residuals
         attempt.moved += correction if iteration else 0.0
+        if attempt.is_singular:
+            return _Reason.DIVERGED_LINEAR_SOLVE
         if not residuals[-1] < 1e150:
             return _Reason.DIVERGED_DTOL
-        self.imbalance = residuals[-1] / self._force if self._force else float(residuals[-1] > 0)
-        if self.imbalance <= TOLERANCE:
+        if residuals[-1] <= self._tolerance * self._force:
             return _Reason.CONVERGED_FNORM_RELATIVE
         if not iteration:
             return _Reason.CONVERGED_ITERATING
@@ -103,8 +130,8 @@ class Newton:
         if residuals[-1] > 0.1 * residuals[-2] or self._force < 100 * residuals[-1]:
             # Progress has stopped or the members carry nothing: is round-off all that is left?
             noise = self.body.partition.largest(self.body.force_noise())[0]
-            if residuals[-1] <= max(8 * noise, 8 * TOLERANCE * self._force):
+            if residuals[-1] <= 8 * max(noise, self._tolerance * self._force):
                 return _Reason.CONVERGED_FNORM_ABS
-        if iteration - int(np.argmin(residuals[1:])) > 5 or iteration >= _MOST_ITERATIONS:
+        if iteration - int(np.argmin(residuals[1:])) > 5 or iteration >= self._most:
             return _Reason.DIVERGED_MAX_IT
         return _Reason.CONVERGED_ITERATING

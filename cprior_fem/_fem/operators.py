@@ -38,14 +38,16 @@ def stress(
     strain. `code` is a number, a material's name or any UFL expression. The operator has first
     derivatives in both.
     """
-    shape = deformation.ufl_shape
+    from .._materials.family import library_of
+
+    shape, library = deformation.ufl_shape, library_of(prior)
     if shape not in prior._deformations:
         wanted = "a scalar stretch" if () in prior._deformations else "F, as 2 × 2 or 3 × 3"
         raise InputError(f"a prior for {prior._kind} takes {wanted}, and not the shape {shape}.")
     if degree < 1:
         raise InputError(f"the degree is {degree}. Give 1 or more, and the same to the measure.")
     if not isinstance(code, ufl.core.expr.Expr):
-        code = fem.Constant(mesh, prior._checked(code))
+        code = fem.Constant(mesh, library.checked(code))
     if code.ufl_shape != (() if prior.code_size == 1 else (prior.code_size,)):
         raise InputError(f"a code of this prior has {prior.code_size} numbers. Give that many.")
 
@@ -55,7 +57,7 @@ def stress(
         by = "F" + "F" * derivatives[0] + "z" * derivatives[1]
 
         def values(deformations: Floats, codes: Floats) -> Floats:
-            rows = prior._checked(codes.reshape(-1, prior.code_size))
+            rows = library.checked(codes.reshape(-1, prior.code_size))
             return prior._derivative(deformations.reshape(-1, *shape), rows, by).ravel()
 
         return values

@@ -9,41 +9,60 @@ from dolfinx import common, cpp, fem, mesh
 
 from .._base.arrays import Floats, Ints
 from .._base.parallel import communicator
+from .._model.mesh import Mesh
 
-_SHAPES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
+SHAPES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 
 
 class Partition:
-    """This rank's slab of members. A *whole* array has every row, in the user's order.
+    """This rank's slab of cells. A *whole* array has every row, in the order of the `Mesh`.
 
     The topology is built directly. `mesh.create_mesh` is slow where many members meet, cuts
     such joints between ranks by default, and hangs with more ranks than members.
     """
 
-    def __init__(self, points: Floats, cells: Ints) -> None:
-        self.comm, dimension = communicator(), points.shape[1]
-        ranks = _slabs(points, cells, self.comm.size)
-        #: The rows of the members on this rank, in the order of the cells.
-        self.members: Ints = np.flatnonzero(ranks == self.comm.rank)
-        self.mesh = self._mesh(points, cells, ranks)
-        self.space = fem.functionspace(self.mesh, ("Lagrange", 1, (dimension,)))
-        index_map, geometry = self.space.dofmap.index_map, self.mesh.geometry
-        assert index_map.size_global == len(points), "the partition has cut a joint"
+    def __init__(self, whole: Mesh, degree: int) -> None:
+        self.whole, self.comm, width = whole, communicator(), len(whole.scales)
+        corners = whole.cells[:, : whole.corners]
+        self._ranks = _slabs(whole.points, corners, self.comm.size)
+        #: The rows of the cells on this rank.
+        self.cells: Ints = np.flatnonzero(self._ranks == self.comm.rank)
+        self.mesh = self._mesh(whole.points[: corners.max() + 1], corners, self._ranks)
+        self.space = unknowns_space(self.mesh, degree, width)
+        self._cellwise: dict[tuple[int, ...], Any] = {}
+        index_map = self.space.dofmap.index_map
+        assert index_map.size_global == len(whole.points), "the partition has cut a joint"
         nodes = np.empty(index_map.size_local + index_map.num_ghosts, np.int64)
-        nodes[self.space.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
+        nodes[self.space.dofmap.list] = whole.cells[self.cells]
         #: Where each local unknown, ghosts last, stands in a flat whole array.
-        self.dofs: Ints = np.ravel(nodes[:, None] * dimension + np.arange(dimension))
-        self.owned: Ints = self.dofs[: index_map.size_local * dimension]
+        self.dofs: Ints = np.ravel(nodes[:, None] * width + np.arange(width))
+        self.owned: Ints = self.dofs[: index_map.size_local * width]
         self._all_dofs = np.concatenate(self.comm.allgather(self.owned))
-        self._all_members = np.concatenate(self.comm.allgather(self.members))
+        #: The rows of the cells of rank after rank.
+        self.all_cells: Ints = np.concatenate(self.comm.allgather(self.cells))
+
+    def cellwise(self, shape: tuple[int, ...]) -> Any:
+        """The space with a value of this shape in each cell."""
+        if shape not in self._cellwise:
+            self._cellwise[shape] = fem.functionspace(self.mesh, ("DG", 0, shape))
+        return self._cellwise[shape]
+
+    def corners_at(self, joints: Ints) -> Ints:
+        """This rank's share of the joints, each as a local cell and its corner."""
+        corners = self.whole.cells[:, : self.whole.corners]
+        places = np.empty(len(self.whole.points), np.int64)
+        places[corners.ravel()] = np.arange(corners.size)
+        cells, corner = np.divmod(places[joints], self.whole.corners)
+        mine = self._ranks[cells] == self.comm.rank
+        return np.column_stack([np.searchsorted(self.cells, cells[mine]), corner[mine]])
 
     def _mesh(self, points: Floats, every_cell: Ints, ranks: Ints) -> mesh.Mesh:
-        comm, shape = self.comm, _SHAPES[every_cell.shape[1]]
+        comm, shape = self.comm, SHAPES[every_cell.shape[1]]
         owners = np.empty(len(points), np.int32)
         for rank in reversed(range(comm.size)):
             owners[every_cell[ranks == rank]] = rank
         numbers = np.argsort(np.argsort(owners, kind="stable"))
-        ends = every_cell[self.members]
+        ends = every_cell[self.cells]
         used = np.flatnonzero(np.bincount(ends.ravel(), minlength=len(owners)))
         mine, ghosts = used[owners[used] == comm.rank], used[owners[used] != comm.rank]
         nodes = np.concatenate([mine, ghosts])
@@ -56,7 +75,7 @@ class Partition:
             vertices,
             common.IndexMap(comm, len(cells)),
             cpp.graph.AdjacencyList_int32(cells),
-            self.members,
+            self.cells,
         )
         element = basix.ufl.element("Lagrange", shape, 1, shape=points.shape[1:])
         geometry = mesh.create_geometry(
@@ -73,8 +92,8 @@ class Partition:
         """From rows for the unknowns that this rank owns."""
         return self._gather(owned, self._all_dofs)
 
-    def whole_members(self, local: Floats) -> Floats:
-        return self._gather(local, self._all_members)
+    def whole_cells(self, local: Floats) -> Floats:
+        return self._gather(local, self.all_cells)
 
     def _gather(self, local: Floats, places: Ints) -> Floats:
         whole = np.empty((len(places), *local.shape[1:]))
@@ -86,6 +105,10 @@ class Partition:
         whole[places] = local
         return whole
 
+    def summed(self, local: Floats) -> Floats:
+        """Over the ranks."""
+        return local if self.comm.size == 1 else np.asarray(self.comm.allreduce(local))
+
     def largest(self, *local: Floats) -> Any:
         """The largest magnitude in each array over all ranks. NaN counts as infinite."""
         sizes = np.array([np.abs(values).max(initial=0.0) for values in local])
@@ -93,8 +116,14 @@ class Partition:
         return sizes if self.comm.size == 1 else np.max(self.comm.allgather(sizes), axis=0)
 
 
+def unknowns_space(domain: Any, degree: int, width: int) -> Any:
+    even = basix.LagrangeVariant.equispaced
+    element = basix.ufl.element("Lagrange", domain.basix_cell(), degree, even, shape=(width,))
+    return fem.functionspace(domain, element)
+
+
 def _slabs(points: Floats, cells: Ints, size: int) -> Ints:
-    """Each member's rank: equal shares along the lattice's longest side."""
+    """Each cell's rank: equal shares along the lattice's longest side."""
     ranks = np.zeros(len(cells), np.int32)
     if size > 1:
         along = points[:, np.ptp(points, axis=0).argmax()]

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import SolveError
-from .._problem.model import Members
+from .._model.members import Members
+from .._model.states import State
 from . import diagnosis
-from .equilibrium import Equilibrium, State
+from .equilibrium import Equilibrium
 
 _FIRST_STRAIN = 1e-8  # the load that takes up slack, over the members' stiffness
 _MOST_SAG = 0.1  # radians that a member may turn under that load
@@ -15,32 +16,29 @@ _MOST_SAG = 0.1  # radians that a member may turn under that load
 def relax(
     equilibrium: Equilibrium,
     members: Members,
-    displacement: Floats,
+    unknowns: Floats,
     load_factor: float,
     most_turn: float = np.inf,
 ) -> State | None:
     """Creep downhill on springs that tie the nodes to where they were, and slacken those."""
-    lattice = equilibrium.problem.lattice
-    equilibrium.softest_mode(members, displacement, load_factor)
+    equilibrium.move_to(members, unknowns, load_factor)
     stiffness = float(equilibrium.node_stiffness().mean())
     spring = 1e-2 * stiffness
     for _ in range(200):
-        state = equilibrium.settle(members, displacement, load_factor, spring=spring)
+        state = equilibrium.settle(members, unknowns, load_factor, spring=spring)
         if state is None or not state.stable:
             spring *= 3
             if spring > 1e4 * stiffness:
                 return None
             continue
-        moved, displacement = np.abs(state.displacement - displacement).max(), state.displacement
-        if (
-            np.linalg.norm(lattice._spans(displacement), axis=1) > most_turn * lattice.lengths
-        ).any():
+        moved, unknowns = np.abs(state.unknowns - unknowns).max(), state.unknowns
+        if equilibrium.mesh.distortion(unknowns).max() > most_turn:
             return None
-        if moved <= 1e-3 * np.abs(displacement).max():
-            free = equilibrium.settle(members, displacement, load_factor)
+        if moved <= 1e-3 * np.abs(unknowns).max():
+            free = equilibrium.settle(members, unknowns, load_factor)
             if free is not None and free.stable and not equilibrium.is_loose():
-                drift = np.abs(free.displacement - displacement).max()
-                if drift <= 0.1 * np.abs(displacement).max():
+                drift = np.abs(free.unknowns - unknowns).max()
+                if drift <= 0.1 * np.abs(unknowns).max():
                     return free
         spring /= 4
         if spring < 1e-15 * stiffness:
@@ -48,16 +46,22 @@ def relax(
     return None
 
 
-def take_up_slack(equilibrium: Equilibrium, members: Members, first_stop: float) -> State:
+def first_state(equilibrium: Equilibrium, members: Members, first_stop: float) -> State:
+    return equilibrium.at_rest(members) or _take_up_slack(equilibrium, members, first_stop)
+
+
+def _take_up_slack(equilibrium: Equilibrium, members: Members, first_stop: float) -> State:
     """The state under a tiny load, for a lattice that has no stiffness at rest.
 
     A straight cable has barely moved by then. A mechanism has swung far, or is still loose.
     """
-    body, lattice = equilibrium.body, equilibrium.problem.lattice
-    zero = np.zeros_like(lattice.nodes)
+    body, mesh = equilibrium.body, equilibrium.mesh
+    zero = np.zeros(mesh.shape)
     mode = equilibrium.softest_mode(members, zero, 0.0)
     push = equilibrium.partition.largest(body.load_slope())[0]
-    force = _FIRST_STRAIN * float(np.median(equilibrium.node_stiffness()) * lattice.lengths.mean())
+    force = _FIRST_STRAIN * float(
+        np.median(equilibrium.node_stiffness()) * mesh.edge_lengths.mean()
+    )
     if push:
         load_factor = min(first_stop / 2, force / push)
         if (state := relax(equilibrium, members, zero, load_factor, _MOST_SAG)) is not None:

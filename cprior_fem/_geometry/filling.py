@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,16 @@ from .._base.arrays import Floats, extent
 from .._base.errors import InputError, check_choice
 from .._base.files import PathLike
 from .._base.parallel import on_root
+from .cell_kinds import CELLS
+from .cells import cellular
 from .formats.meshes import SURFACES
-from .lattice import Lattice
+from .graph import Graph
 from .lattice_files import from_raw
 from .meshing import tetrahedralise, triangulate
-from .outline import Outline, along, perimeter
+from .outline import Outline, along, perimeter, polygon_of
 from .patterns import PATTERNS, regular
 from .raw import MAX_MEMBERS
-from .surface import Surface
+from .surface import Surface, volume_of
 
 _CORNER = np.radians(25)  # a sharper turn of the outline gets a node
 
@@ -30,29 +33,35 @@ def read_shape(path: PathLike, unit: str, options: Mapping[str, Any]) -> Outline
 
 
 def fill(
-    shape: Any, size: float, pattern: str, area: float | None, volume: float | None
-) -> Lattice:
+    shape: Any, size: float, pattern: str, area: float | None, volume: float | None, rim: bool
+) -> Graph:
     if isinstance(shape, str | os.PathLike):
         shape = read_shape(shape, "mm", {})
     solid = isinstance(shape, Surface)
     shape = shape if solid or isinstance(shape, Outline) else Outline(shape)
-    check_choice("the pattern", pattern, ["gmsh", *(() if solid else PATTERNS)])
+    cells = CELLS[3 if solid else 2]
+    check_choice("the pattern", pattern, ["gmsh", *(() if solid else PATTERNS), *cells])
+    if rim and (solid or pattern not in cells):
+        raise InputError(f"only {' and '.join(CELLS[2])} cells take a `rim`. Leave it out.")
     if not 0 < size < np.inf:
         raise InputError(f"the size is {size:g}. Give the length that members should have.")
     if solid:
-        expected = 6 * shape._volume / size / size / size
+        expected = 6 * volume_of(shape) / size / size / size
     else:
-        expected = 3.5 * shape._polygon.area / size / size + shape._polygon.length / size
+        expected = 3.5 * polygon_of(shape).area / size / size + polygon_of(shape).length / size
     if expected > MAX_MEMBERS:
         raise InputError(
             f"a size of {size:g} would give about {expected:.1e} members, over the limit of "
             f"{MAX_MEMBERS:,}. The shape is {extent(shape.points):.4g} across: raise the size."
         )
+    if pattern in cells:
+        raw, facets = cellular(shape, size, cells[pattern], rim)
+        return replace(from_raw(raw, area, volume), known_facets=facets)
     if solid:
         return from_raw(
             on_root(lambda: tetrahedralise(shape.points, shape.triangles, size)), area, volume
         )
-    rings = [_resampled(ring, size) for ring in shape._rings]
+    rings = [_resampled(ring, size) for ring in (shape.points, *shape.holes)]
     if not shapely.Polygon(rings[0], rings[1:]).is_valid:
         raise InputError(f"a size of {size:g} is too coarse for the outline's detail. Lower it.")
     if pattern != "gmsh":

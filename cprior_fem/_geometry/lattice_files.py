@@ -1,7 +1,7 @@
 """Lattices from tables and from mesh files."""
 
-import copy
 import difflib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,27 @@ from .._base.progress import log
 from .._base.tables import Table, read_table
 from .boundary import facets_of
 from .formats import abaqus, dxf, gmsh_files, meshes, nastran
+from .graph import Graph
 from .ids import Ids, as_ids, first_repeat, positions
-from .lattice import Lattice
 from .placement import Placement
 from .raw import RawMesh
 
-MEMBER_VALUES = ("area", "modulus", "code", "code_2", "code_3", "code_4", "expansion", "material")
-_RESULT_COLUMNS = ("ux", "uy", "uz", "stretch", "stress", "force", "setting", "scatter_share")
+ORIENTATION = ("orientation_x", "orientation_y", "orientation_z")
+MEMBER_VALUES = (
+    "area",
+    "modulus",
+    "code",
+    "code_2",
+    "code_3",
+    "code_4",
+    "expansion",
+    "material",
+    *ORIENTATION,
+)
+_RESULT_COLUMNS = (
+    *("ux", "uy", "uz", "rx", "ry", "rz", "stretch", "stress", "force", "setting", "scatter_share"),
+    *("moment", "torque", "least_stretch", "most_stretch"),
+)
 
 
 def read_tables(
@@ -31,7 +45,7 @@ def read_tables(
     volume: float | None,
     unit: str,
     dialects: tuple[Dialect | None, Dialect | None] = (None, None),
-) -> tuple[Lattice, Table]:
+) -> tuple[Graph, Table]:
     """The lattice, and its members' table with any further columns."""
     joints = read_table(nodes, ("node", "x", "y"), ("z",), dialects[0])
     bars = read_table(members, ("id", "node_i", "node_j"), MEMBER_VALUES, dialects[1])
@@ -54,7 +68,7 @@ def read_tables(
         lengths = np.linalg.norm(np.diff(points[pairs], axis=1)[:, 0], axis=1).clip(1e-300)
         areas, volume = np.where(np.isnan(areas), area or (volume or 0) / lengths, areas), None
     with located(members):
-        lattice = Lattice(
+        lattice = Graph.checked(
             points,
             node_ids[pairs],
             area=areas,
@@ -74,7 +88,7 @@ def _unique_ids(table: Table, column: str) -> Ids:
 
 def read_mesh(
     path: PathLike, area: float | None, volume: float | None, unit: str, placement: Placement
-) -> Lattice:
+) -> Graph:
     path = Path(path)
     with located(path):
         raw = on_root(lambda: _raw_mesh(path, placement.layer))
@@ -94,8 +108,7 @@ def read_mesh(
         if path.suffix.lower() != ".geo" and len(lattice.nodes) < len(raw.nodes):
             loose = listing(np.setdiff1d(raw.node_ids, lattice.node_ids))
             log.info(f"{path}: node {loose} belongs to no member, and is left out")
-        lattice._was_3d = lattice.dimension == 2
-        return lattice
+        return replace(lattice, was_3d=lattice.dimension == 2)
 
 
 def _raw_mesh(path: Path, layer: str | None) -> RawMesh:
@@ -121,14 +134,14 @@ def _flattened(nodes: Floats) -> Floats:
     return nodes[:, :2] if np.abs(nodes[:, 2:]).max(initial=0) <= 1e-12 * extent(nodes) else nodes
 
 
-def from_raw(mesh: RawMesh, area: Floats | float | None, volume: float | None) -> Lattice:
+def from_raw(mesh: RawMesh, area: Floats | float | None, volume: float | None) -> Graph:
     """Without the points that only helped to draw it."""
     used = np.isin(mesh.node_ids, mesh.members)
     if not used.any():
         raise InputError("its members join nodes that it does not have. Export it again.")
     nodes, ids = _flattened(mesh.nodes[used]), mesh.node_ids[used]
     groups = {name: held[np.isin(held, ids)] for name, held in mesh.groups.items()}
-    lattice = Lattice(
+    lattice = Graph.checked(
         nodes,
         mesh.members,
         area=area,
@@ -138,19 +151,17 @@ def from_raw(mesh: RawMesh, area: Floats | float | None, volume: float | None) -
         groups={name: held for name, held in groups.items() if len(held)},
     )
     if mesh.cells is not None and mesh.cells.shape[1] == lattice.dimension + 1:
-        lattice._cells = positions(ids, mesh.cells.ravel()).reshape(mesh.cells.shape)
-        lattice._known_facets = facets_of(nodes, lattice._cells)
+        cells = positions(ids, mesh.cells.ravel()).reshape(mesh.cells.shape)
+        return replace(lattice, cells=cells, known_facets=facets_of(nodes, cells))
     return lattice
 
 
-def in_plane(lattice: Lattice, plane: str) -> Lattice:
+def in_plane(lattice: Graph, plane: str) -> Graph:
     """A flat 3D lattice in 2D. The two axes named become x and y."""
     check_choice("the plane", plane, ("xy", "xz", "yz"))
     if lattice.dimension == 2 and plane == "xy":
         return lattice
     axes = ["xyz".index(axis) for axis in plane]
-    if lattice.dimension == 2 or 3 - sum(axes) not in lattice._flat_axes:
+    if lattice.dimension == 2 or 3 - sum(axes) not in lattice.flat_axes:
         raise InputError(f"the lattice does not lie in the {plane} plane. Leave out `plane`.")
-    flat = copy.copy(lattice)
-    flat.nodes = lattice.nodes[:, axes]
-    return flat
+    return replace(lattice, nodes=lattice.nodes[:, axes])

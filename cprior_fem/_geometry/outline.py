@@ -19,9 +19,9 @@ class Outline:
     def __init__(self, points: ArrayLike, holes: Iterable[ArrayLike] = ()) -> None:
         self.points = _ring(points, anticlockwise=True)
         self.holes = [_ring(hole, anticlockwise=False) for hole in holes]
-        if not self._polygon.is_valid:
+        if not polygon_of(self).is_valid:
             raise InputError(
-                f"the outline is not a simple shape ({shapely.is_valid_reason(self._polygon)}). "
+                f"the outline is not a simple shape ({shapely.is_valid_reason(polygon_of(self))}). "
                 "List its points in order around it, with no crossing."
             )
 
@@ -36,10 +36,6 @@ class Outline:
         return read_outline(path, unit, Placement.of(options))
 
     @property
-    def _polygon(self) -> shapely.Polygon:
-        return shapely.Polygon(self.points, self.holes)
-
-    @property
     def _rings(self) -> list[Floats]:
         return [self.points, *self.holes]
 
@@ -50,6 +46,10 @@ class Outline:
         numbers = np.split(np.arange(ends[-1]), ends[:-1])
         segments = [np.column_stack([ring, np.roll(ring, -1)]) for ring in numbers]
         return np.vstack(self._rings), np.vstack(segments)
+
+
+def polygon_of(outline: Outline) -> shapely.Polygon:
+    return shapely.Polygon(outline.points, outline.holes)
 
 
 def _ring(points: ArrayLike, anticlockwise: bool) -> Floats:

@@ -47,7 +47,7 @@ class Surface:
     def _mesh(self) -> tuple[Floats, Ints]:
         return self.points, self.triangles
 
-    @property
-    def _volume(self) -> float:
-        areas = outward_areas(self.points, self.triangles)
-        return abs(float(np.sum(areas * self.points[self.triangles[:, 0]]))) / 3
+
+def volume_of(surface: Surface) -> float:
+    areas = outward_areas(surface.points, surface.triangles)
+    return abs(float(np.sum(areas * surface.points[surface.triangles[:, 0]]))) / 3

@@ -5,11 +5,11 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Ints
 from .._base.errors import InputError, check_choice, listing
+from .graph import Graph
 from .ids import positions
-from .lattice import Lattice
 
 
-def mirror_classes(lattice: Lattice, axes: str) -> Ints:
+def mirror_classes(lattice: Graph, axes: str) -> Ints:
     """A number for each member, shared with its images when each of `axes` is reversed."""
     classes, count = np.arange(len(lattice.ends)), len(lattice.nodes)
     for axis in axes:

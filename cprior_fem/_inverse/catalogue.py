@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, finite
 from .._base.errors import InputError, check_choice, located
-from .._problem.model import Problem
+from .._model.model import Model
 from .._problem.options import Options
 from .evaluator import Evaluator, Outcome
 from .fields import PerMember, classes_of
@@ -33,20 +33,20 @@ class Catalogue:
     values: Floats
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, space: Space) -> "Catalogue | None":
+    def of(cls, model: Model, options: Options, space: Space) -> "Catalogue | None":
         if options.catalogue is False:
             return None
         with located("catalogue"):
-            return _listed(problem, options.catalogue, space)
+            return _listed(model, options.catalogue, space)
 
 
-def _listed(problem: Problem, chosen: bool | Sequence[str | float], space: Space) -> Catalogue:
-    scale, prior = space.scales[0], problem._prior
-    if prior and scale.variable == "code":
-        entries = prior.names if isinstance(chosen, bool) else list(dict.fromkeys(chosen))
+def _listed(model: Model, chosen: bool | Sequence[str | float], space: Space) -> Catalogue:
+    scale, library = space.scales[0], model.library
+    if library and scale.variable == "code":
+        entries = list(dict.fromkeys(library.names if isinstance(chosen, bool) else chosen))
         for name in (entry for entry in entries if isinstance(entry, str)):
-            check_choice("a material", name, prior.names)
-        rows = [prior._checked(entry).ravel() for entry in entries]
+            check_choice("a material", name, library.names)
+        rows = [library.checked(entry).ravel() for entry in entries]
     elif isinstance(chosen, bool):
         raise InputError(
             f"it is for the first variable, {scale.variable}. List its allowed values."
@@ -80,7 +80,7 @@ class Rounding:
         self._evaluator, self._catalogue, self._options = evaluator, catalogue, options
         self._should_stop = should_stop
         self._levels = evaluator.space.scales[0].coordinates(catalogue.values)
-        self._classes = classes_of(evaluator.problem, options)
+        self._classes = classes_of(evaluator.model, options)
 
     def run(self, continuous: Trial) -> tuple[Outcome, Ints]:
         """The design from rest, and each member's entry in the catalogue."""

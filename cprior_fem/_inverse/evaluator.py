@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._fem.block import SolveBlock
-from .._fem.equilibrium import Equilibrium, State
-from .._fem.stepping import COARSE, Path, load
-from .._problem.model import Members, Problem
-from .continuation import Targets
+from .._fem.equilibrium import Equilibrium
+from .._fem.linearisation import Linearisation
+from .._fem.paths import load
+from .._measure.limits import Limits
+from .._model.members import Members
+from .._model.model import Model
+from .._model.states import Path, State
+from .continuation import Targets, Term
 from .fields import Field
-from .limits import Limits
-from .measures import Term
 from .space import Space
 from .trial import Trial
 
@@ -43,14 +44,14 @@ class Outcome:
 class Evaluator:
     def __init__(
         self,
-        problem: Problem,
+        model: Model,
         equilibria: Sequence[Equilibrium],
         space: Space,
         field: Field,
         limits: Limits | None = None,
     ) -> None:
-        self.problem, self.equilibria, self.space, self.field = problem, equilibria, space, field
-        self.targets = Targets(problem)
+        self.model, self.equilibria, self.space, self.field = model, equilibria, space, field
+        self.targets = Targets(model)
         self._limits = limits if limits and limits.any else None
         self._limited: list[tuple[int, float]] = []  # cases, and load factors short of the end
         self.penalty = _FIRST_PENALTY * self.targets.size**2
@@ -79,7 +80,8 @@ class Evaluator:
             return False
         count = len(self._limited)
         for case, path in enumerate(outcome.paths):
-            excess, at = max((self._limits.excess(s).max(), at) for at, s in path.frames.items())
+            strains, stops = self.equilibria[case].strains, path.stops.items()
+            excess, at = max((self._limits.excess(s, strains(s)).max(), at) for at, s in stops)
             if excess and at < 1 and (case, at) not in self._limited:
                 self._limited.append((case, at))
                 self.warm = False
@@ -97,20 +99,20 @@ class Evaluator:
                 states.append([start])
                 continue
             wanted = self.wanted(case, stage)
-            path = load(equilibrium, start or members, wanted, COARSE)
+            path = load(equilibrium, start or members, wanted, hasty=True)
             if not path.sound:
                 return self._recorded(None, stage, "failed")
-            states.append([path.frames[load_factor] for load_factor in wanted])
+            states.append([path.stops[load_factor] for load_factor in wanted])
         return self._recorded(self.trial(variables, stage, states), stage, self.label)
 
     def _warm_start(
         self, case: int, near: Trial, variables: Floats, members: Members
     ) -> State | None:
         """The new design at the neighbour's load, from the linear model's guess."""
-        state, change = near.blocks[case].states[-1], variables - near.variables
+        state, change = near.ends[case].state, variables - near.variables
         if not change.any():
             return state
-        guess = state.displacement + near.motion(case, 0, change)
+        guess = state.unknowns + near.motion(case, change)
         found = self.equilibria[case].settle(members, guess, state.load_factor)
         return found if found is not None and found.stable else None
 
@@ -126,20 +128,20 @@ class Evaluator:
     def outcome(self, variables: Floats, members: Members, paths: list[Path]) -> Outcome:
         if any(path.failure for path in paths):
             return Outcome(variables, members, paths, None)
-        states = [[path.frames[at] for at in self.wanted(case)] for case, path in enumerate(paths)]
+        states = [[path.stops[at] for at in self.wanted(case)] for case, path in enumerate(paths)]
         return Outcome(variables, members, paths, self.trial(variables, 1.0, states))
 
     def trial(self, variables: Floats, stage: float, states: Sequence[Sequence[State]]) -> Trial:
-        pairs = zip(self.equilibria, states, strict=True)
-        blocks = [SolveBlock(each, self.space.variables, frames) for each, frames in pairs]
-        lattice = self.problem.lattice
-        return Trial(lattice, self.space, self.field, variables, self.terms(stage), blocks)
+        views = [
+            {state.load_factor: Linearisation(each, state, self.space.variables) for state in own}
+            for each, own in zip(self.equilibria, states, strict=True)
+        ]
+        return Trial(self.space, self.field, variables, self.terms(stage), views)
 
     def rejudged(self, trial: Trial, variables: Floats | None = None) -> Trial:
         """The same equilibria under today's field, penalty and targets. Nothing is solved."""
         variables = trial.variables if variables is None else variables
-        parts = self.problem.lattice, self.space, self.field, variables
-        return Trial(*parts, self.terms(trial.stage), trial.blocks)
+        return Trial(self.space, self.field, variables, self.terms(trial.stage), trial.views)
 
     def judged(self, current: Trial, trial: Trial | None, accepted: bool) -> Trial:
         """The design to go on from. The history notes a trial that is passed over."""
@@ -148,7 +150,7 @@ class Evaluator:
         return trial if accepted and trial is not None else current
 
     def _iterations(self) -> int:
-        return sum(equilibrium.newton.iterations for equilibrium in self.equilibria)
+        return sum(equilibrium.iterations for equilibrium in self.equilibria)
 
     def _recorded(self, trial: Trial | None, stage: float, outcome: str) -> Trial | None:
         iterations = self._iterations()
@@ -156,7 +158,7 @@ class Evaluator:
             {
                 "evaluation": len(self.history) + 1,
                 "load_factor": stage,
-                self.targets.name: self.targets.figure(trial.distance) if trial else np.nan,
+                self.targets.figure.name: self.targets.error(trial.distance) if trial else np.nan,
                 "newton_iterations": iterations - self._counted,
                 "outcome": "paired" if trial and self.targets.pairs else outcome,
             }

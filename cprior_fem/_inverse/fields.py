@@ -4,14 +4,14 @@ from typing import Protocol
 
 import numpy as np
 import scipy.sparse
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._geometry.symmetry import mirror_classes
-from .._problem.model import Problem
+from .._model.model import Model
 from .._problem.options import Options
-from .space import Logarithmic, Space
+from .space import Space, unsquashed
 
 _MOST_PASSES = 5000
 _JITTER = 0.1  # of a large step: how far a seed moves each member's start
@@ -49,7 +49,7 @@ class PerMember:
         self._sums = scipy.sparse.csr_array(entries)
         self.start: Floats = self._sums @ start / self._sums.sum(axis=1)
         self.lower, self.upper = np.zeros_like(self.start), np.tile(space.spans, classes.max() + 1)
-        self.rate = 0.1 if isinstance(space.scales[0], Logarithmic) else 0.05
+        self.rate = space.scales[0].rate
 
     def coordinates(self, variables: Floats) -> Floats:
         return variables[self._places]
@@ -59,11 +59,6 @@ class PerMember:
 
     def pull(self, variables: Floats, gradients: Floats) -> Floats:
         return self._sums @ gradients
-
-
-def unsquashed(shares: Floats) -> Floats:
-    """What the sigmoid takes to these shares, short of where it has no slope."""
-    return logit(shares.clip(0.01, 0.99))
 
 
 class Squashed:
@@ -92,8 +87,8 @@ class Squashed:
 class Smoothed:
     """Another field, averaged over a radius by passing it to the nodes and back."""
 
-    def __init__(self, inner: Field, problem: Problem, radius: float) -> None:
-        lattice, cells = problem.lattice, problem._elements
+    def __init__(self, inner: Field, model: Model, radius: float) -> None:
+        lattice, cells = model.graph, model.cells
         self._inner, self._count = inner, len(cells)
         self.start, self.rate, self.stride = inner.start, inner.rate, inner.stride
         self.lower, self.upper = inner.lower, inner.upper
@@ -120,25 +115,25 @@ class Smoothed:
         return self._inner.pull(variables, self._spread(gradients, self._up.T, self._down.T))
 
 
-def classes_of(problem: Problem, options: Options) -> Ints:
+def classes_of(model: Model, options: Options) -> Ints:
     if not options.symmetry:
-        return np.arange(len(problem._elements))
-    return mirror_classes(problem.lattice, options.symmetry)
+        return np.arange(len(model.cells))
+    return mirror_classes(model.graph, options.symmetry)
 
 
-def make_field(problem: Problem, options: Options, space: Space) -> Field:
-    start = space.coordinates(problem._members)
+def make_field(model: Model, options: Options, space: Space) -> Field:
+    start = space.coordinates(model.members)
     if options.seed and options.field == "member":
         shifts = np.random.default_rng(options.seed).uniform(-_JITTER, _JITTER, len(start))
         start = (start + shifts).clip(0, np.resize(space.spans, len(start)))
-    field: Field = PerMember(space, start, classes_of(problem, options))
+    field: Field = PerMember(space, start, classes_of(model, options))
     if options.field == "siren":
         from .siren import Siren
 
-        field = Siren(problem, space, field.coordinates(field.start), options)
+        field = Siren(model, space, field.coordinates(field.start), options)
     elif space.variables == ["expansion"] and options.optimizer == "adam":
         field = Squashed(field)
-    return Smoothed(field, problem, options.smoothness) if options.smoothness else field
+    return Smoothed(field, model, options.smoothness) if options.smoothness else field
 
 
 def _incidence(ends: Ints) -> scipy.sparse.csr_array:

@@ -5,7 +5,7 @@ bounds, and the nodes find their nearest points afresh while it does. With μ = 
 damping θ is the share of the objective that a full stride in every variable must gain.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +21,9 @@ _DENSE_WORK = 3e8
 
 class GaussNewton:
     """It has stalled when `patience` evaluations gain less than the share `worthwhile`."""
+
+    budget: ClassVar[int] = 400
+    is_second_order: ClassVar[bool] = True
 
     def __init__(self, patience: int = 6, worthwhile: float = 0.01, damping: float = 3.0) -> None:
         self._patience, self._worthwhile = patience, worthwhile

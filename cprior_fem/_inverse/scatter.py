@@ -1,72 +1,72 @@
 """How far the error spreads when batches differ in stiffness and members in area.
 
-Both scale a member's force, so both are taken as log-normal factors on its area. At a design the
-error has next to no slope, so it is the displacement that is linearised, and not the error.
+Both are log-normal factors. At a design the error has next to no slope, so it is the displacement
+that is linearised, and not the error.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._problem.model import Problem
+from .._base.arrays import Ints
+from .._fem.equilibrium import Equilibrium
+from .._model.model import Model
+from .._model.scales import Logarithmic
+from .._model.solution import Spread, Statistics
+from .._model.states import Path
 from .._problem.options import Scatter
 from .evaluator import Evaluator
-from .trial import Trial
+from .fields import PerMember
+from .space import Space
 
 _LINEAR_SAMPLES = 400
-_MEMBERS_NAMED = 10
 _MOST_BATCHES = 20  # with more moduli than this, the design is graded, and is one batch
 
 
-def spread(evaluator: Evaluator, nominal: Trial, scatter: Scatter) -> tuple[dict[str, Any], Floats]:
-    """The summary, and each member's share of the variance that the areas cause.
-
-    The evaluator's variables must be the logarithms of the areas.
-    """
-    random, figure = np.random.default_rng(scatter.seed), evaluator.targets.figure
+def spread(
+    model: Model, equilibria: Sequence[Equilibrium], paths: list[Path], scatter: Scatter
+) -> Spread:
+    members = model.members
+    scales = [
+        Logarithmic(name, members.values(name).min() / 1e3, members.values(name).max() * 1e3)
+        for name in ("stiffness", "area")
+    ]
+    space = Space(members, scales)
+    field = PerMember(space, space.coordinates(members), np.arange(len(members)))
+    evaluator = Evaluator(model, equilibria, space, field)
+    nominal = evaluator.outcome(field.start, members, paths).trial
+    assert nominal is not None
+    random, error = np.random.default_rng(scatter.seed), evaluator.targets.error
     deviations = np.sqrt(np.log1p(np.square([scatter.stiffness, scatter.area])))
-    batches, linear, solved, changes = _batches(evaluator.problem), [], [], []
+    batches, linear, solved, changes = _batches(model), [], [], []
     for number in range(max(scatter.samples, _LINEAR_SAMPLES if nominal.is_small else 50)):
-        change = deviations[0] * random.standard_normal(int(batches.max()) + 1)[batches]
-        change += deviations[1] * random.standard_normal(len(batches))
+        of_batches = random.standard_normal(int(batches.max()) + 1)[batches]
+        change = np.ravel(
+            deviations * np.transpose([of_batches, random.standard_normal(len(batches))])
+        )
         motion = nominal.jacobian @ change if nominal.is_small else nominal.push(change)
         residuals = nominal.residuals_at(nominal.observed + motion)[0]
-        linear.append(figure(float(residuals @ residuals)))
+        linear.append(error(float(residuals @ residuals)))
         if number < scatter.samples:
             changes.append(change.astype(np.float32))
+    influence = nominal.influence[1::2]
     for change in changes:
         if trial := evaluator.evaluate(nominal.variables + change, 1.0, nominal):
-            solved.append(figure(trial.distance))
-    shares = nominal.influence / (nominal.influence.sum() or 1)
-    ids = evaluator.problem.lattice.member_ids
-    summary = {
-        "of": evaluator.targets.name,
-        "stiffness": scatter.stiffness,
-        "area": scatter.area,
-        "adjoint": _statistics(linear),
-        "members": ids[np.argsort(-shares, kind="stable")[:_MEMBERS_NAMED]].tolist(),
-    }
-    if scatter.samples:
-        summary["monte_carlo"] = _statistics(solved) | {"failed": scatter.samples - len(solved)}
-    return summary, shares
+            solved.append(error(trial.distance))
+    return Spread(
+        scatter.stiffness,
+        scatter.area,
+        influence / (influence.sum() or 1),
+        Statistics(linear),
+        Statistics(solved) if scatter.samples else None,
+        failed=scatter.samples - len(solved),
+    )
 
 
-def _batches(problem: Problem) -> Ints:
+def _batches(model: Model) -> Ints:
     """A batch for each material. A graded design is mixed from the nearest measured ones."""
-    parameters = problem._members.parameters
-    if problem._prior:
-        return problem._prior._space.nearest(parameters)
+    parameters = model.members.parameters
+    if model.library:
+        return model.library.space.nearest(parameters)
     distinct, batches = np.unique(parameters[:, 0], return_inverse=True)
     return batches if len(distinct) <= _MOST_BATCHES else np.zeros_like(batches)
-
-
-def _statistics(errors: list[float]) -> dict[str, float]:
-    if not errors:
-        return {"samples": 0}
-    return {
-        "samples": len(errors),
-        "mean": float(np.mean(errors)),
-        "deviation": float(np.std(errors)),
-        "percentile_95": float(np.percentile(errors, 95)),
-    }

@@ -6,14 +6,22 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.progress import Report
+from .._measure.goals.points import Points
+from .._measure.registration import MOST_PAIRED, one_to_one
 from .._problem.options import Options
+from .adam import Adam
 from .evaluator import Evaluator, Outcome
-from .first_order import Adam, MovingAsymptotes, Optimiser
 from .gauss_newton import GaussNewton
-from .registration import MOST_PAIRED, one_to_one
+from .mma import MovingAsymptotes
+from .optimiser import Optimiser
 from .trial import Trial
 
-_MOST_EVALUATIONS = {"gauss-newton": 400, "adam": 3000, "mma": 300}
+#: From a rate and the lattice's size.
+OPTIMISERS: dict[str, Callable[[float, float], Optimiser]] = {
+    "gauss-newton": lambda rate, size: GaussNewton(),
+    "adam": Adam,
+    "mma": lambda rate, size: MovingAsymptotes(size),
+}
 _LONGEST_STRIDE, _LEAST_STRIDE = 1 / 4, 1 / 256
 _RETRIES = {"member": [("gauss-newton", 0.1)], "siren": [("adam", 0.05)]}
 _KEPT_DESIGNS = 12
@@ -29,7 +37,7 @@ class Search:
     ) -> None:
         self.evaluator, self._options, self._report, self._watch = evaluator, options, report, watch
         self._targets, self._history = evaluator.targets, evaluator.history
-        self.tolerance = self._targets.objective_of(options.tolerance or 0.0)
+        self.tolerance = self._targets.figure.objective(options.tolerance or 0, self._targets.size)
         self._use(options.optimizer)
         self._designs: list[Floats] = []  # those that improved on the ones before, thinned out
         self._fallback: Trial | None = None  # the best design, while a detour is tried
@@ -39,14 +47,14 @@ class Search:
         self.unreached: tuple[float, Floats] | None = None
 
     def _use(self, method: str) -> None:
-        self._method, self._adaptive = method, method == "gauss-newton"
-        self._budget = self._options.max_evaluations or _MOST_EVALUATIONS[method]
+        self._method = method
         self._optimiser = self._new_optimiser()
+        self._adaptive = self._optimiser.is_second_order
+        self._budget = self._options.max_evaluations or self._optimiser.budget
 
     def _new_optimiser(self) -> Optimiser:
-        if self._method == "adam":
-            return Adam(self._options.rate or self.evaluator.field.rate, self._targets.size)
-        return GaussNewton() if self._adaptive else MovingAsymptotes(self._targets.size)
+        rate = self._options.rate or self.evaluator.field.rate
+        return OPTIMISERS[self._method](rate, self._targets.size)
 
     @property
     def _spent(self) -> bool:
@@ -57,7 +65,7 @@ class Search:
         evaluator, options = self.evaluator, self._options
         evaluator.warm &= options.continuation
         staged = options.continuation and not self._targets.follow_path
-        stride = _LONGEST_STRIDE if self._adaptive else 1 / evaluator.problem.steps
+        stride = _LONGEST_STRIDE if self._adaptive else 1 / evaluator.model.stepping.steps
         best = latest = self._attempt(start, stage, stride if staged else 1.0)
         for method, stride, begin in self._retries(staged, best.sound):
             trial = best.trial if best.sound else None
@@ -72,6 +80,11 @@ class Search:
             best = evaluator.from_rest(best.variables)
         self._fallback = None
         return self._limited_on_the_way(best)
+
+    def go_on(self, variables: Floats) -> Outcome:
+        """From a finished design, once its members have been split more finely."""
+        self._designs, self._fallback = [variables], None
+        return self._refined(self.evaluator.from_rest(variables))
 
     def _retries(self, staged: bool, sound: bool) -> list[tuple[str, float, Floats]]:
         """Other stages lead to another local minimum, and a stiffer start carries more load."""
@@ -94,9 +107,9 @@ class Search:
         # Warm starts have led to a state that loading does not reach. Go on without them.
         evaluator.warm = False
         if self.unreached is None or best.distance < self.unreached[0]:
-            lattice = evaluator.problem.lattice
-            gaps = [np.linalg.norm(lattice._spans(gap), axis=1) for gap in _gaps(outcome, best)]
-            self.unreached = best.distance, np.max(gaps, axis=0) / lattice.lengths
+            pairs = zip(outcome.paths, _gaps(outcome, best), strict=True)
+            gaps = [path.last.mesh.member_distortion(gap) for path, gap in pairs]
+            self.unreached = best.distance, np.max(gaps, axis=0)
         while not outcome.sound and len(self._designs) > 1:
             self._designs.pop()
             outcome = evaluator.from_rest(self._designs[-1])
@@ -169,19 +182,19 @@ class Search:
 
     def _unstuck(self, best: Trial) -> Trial:
         """Nearest points can hold two nodes at one point for good. Pairing them off ends that."""
-        evaluator, nodes = self.evaluator, self.evaluator.problem.lattice.nodes
+        evaluator, nodes = self.evaluator, self.evaluator.model.graph.nodes
         clouds = {
             case: goal
             for case, goal in self._targets.goals.items()
-            if goal.kind == "points" and max(len(goal.rows), len(goal.clouds[1.0])) <= MOST_PAIRED
+            if isinstance(goal, Points) and max(len(goal.rows), len(goal.points)) <= MOST_PAIRED
         }
         earlier = self._fallback
         for _ in range(3 if clouds and self._adaptive else 0):
             if best.distance <= self.tolerance or self._spent:
                 break
-            deformed = [nodes + block.states[-1].displacement for block in best.blocks]
+            deformed = [nodes + end.state.displacement for end in best.ends]
             self._targets.pairs = {
-                case: one_to_one(goal.clouds[1.0], deformed[case][goal.rows])
+                case: one_to_one(goal.points, deformed[case][goal.rows])
                 for case, goal in clouds.items()
             }
             self._optimiser = GaussNewton(patience=2, worthwhile=0.3)
@@ -215,18 +228,18 @@ class Search:
         if self._fallback and not (comparable and best.objective < self._fallback.objective):
             best = self._fallback
         self._stopped |= self._watch(best.variables, best.stage)
-        figure = f"{self._targets.name.replace('_', ' ')} {self._targets.figure(best.distance):.4g}"
+        figure = f"{self._targets.figure.label} {self._targets.error(best.distance):.4g}"
         self._report(0.9 * best.stage, f"evaluation {len(self._history)}, {figure}")
 
 
 def _gaps(outcome: Outcome, trial: Trial) -> list[Floats]:
-    pairs = zip(outcome.paths, trial.blocks, strict=True)
-    return [path.last.displacement - block.states[-1].displacement for path, block in pairs]
+    pairs = zip(outcome.paths, trial.ends, strict=True)
+    return [path.last.unknowns - end.state.unknowns for path, end in pairs]
 
 
 def _reaches(outcome: Outcome, trial: Trial) -> bool:
     """Whether loading from rest is stable all the way, and ends in the trial's states."""
     return outcome.sound and all(
-        np.abs(gap).max() <= 1e-5 * np.abs(path.last.displacement).max()
+        np.abs(gap).max() <= 1e-5 * np.abs(path.last.unknowns).max()
         for path, gap in zip(outcome.paths, _gaps(outcome, trial), strict=True)
     )

@@ -7,10 +7,9 @@ import torch
 from torch import Tensor
 
 from .._base.arrays import Floats
-from .._problem.model import Problem
+from .._model.model import Model
 from .._problem.options import Options
-from .fields import unsquashed
-from .space import Space
+from .space import Space, unsquashed
 
 _WIDTH = 50
 _FREQUENCY = 20.0
@@ -21,10 +20,10 @@ class Siren:
 
     rate, stride = 5e-3, 0.1
 
-    def __init__(self, problem: Problem, space: Space, start: Floats, options: Options) -> None:
-        lattice = problem.lattice
+    def __init__(self, model: Model, space: Space, start: Floats, options: Options) -> None:
+        lattice = model.graph
         low, high = lattice.nodes.min(axis=0), lattice.nodes.max(axis=0)
-        midpoints = lattice.nodes[problem._elements].mean(axis=1)
+        midpoints = lattice.nodes[model.cells].mean(axis=1)
         self._inputs = torch.tensor((midpoints - (low + high) / 2) / (high - low).max())
         for axis in options.symmetry:
             self._inputs[:, "xyz".index(axis)].abs_()

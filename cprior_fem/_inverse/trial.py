@@ -1,62 +1,56 @@
 """One evaluated design, with the derivatives that the optimisers ask of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats
-from .._fem.block import SolveBlock
-from .._geometry.lattice import Lattice
+from .._fem.linearisation import Linearisation
+from .._model.readings import Reading, Residuals
+from .continuation import Term
 from .fields import Field
-from .measures import Term, View
-from .objectives import Residuals
 from .space import Space
+from .taping import taped_gradient
 
 _DENSE_ENTRIES = 6_000_000  # a Jacobian with more is never formed
 _DENSE_ROWS = 1500
 
+type Views = Sequence[Mapping[float, Linearisation]]  # for each case, by load factor
+
 
 class Trial:
-    """`observed` holds what the terms read off the equilibria, one term after another."""
+    """`observed` holds what the terms read off the equilibria, one state after another."""
 
     def __init__(
-        self,
-        lattice: Lattice,
-        space: Space,
-        field: Field,
-        variables: Floats,
-        terms: Sequence[Term],
-        blocks: Sequence[SolveBlock],
+        self, space: Space, field: Field, variables: Floats, terms: Sequence[Term], views: Views
     ) -> None:
-        self.space, self.field, self.variables = space, field, variables
-        self.terms, self.blocks = terms, blocks
-        self.stage = max(block.states[-1].load_factor for block in blocks)
+        self.space, self.field, self.variables, self.views = space, field, variables, views
+        #: Each case under the most load.
+        self.ends = [by_factor[max(by_factor)] for by_factor in views]
+        self.stage = max(end.state.load_factor for end in self.ends)
         self._slopes = space.slopes(field.coordinates(variables))
-        self._frames: dict[tuple[int, int], list[int]] = {}  # the terms that share a state
-        self.observations = []
-        for number, term in enumerate(terms):
-            block = blocks[term.case]
-            frame = [state.load_factor for state in block.states].index(term.load_factor)
-            self._frames.setdefault((term.case, frame), []).append(number)
-            self.observations.append(term.measure.observe(View(lattice, block, frame)))
-        ends = np.cumsum([0, *(len(each.values) for each in self.observations)])
-        self._rows = [slice(a, b) for a, b in zip(ends, ends[1:], strict=False)]
-        self.observed: Floats = np.concatenate([each.values for each in self.observations])
+        self._terms = sorted(terms, key=lambda term: (term.case, term.load_factor))
+        self._observations = []
+        self._readings: dict[Linearisation, list[Reading]] = {}
+        for term in self._terms:
+            view = views[term.case][term.load_factor]
+            self._observations.append(term.measure.observe(view))
+            self._readings.setdefault(view, []).append(self._observations[-1].reading)
+        self.observed: Floats = np.concatenate([each.reading.values for each in self._observations])
         parts = self._parts(self.observed)
         self.residuals = _joined(parts)
-        #: Each term's share of the objective.
-        self.shares = [float(part[0] @ part[0]) for part in parts]
-        self.objective = sum(self.shares)
+        shares = [float(part[0] @ part[0]) for part in parts]
+        self.objective = sum(shares)
         #: The objective without the penalties.
-        self.distance = sum(s for s, t in zip(self.shares, terms, strict=True) if not t.is_penalty)
-        self.excess = max(each.excess for each in self.observations)
+        self.distance = sum(s for s, t in zip(shares, self._terms, strict=True) if not t.is_penalty)
+        self.excess = max(each.excess for each in self._observations)
 
     def _parts(self, observed: Floats) -> list[Residuals]:
-        parts = []
-        for term, each, rows in zip(self.terms, self.observations, self._rows, strict=True):
-            residuals, slopes = each.residuals(observed[rows])
+        parts, pieces = [], _split(observed, [each.reading for each in self._observations])
+        for term, each, values in zip(self._terms, self._observations, pieces, strict=True):
+            residuals, slopes = each.residuals(values)
             parts.append((term.weight**0.5 * residuals, term.weight**0.5 * slopes))
         return parts
 
@@ -67,42 +61,40 @@ class Trial:
         parts = self.space.split(self.field.push(self.variables, change))
         return [np.einsum("ijk,ik->ij", s, p) for s, p in zip(self._slopes, parts, strict=True)]
 
-    def motion(self, case: int, frame: int, change: Floats) -> Floats:
-        """The change of a displacement with this change of the variables, to first order."""
-        return self.blocks[case].push(frame, self._changes(change))
+    def _chained(self, gradients: Sequence[Floats]) -> Floats:
+        """From columns of gradients in the members' values to those in the variables."""
+        parts = [np.einsum("ijk,ijc->ikc", *p) for p in zip(self._slopes, gradients, strict=True)]
+        return self.field.pull(self.variables, np.hstack(parts).reshape(-1, parts[0].shape[2]))
+
+    def motion(self, case: int, change: Floats) -> Floats:
+        """How a case's last unknowns follow this change of the variables, to first order."""
+        return self.ends[case].motion(self._changes(change))
 
     def push(self, change: Floats) -> Floats:
         """The change of `observed`."""
-        changes, result = self._changes(change), np.zeros_like(self.observed)
-        by_name = dict(zip(self.space.variables, changes, strict=True))
-        for (case, frame), numbers in self._frames.items():
-            motion = self.blocks[case].push(frame, changes).ravel()
-            for number in numbers:
-                each = self.observations[number]
-                direct = sum(m @ by_name[name].ravel() for name, m in each.by_variable.items())
-                result[self._rows[number]] = each.by_motion @ motion + direct
-        return result
-
-    def _pull_frame(self, case: int, frame: int, seeds: Floats) -> Floats:
-        """For the columns of `seeds`, through the terms that read this state."""
-        parts = [(self.observations[n], seeds[self._rows[n]]) for n in self._frames[case, frame]]
-        loads = sum(each.by_motion.T @ seed for each, seed in parts)
-        gradients = self.blocks[case].pull(frame, np.asarray(loads))
-        for name, gradient in zip(self.space.variables, gradients, strict=True):
-            for each, seed in parts:
-                if name in each.by_variable:
-                    gradient += (each.by_variable[name].T @ seed).reshape(gradient.shape)
-        chained = [np.einsum("ijk,ijc->ikc", *p) for p in zip(self._slopes, gradients, strict=True)]
-        return self.field.pull(self.variables, np.hstack(chained).reshape(-1, seeds.shape[1]))
+        changes, states = self._changes(change), self._readings.items()
+        return np.concatenate([part for view, read in states for part in view.push(read, changes)])
 
     def pull(self, seed: Floats) -> Floats:
         """The gradient in the variables of seed · `observed`."""
-        return np.sum([self._pull_frame(*key, seed[:, None])[:, 0] for key in self._frames], axis=0)
+        seeds = iter(_split(seed[:, None], [each.reading for each in self._observations]))
+        parts = [view.pull(r, [next(seeds) for _ in r]) for view, r in self._readings.items()]
+        return self._chained([np.sum(each, axis=0) for each in zip(*parts, strict=True)])[:, 0]
 
     @cached_property
     def gradient(self) -> Floats:
+        """Of the objective, from a pyadjoint tape."""
         residuals, slopes = self.residuals
-        return self.pull(2 * (slopes.T @ residuals))
+        members = self.ends[0].state.members
+        values = [members.values(name).reshape(len(members), -1) for name in self.space.variables]
+        return taped_gradient(
+            self.variables,
+            values,
+            lambda seeds: self._chained([seed[..., None] for seed in seeds])[:, 0],
+            list(self._readings.items()),
+            self.objective,
+            2 * (slopes.T @ residuals),
+        )
 
     @property
     def is_small(self) -> bool:
@@ -112,13 +104,11 @@ class Trial:
     @cached_property
     def jacobian(self) -> Floats:
         """d`observed`/d`variables`, by one adjoint for each row, all on the kept factor."""
-        count = len(self.observed)
-        jacobian = np.zeros((count, len(self.variables)))
-        for key, numbers in self._frames.items():
-            rows = np.concatenate([np.arange(count)[self._rows[number]] for number in numbers])
-            if len(rows):
-                jacobian[rows] = self._pull_frame(*key, np.eye(count)[:, rows]).T
-        return jacobian
+        blocks = [np.zeros((0, len(self.variables)))]
+        for view, readings in self._readings.items():
+            if count := sum(len(reading.values) for reading in readings):
+                blocks.append(self._chained(view.pull(readings, _split(np.eye(count), readings))).T)
+        return np.vstack(blocks)
 
     @cached_property
     def influence(self) -> Floats:
@@ -128,6 +118,10 @@ class Trial:
             return np.einsum("ij,ij->j", self.jacobian, (slopes.T @ slopes) @ self.jacobian)
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (24, slopes.shape[0]))
         return np.mean([self.pull(slopes.T @ probe) ** 2 for probe in probes], axis=0)
+
+
+def _split(rows: Floats, readings: Sequence[Reading]) -> list[Floats]:
+    return np.split(rows, np.cumsum([len(reading.values) for reading in readings])[:-1])
 
 
 def _joined(parts: Sequence[Residuals]) -> Residuals:

@@ -4,20 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from .._base.arrays import Floats
 from .._base.errors import SolveError
 from .._base.parallel import one_thread
 from .._fem.equilibrium import Equilibrium, equilibria_of
-from .._fem.stepping import COARSE, load
-from .._geometry.lattice import Lattice
+from .._fem.linearisation import Linearisation
+from .._fem.paths import load
 from .._inverse.fields import make_field
-from .._inverse.objectives import Chamfer, ShapeError, value
-from .._problem.conditions import Load, Traction
-from .._problem.model import Members, Problem
-from .._problem.targets import Goal
-from .._verdict.checks import initial_moduli
+from .._measure.goals.placing import Placing
+from .._model.members import Members
+from .._problem.loads import GivenLoad, Traction
+from .._problem.problem import Problem, cases_of, model_of
 from .designing import prepared
 
 _LEEWAY = 1.1
@@ -29,52 +26,21 @@ class _Probe:
     """How far one case's matched nodes travel, in the same measure as its target asks."""
 
     equilibrium: Equilibrium
-    goal: Goal
-
-    @property
-    def _lattice(self) -> Lattice:
-        return self.equilibrium.problem.lattice
-
-    def _distance(self, points: Floats, facets: np.ndarray | None) -> float:
-        lattice, rows = self._lattice, self.goal.rows
-        if self.goal.kind == "displacements":
-            return float(np.sqrt(np.nanmean((points - lattice.nodes[rows]) ** 2)))
-        objective = (
-            Chamfer(rows, points)
-            if facets is None
-            else ShapeError(rows, lattice._facets, points, facets)
-        )
-        return value(objective, lattice.nodes[objective.rows]) ** 0.5
+    goal: Placing
 
     def wanted(self) -> float:
-        return self._distance(self.goal.clouds[max(self.goal.clouds)], self.goal.facets)
-
-    def way(self) -> Floats:
-        """For every node, where the target draws it."""
-        nodes, rows = self._lattice.nodes, self.goal.rows
-        cloud, way = self.goal.clouds[max(self.goal.clouds)], np.zeros_like(nodes)
-        if self.goal.kind == "displacements":
-            way[rows] = np.nan_to_num(cloud - nodes[rows])
-            return way
-        way[rows] = (cloud[KDTree(cloud).query(nodes[rows])[1]] - nodes[rows]) / len(rows)
-        nearest = rows[KDTree(nodes[rows]).query(cloud)[1]]
-        np.add.at(way, nearest, (cloud - nodes[nearest]) / len(cloud))
-        return way
+        return self.goal.wanted_travel()
 
     def travel(self, members: Members, scale: float = 1.0) -> float:
         """Under a multiple of the load. Infinite where the lattice gives way."""
-        equilibrium, at = self.equilibrium, max(self.goal.clouds)
+        equilibrium = self.equilibrium
         if scale != 1:
-            loading = replace(equilibrium.loading, forces=scale * equilibrium.loading.forces)
-            equilibrium = Equilibrium(equilibrium.problem, loading, equilibrium.partition)
-        path = load(equilibrium, members, [at], COARSE)
+            loading = equilibrium.loading.scaled(scale)
+            equilibrium = Equilibrium(equilibrium.model, loading, equilibrium.partition)
+        path = load(equilibrium, members, [max(self.goal.wanted)], hasty=True)
         if not path.sound:
             return np.inf
-        points = self._lattice.nodes + path.last.displacement
-        if self.goal.facets is not None:
-            return self._distance(points, self._lattice._facets)
-        free = 0 * self.goal.clouds[at] if self.goal.kind == "displacements" else 0
-        return self._distance(points[self.goal.rows] + free, None)
+        return self.goal.travel(equilibrium.model.graph.nodes + path.last.displacement)
 
     def suited_scale(self, members: Members) -> float | None:
         """The multiple of the load under which these members travel as far as is wanted."""
@@ -93,33 +59,28 @@ class _Probe:
 def check(problem: Problem) -> list[str]:
     """Warnings about the design that is asked for. Raises `SolveError` for a mechanism."""
     with one_thread():
-        equilibria, warnings = equilibria_of(problem), []
+        model, warnings = model_of(problem), []
+        equilibria, count = equilibria_of(model), len(model.members)
         for equilibrium in equilibria:
-            path = load(equilibrium, problem._members, [1e-6], COARSE)
+            path = load(equilibrium, model.members, [1e-6], hasty=True)
             if path.failure and not path.last.load_factor:
                 raise SolveError(str(path.failure))
-        if not any(problem._goals):
+        if not model.goals:
             return []
-        options, space, _ = prepared(problem)
-        make_field(problem, options, space)
-        corners = [
-            space.members(np.tile(share * space.spans, len(problem.lattice.ends)))
-            for share in (0, 0.5, 1)
-        ]
-        if problem._prior and "code" in space.variables and problem._prior.code_size > 1:
-            codes = problem._prior._codes[np.argsort(problem._prior._codes[:, 0])[[0, -1]]]
-            for place, code in zip((0, 2), codes, strict=True):
-                corners[place] = corners[place].changed(
-                    "code", np.tile(code, len(problem.lattice.ends))
-                )
-        corners.sort(key=lambda m: float(m.area @ initial_moduli(problem._with(m))))
-        for case, equilibrium, goal in zip(problem._cases, equilibria, problem._goals, strict=True):
-            if not goal or goal.kind == "force":
+        options, space, _ = prepared(model, problem.design)
+        make_field(model, options, space)
+        corners = [space.members(np.tile(share * space.spans, count)) for share in (0, 0.5, 1)]
+        if (library := model.library) and "code" in space.variables and library.space.size > 1:
+            for place, row in zip((0, 2), library.soft_to_stiff[[0, -1]], strict=True):
+                corners[place] = corners[place].changed("code", np.tile(library.codes[row], count))
+        corners.sort(key=lambda each: float(each.area @ model.made_of(each).initial_moduli))
+        for number, goal in model.goals.items():
+            if not isinstance(goal, Placing):
                 continue
-            probe, text = _Probe(equilibrium, goal), None
+            case, probe, text = cases_of(problem)[number], _Probe(equilibria[number], goal), None
             if "expansion" in space.variables:
                 text = _reach_by_heating(probe, corners)
-            elif equilibrium.loading.forces.any():
+            elif model.cases[number].loading.loads:
                 text = _reach(probe, corners, case.loads)
             if text:
                 prefix = f"in case '{case.name}', " if case.name else ""
@@ -134,9 +95,9 @@ def _rounded(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
-def _reach(probe: _Probe, corners: list[Members], loads: Sequence[Load]) -> str | None:
+def _reach(probe: _Probe, corners: list[Members], loads: Sequence[GivenLoad]) -> str | None:
     soft, middle, stiff = corners
-    wanted, unit = probe.wanted(), probe.equilibrium.problem.units.length
+    wanted, unit = probe.wanted(), probe.equilibrium.model.units.length
     if (travel := probe.travel(soft)) < wanted / _LEEWAY:
         fault = f"the softest lattice moves only {travel:.3g} {unit}"
     elif (travel := probe.travel(stiff)) > wanted * _LEEWAY:
@@ -159,22 +120,22 @@ def _reach_by_heating(probe: _Probe, corners: list[Members]) -> str | None:
     At small strain the motion is linear in the expansions. Its part along the way to the target
     is greatest with each member at the bound that helps.
     """
-    equilibrium, problem = probe.equilibrium, probe.equilibrium.problem
-    lattice, (low, middle, high) = problem.lattice, sorted(corners, key=lambda m: m.expansion.sum())
-    if equilibrium.loading.forces.any() or equilibrium.loading.moves.any():
+    equilibrium, model = probe.equilibrium, probe.equilibrium.model
+    low, middle, high = sorted(corners, key=lambda each: each.expansion.sum())
+    if equilibrium.loading.loads or equilibrium.loading.moves.any():
         return None
-    if equilibrium.at_rest(middle) is None:
+    unheated = replace(middle, expansion=0 * middle.expansion)
+    if (rest := equilibrium.at_rest(unheated)) is None:
         return None
-    rigidity = middle.area * initial_moduli(problem._with(middle))
-    rigidity *= problem.temperature_change * problem.units._force_per_stress_area()
-    yielding = equilibrium.solve(probe.way().ravel()).reshape(lattice.nodes.shape)
-    gains = rigidity * (lattice._spans(yielding) * lattice._spans(lattice.nodes)).sum(axis=1)
+    view = Linearisation(equilibrium, replace(rest, load_factor=1.0), ["expansion"])
+    joints = view.displacements(np.arange(len(model.graph.nodes)))
+    gains = view.pull([joints], [probe.goal.way().reshape(-1, 1)])[0].ravel()
     best = replace(middle, expansion=np.where(gains > 0, high.expansion, low.expansion))
     if not (travel := probe.travel(best)) < probe.wanted() / _LEEWAY**3:
         return None
-    fault = f"the best choice of expansions moves it about {travel:.3g} {problem.units.length}"
+    fault = f"the best choice of expansions moves it about {travel:.3g} {model.units.length}"
     if not travel:
         return f"{fault}. Check the supports and the target's `nodes`."
     # The members must shape the lattice as well as move it, so they get room to spare.
-    heating = _HEADROOM * problem.temperature_change * probe.wanted() / travel
+    heating = _HEADROOM * model.temperature_change * probe.wanted() / travel
     return f"{fault}. Try temperature_change = {_rounded(heating)}, or wider bounds."

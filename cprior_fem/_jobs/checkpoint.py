@@ -1,6 +1,5 @@
 """Keeping the best design on disk, so that a run that was stopped or killed can go on."""
 
-import dataclasses
 import hashlib
 import json
 import signal
@@ -19,7 +18,8 @@ from .._base.errors import InputError
 from .._base.files import read_bytes, write_atomically
 from .._base.parallel import communicator, on_root
 from .._base.progress import log
-from .._problem.model import Problem
+from .._model.elements.bar import Bar
+from .._model.model import Model
 from .._problem.options import Options
 
 FORMAT = 1
@@ -51,10 +51,10 @@ class Keeper:
     """Saves progress to `path`, if there is one, and passes on a request to stop."""
 
     def __init__(
-        self, path: Path | None, problem: Problem, options: Options, history: list[Any]
+        self, path: Path | None, model: Model, options: Options, history: list[Any]
     ) -> None:
         self._path, self._history, self._due = path, history, 0.0
-        self._fingerprint = _fingerprint(problem, options) if path else ""
+        self._fingerprint = _fingerprint(model, options) if path else ""
         self._latest: tuple[Floats, float] | None = None
         self._signals: list[float] = []
         self.interrupted = self._unsaved = False
@@ -133,21 +133,23 @@ def _check_replaceable(path: Path) -> None:
         )
 
 
-def _fingerprint(problem: Problem, options: Options) -> str:
+def _fingerprint(model: Model, options: Options) -> str:
     """Of what gives the variables and the history their meaning, to single precision."""
-    arrays: list[Any] = [problem.lattice.nodes, problem.lattice.ends, problem._members.area]
-    arrays += [array for each in problem._loadings for array in dataclasses.astuple(each)]
-    arrays += [cloud for goal in problem._goals if goal for cloud in goal.clouds.values()]
-    arrays += [curve.stress for curve in (problem._prior._curves if problem._prior else ())]
-    arrays += [problem.temperature_change, problem.stress_scale, problem._members.expansion]
-    arrays += [] if problem._prior else [problem._members.parameters]
-    settings: list[Any] = [
-        options.variables,
-        options.bounds,
-        options.field,
-        options.optimizer == "adam",
-    ]
-    settings += [options.symmetry, type(problem.material).__name__, vars(problem.units)]
+    members, loadings = model.members, [case.loading for case in model.cases]
+    arrays: list[Any] = [model.graph.nodes, model.graph.ends, members.area]
+    arrays += [array for each in loadings for array in (each.fixed, each.moves, each.forces)]
+    arrays += [wanted for goal in model.goals.values() for wanted in goal.wanted.values()]
+    arrays += [curve.stress for curve in (model.library.curves if model.library else ())]
+    arrays += [model.temperature_change, model.stress_scale, members.expansion]
+    arrays += [] if model.library else [members.parameters]
+    is_adam = options.optimizer == "adam"
+    settings: list[Any] = [options.variables, options.bounds, options.field, is_adam]
+    settings += [options.symmetry, model.law_name, vars(model.units)]
+    if not isinstance(model.element, Bar):  # which was all that format 1 knew
+        mesh = model.element.mesh(model.graph)
+        settings.append(model.element.variant)
+        arrays += [*model.element.data(mesh).values(), model.library.codes if model.library else 0]
+        arrays += [load.values for each in loadings for load in each.loads]
     digest = hashlib.sha256(json.dumps(settings, default=list).encode())
     for array in arrays:
         digest.update(np.asarray(array, "<f4").tobytes())

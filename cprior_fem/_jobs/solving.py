@@ -1,159 +1,132 @@
-"""Equilibrium of a lattice as it is given."""
+"""Equilibrium of a model as it is given."""
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
-from .._base.errors import InputError, SolveError
+from .._base.errors import InputError
 from .._base.parallel import one_thread
 from .._base.progress import progress_bar
 from .._fem.equilibrium import Equilibrium, equilibria_of
-from .._fem.stepping import Path, load
-from .._inverse.evaluator import Evaluator
-from .._inverse.fields import PerMember
-from .._inverse.measures import Reaction
-from .._inverse.scatter import spread
-from .._inverse.space import Logarithmic, Space
-from .._inverse.trial import Trial
-from .._output.result import CaseResult, Result
-from .._problem.model import Problem
-from .._verdict.checks import Finding, Frame, judge
+from .._fem.linearisation import Linearisation
+from .._fem.paths import resolved
+from .._fem.tracing import trace_of
+from .._measure.goals.force import ForceCurve
+from .._measure.verdict import judge
+from .._model.findings import Finding
+from .._model.goal import common_figure
+from .._model.model import LoadCase, Model
+from .._model.solution import CaseSolution, ForceFit, Score, Solution, Status, Work
+from .._model.states import Path
+from .._problem.options import Scatter
 
 
-def solve(problem: Problem, *, progress: bool = False) -> Result:
-    """Load the lattice from rest.
-
-    Raises `SolveError` if it cannot carry the full load. The error's `result` then holds the last
-    equilibrium.
-    """
-    if problem.scatter and not any(problem._goals):
+def solve(model: Model, scatter: Scatter | None = None, progress: bool = False) -> Solution:
+    if scatter and not model.goals:
         raise InputError("scatter is that of the error from a target. Add a [target].")
     with one_thread():
-        equilibria, paths = equilibria_of(problem), []
-        started = time.perf_counter()
+        equilibria, started = equilibria_of(model), time.perf_counter()
         with progress_bar("solve", progress) as report:
-            for equilibrium, goal in zip(equilibria, problem._goals, strict=True):
-                wanted = {1.0, *(goal.clouds if goal else ())}
-                paths.append(load(equilibrium, problem._members, wanted, report=report))
-        facts = work_done(equilibria, started)
+            paths = [
+                resolved(equilibrium, model.members, wanted_of(case), report=report)
+                for equilibrium, case in zip(equilibria, model.cases, strict=True)
+            ]
+        work = work_done(equilibria, started)
         history = [
-            ({"case": case.name} if case.name else {}) | step
-            for case, path in zip(problem._cases, paths, strict=True)
+            ({"case": case.name} if case.name else {}) | asdict(step)
+            for case, path in zip(model.cases, paths, strict=True)
             for step in path.steps
         ]
-        return checked(conclude(problem, equilibria, paths, history, facts))
+        return conclude(model, equilibria, paths, history, work, scatter)
 
 
-def work_done(equilibria: Sequence[Equilibrium], started: float) -> dict[str, Any]:
+def wanted_of(case: LoadCase) -> set[float]:
+    return {1.0, *(case.goal.wanted if case.goal else ())}
+
+
+def work_done(equilibria: Sequence[Equilibrium], started: float) -> Work:
     seconds = equilibria[0].partition.comm.bcast(time.perf_counter() - started)
-    return {"newton_iterations": sum(e.newton.iterations for e in equilibria), "seconds": seconds}
-
-
-def checked(result: Result) -> Result:
-    if result.status == "failed":
-        raise SolveError(result._facts["message"], result.summary["load_factor"], result)
-    return result
-
-
-def area_evaluator(problem: Problem, equilibria: Sequence[Equilibrium]) -> Evaluator:
-    """For measuring a lattice against its targets, with the logarithms of its areas to vary."""
-    members = problem._members
-    space = Space(
-        members, [Logarithmic("area", members.area.min() / 1e3, members.area.max() * 1e3)]
-    )
-    field = PerMember(space, space.coordinates(members), np.arange(len(members.area)))
-    return Evaluator(problem, equilibria, space, field)
+    return Work(sum(each.iterations for each in equilibria), seconds)
 
 
 def conclude(
-    problem: Problem,
+    model: Model,
     equilibria: Sequence[Equilibrium],
     paths: list[Path],
     history: Sequence[Mapping[str, Any]],
-    facts: Mapping[str, Any],
-    findings: Sequence[Finding] = (),
-) -> Result:
-    """Measure and judge the paths that `problem` took from rest."""
-    facts, findings, columns = dict(facts), list(findings), {}
-    by_case: list[dict[str, Any]] = [{} for _ in paths]
-    failures = [
-        (c.name, path.failure)
-        for c, path in zip(problem._cases, paths, strict=True)
-        if path.failure
-    ]
-    for name, failure in failures[:1]:
-        facts["message"] = f"in case '{name}', {failure}" if name else str(failure)
-    if any(problem._goals) and not failures:
-        evaluator = area_evaluator(problem, equilibria)
-        trial = evaluator.outcome(evaluator.field.start, problem._members, paths).trial
-        assert trial is not None
-        facts = {evaluator.targets.name: evaluator.targets.figure(trial.distance), **facts}
-        by_case = [_case_figures(evaluator, trial, case) for case in range(len(paths))]
-        if problem.scatter:
-            facts["scatter"], columns["scatter_share"] = spread(evaluator, trial, problem.scatter)
-            if lost := facts["scatter"].get("monte_carlo", {}).get("failed"):
-                text = f"{lost} of {problem.scatter.samples} scattered lattices give way, and the "
-                findings.append(Finding("scatter", f"{text}figures omit them. Lower the load."))
-    if problem._prior:
-        from .._materials.recipes import doubt, settings_for
+    work: Work,
+    scatter: Scatter | None,
+) -> Solution:
+    """Measure and judge the paths that `model` took from rest."""
+    cases = []
+    for case, equilibrium, path in zip(model.cases, equilibria, paths, strict=True):
+        trace = trace_of(equilibrium, path)
+        cases.append(CaseSolution(case, trace, judge(model, trace)))
+    solution = _with_recipes(Solution(model, Status.CONVERGED, cases, history, work))
+    for case, path in zip(model.cases, paths, strict=True):
+        if path.failure:
+            message = f"in case '{case.name}', {path.failure}" if case.name else str(path.failure)
+            return replace(solution, status=Status.FAILED, message=message)
+    if not model.goals:
+        return solution
+    score, scores = scores_of(model, equilibria, paths)
+    for number, own in scores.items():
+        cases[number] = replace(cases[number], score=own, force_fit=_force_fit(cases[number]))
+    solution = replace(solution, cases=cases, score=score)
+    return _with_spread(solution, equilibria, paths, scatter) if scatter else solution
 
-        if (settings := settings_for(problem._prior, problem._members.parameters)) is not None:
-            columns["setting"] = settings
-        if (reason := doubt(problem._prior)) and not _is_of_measured_materials(problem):
-            findings.append(Finding("recipe", reason))
-    parts = zip(problem._cases, equilibria, paths, by_case, strict=True)
-    cases = {case.name: _case_result(problem, *rest) for case, *rest in parts}  # type: ignore[arg-type]
-    return Result(
-        problem, "failed" if failures else "converged", cases, history, facts, findings, columns
+
+def scores_of(
+    model: Model, equilibria: Sequence[Equilibrium], paths: Sequence[Path]
+) -> tuple[Score, dict[int, Score]]:
+    """The error in all, and that of each case with a target."""
+    objectives, size = {}, model.graph.size
+    for number, goal in model.goals.items():
+        measures, objectives[number] = goal.measures(1.0), 0.0
+        for at, measure in measures.items():
+            seen = measure.observe(Linearisation(equilibria[number], paths[number].stops[at], ()))
+            residuals = seen.residuals(seen.reading.values)[0]
+            objectives[number] += float(residuals @ residuals) / len(measures)
+    figure = common_figure({goal.figure for goal in model.goals.values()})
+    return Score(figure, figure.of(sum(objectives.values()) / len(objectives), size)), {
+        number: Score(goal.figure, goal.figure.of(objectives[number], size))
+        for number, goal in model.goals.items()
+    }
+
+
+def _force_fit(solved: CaseSolution) -> ForceFit | None:
+    goal, loading = solved.case.goal, solved.case.loading
+    if not isinstance(goal, ForceCurve):
+        return None
+    first = {frame.load_factor: frame for frame in reversed(solved.trace.frames)}
+    weights = goal.weights[loading.held]
+    forces = [(first[at].reaction[:, : weights.shape[1]] * weights).sum() for at in goal.wanted]
+    return ForceFit(
+        [0.0, *(at * goal.travel for at in goal.wanted)],
+        [0.0, *map(float, forces)],
+        [0.0, *(float(force[0]) for force in goal.wanted.values())],
     )
 
 
-def _is_of_measured_materials(problem: Problem) -> bool:
-    assert problem._prior
-    codes = problem._members.parameters
-    return bool((problem._prior._codes[problem._prior._space.nearest(codes)] == codes).all())
+def _with_spread(
+    solution: Solution, equilibria: Sequence[Equilibrium], paths: list[Path], scatter: Scatter
+) -> Solution:
+    from .._inverse.scatter import spread
+
+    found, findings = spread(solution.model, equilibria, paths, scatter), [*solution.findings]
+    if found.failed:
+        text = f"{found.failed} of {scatter.samples} scattered lattices give way, and the "
+        findings.append(Finding("scatter", f"{text}figures omit them. Lower the load."))
+    return replace(solution, spread=found, findings=findings)
 
 
-def _case_figures(evaluator: Evaluator, trial: Trial, case: int) -> dict[str, Any]:
-    targets = evaluator.targets
-    if case not in targets.goals:
-        return {}
-    numbers = [number for number, term in enumerate(trial.terms) if term.case == case]
-    name, share = targets.figure_name(case), sum(trial.shares[number] for number in numbers)
-    figures: dict[str, Any] = {name: targets.figure(share * len(targets.goals), name)}
-    if name == "force_error":
-        goal, rows = targets.goals[case], [(0.0, 0.0, 0.0)]
-        travel = np.linalg.norm(evaluator.problem._loadings[case].moves[goal.rows[0]])
-        for number in numbers:
-            measure, at = trial.terms[number].measure, trial.terms[number].load_factor
-            assert isinstance(measure, Reaction)
-            surplus = trial.observations[number].values[0] / measure.scale - measure.wanted
-            rows.append((at * travel, goal.clouds[at][0] + surplus, goal.clouds[at][0]))
-        figures["force_curve"] = dict(
-            zip(("travel", "force", "wanted"), np.transpose(rows).tolist(), strict=True)
-        )
-    return figures
+def _with_recipes(solution: Solution) -> Solution:
+    model, codes = solution.model, solution.model.members.parameters
+    if not model.prior or not model.library:
+        return solution
+    from .._materials.recipes import doubt, settings_for
 
-
-def _case_result(
-    problem: Problem, equilibrium: Equilibrium, path: Path, figures: Mapping[str, Any]
-) -> CaseResult:
-    states = [state for at, state in sorted(path.frames.items()) if at < path.last.load_factor]
-    frames = []
-    for state in (*states, path.last):
-        inside = equilibrium.internals(state)
-        frames.append(Frame(state.load_factor, state.displacement, 1 + inside.strain, inside.force))
-    last, unit = frames[-1], problem.units._force_per_stress_area()
-    return CaseResult(
-        last.load_factor,
-        last.displacement,
-        last.stretch,
-        last.force / problem._members.area / unit,
-        last.force,
-        path.sound,
-        frames,
-        judge(problem, equilibrium, path, frames),
-        {**figures, "residual": float(inside.imbalance)},
-    )
+    reason = None if model.library.is_measured(codes).all() else doubt(model.prior)
+    findings = [Finding("recipe", reason)] if reason else []
+    return replace(solution, settings=settings_for(model.prior, codes), findings=findings)

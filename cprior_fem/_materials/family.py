@@ -2,19 +2,18 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import safetensors.numpy
 import torch
-from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, finite
-from .._base.errors import InputError, check_choice, listing, located
+from .._base.errors import InputError, located
 from .._base.files import PathLike, read_bytes, write_atomically
 from .._base.parallel import on_root
-from .code_space import CodeSpace
+from .library import Library
 from .picnn import Weights
 
 FORMAT = 1
@@ -24,19 +23,17 @@ class Family(ABC):
     _kind: ClassVar[str]
     _deformations: ClassVar[tuple[tuple[int, ...], ...]]  # the shapes that the energy may take
 
-    def __init__(self, weights: Weights, codes: Floats, names: Sequence[str]) -> None:
-        self._weights, self._names = weights, tuple(names)
-        self._codes = codes  # (materials, numbers in a code)
-        self._space = CodeSpace(codes)
+    def __init__(self, weights: Weights, library: Library) -> None:
+        self._weights, self._library, self._codes = weights, library, library.codes
 
     @property
     def names(self) -> list[str]:
-        return list(self._names)
+        return list(self._library.names)
 
     @property
     def code_size(self) -> int:
         """How many numbers a code has."""
-        return self._space.size
+        return self._library.space.size
 
     @property
     def codes(self) -> dict[str, Any]:
@@ -47,24 +44,7 @@ class Family(ABC):
     @property
     def code_range(self) -> tuple[float, float]:
         """The least and the greatest code, or first number of a vector code."""
-        return float(self._codes[:, 0].min()), float(self._codes[:, 0].max())
-
-    def _checked(self, code: ArrayLike | str) -> Floats:
-        if isinstance(code, str):
-            check_choice("the material", code, self.names)
-            code = self.codes[code]
-        codes, size = finite("code", code), self.code_size
-        if size > 1 and codes.shape[-1:] != (size,):
-            raise InputError(f"a code of this prior has {size} numbers. Give that many.")
-        rows = codes.reshape(-1, size)
-        # The margin is room for a code that was copied with few digits.
-        for outside in rows[self._space.reach(rows) > 1.0002][:1]:
-            cure = "Choose one from {:.6g} to {:.6g}." if size == 1 else "Choose one between them."
-            raise InputError(
-                f"the code {listing([f'{part:g}' for part in outside])} lies outside the trained "
-                f"materials. {cure.format(*self.code_range)}"
-            )
-        return codes
+        return self._library.code_range
 
     @abstractmethod
     def _derivative(self, deformations: Floats, codes: Floats, by: str) -> Floats:
@@ -113,6 +93,10 @@ class Family(ABC):
             f"is a prior of format {header['format']}, and this version reads format {FORMAT}. "
             "Update cprior_fem."
         )
+
+
+def library_of(prior: Family) -> Library:
+    return prior._library
 
 
 def stored_weights(arrays: Mapping[str, Floats], shapes: Mapping[str, tuple[int, ...]]) -> Weights:

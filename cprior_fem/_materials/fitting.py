@@ -13,6 +13,7 @@ from .._base.parallel import on_root, one_thread
 from .._base.progress import log, progress_bar
 from . import least_squares, paper_training, picnn, training
 from .curve import Curve
+from .family import library_of
 from .prior import Prior
 
 RECIPES = ("default", "paper", "paper-b")
@@ -71,7 +72,9 @@ def fit_prior(
         return prior
 
     fitted = Prior._from_bytes(on_root(lambda: fit(recipe)._to_bytes()))
-    prior = Prior(fitted._weights, fitted._codes, chosen)  # the cache does not know the settings
+    prior = Prior(
+        fitted._weights, library_of(fitted).codes, chosen
+    )  # the cache does not know the settings
     on_root(lambda: _warn_of_poor_fits(prior))
     return prior
 
@@ -115,12 +118,12 @@ def _fingerprint(curves: list[Curve], *settings: object) -> str:
 
 
 def _misfit(prior: Prior) -> float:
-    errors = [prior.evaluate(c.stretch, c.name).stress - c.stress for c in prior._curves]
+    errors = [prior.evaluate(c.stretch, c.name).stress - c.stress for c in library_of(prior).curves]
     return float(np.mean([np.mean(error**2) for error in errors]))
 
 
 def _warn_of_poor_fits(prior: Prior) -> None:
-    for curve, error in zip(prior._curves, prior.errors.values(), strict=True):
+    for curve, error in zip(library_of(prior).curves, prior.errors.values(), strict=True):
         order = np.argsort(curve.stretch)
         stress = curve.stress[order]
         fall = np.maximum.accumulate(stress) - stress

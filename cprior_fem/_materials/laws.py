@@ -16,7 +16,7 @@ type Response = Callable[[Floats], tuple[Floats, Floats]]  # strain -> stress, t
 
 
 class Law(Protocol):
-    """A family of laws. `parameters` has one row for each member."""
+    """A family of laws. `parameters` and the strains have one row for each place."""
 
     def bind(self, parameters: Floats) -> Response:
         """The members' response, with whatever does not depend on the strain worked out."""
@@ -49,7 +49,6 @@ class Classical:
     """A law in closed form. `modulus` is one value or one per member, in the problem's unit."""
 
     modulus: ArrayLike
-    _name: ClassVar[str]
     _law: ClassVar[Law]
 
 
@@ -61,15 +60,13 @@ def _neo_hookean(strain: Floats) -> tuple[Floats, Floats]:
 class NeoHookean(Classical):
     """Ψ = E/4 (λ² − 1 − 2 ln λ), so P = E/2 (λ − 1/λ)."""
 
-    _name = "neo-hookean"
     _law = Proportional(_neo_hookean)
 
 
 class Linear(Classical):
     """Ψ = E/2 (λ − 1)², so P = E (λ − 1)."""
 
-    _name = "linear"
     _law = Proportional(lambda strain: (strain, np.ones_like(strain)))
 
 
-CLASSICAL_LAWS = {law._name: law for law in (NeoHookean, Linear)}
+CLASSICAL_LAWS = {"neo-hookean": NeoHookean, "linear": Linear}

@@ -9,8 +9,8 @@ from scipy.optimize import isotonic_regression
 from .._base.arrays import Floats
 from .curve import Curve, tested_sides
 from .laws import Response
+from .library import Library
 from .picnn import rubber
-from .prior import Prior
 
 _BINS = 60
 
@@ -19,12 +19,12 @@ _BINS = 60
 class MeasuredLaw:
     """Each member follows the curve of the material whose code is nearest to its own."""
 
-    prior: Prior
+    library: Library
     scale: float
 
     def bind(self, parameters: Floats) -> Response:
-        materials = self.prior._space.nearest(parameters)
-        laws = [(materials == n, _through(self.prior._curves[n])) for n in np.unique(materials)]
+        materials = self.library.space.nearest(parameters)
+        laws = [(materials == n, _through(self.library.curves[n])) for n in np.unique(materials)]
 
         def respond(strain: Floats) -> tuple[Floats, Floats]:
             results = np.empty((2, len(strain)))

@@ -12,8 +12,9 @@ from torch import Tensor
 from .._base.arrays import Floats, finite
 from .._base.errors import InputError
 from .curve import Curve, tested_range, tested_sides
-from .family import Family, stored_weights
+from .family import Family, library_of, stored_weights
 from .laws import Response
+from .library import Library
 from .picnn import Network, Weights, rubber, rubber_energy, weight_shapes
 
 _CHUNK = 2048  # rows at a time, which keeps the layers in the processor's cache
@@ -33,9 +34,10 @@ class Prior(Family):
     _kind, _deformations = "members", ((),)
 
     def __init__(self, weights: Weights, codes: Floats, curves: Sequence[Curve]) -> None:
-        super().__init__(weights, codes, [curve.name for curve in curves])
         self._curves = tuple(curves)
-        self._sides = torch.tensor([tested_sides(curve) for curve in curves], dtype=torch.float64)
+        tested, sides = (np.array([*map(of, curves)]) for of in (tested_range, tested_sides))
+        names = [curve.name for curve in curves]
+        super().__init__(weights, Library(names, codes, tested, sides > 0, self._curves))
 
     @property
     def tested(self) -> dict[str, tuple[float, float]]:
@@ -56,7 +58,7 @@ class Prior(Family):
 
         The arguments broadcast. A vector code lies along the last axis.
         """
-        stretches, codes = finite("stretch", stretch), self._checked(code)
+        stretches, codes = finite("stretch", stretch), self._library.checked(code)
         codes = codes[..., None] if self.code_size == 1 else codes
         try:
             stretches, codes = np.broadcast_arrays(stretches[..., None], codes)
@@ -77,11 +79,6 @@ class Prior(Family):
         return (
             law.sensitivity(strain, codes) if by == "Fz" else law.bind(codes)(strain)[len(by) - 1]
         )
-
-    def _tested_at(self, codes: Floats, untested: tuple[float, float] = (1, 1)) -> list[Floats]:
-        """The least and greatest tested stretch, taken linearly between the materials."""
-        ends = np.where(self._sides.numpy() > 0, list(self.tested.values()), untested)
-        return [self._space.interpolate(side, codes) for side in ends.T]
 
     def _stored(self) -> tuple[dict[str, Floats], dict[str, Any]]:
         arrays = {f"curve.{n}": np.array([c.stretch, c.stress]) for n, c in enumerate(self._curves)}
@@ -128,9 +125,10 @@ class _Members:
     def __init__(self, prior: Prior, codes: Tensor) -> None:
         self._network = Network(prior._weights, codes)
         self._modulus = self._network.initial_modulus()
-        sides = prior._sides
+        library = library_of(prior)
+        sides = torch.tensor(library.sides, dtype=torch.float64)
         alike = bool((sides == sides[0]).all())
-        self._trust = sides[:1] if alike else nearness(torch.tensor(prior._codes), codes) @ sides
+        self._trust = sides[:1] if alike else nearness(torch.tensor(library.codes), codes) @ sides
 
     def _blend(self, strain: Tensor, learnt: Tensor, stated: Tensor) -> Tensor:
         trust = torch.where(strain < 0, self._trust[:, :1], self._trust[:, 1:])

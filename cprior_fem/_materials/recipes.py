@@ -9,6 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .curve import Curve
+from .family import library_of
 from .fitting import fit_prior
 from .prior import Prior
 
@@ -19,15 +20,16 @@ def _settings(curves: Sequence[Curve]) -> Floats | None:
 
 def doubt(prior: Prior) -> str | None:
     """Why a code does not stand for one setting, if it does not."""
-    settings = _settings(prior._curves)
+    library = library_of(prior)
+    settings = _settings(library.curves)
     if settings is None:
         return None
     if prior.code_size > 1:
         return "one setting cannot make every vector code. Each member gets its nearest material's."
-    order = np.argsort(prior._codes[:, 0])
+    order = library.soft_to_stiff
     steps = np.diff(settings[order]) * np.sign(settings[order[-1]] - settings[order[0]])
     for place in np.flatnonzero(steps <= 0)[:1]:
-        first, second = (prior._curves[number] for number in order[place : place + 2])
+        first, second = (library.curves[number] for number in order[place : place + 2])
         return (
             f"the code is not monotone in the setting: '{first.name}' ({first.setting:g}) and "
             f"'{second.name}' ({second.setting:g}) are neighbours out of order. Each member gets "
@@ -41,26 +43,28 @@ def _between(prior: Prior, settings: Floats, codes: Floats) -> Floats:
 
     Training may space the codes as it likes, so the code serves only where stiffness cannot.
     """
-    grid = np.union1d(np.linspace(*prior.code_range, 201), prior._codes)
+    library = library_of(prior)
+    grid = np.union1d(np.linspace(*prior.code_range, 201), library.codes)
     low, high = np.transpose([*prior.tested.values()])
     stress = prior.evaluate(np.linspace(low.max(), high.min(), 30), grid[:, None]).stress
     scale = np.log(np.linalg.norm(stress, axis=1) + 1e-300)
     scale = scale if (np.diff(scale) > 0).all() else grid
-    order = np.argsort(prior._codes[:, 0])
-    through = PchipInterpolator(np.interp(prior._codes[order, 0], grid, scale), settings[order])
+    order = library.soft_to_stiff
+    through = PchipInterpolator(np.interp(library.codes[order, 0], grid, scale), settings[order])
     return through(np.interp(codes, grid, scale))
 
 
 def settings_for(prior: Prior, codes: Floats) -> Floats | None:
     """For each row of codes, or None where the curves have no settings."""
-    settings = _settings(prior._curves)
+    library = library_of(prior)
+    settings = _settings(library.curves)
     if settings is None:
         return None
-    nearest = prior._space.nearest(codes)
+    nearest = library.space.nearest(codes)
     if len(settings) < 2 or doubt(prior):
         return settings[nearest]
     between = _between(prior, settings, codes[:, 0])
-    return np.where(codes[:, 0] == prior._codes[nearest, 0], settings[nearest], between)
+    return np.where(codes[:, 0] == library.codes[nearest, 0], settings[nearest], between)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,8 @@ def leave_one_out(prior: Prior, seed: int = 0, progress: bool = False) -> Iterat
     """Fit again without each material that lies between others."""
     if prior.code_size > 1 or len(prior.names) < 3:
         raise InputError("leaving one out needs three or more curves, and a code of one number.")
-    curves = [prior._curves[number] for number in np.argsort(prior._codes[:, 0])]
+    library = library_of(prior)
+    curves = [library.curves[number] for number in library.soft_to_stiff]
     for place, left in list(enumerate(curves))[1:-1]:
         rest = fit_prior(curves[:place] + curves[place + 1 :], seed=seed, progress=progress)
         codes = np.linspace(*rest.code_range, 401)

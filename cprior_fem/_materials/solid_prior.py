@@ -1,6 +1,7 @@
 """A trained family of laws for isotropic solids."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .deformations import Deformations, gradients
 from .family import Family, stored_weights
+from .laws import Response
+from .library import Library
 from .picnn import Weights
 from .polyconvex import energy, invariants_of, weight_shapes
 from .prior import Evaluation, chunks
@@ -24,14 +27,16 @@ class SolidPrior(Family):
     _kind, _deformations = "solids", ((2, 2), (3, 3))
 
     def __init__(self, weights: Weights, codes: Floats, data: Sequence[Deformations]) -> None:
-        super().__init__(weights, codes, [each.name for each in data])
         self._data = tuple(data)
+        stretches = [np.append(each._principal()[0], 1) for each in data]
+        tested = np.array([(each.min(), each.max()) for each in stretches])
+        super().__init__(weights, Library([each.name for each in data], codes, tested, tested != 1))
 
     @property
     def tested(self) -> dict[str, tuple[float, float]]:
         """The least and the greatest principal stretch in each material's data."""
-        stretches = {each.name: np.append(each._principal()[0], 1) for each in self._data}
-        return {name: (float(each.min()), float(each.max())) for name, each in stretches.items()}
+        ranges = self._library.tested.tolist()
+        return {name: (low, high) for name, (low, high) in zip(self.names, ranges, strict=True)}
 
     @property
     def errors(self) -> dict[str, float]:
@@ -46,7 +51,7 @@ class SolidPrior(Family):
         """Ψ, P and dP/dF for one or more deformation gradients. A 2 × 2 one is in plane strain."""
         given = gradients(gradient, (2, 3))
         try:
-            codes = np.broadcast_to(self._checked(code), given.shape[:-2]).ravel()
+            codes = np.broadcast_to(self._library.checked(code), given.shape[:-2]).ravel()
         except InputError:
             raise
         except ValueError:
@@ -91,3 +96,20 @@ class SolidPrior(Family):
         names = header["names"]
         data = [Deformations(str(name), *arrays[f"data.{n}"]) for n, name in enumerate(names)]
         return cls(stored_weights(arrays, shapes), arrays["codes"].reshape(len(names), 1), data)
+
+
+@dataclass(frozen=True)
+class SolidLaw:
+    """A prior for solids as the solver sees it: a strain is a deformation gradient."""
+
+    prior: SolidPrior
+    scale: float  # from the prior's MPa to the problem's stress
+
+    def _of(self, gradient: Floats, codes: Floats, by: str) -> Floats:
+        return self.scale * self.prior._derivative(gradient, codes, by)
+
+    def bind(self, parameters: Floats) -> Response:
+        return lambda f: (self._of(f, parameters, "F"), self._of(f, parameters, "FF"))
+
+    def sensitivity(self, strain: Floats, parameters: Floats) -> Floats:
+        return self._of(strain, parameters, "Fz")[..., None]

@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 
 from .._base.arrays import Floats, Ints
-from .._problem.model import Problem
-from .result import Result
-
-if TYPE_CHECKING:
-    from .._materials.prior import Prior
+from .._materials.library import Library
+from .._model.model import Model
+from .._model.solution import Solution
 
 SHADES = 48
 TARGET = "#e6194b"
@@ -32,11 +29,11 @@ def palette(count: int, distinct: bool = False) -> list[str]:
     return [to_hex(colour) for colour in colours]
 
 
-def colours_of(names: Sequence[str], prior: "Prior | None") -> list[str]:
+def colours_of(names: Sequence[str], library: Library | None) -> list[str]:
     """A measured material has the same colour everywhere, whichever others are in use."""
-    if prior is None or not {*names} <= {*prior.names}:
+    if library is None or not {*names} <= {*library.names}:
         return palette(len(names), distinct=True)
-    ranked = [prior.names[number] for number in np.argsort(prior._codes[:, 0])]
+    ranked = [library.names[number] for number in library.soft_to_stiff]
     known = dict(zip(ranked, palette(len(ranked), distinct=True), strict=True))
     return [known[name] for name in names]
 
@@ -53,29 +50,29 @@ class Colouring:
     logarithmic: bool = False
 
 
-def unit_of(problem: Problem, column: str) -> str:
-    units = problem.units
-    return {"modulus": units.stress, "area": f"{units.length}²", "expansion": "1/K"}.get(column, "")
+def unit_of(model: Model, column: str) -> str:
+    return next((each.unit for each in model.parameters if each.name == column), "")
 
 
-def by_material(result: Result) -> Colouring:
-    columns, problem = result.members, result.problem
-    varied = (n for n in (problem._parameter, "expansion", "area") if np.ptp(columns.get(n, 0)))
-    variable = result._facts.get("variables", [next(varied, problem._parameter)])[0]
+def by_material(solution: Solution) -> Colouring:
+    columns, model, design = solution.columns, solution.model, solution.design
+    choices = [each.name for each in model.parameters]
+    varied = next((name for name in choices if np.ptp(columns.get(name, 0))), choices[0])
+    variable = design.variables[0] if design else varied
     values: Floats = columns[variable]
-    if "material" in result._columns or ("material" in columns and variable == "code"):
+    if (design and design.entries is not None) or ("material" in columns and variable == "code"):
         names, first, places = np.unique(
             columns["material"], return_index=True, return_inverse=True
         )
         order = np.argsort(values[first])
         ranked = names[order].tolist()
-        colours = colours_of(ranked, problem._prior)
+        colours = colours_of(ranked, model.library)
         return Colouring("material", np.argsort(order)[places], colours, ranked)
-    unit, logarithmic = unit_of(problem, variable), variable in ("modulus", "area")
+    unit, logarithmic = unit_of(model, variable), variable in ("modulus", "area")
     title = f"{variable} ({unit})" if unit else variable
     ends = float(values.min()), float(values.max())
-    if problem._prior and variable == "code":
-        ends = problem._prior.code_range
+    if model.library and variable == "code":
+        ends = model.library.code_range
     if ends[0] == ends[1]:
         return Colouring(title, np.zeros(len(values), int), palette(3)[1:2], [f"{ends[0]:.6g}"])
     scale = np.log if logarithmic else np.asarray

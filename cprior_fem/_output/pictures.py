@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._base.arrays import Floats, Ints, extent
-from .._geometry.boundary import edges_of
-from .._problem.conditions import Loading
-from .._problem.model import Problem
-from .._problem.targets import Goal
+from .._model.goal import Goal
+from .._model.loads.base import Loading
+from .._model.mesh import Mesh
+from .._model.model import Model
+from .._model.solution import Solution
 from .colours import TARGET, Colouring, by_material
-from .result import Result
+from .strokes import strokes
 
 MOST_ARROWS = 200
 _MOST_LINES = 200_000  # more are a pixel long, and take minutes to draw as lines
@@ -44,29 +45,20 @@ def _lines(axes: Any, points: Floats, pairs: Ints, **style: Any) -> None:
 
 
 def target_parts(goal: Goal | None) -> tuple[Floats, Ints] | None:
-    """The points of a target that has a shape, and the lines between them."""
-    if goal is None or goal.kind == "force":
-        return None
-    points = np.vstack([*goal.clouds.values()])
-    if goal.kind == "displacements":
-        points = np.where(np.isnan(points), goal.start, points)  # type: ignore[arg-type]
-    return points, np.empty((0, 2), int) if goal.facets is None else edges_of(goal.facets)
+    return goal.picture() if goal else None
 
 
-def _draw(
-    axes: Any, problem: Problem, points: Floats, colouring: Colouring, goal: Goal | None
-) -> None:
-    lattice = problem.lattice
-    width = float(
-        np.clip((32 if lattice.dimension == 2 else 16) / len(lattice.ends) ** 0.5, 0.1, 3.0)
-    )
+def _draw(axes: Any, model: Model, mesh: Mesh, points: Floats, colouring: Colouring) -> None:
+    places, widths = colouring.places[mesh.edge_owners], model.element.widths(model.members.area)
+    hair = float(np.clip((32 if mesh.dimension == 2 else 16) / len(model.ids) ** 0.5, 0.1, 3.0))
     for place, colour in enumerate(colouring.colours):
-        pairs = lattice.ends[colouring.places == place]
-        if len(lattice.ends) > _MOST_LINES:
+        pairs = mesh.edges[places == place]
+        if len(places) > _MOST_LINES:
             axes.plot(*points[pairs].mean(axis=1).T, ",", color=colour)
+        elif len(pairs) and widths is not None:
+            strokes(axes, points[pairs], widths[mesh.edge_owners[places == place]], colour)
         elif len(pairs):
-            _lines(axes, points, pairs, color=colour, linewidth=width)
-    draw_target(axes, goal)
+            _lines(axes, points, pairs, color=colour, linewidth=hair)
 
 
 def draw_target(axes: Any, goal: Goal | None) -> None:
@@ -79,11 +71,12 @@ def draw_target(axes: Any, goal: Goal | None) -> None:
             _lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
-def draw_conditions(axes: Any, problem: Problem, loading: Loading) -> None:
-    lattice = problem.lattice
-    held = np.delete(loading.fixed, lattice._flat_axes if lattice.dimension == 3 else [], axis=1)
-    axes.plot(*lattice.nodes[held.any(axis=1)].T, "^", color="black", markersize=5)
-    for vectors, colour in ((loading.forces, "0.35"), (loading.moves, "tab:orange")):
+def draw_conditions(axes: Any, loading: Loading) -> None:
+    lattice = loading.graph
+    axes.plot(*lattice.nodes[loading.shown_held].T, "^", color="black", markersize=5)
+    twisted = lattice.nodes[loading.twisted]
+    axes.plot(*twisted.T, marker=r"$\circlearrowleft$", linestyle="", color="0.2", markersize=16)
+    for vectors, colour in ((loading.forces, "0.35"), (loading.shifts, "tab:orange")):
         rows = np.flatnonzero(vectors.any(axis=1))
         if len(rows := rows[:: len(rows) // MOST_ARROWS + 1]):
             arrows = (
@@ -94,15 +87,15 @@ def draw_conditions(axes: Any, problem: Problem, loading: Loading) -> None:
             axes.quiver(*lattice.nodes[rows].T, *arrows.T, color=colour, **style)
 
 
-def panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figure, Any]:
+def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, Any]:
     """A row for each case, all to one scale."""
-    goals = filter(None, map(target_parts, problem._goals))
+    goals = filter(None, map(target_parts, model.goals.values()))
     points = np.vstack([*clouds, *(target[0] for target in goals)])
-    margin = 0.11 * extent(problem.lattice.nodes)
+    margin = 0.11 * extent(model.graph.nodes)
     spans = np.ptp(points, axis=0)
     margins = np.maximum(margin, (0.3 * spans.max() - spans) / 2)  # or a bar's axes would be a slit
     low, high = points.min(axis=0) - margins, points.max(axis=0) + margins
-    solid, rows = len(low) == 3, len(problem._cases)
+    solid, rows = len(low) == 3, len(model.cases)
     height = (
         5.6 if solid else float(np.clip(4.2 * (high - low)[1] / (high - low)[0], 1.5, 5.5)) + 0.9
     )
@@ -113,7 +106,7 @@ def panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figure
     )
     for axes in grid.flat:
         for axis, limits in zip("xyz", np.column_stack([low, high]), strict=False):
-            axes.set(**{f"{axis}lim": limits, f"{axis}label": f"{axis} ({problem.units.length})"})
+            axes.set(**{f"{axis}lim": limits, f"{axis}label": f"{axis} ({model.units.length})"})
         if solid:  # the layout does not see the labels of a 3D box, so this leaves them room
             axes.set_box_aspect(high - low, zoom=0.88)
         else:
@@ -123,18 +116,18 @@ def panels(problem: Problem, columns: int, clouds: list[Floats]) -> tuple[Figure
     return figure, grid
 
 
-def lattice_figure(result: Result) -> Figure:
+def lattice_figure(solution: Solution) -> Figure:
     """Each case at rest and under load, over its target."""
-    problem, colouring, nodes = result.problem, by_material(result), result.problem.lattice.nodes
-    figure, grid = panels(
-        problem, 2, [nodes, *(nodes + c.displacement for c in result.cases.values())]
-    )
-    cases = zip(grid, result.cases.items(), problem._loadings, problem._goals, strict=True)
-    for (before, after), (name, case), loading, goal in cases:
-        _draw(before, problem, nodes, colouring, goal)
-        draw_conditions(before, problem, loading)
-        _draw(after, problem, nodes + case.displacement, colouring, goal)
-        prefix, share = f"{as_text(name)}: " if name else "", case.load_factor
+    model, colouring = solution.model, by_material(solution)
+    shapes = [each.trace.mesh.points + each.last.motion for each in solution.cases]
+    figure, grid = panels(model, 2, [model.graph.nodes, *shapes])
+    for (before, after), solved, shape in zip(grid, solution.cases, shapes, strict=True):
+        mesh, case = solved.trace.mesh, solved.case
+        for axes, points in ((before, mesh.points), (after, shape)):
+            _draw(axes, model, mesh, points, colouring)
+            draw_target(axes, case.goal)
+        draw_conditions(before, case.loading)
+        prefix, share = f"{as_text(case.name)}: " if case.name else "", solved.last.load_factor
         before.set_title(f"{prefix}at rest")
         after.set_title(prefix + ("under load" if share == 1 else f"at load factor {share:.4g}"))
     if colouring.names:
@@ -159,26 +152,28 @@ def lattice_figure(result: Result) -> Figure:
     return figure
 
 
-def problem_figure(problem: Problem) -> Figure:
+def problem_figure(model: Model) -> Figure:
     """The lattice with its supports, loads and target."""
-    figure, grid = panels(problem, 1, [problem.lattice.nodes])
-    plain = Colouring("", np.zeros(len(problem.lattice.ends), int), ["tab:blue"])
-    for (axes,), case, loading, goal in zip(
-        grid, problem._cases, problem._loadings, problem._goals, strict=True
-    ):
-        _draw(axes, problem, problem.lattice.nodes, plain, goal)
-        draw_conditions(axes, problem, loading)
+    figure, grid = panels(model, 1, [model.graph.nodes])
+    plain = Colouring("", np.zeros(len(model.ids), int), ["tab:blue"])
+    mesh, loadings = model.element.mesh(model.graph), [case.loading for case in model.cases]
+    for (axes,), case in zip(grid, model.cases, strict=True):
+        _draw(axes, model, mesh, mesh.points, plain)
+        draw_target(axes, case.goal)
+        draw_conditions(axes, case.loading)
         axes.set_title(as_text(case.name))
     marks = {
         "support": ("^", "black"),
         "force": (">", "0.35"),
         "move": (">", "tab:orange"),
+        "moment or turn": (r"$\circlearrowleft$", "0.2"),
         "target": ("s", TARGET),
     }
     shown = {
-        "force": any(loading.forces.any() for loading in problem._loadings),
-        "move": any(loading.moves.any() for loading in problem._loadings),
-        "target": any(map(target_parts, problem._goals)),
+        "force": any(loading.forces.any() for loading in loadings),
+        "move": any(loading.shifts.any() for loading in loadings),
+        "moment or turn": any(len(loading.twisted) for loading in loadings),
+        "target": any(map(target_parts, model.goals.values())),
     }
     marks = {name: mark for name, mark in marks.items() if shown.get(name, True)}
     keys = [

@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._base.units import factor
-from .._verdict.checks import elastic_stretch, initial_moduli
+from .._model.goal import FIGURES
+from .._model.model import Model
+from .._model.solution import Solution
+from . import tables
 from .colours import TARGET, colours_of, palette
 from .pictures import as_text
-from .result import FIGURES, Result
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -18,8 +20,11 @@ _MOST_DOTS = 5000
 
 
 def _by_stiffness(prior: "Prior") -> list[tuple[Any, str]]:
-    curves = [prior._curves[number] for number in np.argsort(prior._codes[:, 0])]
-    return list(zip(curves, colours_of([c.name for c in curves], prior), strict=True))
+    from .._materials.family import library_of
+
+    library = library_of(prior)
+    curves = [library.curves[number] for number in library.soft_to_stiff]
+    return list(zip(curves, colours_of([c.name for c in curves], library), strict=True))
 
 
 def _curve(axes: Any, prior: "Prior", curve: Any, colour: str, scale: float = 1.0) -> None:
@@ -46,71 +51,62 @@ def fit_figure(prior: "Prior") -> Figure:
     return figure
 
 
-def working_figure(result: Result) -> Figure:
-    """The materials' curves, and where on them the members end up."""
-    problem, prior = result.problem, result.problem._prior
+def working_figure(solution: Solution) -> Figure:
+    """The materials' curves, and where on them the members' most strained fibres end up."""
+    model, prior = solution.model, solution.model.prior
     figure = Figure((11, 4.2) if prior else (8, 3.8), layout="constrained")
     panels = figure.subplots(1, 2 if prior else 1, squeeze=False)[0]
-    every = len(problem.lattice.ends) // _MOST_DOTS + 1
-    for case in result.cases.values():
-        stretch = elastic_stretch(problem, case._frames[-1])
-        stress = case.stress * case.stretch / stretch  # what the law itself gives
-        panels[-1].plot(
-            stretch[::every], stress[::every], ".", color="black", markersize=3, zorder=3
-        )
+    every = len(model.ids) // _MOST_DOTS + 1
+    respond = model.law.bind(model.members.parameters[::every])
+    for solved in solution.cases:
+        for stretch in solved.last.extremes[: 1 + model.element.bends]:
+            stress = respond(stretch[::every] - 1)[0]
+            panels[-1].plot(stretch[::every], stress, ".", color="black", markersize=3, zorder=3)
     panels[-1].set_title("where the members work (black dots)")
     if prior:
         panels[-1].set(xlim=panels[-1].get_xlim(), ylim=panels[-1].get_ylim())
         panels[0].set_title("data (dots) and fits (lines)")
-        scale = problem.stress_scale * factor("MPa", problem.units.stress)
+        scale = model.stress_scale * factor("MPa", model.units.stress)
         for axes in panels:
             for curve, colour in _by_stiffness(prior):
                 _curve(axes, prior, curve, colour, scale)
         keys = panels[0].get_legend_handles_labels()
         figure.legend(*keys, loc="outside right center", fontsize=8, frameon=False)
     else:
-        _bounding_laws(panels[0], result)
+        _bounding_laws(panels[0], model)
     for axes in panels:
-        axes.set(xlabel="stretch", ylabel=f"engineering stress ({problem.units.stress})")
+        axes.set(xlabel="stretch", ylabel=f"engineering stress ({model.units.stress})")
     return figure
 
 
-def _bounding_laws(axes: Any, result: Result) -> None:
-    problem, moduli = result.problem, initial_moduli(result.problem)
+def _bounding_laws(axes: Any, model: Model) -> None:
+    moduli = model.initial_moduli
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     low, high = axes.get_xlim()
     stretch = np.linspace(max(low, 1e-3), high, 200)
     for modulus, colour in zip(np.unique([moduli.min(), moduli.max()]), palette(2), strict=False):
-        stress = problem._law.bind(np.full((len(stretch), 1), modulus))(stretch - 1)[0]
-        axes.plot(stretch, stress, color=colour, label=f"{modulus:.4g} {problem.units.stress}")
+        stress = model.law.bind(np.full((len(stretch), 1), modulus))(stretch - 1)[0]
+        axes.plot(stretch, stress, color=colour, label=f"{modulus:.4g} {model.units.stress}")
     axes.figure.legend(loc="outside right upper", title="modulus", fontsize=8, frameon=False)
 
 
-def figure_label(result: Result, name: str) -> tuple[str, str]:
-    """A figure of merit in words, and its unit."""
-    length = result.problem.units.length
-    unit = "of the largest force" if name == "force_error" else length + "²" * ("error" not in name)
-    return "Chamfer distance" if name == "chamfer" else name.replace("_", " "), unit
-
-
-def history_figure(result: Result) -> Figure | None:
-    rows = result.history
-    if not rows:
+def history_figure(solution: Solution) -> Figure | None:
+    rows, model = solution.history, solution.model
+    if not rows or (not solution.design and model.stepping.control != "load"):
         return None
     figure = Figure((8, 3.4), layout="constrained")
     axes = figure.subplots()
-    if "evaluation" not in rows[0]:
-        for case in result.cases:
+    if not solution.design:
+        for case in (each.name for each in model.cases):
             own = [row for row in rows if row.get("case", "") == case]
             path = [(0, 0), *((row["largest_displacement"], row["load_factor"]) for row in own)]
             axes.plot(*np.transpose(path), ".-", label=as_text(case))
-        if len(result.cases) > 1:
+        if len(model.cases) > 1:
             axes.legend(frameon=False)
-        axes.set(
-            xlabel=f"largest displacement ({result.problem.units.length})", ylabel="load factor"
-        )
+        axes.set(xlabel=f"largest displacement ({model.units.length})", ylabel="load factor")
         return figure
-    name = next(key for key in FIGURES if key in rows[0])
+    shown = next(each for each in FIGURES if each.name in rows[0])
+    name = shown.name
     styles = {"accepted": ".-", "rejected": "x", "paired": "+", "rounding": ".-", "from rest": "*"}
     for outcome, style in styles.items():
         chosen = [
@@ -120,10 +116,10 @@ def history_figure(result: Result) -> Figure | None:
             axes.semilogy(
                 *np.transpose(chosen), style, label=outcome, markersize=10 if style == "*" else 5
             )
-    if tolerance := result._facts.get("tolerance"):
+    if tolerance := solution.design.tolerance:
         axes.axhline(tolerance, color=TARGET, linestyle="--", label="tolerance")
     axes.plot([], [], color="0.6", label="load factor")
-    axes.set(xlabel="evaluation", ylabel="{} ({})".format(*figure_label(result, name)))
+    axes.set(xlabel="evaluation", ylabel=f"{shown.label} ({shown.unit(model.units.length)})")
     axes.locator_params("x", integer=True)
     load = axes.twinx()
     load.step(
@@ -136,22 +132,25 @@ def history_figure(result: Result) -> Figure | None:
     return figure
 
 
-def force_figure(result: Result) -> Figure | None:
-    """Force against travel, for the cases that have that as their target."""
-    curves = {
-        name: c._facts["force_curve"]
-        for name, c in result.cases.items()
-        if "force_curve" in c._facts
-    }
-    if not curves:
-        return None
-    figure, units = Figure((6, 4), layout="constrained"), result.problem.units
+def force_figure(solution: Solution) -> Figure | None:
+    """Force against travel: of each moved support, or else of the loads along a traced path."""
+    figure, units = Figure((7, 4), layout="constrained"), solution.model.units
     axes = figure.subplots()
-    for name, curve in curves.items():
-        axes.plot(
-            curve["travel"], curve["wanted"], "s", color=TARGET, fillstyle="none", label="target"
-        )
-        axes.plot(curve["travel"], curve["force"], label=as_text(name or "lattice"))
+    for solved in solution.cases:
+        path, name = tables.path_columns(solved), solved.case.name
+        moved = [each.support for each in solved.case.loading.actuators if not each.turns]
+        curves = {f"_{number}": f"support {number}" for number in moved}
+        if not curves and "force" in path and len(path["force"]) > 3:
+            curves = {"": "the loads"}
+        if fit := solved.force_fit:
+            axes.plot(fit.travel, fit.wanted, "s", color=TARGET, fillstyle="none", label="target")
+        for suffix, label in curves.items():
+            curve = np.array([path[f"travel{suffix}"], path[f"force{suffix}"]])
+            axes.plot(*curve, label=as_text(f"{name}: {label}" if name else label))
+            if not all(path["stable"]):
+                axes.plot(*curve[:, np.equal(path["stable"], 0)], ".k", ms=3, label="unstable")
+    if not axes.lines:
+        return None
     axes.set(xlabel=f"travel ({units.length})", ylabel=f"force ({units.force})")
     axes.legend(frameon=False)
     return figure

@@ -6,61 +6,64 @@ from typing import Any
 import numpy as np
 
 from .._base.tables import csv_text
-from .._problem.model import Problem
+from .._model.mesh import Mesh
+from .._model.model import Model
+from .._model.solution import CaseSolution, Solution
+from .._model.states import Frame
+from .._problem.problem import Problem, inputs_of
 from .._problem.writer import problem_files
-from .._verdict.checks import Frame
-from . import folder, pictures
-from .encoding import history_csv, nodes_csv, summary_json, vtu_bytes
+from . import folder, pictures, tables
+from .encoding import history_csv, summary_json, vtu_bytes
 from .report import report_html
-from .result import CaseResult, Result
+from .summary import summary_of
 
-_STATE_FILES = "nodes.csv", "members.csv", "result.vtu"
+_STATE_FILES = "nodes.csv", "members.csv", "result.vtu", "reactions.csv", "path.csv"
 _SHARED_FILES = "summary.json", "history.csv", "report.html", "lattice.png", *_STATE_FILES
 
 
 def check_folder(problem: Problem, out: Path) -> None:
     cases = [f"{case.name}/{name}" for case in problem.cases for name in _STATE_FILES]
-    folder.check_free(out, [*_SHARED_FILES, *problem_files(problem), *cases], problem._inputs)
+    folder.check_free(out, [*_SHARED_FILES, *problem_files(problem), *cases], inputs_of(problem))
 
 
-def save(result: Result, out: Path) -> None:
-    files = problem_files(result.problem)
-    for name, case in {"": None, **result.cases}.items():
-        state = _state_files(result, case)
+def save(problem: Problem, solution: Solution, out: Path) -> None:
+    files = problem_files(problem)
+    for name, solved in {"": None, **{each.case.name: each for each in solution.cases}}.items():
+        state = _state_files(solution, solved)
         files |= {f"{name}/{file}".lstrip("/"): content for file, content in state.items()}
-    picture = pictures.png(pictures.lattice_figure(result))
+    picture = pictures.png(pictures.lattice_figure(solution))
     files |= {
-        "history.csv": history_csv(result.history),
+        "history.csv": history_csv(solution.history),
         "lattice.png": picture,
-        "report.html": report_html(result, picture).encode(),
-        "summary.json": summary_json(result.summary),
+        "report.html": report_html(solution, picture).encode(),
+        "summary.json": summary_json(summary_of(solution)),
     }
-    folder.write_all(out, files, result.problem._inputs)
+    folder.write_all(out, files, inputs_of(problem))
 
 
-def member_columns(result: Result, case: CaseResult | None) -> dict[str, Any]:
-    lattice, made_of = result.problem.lattice, result.members
-    ends = lattice.node_ids[lattice.ends]
-    columns = {"id": lattice.member_ids, "node_i": ends[:, 0], "node_j": ends[:, 1]}
-    state = {"stretch": case.stretch, "stress": case.stress, "force": case.force} if case else {}
-    return columns | {"area": made_of["area"]} | state | made_of
-
-
-def _state_files(result: Result, case: CaseResult | None) -> dict[str, bytes]:
+def _state_files(solution: Solution, solved: CaseSolution | None) -> dict[str, bytes]:
     """With no case, the lattice alone: what several cases have in common."""
-    contents = (
-        nodes_csv(result.problem.lattice, case.displacement if case else None),
-        csv_text(member_columns(result, case)).encode(),
-        vtu(result.problem, case._frames[-1] if case else None, result.members),
-    )
-    return dict(zip(_STATE_FILES, contents, strict=True))
+    model, frame = solution.model, solved.last if solved else None
+    columns = {
+        "nodes.csv": tables.node_columns(model.graph, frame),
+        "members.csv": tables.member_columns(solution, frame),
+    }
+    if solved:
+        columns["reactions.csv"] = tables.reaction_columns(solved)
+        columns["path.csv"] = tables.path_columns(solved)
+    files = {name: csv_text(each).encode() for name, each in columns.items()}
+    return files | {
+        "result.vtu": vtu(model, solved.trace.mesh if solved else None, frame, solution.columns)
+    }
 
 
-def vtu(problem: Problem, frame: Frame | None, columns: dict[str, Any]) -> bytes:
-    columns = dict(columns)
+def vtu(model: Model, mesh: Mesh | None, frame: Frame | None, columns: dict[str, Any]) -> bytes:
+    """A member that bends is several lines, each with the member's values."""
+    columns = {"id": model.ids, **columns, **(tables.state_columns(model, frame) if frame else {})}
     if "material" in columns:  # numbered in alphabetical order, as VTK has no text
         columns["material"] = np.unique(columns["material"], return_inverse=True)[1]
-    if frame:
-        stress = frame.force / problem.lattice.area / problem.units._force_per_stress_area()
-        columns |= {"stretch": frame.stretch, "stress": stress, "force": frame.force}
-    return vtu_bytes(problem, frame.displacement if frame else None, columns)
+    mesh = mesh or model.element.mesh(model.graph)
+    ids = np.pad(model.graph.node_ids, (0, len(mesh.points) - mesh.joints))
+    at_points = {"id": ids} | ({"displacement": frame.motion} if frame else {})
+    in_cells = {name: values[mesh.edge_owners] for name, values in columns.items()}
+    return vtu_bytes(mesh.points, mesh.edges, at_points, in_cells)

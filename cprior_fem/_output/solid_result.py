@@ -10,15 +10,16 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .. import __version__
 from .._base.arrays import Floats
 from .._base.files import PathLike
 from .._base.parallel import on_root
 from .._base.tables import csv_text
-from .._problem.solid import CellProblem
-from . import folder, pictures
-from .encoding import history_csv, nodes_csv, summary_json, vtu_bytes
-from .result import FORMAT
+from .._base.units import force_per_stress_area
+from .._materials.solid_prior import SolidPrior
+from .._model.solution import Solution
+from . import folder, pictures, tables
+from .encoding import history_csv, summary_json, vtu_bytes
+from .summary import summary_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class SolidResult:
     displacement: Floats = field(repr=False)
     code: Floats = field(repr=False)
     gradient: Floats = field(repr=False)
-    _problem: CellProblem = field(repr=False)
+    _prior: SolidPrior = field(repr=False)
+    _solution: Solution = field(repr=False)
 
     @property
     def status(self) -> str:
@@ -50,40 +52,47 @@ class SolidResult:
         return Path(out) / "solid.png"
 
     def _files(self) -> dict[str, bytes]:
-        problem, lattice = self._problem, self._problem.lattice
-        corners = lattice.node_ids[problem._elements].T
+        model, (solved,) = self._solution.model, self._solution.cases
+        graph, corners = model.graph, model.graph.node_ids[model.cells].T
         cells = {f"node_{letter}": ids for letter, ids in zip("ijkl", corners, strict=False)}
-        stress = problem._solid._derivative(self.gradient, self.code, "F")
-        in_cells = {"code": self.code, "stress": stress.reshape(len(stress), -1)}
-        stamp = {"format": FORMAT, "version": __version__, "units": vars(problem.units)}
-        return {
-            "nodes.csv": nodes_csv(lattice, self.displacement),
-            "cells.csv": csv_text(
-                {"id": problem._element_ids, **cells, "code": self.code}
-            ).encode(),
+        stress = solved.last.resultants["stress"] / force_per_stress_area(model.units)
+        in_cells = {"id": model.ids, "code": self.code, "stress": stress.reshape(len(stress), -1)}
+        at_nodes = {"id": graph.node_ids, "displacement": self.displacement}
+        columns = {
+            "nodes.csv": tables.node_columns(graph, solved.last),
+            "cells.csv": {"id": model.ids, **cells, "code": self.code},
+            "reactions.csv": tables.reaction_columns(solved),
+        }
+        return {name: csv_text(each).encode() for name, each in columns.items()} | {
             "history.csv": history_csv(self.history),
-            "material.prior": problem._solid._to_bytes(),
-            "result.vtu": vtu_bytes(problem, self.displacement, in_cells),
+            "material.prior": self._prior._to_bytes(),
+            "result.vtu": vtu_bytes(graph.nodes, model.cells, at_nodes, in_cells),
             "solid.png": pictures.png(self._figure()),
-            "summary.json": summary_json(stamp | dict(self.summary)),
+            "summary.json": summary_json(self.summary),
         }
 
     def _figure(self) -> Figure:
-        problem, nodes = self._problem, self._problem.lattice.nodes
-        figure, ((before, after),) = pictures.panels(problem, 2, [nodes, nodes + self.displacement])
-        faces, codes, kind = problem._elements, self.code, PolyCollection
-        if problem.lattice.dimension == 3:  # the skin, in the mean code at its corners
+        model, nodes = self._solution.model, self._solution.model.graph.nodes
+        figure, ((before, after),) = pictures.panels(model, 2, [nodes, nodes + self.displacement])
+        faces, codes, kind = model.cells, self.code, PolyCollection
+        if model.graph.dimension == 3:  # the skin, in the mean code at its corners
             means = np.bincount(faces.ravel(), codes.repeat(4)) / np.bincount(faces.ravel())
-            faces, kind = problem.lattice._facets, Poly3DCollection
+            faces, kind = model.graph.facets, Poly3DCollection
             codes = means[faces].mean(axis=1)
         for axes, points, title in (
             (before, nodes, "at rest"),
             (after, nodes + self.displacement, "under load"),
         ):
-            shaded = kind(list(points[faces]), array=codes, clim=problem._solid.code_range)
+            shaded = kind(list(points[faces]), array=codes, clim=self._prior.code_range)
             axes.add_collection(shaded, autolim=False)
-            pictures.draw_target(axes, problem._goals[0])
+            pictures.draw_target(axes, model.cases[0].goal)
             axes.set_title(title)
-        pictures.draw_conditions(before, problem, problem._loadings[0])
+        pictures.draw_conditions(before, model.cases[0].loading)
         figure.colorbar(shaded, ax=[before, after], label="code", shrink=0.75)
         return figure
+
+
+def solid_result_of(prior: SolidPrior, solution: Solution) -> SolidResult:
+    last, codes = solution.cases[0].last, solution.model.members.parameters[:, 0]
+    state = last.displacement, codes, last.resultants["gradient"]
+    return SolidResult(summary_of(solution), solution.history, *state, prior, solution)

@@ -8,16 +8,17 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError, located
 from .._base.tables import Table
 from .._base.units import convert
+from .._geometry.graph import Box, Graph, Selection
 from .._geometry.ids import first_repeat, positions
-from .._geometry.lattice import Box, Lattice, Selection
 from . import schema
-from .conditions import Force, Load, Support, Traction, Weight
-from .model import Case
+from .loads import Force, GivenLoad, Moment, Traction, Weight
+from .problem import Case
 from .sources import Sources, number, one_of, refuse
-from .targets import KINDS, Target
+from .supports import ROTATIONS, Support
+from .targets import GOALS, Target
 
 
-def node_rows(lattice: Lattice, table: Table, column: str = "node") -> Ints:
+def node_rows(lattice: Graph, table: Table, column: str = "node") -> Ints:
     rows = positions(lattice.node_ids, table.text(column))
     for row in np.flatnonzero(rows < 0)[:1]:
         raise table.error(row, f"there is no node {table.columns[column][row]}. Correct it.")
@@ -25,7 +26,7 @@ def node_rows(lattice: Lattice, table: Table, column: str = "node") -> Ints:
 
 
 class CaseReader:
-    def __init__(self, sources: Sources, lattice: Lattice) -> None:
+    def __init__(self, sources: Sources, lattice: Graph) -> None:
         self._sources, self._lattice = sources, lattice
         self._length, self._force = sources.units.length, sources.units.force
         self._axes = "xyz"[: lattice.dimension]
@@ -35,7 +36,10 @@ class CaseReader:
         with located(f"case '{name}'" if name else ""):
             for count, held in enumerate(section.support, 1):
                 with located(f"support {count}"):
-                    move = {axis: convert(value, self._length) for axis, value in held.move.items()}
+                    move = {
+                        axis: convert(value, "radian" if axis in ROTATIONS else self._length)
+                        for axis, value in held.move.items()
+                    }
                     supports.append(Support(self._selection(held.nodes), held.fix, move))
             for count, entry in enumerate(section.load, 1):
                 with located(f"load {count}"):
@@ -50,17 +54,20 @@ class CaseReader:
             return nodes
         return Box(*([convert(value, self._length) for value in row] for row in nodes["box"]))
 
-    def _load(self, section: schema.LoadSection) -> Load:
-        kind = one_of(section, "force", "file", "traction", "weight")
+    def _load(self, section: schema.LoadSection) -> GivenLoad:
+        kind = one_of(section, "force", "moment", "file", "traction", "weight")
         if kind == "traction":
             value = number(section, kind, f"{self._force}/{self._length}^{len(self._axes) - 1}")
             return Traction(
                 value, self._selection("all" if section.nodes is None else section.nodes)
             )
-        if kind == "force":
+        if kind in ("force", "moment"):
             if section.nodes is None:
-                raise InputError("a force needs `nodes`. Say which it acts on.")
-            return Force(self._selection(section.nodes), number(section, kind, self._force))
+                raise InputError(f"a {kind} needs `nodes`. Say which it acts on.")
+            nodes = self._selection(section.nodes)
+            if kind == "moment":
+                return Moment(nodes, number(section, kind, f"{self._force}*{self._length}"))
+            return Force(nodes, number(section, kind, self._force))
         refuse(section, f"`{kind}`", "nodes")
         if section.file is None:
             return Weight(number(section, kind, f"{self._force}/{self._length}^3"))
@@ -81,7 +88,7 @@ class CaseReader:
         return self._in_plane(table, table.vectors(unit=self._length)), table
 
     def _target(self, section: schema.TargetSection) -> Target:
-        kind = one_of(section, *KINDS)
+        kind = one_of(section, *GOALS)
         file, nodes = getattr(section, kind), self._selection(section.nodes)
         value: Any
         if kind == "outline":

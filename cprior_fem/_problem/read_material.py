@@ -15,6 +15,7 @@ from .._materials.curve import Curve
 from .._materials.curve_reader import expand, read_curve, report_notes
 from .._materials.curve_units import Reading
 from .._materials.laws import CLASSICAL_LAWS
+from .._materials.library import Library
 from .schema import MaterialSection
 from .sources import Sources, number, one_of, refuse
 
@@ -33,9 +34,10 @@ def read_material(
     if law is None:
         raise InputError('`law` is missing. Give "prior", "neo-hookean" or "linear".')
     check_choice("the law", law, ["prior", *CLASSICAL_LAWS])
-    thermal = {
+    common = {
         "expansion": per_member("expansion", number(section, "expansion", "1/K"), "1/K"),
         "temperature_change": number(section, "temperature_change", "K"),
+        "poisson": number(section, "poisson"),
     }
     unused = "modulus" if law == "prior" else "code"
     if columns and unused in columns:
@@ -46,31 +48,34 @@ def read_material(
         modulus = per_member("modulus", number(section, "modulus", unit), unit)
         if modulus is None:
             raise InputError(f"the {law} law needs a `modulus`. Add one.")
-        return {"material": CLASSICAL_LAWS[law](modulus), **thermal}
+        return {"material": CLASSICAL_LAWS[law](modulus), **common}
     refuse(section, "a prior", "modulus")
     prior = _prior(section, sources)
-    code = _code(section, prior)
+    from .._materials.family import library_of
+
+    library = library_of(prior)
+    code = _code(section, library)
     if columns and "code" in columns:
         names = code_columns(prior.code_size)
         for name in (name for name in names if name not in columns):
             raise InputError(f"{columns.path}: has no column '{name}', and the prior needs it.")
         code = np.column_stack([per_member(n, c, "") for n, c in zip(names, code, strict=True)])
-        _check_names(columns, prior, code)
+        _check_names(columns, library, code)
     elif columns and "material" in columns:
         with located(columns.path):
-            rows = {name: prior._checked(name) for name in dict.fromkeys(columns.text("material"))}
+            rows = {name: library.checked(name) for name in dict.fromkeys(columns.text("material"))}
         code = np.array([rows[name] for name in columns.text("material")])
     scale = number(section, "stress_scale")
-    return {"material": prior, "code": code, "stress_scale": scale, **thermal}
+    return {"material": prior, "code": code, "stress_scale": scale, **common}
 
 
-def _code(section: MaterialSection, prior: Any) -> Floats:
-    code = prior._space.centre if section.code is None else section.code
-    if not isinstance(code, str) or code not in prior.names:
+def _code(section: MaterialSection, library: Library) -> Floats:
+    code = library.space.centre if section.code is None else section.code
+    if not isinstance(code, str) or code not in library.names:
         code = code if section.code is None or _is_name(code) else number(section, "code")
-    code = prior._checked(code).ravel()
-    if len(code) != prior.code_size:
-        raise InputError(f"a code of this prior has {prior.code_size} numbers. Give that many.")
+    code = library.checked(code).ravel()
+    if len(code) != library.space.size:
+        raise InputError(f"a code of this prior has {library.space.size} numbers. Give that many.")
     return code
 
 
@@ -78,11 +83,11 @@ def _is_name(code: object) -> bool:
     return isinstance(code, str) and any(character.isalpha() for character in code)
 
 
-def _check_names(columns: Table, prior: Any, codes: Floats) -> None:
+def _check_names(columns: Table, library: Library, codes: Floats) -> None:
     """Someone who edits a result's `material` must not get the old material's code."""
-    known = prior.codes
+    known = dict(zip(library.names, library.codes, strict=True))
     for row, name in enumerate(columns.columns.get("material", ())):
-        if name in known and np.abs(known[name] - codes[row]).max() > 1e-3 * np.ptp(prior._codes):
+        if name in known and np.abs(known[name] - codes[row]).max() > 1e-3 * np.ptp(library.codes):
             raise columns.error(
                 row, f"the code is not that of '{name}'. Remove one of the columns."
             )

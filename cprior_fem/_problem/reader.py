@@ -1,6 +1,7 @@
 """From a problem file to a `Problem`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +11,21 @@ from .._base.errors import InputError, located
 from .._base.files import PathLike
 from .._base.tables import Table
 from .._base.units import Units, convert
-from .._geometry.lattice import Lattice
-from .._geometry.lattice_files import in_plane, read_mesh, read_tables
+from .._geometry.filling import fill
+from .._geometry.graph import Graph
+from .._geometry.lattice import lattice_of
+from .._geometry.lattice_files import ORIENTATION, in_plane, read_mesh, read_tables
 from .._geometry.placement import Placement
 from .._materials.laws import CLASSICAL_LAWS, Linear
+from .._model.goal import common_figure
 from . import schema
 from .document import read_document
-from .model import Problem
 from .options import Options, Scatter
+from .problem import Problem
 from .read_cases import CaseReader, node_rows
 from .read_material import read_material
 from .sources import Sources, dialect, number, one_of, refuse
-from .targets import KINDS
+from .targets import GOALS
 
 
 def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
@@ -30,9 +34,10 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
         with located("[units]"):
             sources = Sources(Path(path), Units(**document.units.given()))
         with located("[lattice]"):
-            lattice, columns = _lattice(document.lattice, sources)
-            lattice = in_plane(lattice, plane) if (plane := document.lattice.plane) else lattice
-        reader = CaseReader(sources, lattice)
+            graph, columns = _lattice(document.lattice, sources)
+            graph = in_plane(graph, plane) if (plane := document.lattice.plane) else graph
+            members = _members(document.lattice, sources.units, columns)
+        reader, lattice = CaseReader(sources, graph), lattice_of(graph)
         whole = reader.case("", document)
         with located("[design]"):
             design = _design(document, sources.units)
@@ -44,9 +49,9 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             "target": whole.target,
             "cases": [reader.case(case.name, case) for case in document.case],
             "units": sources.units,
-            "section": document.lattice.section,
             "design": design,
             "scatter": scatter,
+            **members,
             **document.solve.given(),
         }
         Problem(lattice, Linear(1.0), **common)  # so that faults show before the long fit
@@ -55,12 +60,12 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
         return Problem(lattice, **material, **common, _inputs=tuple(sources.inputs))
 
 
-def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Lattice, Table | None]:
+def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Graph, Table | None]:
     unit = sources.units.length
     area, volume = number(section, "area", f"{unit}^2"), number(section, "volume", f"{unit}^3")
     one_of(section, "nodes", "mesh", "outline")
     if section.mesh is not None:
-        refuse(section, "a mesh", "size", "pattern", "members", "boundary")
+        refuse(section, "a mesh", "size", "pattern", "rim", "members", "boundary")
         placement = Placement.of(sources.placement(section.mesh))
         return read_mesh(sources.path(section.mesh.file), area, volume, unit, placement), None
     if section.outline is not None:
@@ -68,8 +73,8 @@ def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Lattice,
         if section.size is None:
             raise InputError("`outline` needs a `size`. Give the length that members should have.")
         shape, size = sources.shape(section.outline), number(section, "size", unit)
-        return Lattice.fill(shape, size, area=area, volume=volume, pattern=section.pattern), None
-    refuse(section, "tables", "size", "pattern")
+        return fill(shape, size, section.pattern, area, volume, section.rim), None
+    refuse(section, "tables", "size", "pattern", "rim")
     if section.nodes is None or section.members is None:
         raise InputError("`nodes` needs `members` beside it. Add that table.")
     paths = sources.path(section.nodes.file), sources.path(section.members.file)
@@ -77,19 +82,35 @@ def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Lattice,
     lattice, columns = read_tables(*paths, area, volume, unit, dialects)
     if section.boundary is not None:
         table = sources.table(section.boundary, ["node_i", "node_j", "node_k"][: lattice.dimension])
-        lattice._known_facets = np.column_stack(
-            [node_rows(lattice, table, c) for c in table.columns]
-        )
+        corners = [node_rows(lattice, table, column) for column in table.columns]
+        lattice = replace(lattice, known_facets=np.column_stack(corners))
     return lattice, columns
+
+
+def _members(section: schema.LatticeSection, units: Units, columns: Table | None) -> dict[str, Any]:
+    """Their joints and section, as keywords for a `Problem`."""
+    orientation = number(section, "orientation")
+    if columns and any(name in columns for name in ORIENTATION):
+        for name in (name for name in ORIENTATION if name not in columns):
+            raise InputError(f"{columns.path}: has no column '{name}'. Give all three, or none.")
+        blanks = orientation if orientation and len(orientation) == 3 else [None] * 3
+        parts = zip(ORIENTATION, blanks, strict=True)
+        orientation = np.column_stack([columns.numbers(n, "", blank=b) for n, b in parts])
+    return {
+        "joints": section.joints,
+        "section": section.section,
+        "thickness": number(section, "thickness", units.length),
+        "orientation": orientation,
+        "bore": number(section, "bore"),
+    }
 
 
 def _design(document: schema.Document, units: Units) -> dict[str, Any]:
     section, length = document.design, units.length
     options = section.given()
     targets = [document.target, *(case.target for case in document.case)]
-    kinds = {kind for kind in KINDS for target in targets if getattr(target, kind, None)}
-    errors = {"outline": length, "displacements": length, "force": "dimensionless"}
-    tolerance = errors.get(kinds.pop() if len(kinds) == 1 else "", f"{length}^2")
+    figures = {kind.figure for key, kind in GOALS.items() for t in targets if getattr(t, key, None)}
+    tolerance = ("dimensionless", length, f"{length}^2")[common_figure(figures).power]
     for key, unit in (("tolerance", tolerance), ("smoothness", length)):
         if key in options:
             options[key] = number(section, key, unit)

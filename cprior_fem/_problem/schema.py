@@ -129,7 +129,12 @@ class LatticeSection(Section):
     size: Number = None
     pattern: str = "gmsh"
     plane: str | None = None
+    rim: bool = False
+    joints: str = "pinned"
     section: str = "square"
+    thickness: Number = None
+    orientation: Numbers = None
+    bore: Number = None
     area: Number = None
     volume: Number = None
 
@@ -147,6 +152,7 @@ class MaterialSection(Section):
         Any, _accepting(lambda v: _is_number(v) or _is_row(v), "a number or a name")
     ] = None
     modulus: Number = None
+    poisson: Number = None
     expansion: Number = 0.0
     temperature_change: Number = 0.0
 
@@ -160,6 +166,9 @@ class SupportSection(Section):
 class LoadSection(Section):
     nodes: Nodes = None
     force: Numbers = None
+    moment: Annotated[
+        Any, _accepting(lambda v: _is_number(v) or _is_row(v), "a number, or three in 3D")
+    ] = None
     file: File | None = None
     traction: Number = None
     weight: Numbers = None
@@ -168,6 +177,7 @@ class LoadSection(Section):
 class SolveSection(Section):
     steps: int = 10
     snap: bool = False
+    control: str = "load"
 
 
 class TargetSection(Section):

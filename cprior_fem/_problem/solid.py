@@ -1,27 +1,30 @@
-"""A solid of triangles or tetrahedra, in the terms of a lattice's problem."""
+"""A solid of triangles or tetrahedra as users write it, and the model that it comes to."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, per_member, point_rows
-from .._base.errors import InputError, check_choice, listing
+from .._base.arrays import Ints, point_rows
+from .._base.errors import InputError, listing
 from .._base.files import PathLike
-from .._base.units import Units
+from .._base.units import Units, factor
 from .._geometry.boundary import edges_of, facets_of
+from .._geometry.graph import Graph, Selection
 from .._geometry.ids import Ids
-from .._geometry.lattice import Lattice, Selection
-from . import model
-from .conditions import Load, Support, Weight
-from .model import Members
-
-if TYPE_CHECKING:
-    from .._materials.solid_prior import SolidPrior
+from .._geometry.lattice import Lattice, graph_of
+from .._materials.family import library_of
+from .._materials.solid_prior import SolidLaw, SolidPrior
+from .._model.elements.continuum import Continuum, volumes
+from .._model.members import Members
+from .._model.model import Model
+from .._model.parameters import Code
+from .loads import GivenLoad, Weight
+from .problem import Case, codes_of, load_cases, stepping_of
+from .supports import Support
 
 
 class Mesh:
@@ -35,38 +38,34 @@ class Mesh:
         shaped = corners.dtype.kind in "iu" and corners.shape[1:] == (points.shape[1] + 1,)
         if not shaped or not corners.size or corners.min() < 0 or corners.max() >= len(points):
             raise InputError("cells are triangles in 2D or tetrahedra in 3D, as rows of the nodes.")
-        edges = Lattice(points, edges_of(corners) + 1, area=1.0)
-        edges._cells, edges._known_facets = corners, facets_of(points, corners)
-        self._take(edges)
+        edges = Graph.checked(points, edges_of(corners) + 1, area=1.0)
+        self._take(replace(edges, cells=corners, known_facets=facets_of(points, corners)))
 
-    def _take(self, edges: Lattice) -> "Mesh":
-        if edges._cells is None:
+    def _take(self, edges: Graph) -> "Mesh":
+        if edges.cells is None:
             raise InputError("a solid needs triangles in 2D or tetrahedra in 3D. Mesh its inside.")
         self._edges, self.nodes, self.node_ids = edges, edges.nodes, edges.node_ids
-        self.cells: Ints = edges._cells
-        volumes = _volumes(self.nodes, self.cells)
-        if len(flat := np.flatnonzero(volumes <= 1e-12 * volumes.mean())):
+        self.cells: Ints = edges.cells
+        sizes = volumes(self.nodes, self.cells)
+        if len(flat := np.flatnonzero(sizes <= 1e-12 * sizes.mean())):
             raise InputError(f"cell {listing(flat + 1)} is flat. Remove it, or mesh again.")
         return self
 
     @classmethod
     def fill(cls, outline: Any, size: float, *, pattern: str = "gmsh") -> "Mesh":
         """As `Lattice.fill`."""
-        return cls.__new__(cls)._take(Lattice.fill(outline, size, area=1.0, pattern=pattern))
+        return cls.__new__(cls)._take(
+            graph_of(Lattice.fill(outline, size, area=1.0, pattern=pattern))
+        )
 
     @classmethod
     def read(cls, file: PathLike, **options: Any) -> "Mesh":
         """As `Lattice.read` does a mesh file."""
-        return cls.__new__(cls)._take(Lattice.read(file, area=1.0, **options))
+        return cls.__new__(cls)._take(graph_of(Lattice.read(file, area=1.0, **options)))
 
     def select(self, nodes: Selection) -> Ids:
         """As `Lattice.select`."""
         return self._edges.select(nodes)
-
-
-def _volumes(nodes: Floats, cells: Ints) -> Floats:
-    sides = nodes[cells[:, 1:]] - nodes[cells[:, :1]]
-    return np.abs(np.linalg.det(sides)) / math.factorial(nodes.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +76,9 @@ class Problem:
     """
 
     mesh: Mesh
-    prior: "SolidPrior"
+    prior: SolidPrior
     supports: Sequence[Support]
-    loads: Sequence[Load] = ()
+    loads: Sequence[GivenLoad] = ()
     _: KW_ONLY
     target: Any = None
     code: ArrayLike | str | None = None
@@ -87,48 +86,28 @@ class Problem:
     units: Units = field(default_factory=Units)
 
     def __post_init__(self) -> None:
-        if any(goal and goal.kind == "force" for goal in self._of_cells._goals):
-            raise InputError("a target force is for lattices only. Give a shape or displacements.")
+        _ = self._model  # so that faults show now
 
     @cached_property
-    def _of_cells(self) -> "CellProblem":
+    def _model(self) -> Model:
         if not isinstance(self.mesh, Mesh):
             raise InputError("a solid needs a `solids.Mesh`. Fill a shape, or read a file.")
-        given = {name: getattr(self, name) for name in ("target", "code", "steps", "units")}
-        prior = cast(Any, self.prior)
-        return CellProblem(self.mesh._edges, prior, self.supports, self.loads, **given)
-
-
-@dataclass(frozen=True, eq=False)
-class CellProblem(model.Problem):
-    """Its members are the cells. `lattice` is their edges, which select nodes and pace the load."""
-
-    @property
-    def _solid(self) -> "SolidPrior":
-        return cast("SolidPrior", self.material)
-
-    @property
-    def _elements(self) -> Ints:
-        assert self.lattice._cells is not None
-        return self.lattice._cells
-
-    @property
-    def _element_ids(self) -> Ids:
-        return np.arange(len(self._elements)) + 1
-
-    @property
-    def _volumes(self) -> Floats:
-        return _volumes(self.lattice.nodes, self._elements)
-
-    @cached_property
-    def _members(self) -> Members:
-        if getattr(self.material, "_kind", None) != "solids":
+        if not isinstance(self.prior, SolidPrior):
             raise InputError("a solid needs a `SolidPrior`. Get one from `solids.fit_prior`.")
         if any(isinstance(load, Weight) for load in self.loads):
             raise InputError("a solid takes no `Weight`. Give it as forces on the nodes.")
-        code = self._solid._space.centre[0] if self.code is None else self.code
-        codes = per_member("code", self._solid._checked(code), len(self._elements))
-        return Members(codes[:, None], np.zeros_like(codes), np.ones_like(codes))
-
-    def _check_variable(self, name: str) -> None:
-        check_choice("in a solid, the variable", name, ["code"])
+        graph, element, library = self.mesh._edges, Continuum(), library_of(self.prior)
+        stepping, ones = stepping_of(self.steps), np.ones(len(self.mesh.cells))
+        case = Case("", self.supports, self.loads, self.target)
+        return Model(
+            graph,
+            element,
+            SolidLaw(self.prior, factor("MPa", self.units.stress)),
+            Members(codes_of(library, self.code, len(ones)), 0 * ones, ones, ones),
+            [Code(library)],
+            load_cases([case], graph, element, self.steps),
+            self.units,
+            stepping,
+            "SolidPrior",
+            library=library,
+        )

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from .._base.errors import SolveError
 from .._base.files import demos_folder
-from .._jobs.designing import design
+from .._jobs.lattices import design
 from .._materials.curve_reader import read_curves
 from .._materials.fitting import fit_prior
 from .._materials.prior import Prior
-from .._problem.model import Problem
+from .._problem.problem import Problem
 
 type Row = dict[str, Any]
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._inverse.objectives import chamfer
 from .._materials.curve import Curve
 from .._materials.fitting import fit_prior
 from .._materials.laws import NeoHookean
+from .._measure.objectives import chamfer
 from .common import QUICK_EPOCHS, Row, Study, as_in_the_paper, demo, draw_field, scaled_rate
 
 _NOISES = (0.0, 0.05, 0.10)

@@ -8,8 +8,9 @@ import pytest
 
 import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._fem.stepping import load
+from cprior_fem._fem.paths import load
 from cprior_fem._inverse.fields import roughness
+from cprior_fem._problem.problem import with_members
 from helpers import SQUARE, arch, cantilever
 
 ANGLES = np.linspace(0, 2 * np.pi, 200, endpoint=False)
@@ -124,7 +125,7 @@ def test_area_alone_gives_chosen_nodes_their_moves():
         variable="area",
         tolerance=1e-5,
     )
-    moves = result.displacement[problem.lattice._rows(tips)].ravel()
+    moves = result.displacement[problem.lattice._graph.rows(tips)].ravel()
     assert moves[[0, 1, 3]] == pytest.approx([0.2, 0.1, 0.08], abs=2e-5)
     assert np.ptp(result.members["modulus"]) == 0 < np.ptp(result.members["area"])
 
@@ -174,7 +175,7 @@ def test_scatter_by_the_adjoint_agrees_with_monte_carlo(graded):
 
     def moved_by(row):
         area = problem.lattice.area * (1 + 0.05 * (np.arange(len(shares)) == row))
-        changed = graded.problem._with(problem._members.changed("area", area))
+        changed = with_members(graded.problem, problem._model.members.changed("area", area))
         return np.linalg.norm(cp.solve(changed).displacement - result.displacement)
 
     assert moved_by(spread["members"][0] - 1) > 3 * moved_by(shares.argmin())
@@ -203,7 +204,7 @@ def test_a_start_that_gives_way_is_stiffened(kind):
     stiff = cp.solve(replace(problem, material=cp.NeoHookean(5)))
     cloud = problem.lattice.nodes + stiff.displacement
     target = cp.Target(**{kind: cloud if kind == "points" else {4: cloud}}, nodes="all")
-    assert not load(equilibria_of(problem)[0], problem._members).sound
+    assert not load(equilibria_of(problem._model)[0], problem._model.members).sound
     result = cp.design(problem, target, tolerance=1e-7)
     assert result.status == "converged" and result.stable
 

@@ -15,16 +15,17 @@ from scipy.spatial.distance import cdist
 
 import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
+from cprior_fem._geometry.nearest import Facets
 from cprior_fem._inverse import trial
+from cprior_fem._inverse.adam import Adam
 from cprior_fem._inverse.bounded import bounded_least_squares
 from cprior_fem._inverse.evaluator import Evaluator
 from cprior_fem._inverse.fields import make_field, roughness
-from cprior_fem._inverse.first_order import Adam, MovingAsymptotes
-from cprior_fem._inverse.limits import Limits
-from cprior_fem._inverse.nearest import Facets
-from cprior_fem._inverse.objectives import ShapeError, chamfer, value
-from cprior_fem._inverse.registration import register
+from cprior_fem._inverse.mma import MovingAsymptotes
 from cprior_fem._jobs.designing import prepared
+from cprior_fem._measure.limits import Limits
+from cprior_fem._measure.objectives import ShapeError, chamfer, value
+from cprior_fem._measure.registration import register
 from helpers import SQUARE, cantilever
 
 seeds = st.integers(0, 10**6)
@@ -47,11 +48,11 @@ def test_the_shape_error_agrees_with_shapely(seed):
     radii = random.uniform(0.5, 1.2, (25, 1))
     outline = cp.Outline(radii * np.column_stack([np.cos(angles), np.sin(angles)]))
     lattice = cp.Lattice.fill(SQUARE, 0.25, area=1, pattern="squares")
-    rows, curve = lattice._rows("boundary"), shapely.LinearRing(outline.points)
+    rows, curve = lattice._graph.rows("boundary"), shapely.LinearRing(outline.points)
     samples = curve.interpolate((np.arange(20_000) + 0.5) / 20_000, normalized=True)
     outward = shapely.distance(curve, shapely.points(lattice.nodes[rows]))
     inward = shapely.distance(shapely.LinearRing(SQUARE), samples)
-    found = value(ShapeError(rows, lattice._facets, *outline._mesh), lattice.nodes[rows])
+    found = value(ShapeError(rows, lattice._graph.facets, *outline._mesh), lattice.nodes[rows])
     assert found == pytest.approx((np.mean(outward**2) + np.mean(inward**2)) / 2, rel=1e-3)
 
 
@@ -165,9 +166,11 @@ def targets(problem):
 def test_taylor_rates_of_the_design_objective(prior, kind, options):
     base = cantilever(prior, (0.2, 0.03), steps=3, expansion=1e-3, temperature_change=20)
     problem = replace(targets(base)[kind], design=options)
-    settings, space, _ = prepared(problem)
-    field = make_field(problem, settings, space)
-    evaluator = Evaluator(problem, equilibria_of(problem), space, field, Limits(problem, settings))
+    model = problem._model
+    settings, space, _ = prepared(model, options)
+    field = make_field(model, settings, space)
+    limits = Limits(model, settings.stretch_limits, settings.buckling)
+    evaluator = Evaluator(model, equilibria_of(model), space, field, limits)
     way = np.random.default_rng(0).uniform(0, 0.01 * field.stride, len(field.start))
     here = evaluator.evaluate(field.start, 1.0)
     slope, steps = here.gradient @ way, 0.02 * 0.5 ** np.arange(3)

@@ -8,6 +8,9 @@ import shapely
 from scipy.spatial.distance import cdist
 
 import cprior_fem as cp
+from cprior_fem._jobs import solving
+from cprior_fem._materials.measured import MeasuredLaw
+from cprior_fem._output.result import result_of
 from helpers import columns, shared, summary
 
 PAPER = {"airfoil": 3e-6, "crack": 1e-3, "circle": 2.8e-3, "heart": 2.1e-3}
@@ -34,7 +37,7 @@ def designed(cprior, name, *settings):
 
 def chamfer(result, file, nodes, case=""):
     lattice = result.problem.lattice
-    deformed = (lattice.nodes + result.cases[case].displacement)[lattice._rows(nodes)]
+    deformed = (lattice.nodes + result.cases[case].displacement)[lattice._graph.rows(nodes)]
     squares = cdist(deformed, points(columns(shared(f"problems/{file}"))), "sqeuclidean")
     return (squares.min(axis=0).mean() + squares.min(axis=1).mean()) / 2
 
@@ -43,8 +46,10 @@ def shape_error(result, file):
     lattice, curve = result.problem.lattice, shapely.LinearRing(points(columns(shared(file))))
     deformed = lattice.nodes + result.displacement
     samples = curve.interpolate(np.linspace(0, 1, 5000, endpoint=False), normalized=True)
-    outward = shapely.distance(curve, shapely.points(deformed[lattice._rows("boundary")]))
-    inward = shapely.distance(shapely.MultiLineString(list(deformed[lattice._facets])), samples)
+    outward = shapely.distance(curve, shapely.points(deformed[lattice._graph.rows("boundary")]))
+    inward = shapely.distance(
+        shapely.MultiLineString(list(deformed[lattice._graph.facets])), samples
+    )
     return np.sqrt((np.mean(outward**2) + np.mean(inward**2)) / 2)
 
 
@@ -86,7 +91,9 @@ def test_the_silicone_heart_of_real_materials(cprior, silicones):
         < 1
     )
     assert (members["stretch"] <= [silicones.tested[name][1] for name in members["material"]]).all()
-    measured = cp.solve(replace(result.problem, _measured=True))
+    model = result.problem._model
+    on_curves = replace(model, law=MeasuredLaw(model.library, 1.0))
+    measured = result_of(result.problem, solving.solve(on_curves))
     found = shape_error(measured, "problems/silicone/outline.csv")
     assert 2.5 > found == pytest.approx(facts["shape_error_with_measured_curves"], rel=0.01)
     for name in silicones.names:

@@ -89,7 +89,7 @@ def surface(path):
 
 
 def problem(path):
-    return cp.Problem.read(path.parent / "problem.toml")._loadings[0].forces
+    return cp.Problem.read(path.parent / "problem.toml")._model.cases[0].loading.forces
 
 
 SAMPLES = {

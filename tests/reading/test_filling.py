@@ -24,7 +24,7 @@ SHAPES = {
 def test_triangles_of_the_size_cover_the_shape(name, pattern):
     shape = shapely.Polygon(SHAPES[name].points, SHAPES[name].holes)
     lattice = cp.Lattice.fill(SHAPES[name], 0.125, area=1.0, pattern=pattern)
-    triangles = shapely.polygons(lattice.nodes[lattice._cells])
+    triangles = shapely.polygons(lattice.nodes[lattice._graph.cells])
     assert shapely.area(triangles).sum() == pytest.approx(shape.area, rel=0.01)
     assert shapely.union_all(triangles).symmetric_difference(shape).area < 0.01 * shape.area
     assert 0.08 < np.median(lattice.lengths) < 0.15
@@ -41,7 +41,7 @@ def test_regular_patterns_in_a_square(pattern, counts):
 
 
 def volume(lattice):
-    corners = lattice.nodes[lattice._cells]
+    corners = lattice.nodes[lattice._graph.cells]
     return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 6
 
 

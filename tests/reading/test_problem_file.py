@@ -57,8 +57,8 @@ def test_numbers_may_have_units(read):
     assert problem.lattice.area == pytest.approx(1e-4)
     assert (problem.material.modulus, problem.expansion) == pytest.approx((2000, 12e-6))
     assert problem.temperature_change == pytest.approx(10)
-    assert problem._loadings[0].forces[2] == pytest.approx([4.4482216e-3, 3])
-    assert problem._loadings[0].moves[0] == pytest.approx([0, -0.025])
+    assert problem._model.cases[0].loading.forces[2] == pytest.approx([4.4482216e-3, 3])
+    assert problem._model.cases[0].loading.moves[0] == pytest.approx([0, -0.025])
 
 
 @pytest.mark.parametrize("text", ["1e-5 1/K", "10 ppm/K", "1e-5 1/degC", "1e-5 /°C", "1e-5 K^-1"])
@@ -74,7 +74,7 @@ def test_columns_override_single_values(read):
 
 def test_loads_of_a_table_add_up(read):
     problem = read(r"load.1={ file = 'data\loads.csv' }")
-    assert problem._loadings[0].forces.tolist() == [[0, 0], [0, 0], [750, -1000]]
+    assert problem._model.cases[0].loading.forces.tolist() == [[0, 0], [0, 0], [750, -1000]]
 
 
 def test_outline_is_placed_and_filled(read):
@@ -85,14 +85,14 @@ def test_outline_is_placed_and_filled(read):
         "load.1={ traction = 1 }",
     )
     assert problem.lattice.nodes.max(axis=0) == pytest.approx([20, 40])
-    assert (len(problem.lattice.nodes), problem._loadings[0].fixed.sum()) == (45, 10)
+    assert (len(problem.lattice.nodes), problem._model.cases[0].loading.fixed.sum()) == (45, 10)
 
 
 def test_plane_lattice_in_x_z(read):
     flat = read("lattice.nodes=upright.csv", "lattice.plane=xz")
     assert flat.lattice.nodes.tolist() == read().lattice.nodes.tolist()
     upright = read("lattice.nodes=upright.csv", "load.force=[0, 0, -1]")
-    assert upright._loadings[0].fixed[2].tolist() == [False, True, False]
+    assert upright._model.cases[0].loading.fixed[2].tolist() == [False, True, False]
 
 
 def test_curve_takes_the_overrides_of_the_command(read, prior, monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import cprior_fem as cp
+from cprior_fem._geometry.surface import volume_of
 from helpers import columns, shared
 
 # What the file itself does not say.
@@ -92,7 +93,7 @@ def test_outline(name, options, area):
     outline = cp.Outline.read(shared(f"data/targets/{name}"), **options)
     assert shapely.Polygon(outline.points, outline.holes).area == pytest.approx(area, rel=2e-3)
     filled = cp.Lattice.fill(outline, np.sqrt(area) / 12, area=1.0)
-    corners = filled.nodes[filled._cells]
+    corners = filled.nodes[filled._graph.cells]
     assert shapely.area(shapely.polygons(corners)).sum() == pytest.approx(area, rel=0.02)
 
 
@@ -107,7 +108,7 @@ def test_outlines_keep_their_place():
 def test_surface():
     sphere = cp.Surface.read(shared("data/targets/unit_sphere.STL"))
     assert (len(sphere.points), len(sphere.triangles)) == (642, 1280)
-    assert sphere._volume == pytest.approx(4.1527, rel=1e-4)
+    assert volume_of(sphere) == pytest.approx(4.1527, rel=1e-4)
 
 
 @pytest.mark.parametrize(

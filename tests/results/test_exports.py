@@ -12,6 +12,7 @@ import openpyxl
 import pytest
 
 import cprior_fem as cp
+from cprior_fem._problem.problem import with_members
 from helpers import arch
 
 SMALL = 1e-6
@@ -68,7 +69,9 @@ def test_welded_joints_matter_less_as_stretched_members_get_slender(name, reques
     result, gaps = request.getfixturevalue(name), []
     for share in (1, 0.01):
         problem = result.problem
-        problem = problem._with(replace(problem._members, area=share * problem.lattice.area))
+        problem = with_members(
+            problem, replace(problem._model.members, area=share * problem.lattice.area)
+        )
         welded = calculix(replace(result, problem=problem), tmp_path, joints="welded")[0]
         gaps.append(gap(welded, linear_answer(problem)))
     assert gaps[1] < 0.01 < gaps[0] < 0.3

@@ -54,7 +54,7 @@ def test_names_that_a_spreadsheet_would_run_stay_text(oddly_named, odd_names, tm
 def _variants():
     base = cantilever(cp.NeoHookean(1.0))
     left, right = (cp.Box([x, -1], [x, 1]) for x in (-0.5, 0.5))
-    count, edge = len(base.lattice.ends), base.lattice.nodes[base.lattice._rows("boundary")]
+    count, edge = len(base.lattice.ends), base.lattice.nodes[base.lattice._graph.rows("boundary")]
     pulled = [cp.Support(left), cp.Support(right, fix=["y"], move={"x": 0.2})]
     ring = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     holed = cp.Lattice.fill(cp.Outline(ring, [0.5 * ring]), 0.3, area=1.0)

@@ -38,7 +38,7 @@ def show(browser, tmp_path):
     page.on("request", lambda r: r.url.startswith(("data:", path.as_uri())) or faults.append(r.url))
 
     def open_report(result):
-        path.write_text(report_html(result, b""), encoding="utf-8")
+        path.write_text(report_html(result._solution, b""), encoding="utf-8")
         page.goto(path.as_uri())
         return page
 
@@ -80,7 +80,10 @@ def test_the_slider_plays_the_loading(show, sheet):
     scale = np.ptp(rest[:, 0]) / np.ptp(nodes[:, 0])
     assert (loaded - rest) * [1, -1] / scale == pytest.approx(sheet.displacement, abs=1e-3)
     page.fill("#load", "500")
-    assert hover(page, sheet, 40)[-1] == f"force {sheet.cases['']._frames[4].force[40]:.4g} N"
+    assert (
+        hover(page, sheet, 40)[-1]
+        == f"force {sheet._solution.cases[0].trace.frames[4].force[40]:.4g} N"
+    )
     page.click("#play")
     page.wait_for_function("document.getElementById('factor').textContent === '1.00'")
     assert on_screen(page) == pytest.approx(loaded)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
+from cprior_fem._problem.problem import with_members
 from helpers import arch, shared
 
 RISE = 0.3
@@ -172,6 +173,8 @@ def test_in_3d_a_member_that_went_through_another_is_seen(x, z, meet):
 
 
 def test_a_stretched_and_bent_3d_lattice_is_sound(tower):
-    stouter = tower.problem._with(replace(tower.problem._members, area=20 * tower.members["area"]))
+    stouter = with_members(
+        tower.problem, replace(tower.problem._model.members, area=20 * tower.members["area"])
+    )
     result = cp.solve(replace(stouter, loads=[cp.Force([4, 8, 12, 16], [0.4, 0.2, 30])]))
     assert result.stretch.max() > 1.15 and result.warnings == []

@@ -20,7 +20,7 @@ def imbalance(problem, result, free):
     lattice = problem.lattice
     spans = np.diff((lattice.nodes + result.displacement)[lattice.ends], axis=1)[:, 0]
     pulls = result.force[:, None] * spans / np.linalg.norm(spans, axis=1, keepdims=True)
-    left = problem._loadings[0].forces.copy()
+    left = problem._model.cases[0].loading.forces.copy()
     np.add.at(left, lattice.ends[:, 0], pulls)
     np.add.at(left, lattice.ends[:, 1], -pulls)
     return np.abs(left[free]).max() / np.abs(result.force).max()

@@ -5,7 +5,7 @@ import pytest
 
 import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._fem.stepping import load
+from cprior_fem._fem.paths import load
 from helpers import SQUARE, arch, cantilever, summary
 
 ARCH = """
@@ -75,7 +75,7 @@ def test_a_linear_bar_that_is_crushed_is_named():
 
 def test_a_failed_solve_does_not_poison_the_next():
     problem = cantilever(cp.Linear(1), (-0.01, 0.001))
-    (equilibrium,), members = equilibria_of(problem), problem._members
+    (equilibrium,), members = equilibria_of(problem._model), problem._model.members
     first = load(equilibrium, members)
     assert not load(equilibrium, members.changed("modulus", 1e-4 * members.parameters)).sound
     again = load(equilibrium, members)

@@ -15,14 +15,22 @@ function short(value) {
 // A small strain would be lost in four digits of the stretch.
 const stretchText = (strain) => (strain && Math.abs(strain) < 5e-3 ? `1 ${strain < 0 ? "−" : "+"} ${short(Math.abs(strain))}` : short(1 + strain));
 
-const size = data.dimension, nodes = floats(data.nodes), ends = ints(data.ends), count = ends.length / 2;
+const size = data.dimension, count = data.ids.length, widths = data.widths && floats(data.widths);
+// A member that bends is several lines, and `owners` holds the member of each.
+const linesOf = (given) => ({ nodes: floats(given.nodes), ends: ints(given.ends), owners: given.owners ? ints(given.owners) : new Int32Array(count).map((_, i) => i) });
+const shared = linesOf(data);
+let { nodes, ends, owners } = shared;
+// The slider runs along the load factor, or from state to state where the load also falls.
+const stationsOf = (factors) => (factors.every((each, i) => !i || each >= factors[i - 1]) ? factors : factors.map((_, i) => i));
 const material = { ...data.material, places: ints(data.material.places) };
 const madeOf = data.madeOf && { ...data.madeOf, places: ints(data.madeOf.places) };
 const columns = data.columns.map(([name, values, unit]) => [name, floats(values), unit]);
 const cases = data.cases.map((each) => ({
   name: each.name,
+  mesh: each.lines ? linesOf(each.lines) : shared,
   factors: [0, ...each.factors],
-  displacement: [new Float32Array(nodes.length), ...each.displacement.map(floats)],
+  stations: stationsOf([0, ...each.factors]),
+  displacement: [floats(each.displacement[0]).fill(0), ...each.displacement.map(floats)],
   strain: [new Float32Array(count), ...each.strain.map(floats)],
   force: [new Float32Array(count), ...each.force.map(floats)],
   points: floats(each.targetPoints),
@@ -36,15 +44,16 @@ const SLABS = 40;
 const home = { zoom: 1, x: 0, y: 0, turn: 0.6, tilt: 0.4 };
 let camera, playing = false, pending = false, restIsStale = true;
 const current = () => cases[$("case").selectedIndex];
-const loadFactor = () => ($("load").value / 1000) * current().factors.at(-1);
+const station = () => ($("load").value / 1000) * current().stations.at(-1);
 
 // Straight between the solved steps.
-function at(quantity, factor) {
-  const { factors, [quantity]: frames } = current();
-  const next = Math.max(1, factors.findIndex((each) => each >= factor));
-  const share = (factor - factors[next - 1]) / (factors[next] - factors[next - 1] || 1);
+function between(frames, where) {
+  const { stations } = current(), next = Math.max(1, stations.findIndex((each) => each >= where));
+  const share = (where - stations[next - 1]) / (stations[next] - stations[next - 1] || 1);
   return frames[next].map((value, i) => share * value + (1 - share) * frames[next - 1][i]);
 }
+const at = (quantity, where) => between(current()[quantity], where);
+const loadFactor = (where) => between(current().factors.map((each) => [each]), where)[0];
 
 function range(values, start = 0, stride = 1, [low, high] = [Infinity, -Infinity]) {
   for (let i = start; i < values.length; i += stride) {
@@ -54,8 +63,8 @@ function range(values, start = 0, stride = 1, [low, high] = [Infinity, -Infinity
   return [low, high];
 }
 
-const moved = (displacement, gain = 1) => nodes.map((value, i) => value + gain * displacement[i]);
-const clouds = [nodes, ...cases.flatMap((each) => [each.points, moved(each.displacement.at(-1))])];
+const moved = (displacement, gain = 1, from = nodes) => from.map((value, i) => value + gain * displacement[i]);
+const clouds = [nodes, ...cases.flatMap((each) => [each.points, moved(each.displacement.at(-1), 1, each.mesh.nodes)])];
 const box = [0, 1, 2].slice(0, size).map((axis) => clouds.reduce((r, c) => range(c, axis, size, r), undefined));
 const spans = box.map(([low, high]) => high - low), centre = box.map(([low, high]) => (low + high) / 2);
 const span = size === 3 ? Math.hypot(...spans) : 1.2 * Math.max(...spans);
@@ -81,7 +90,7 @@ function project(points, canvas) {
   return result;
 }
 
-function colouring(factor) {
+function colouring(where) {
   const by = $("colour").value, places = new Int32Array(count);
   if (by === "material") return material;
   if (by === "warnings") {
@@ -92,7 +101,7 @@ function colouring(factor) {
   const [, fixed, unit] = columns.find(([name]) => name === by) ?? [by, null, by === "force" && data.forceUnit];
   const frames = fixed ? [fixed] : current()[quantity].slice(1);
   const [low, high] = frames.reduce((r, frame) => range(frame, 0, 1, r), undefined);
-  (fixed ?? at(quantity, factor)).forEach((value, i) => {
+  (fixed ?? at(quantity, where)).forEach((value, i) => {
     places[i] = Math.max(0, Math.min(last, (last * (value - low)) / (high - low || 1)));
   });
   return { title: unit ? `${by} (${unit})` : by, places, colours: data.shades, ends: [low, high], text: by === "stretch" ? stretchText : short };
@@ -147,17 +156,17 @@ function drawAxesAndScale(pen, canvas) {
 
 // In 3D, slab by slab from the back, so that near members hide far ones.
 function slabs(points) {
-  const result = new Int32Array(count), [c, s] = [Math.cos(camera.turn), Math.sin(camera.turn)];
+  const result = new Int32Array(owners.length), [c, s] = [Math.cos(camera.turn), Math.sin(camera.turn)];
   const toEye = [-s * Math.cos(camera.tilt), -c * Math.cos(camera.tilt), Math.sin(camera.tilt)];
-  for (let member = 0; size === 3 && member < count; member++) {
+  for (let line = 0; size === 3 && line < owners.length; line++) {
     let depth = 0;
-    for (let k = 0; k < 3; k++) depth += toEye[k] * ((points[3 * ends[2 * member] + k] + points[3 * ends[2 * member + 1] + k]) / 2 - centre[k]);
-    result[member] = Math.max(0, Math.min(SLABS - 1, (depth / span + 0.5) * SLABS));
+    for (let k = 0; k < 3; k++) depth += toEye[k] * ((points[3 * ends[2 * line] + k] + points[3 * ends[2 * line + 1] + k]) / 2 - centre[k]);
+    result[line] = Math.max(0, Math.min(SLABS - 1, (depth / span + 0.5) * SLABS));
   }
   return result;
 }
 
-function draw(canvas, factor) {
+function draw(canvas, where) {
   const ratio = window.devicePixelRatio || 1, pen = canvas.getContext("2d"), shown = current();
   canvas.width = canvas.clientWidth * ratio;
   canvas.height = canvas.clientHeight * ratio;
@@ -170,24 +179,29 @@ function draw(canvas, factor) {
     stroke(pen, target, shown.lines, [...Array(shown.lines.length / 2).keys()]);
     pen.globalAlpha = 1;
   } else for (let i = 0; i < target.length; i += 2) pen.strokeRect(target[i] - 3, target[i + 1] - 3, 6, 6);
-  const points = moved(at("displacement", factor), Number($("gain").value)), screen = project(points, canvas);
-  const { places, colours } = colouring(factor), slab = slabs(points), groups = [];
-  places.forEach((place, member) => (groups[slab[member] * colours.length + place] ??= []).push(member));
+  const points = moved(at("displacement", where), Number($("gain").value)), screen = project(points, canvas);
+  const { places, colours } = colouring(where), slab = slabs(points), groups = [];
+  owners.forEach((member, line) => (groups[slab[line] * colours.length + places[member]] ??= []).push(line));
   pen.lineWidth = Math.max(0.5, Math.min(4, (45 * camera.zoom) / Math.sqrt(count)));
   groups.forEach((rows, group) => {
     pen.strokeStyle = colours[group % colours.length];
-    stroke(pen, screen, ends, rows);
+    if (!widths) return stroke(pen, screen, ends, rows);
+    pen.lineCap = "round";
+    for (const line of rows) {
+      pen.lineWidth = Math.max(0.7, (widths[owners[line]] * camera.zoom * canvas.clientWidth) / span);
+      stroke(pen, screen, ends, [line]);
+    }
   });
   for (const node of shown.supports) pen.fillRect(screen[2 * node] - 3, screen[2 * node + 1] - 3, 6, 6);
   Object.assign(pen, { strokeStyle: "#586174", lineWidth: 1 });
-  const loads = directions(shown.loads, canvas, 26 * (canvas.id === "before" ? 1 : factor));
+  const loads = directions(shown.loads, canvas, 26 * (canvas.id === "before" ? 1 : loadFactor(where)));
   shown.loaded.forEach((node, i) => arrow(pen, screen[2 * node], screen[2 * node + 1], loads[2 * i], loads[2 * i + 1]));
   drawAxesAndScale(pen, canvas);
-  canvas.drawn = { screen, factor, slab };
+  canvas.drawn = { screen, where, slab };
 }
 
 function drawLegend() {
-  const { title, colours, names, ends: limits, text = short } = colouring(loadFactor());
+  const { title, colours, names, ends: limits, text = short } = colouring(station());
   const entry = (background, before, after, width) => {
     const item = document.createElement("span"), swatch = document.createElement("span");
     swatch.className = "swatch";
@@ -203,11 +217,12 @@ function drawLegend() {
 
 function render() {
   pending = false;
-  $("factor").textContent = loadFactor().toFixed(current().factors.at(-1) === 1 ? 2 : 4);
+  ({ nodes, ends, owners } = current().mesh);
+  $("factor").textContent = loadFactor(station()).toFixed(current().factors.at(-1) === 1 ? 2 : 4);
   $("enlarged").textContent = $("gain").value > 1 ? `, with the motion enlarged ${$("gain").value} times` : "";
   if (restIsStale) { draw($("before"), 0); drawLegend(); }
   restIsStale = false;
-  draw($("after"), loadFactor());
+  draw($("after"), station());
 }
 
 function redraw(everything = true) {
@@ -219,18 +234,18 @@ function redraw(everything = true) {
 // Of the members under the pointer, the one in front.
 function memberAt({ screen, slab }, x, y) {
   let nearest = -1, least = 100;
-  for (let member = 0; member < count; member++) {
-    const a = 2 * ends[2 * member], b = 2 * ends[2 * member + 1];
+  for (let line = 0; line < owners.length; line++) {
+    const a = 2 * ends[2 * line], b = 2 * ends[2 * line + 1];
     const dx = screen[b] - screen[a], dy = screen[b + 1] - screen[a + 1], px = x - screen[a], py = y - screen[a + 1];
     const share = Math.max(0, Math.min(1, (px * dx + py * dy) / (dx * dx + dy * dy || 1)));
-    const gap = (px - share * dx) ** 2 + (py - share * dy) ** 2 - 0.3 * slab[member];
-    if (gap < least) [nearest, least] = [member, gap];
+    const gap = (px - share * dx) ** 2 + (py - share * dy) ** 2 - 0.3 * slab[line];
+    if (gap < least) [nearest, least] = [owners[line], gap];
   }
   return nearest;
 }
 
 function describe(canvas, event) {
-  const frame = canvas.getBoundingClientRect(), { factor } = canvas.drawn, tip = $("tip");
+  const frame = canvas.getBoundingClientRect(), { where } = canvas.drawn, tip = $("tip");
   const member = memberAt(canvas.drawn, event.clientX - frame.left, event.clientY - frame.top);
   tip.hidden = member < 0;
   if (member < 0) return;
@@ -238,8 +253,8 @@ function describe(canvas, event) {
     `member ${data.ids[member]}`,
     ...(madeOf ? [madeOf.names[madeOf.places[member]]] : []),
     ...columns.map(([name, values, unit]) => `${name} ${short(values[member])} ${unit}`),
-    `stretch ${stretchText(at("strain", factor)[member])}`,
-    `force ${short(at("force", factor)[member])} ${data.forceUnit}`,
+    `stretch ${stretchText(at("strain", where)[member])}`,
+    `force ${short(at("force", where)[member])} ${data.forceUnit}`,
   ].join("\n");
   tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
   tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight)}px`;

@@ -1,5 +1,6 @@
 """Distances from deformed nodes to a target, as sums of squared residuals."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -8,9 +9,8 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, Ints
 from .._geometry.boundary import outward_areas
-from .nearest import Facets
-
-type Residuals = tuple[Floats, scipy.sparse.csr_array]  # r, and dr/dy for the flat positions y
+from .._geometry.nearest import Facets
+from .._model.readings import Observation, Residuals, View
 
 _LEAST_SAMPLES = 2048
 
@@ -20,6 +20,20 @@ class Objective(Protocol):
 
     def residuals(self, positions: Floats) -> Residuals:
         """For the deformed positions of the nodes `rows`. The objective is r·r."""
+
+
+@dataclass(frozen=True)
+class Positions:
+    """An objective as a measure."""
+
+    objective: Objective
+
+    def observe(self, view: View) -> Observation:
+        rest = view.state.mesh.points[self.objective.rows]
+        return Observation(
+            view.displacements(self.objective.rows),
+            lambda values: self.objective.residuals(rest + values.reshape(rest.shape)),
+        )
 
 
 def _rows_of(columns: Ints, values: Floats, width: int) -> scipy.sparse.csr_array:

@@ -6,29 +6,28 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._base.arrays import Bools, Floats, Ints
-from .._geometry.lattice import Lattice
 
 _AT_ONCE = 20_000
 
 
-def crossing_members(lattice: Lattice, path: Sequence[Floats], area: Floats) -> Ints:
-    """The rows of members that share no node and were apart at rest, but have met since.
+def crossing_segments(nodes: Floats, ends: Ints, path: Sequence[Floats], area: Floats) -> Ints:
+    """The rows of segments that share no node and were apart at rest, but have met since.
 
-    `path` holds the displacement at each step. Only members that end up near each other are seen.
+    `path` holds the displacement at each step. Only segments that end up near each other are seen.
     """
-    places = lattice.nodes + np.stack([0 * lattice.nodes, *path])
-    before, after = places[0, lattice.ends], places[-1, lattice.ends]
+    places = nodes + np.stack([0 * nodes, *path])
+    before, after = places[0, ends], places[-1, ends]
     found = [np.empty(0, int)]
     for first, second in _neighbours(after):
-        apart = (lattice.ends[first, :, None] != lattice.ends[second, None]).all(axis=(1, 2))
+        apart = (ends[first, :, None] != ends[second, None]).all(axis=(1, 2))
         pairs = np.array([first[apart], second[apart]])
         # In 3D axes all but never meet, so there it is enough to be well inside each other.
         reach = 0.25 * np.sqrt(area[pairs]).min(axis=0)
         meet = _meet(after[pairs], reach)
-        if lattice.dimension == 3:
+        if nodes.shape[1] == 3:
             sides = _side(before[pairs]) * _side(after[pairs])
             swapped = np.flatnonzero(sides < 0)
-            level = _when_level(places, lattice.ends[pairs[:, swapped]])
+            level = _when_level(places, ends[pairs[:, swapped]])
             meet[swapped] |= _meet(level, np.inf * reach[swapped])
         meeting = pairs.compress(meet, axis=1)
         found.append(meeting.compress(~_meet(before[meeting], reach[meet]), axis=1).ravel())

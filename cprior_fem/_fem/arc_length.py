@@ -1,0 +1,127 @@
+"""Following the path by its arc length (Riks, 1979), through limit points and snap-back.
+
+Each step goes along the tangent and is corrected in the plane across it, with the load factor as
+one more unknown. Motion and load are weighed by what each has come to so far.
+"""
+
+import numpy as np
+
+from .._base.errors import SolveError
+from .._model.states import Critical, Event, Path, State
+from . import diagnosis
+from .branching import FINE, branch_off, buckling_mode
+from .equilibrium import Equilibrium
+from .newton import Plane
+
+_MOST_STEPS = 1500
+_MOST_TURN = 0.1  # radians that a member may turn in one step
+_STRAIGHTNESS = 0.985  # the cosine between a step and the tangent at either of its ends
+
+
+class ArcLength:
+    def __init__(self, equilibrium: Equilibrium, start: State, hasty: bool) -> None:
+        self._equilibrium, self.path = equilibrium, Path(start)
+        self._sense, self._size, self._steps = 1.0, 1 / equilibrium.model.stepping.steps, 0
+        self._peak = start.load_factor
+        self._reach = float(np.linalg.norm(start.unknowns))
+
+    @property
+    def _compliance(self) -> float:
+        """The motion that counts as much as a load factor of 1."""
+        first = self._reach / self._peak if self._peak else np.linalg.norm(self.path.last.rate)
+        return max(float(first), 1e-9 * self._equilibrium.model.graph.size)
+
+    def _speed(self, state: State) -> float:
+        """The arc length per load factor."""
+        return float(np.hypot(np.linalg.norm(state.rate) / self._compliance, 1))
+
+    def _alignment(self, last: State, new: State, at: State) -> float:
+        """The cosine between a step and the direction in which the load rises at a state."""
+        motion = (new.unknowns - last.unknowns) / self._compliance
+        rise = new.load_factor - last.load_factor
+        along = np.vdot(motion, at.rate) / self._compliance + rise
+        return float(along / self._speed(at) / (np.hypot(np.linalg.norm(motion), rise) or 1))
+
+    def advance(self, stop: float, exact: bool) -> bool:
+        path, grow = self.path, True
+        while (last := path.last).load_factor < stop:
+            turning = last.mesh.distortion(last.rate).max() / self._speed(last)
+            self._size = min(self._size, _MOST_TURN / (turning or 1e-300))
+            if self._steps > _MOST_STEPS or self._size < 1e-9 * max(self._peak, 1e-4):
+                return self._fail()
+            if (new := self._try(stop)) is None or not self._take(last, new):
+                self._size, grow = self._size / 2, False
+                continue
+            self._size, grow, self._steps = self._size * (1.6 if grow else 1), True, self._steps + 1
+            self._peak = max(self._peak, abs(path.last.load_factor))
+            self._reach = max(self._reach, float(np.linalg.norm(path.last.unknowns)))
+            if path.last.load_factor > stop:  # a branch that set out from just under it
+                landed = self._equilibrium.settle(last.members, path.last.unknowns, stop)
+                if landed is None:
+                    return self._fail()
+                path.last = landed
+            if path.last.load_factor < stop:
+                path.states.append(path.last)
+        if stop == 1 and not path.last.stable and not path.met(Event.UNSTABLE):
+            path.criticals.append(Critical(Event.UNSTABLE, path.last))
+        return True
+
+    def _try(self, stop: float) -> State | None:
+        last, plane = self.path.last, None
+        rise = self._sense * self._size / self._speed(last)
+        if last.load_factor + 1.01 * rise >= stop:
+            rise = stop - last.load_factor
+            self._size = rise * self._speed(last)
+        else:
+            plane = Plane(last.rate / self._compliance**2, 1.0)
+        guess, at = last.unknowns + rise * last.rate, last.load_factor + rise if plane else stop
+        new = self._equilibrium.settle(last.members, guess, at, plane=plane)
+        return new if new and new.load_factor <= stop else None
+
+    def _take(self, last: State, new: State) -> bool:
+        """Go on to the new state, unless the step is too long to tell what lies within it."""
+        before, after = (
+            self._sense * self._alignment(last, new, last),
+            self._alignment(last, new, new),
+        )
+        turns, gives_way = after * self._sense < 0, last.stable and not new.stable
+        doubt = self._size / min(self._speed(last), self._speed(new))  # of the load in between
+        close = doubt <= FINE * max(self._peak, abs(new.load_factor))
+        if gives_way and not turns:
+            return close and self._bifurcate(last, new)
+        if min(before, abs(after)) < _STRAIGHTNESS or (turns and not close):
+            return False
+        if turns:
+            extreme = max(last, new, key=lambda state: self._sense * state.load_factor)
+            self.path.criticals.append(Critical(Event.LIMIT, extreme))
+        self.path.last, self._sense = new, float(np.sign(after))
+        return True
+
+    def _bifurcate(self, last: State, new: State) -> bool:
+        equilibrium, path = self._equilibrium, self.path
+        found = []
+        if equilibrium.model.branches:
+            mode = buckling_mode(equilibrium, last)
+            found = [
+                state for way in (mode, -mode) if (state := branch_off(equilibrium, last, way))
+            ]
+        if not found:
+            path.criticals.append(Critical(Event.UNSTABLE, new))
+            path.last = new
+            return True
+        path.last = next((state for state in found if state.stable), found[0])
+        path.criticals.append(Critical(Event.BUCKLED if path.last.stable else Event.LIMIT, last))
+        self._sense = float(np.sign(self._alignment(last, path.last, path.last)))
+        self._size = (
+            float(np.linalg.norm(path.last.unknowns - last.unknowns)) / self._compliance / 3
+        )
+        return True
+
+    def _fail(self) -> bool:
+        last, body = self.path.last, self._equilibrium.model.element.body
+        cause = diagnosis.breakdown(self._equilibrium, last) or (
+            f"the path was followed for {self._steps} steps, and the load factor was never over "
+            f"{self._peak:.6g}. Lower the load, or stiffen the {body}."
+        )
+        self.path.failure = SolveError(f"{diagnosis.beyond(last)}{cause}", last.load_factor)
+        return False

@@ -1,0 +1,44 @@
+"""Leaving a path at a bifurcation, along the mode that gives way."""
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._model.states import State
+from .equilibrium import Equilibrium
+from .newton import Plane
+
+FINE = 5e-5  # how closely a critical load is bracketed, as a share of it
+_MOST_TURN = 0.3  # radians; a branch that still has the same load there is neutral
+
+
+def buckling_mode(equilibrium: Equilibrium, brink: State) -> Floats:
+    """It turns no member by more than a radian, and goes the way that the lattice already leans."""
+    mode = equilibrium.softest_mode(brink.members, brink.unknowns, brink.load_factor)
+    mode /= brink.mesh.distortion(mode).max() or 1
+    return -mode if cosine(mode, brink.rate) < -1e-5 else mode
+
+
+def cosine(first: Floats, second: Floats) -> float:
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+
+
+def branch_off(equilibrium: Equilibrium, brink: State, mode: Floats) -> State | None:
+    """The first state along the mode whose load is clearly higher or lower than at the brink.
+
+    The mode's amplitude is prescribed and the load is found. The amplitude starts far under the
+    rotation that would take up the members' strain, so that no shallow snap is stepped over.
+    """
+    amplitude = 0.03 * float(np.abs(equilibrium.strains(brink)).max()) ** 0.5
+    last, motion, failures = brink, amplitude * mode, 0
+    while failures < 4:
+        guess = last.unknowns + motion
+        state = equilibrium.settle(brink.members, guess, last.load_factor, plane=Plane(mode, 0.0))
+        if state is None:
+            motion, failures = motion / 3, failures + 1
+            continue
+        last, motion = state, 1.5 * (state.unknowns - brink.unknowns)
+        if abs(state.load_factor / brink.load_factor - 1) > 4 * FINE:
+            return state
+        if brink.mesh.distortion(motion).max() > 1.5 * _MOST_TURN:
+            break
+    return None

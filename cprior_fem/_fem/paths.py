@@ -1,0 +1,98 @@
+"""From rest to the wanted load factors, by the follower that the problem names."""
+
+from collections.abc import Callable, Collection
+from typing import Protocol
+
+import numpy as np
+
+from .._base.errors import SolveError
+from .._base.progress import Report, silent
+from .._model.members import Members
+from .._model.states import Path, State
+from .arc_length import ArcLength
+from .equilibrium import Equilibrium
+from .relaxation import first_state
+from .stepping import LoadSteps
+
+_MOST_FRAMES = 40
+_MOST_SPLITS = 64
+_HEADROOM = 1.2  # a member is split more finely than it needs, so that one round is enough
+
+
+class Follower(Protocol):
+    path: Path
+
+    def advance(self, stop: float, exact: bool) -> bool:
+        """Take the path to this load factor. False if it ends before."""
+
+
+FOLLOWERS: dict[str, Callable[[Equilibrium, State, bool], Follower]] = {
+    "load": LoadSteps,
+    "arc-length": ArcLength,
+}
+
+
+def load(
+    equilibrium: Equilibrium,
+    start: Members | State,
+    wanted: Collection[float] = (1.0,),
+    hasty: bool = False,
+    report: Report = silent,
+) -> Path:
+    """From rest or from a state, through the problem's steps, on the mesh as it is.
+
+    A `hasty` path gives up where the lattice turns unstable, and does not say closely where.
+    """
+    stepping, end = equilibrium.model.stepping, max(wanted)
+    between = (step / stepping.steps for step in range(1, stepping.steps + 1))
+    stops = sorted({*wanted, *(s for s in between if s < end and not _is_among(s, wanted))})
+    if not isinstance(start, State):
+        members, zero = start, np.zeros(equilibrium.mesh.shape)
+        try:
+            start = first_state(equilibrium, members, stops[0])
+        except SolveError as error:
+            return Path(State(equilibrium.mesh, members, 0.0, zero, zero, False), failure=error)
+    follower = FOLLOWERS[stepping.control](equilibrium, start, hasty)
+    path, stride = follower.path, -(-len(stops) // _MOST_FRAMES)
+    for number, stop in enumerate((s for s in stops if s >= start.load_factor), 1):
+        before = equilibrium.iterations
+        if not follower.advance(stop, exact=stop in wanted):
+            break
+        if stop in wanted or number % stride == 0:
+            path.stops[stop] = path.last
+            path.states.append(path.last)
+        path.record(equilibrium.iterations - before)
+        report(stop / end, f"load factor {stop:.3g}")
+    return path
+
+
+def _is_among(value: float, others: Collection[float]) -> bool:
+    return any(abs(value - other) < 1e-9 for other in others)
+
+
+def refine(equilibrium: Equilibrium, path: Path, leeway: float = 1.0) -> bool:
+    """Split the members that were too coarse for this path. False if none was."""
+    model, mesh = equilibrium.model, equilibrium.mesh
+    if not model.element.bends:
+        return False
+    insides = map(equilibrium.internals, path.visited)
+    needs = np.max([model.element.splits(mesh, each, model.law) for each in insides], axis=0)
+    needs = np.nan_to_num(needs, nan=_MOST_SPLITS)
+    if (needs.clip(max=_MOST_SPLITS) <= leeway * mesh.splits).all():
+        return False
+    equilibrium.split(np.ceil(_HEADROOM * needs).clip(mesh.splits, _MOST_SPLITS).astype(int))
+    return True
+
+
+def resolved(
+    equilibrium: Equilibrium,
+    members: Members,
+    wanted: Collection[float] = (1.0,),
+    leeway: float = 1.0,
+    report: Report = silent,
+) -> Path:
+    """From rest, with members that are split as finely as they need."""
+    while True:
+        path = load(equilibrium, members, wanted, report=report)
+        if not refine(equilibrium, path, leeway):
+            return path

@@ -1,0 +1,51 @@
+"""From the states of a path to what users read of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._model.findings import worst_first
+from .._model.states import Critical, CriticalPoint, Frame, Path, State, Trace
+from .diagnosis import motion_words
+from .equilibrium import Equilibrium
+
+_TO_BLAME = 0.1  # of the worst member's share in an instability
+
+
+def trace_of(equilibrium: Equilibrium, path: Path) -> Trace:
+    frames = [frame_of(equilibrium, state) for state in path.visited]
+    criticals = [_critical_point(equilibrium, each) for each in path.criticals]
+    return Trace(equilibrium.mesh, frames, criticals, path.sound)
+
+
+def frame_of(equilibrium: Equilibrium, state: State) -> Frame:
+    element, mesh, loading = equilibrium.model.element, state.mesh, equilibrium.loading
+    inside, (residual, imbalance) = equilibrium.internals(state), equilibrium.imbalance(state)
+    rotation = (state.unknowns[: mesh.joints] / mesh.scales)[:, mesh.dimension :]
+    held = (residual[loading.held] * mesh.scales) * loading.fixed[loading.held]
+    fibres = 1 + element.fibres(inside.strain)[0]
+    return Frame(
+        state.load_factor,
+        state.stable,
+        state.exact,
+        state.unknowns[:, : mesh.dimension],
+        state.displacement,
+        rotation,
+        element.reactions(rotation[loading.held], held),
+        element.resultants(mesh, inside),
+        (mesh.by_member(fibres.min(1), np.minimum), mesh.by_member(fibres.max(1), np.maximum)),
+        imbalance,
+    )
+
+
+def _critical_point(equilibrium: Equilibrium, critical: Critical) -> CriticalPoint:
+    model, brink = equilibrium.model, critical.state
+    mode = equilibrium.softest_mode(brink.members, brink.unknowns, brink.load_factor)
+    mode *= 1e-6 / (brink.mesh.distortion(mode).max() or 1)
+    moved = equilibrium.strains(replace(brink, unknowns=brink.unknowns + mode))
+    inside = equilibrium.internals(brink)
+    shares = model.element.blame(brink.mesh, inside, brink.unknowns, mode, moved - inside.strain)
+    rows = worst_first(shares, _TO_BLAME * shares.max())
+    return CriticalPoint(
+        critical.event, brink.load_factor, rows, motion_words(model, brink.mesh, mode)
+    )

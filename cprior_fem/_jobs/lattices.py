@@ -1,0 +1,56 @@
+"""The public `solve` and `design`: thin faces on the jobs."""
+
+from dataclasses import replace
+from typing import Any
+
+from .._base.errors import SolveError
+from .._base.files import PathLike
+from .._model.solution import Solution, Status
+from .._output.result import Result, result_of
+from .._problem.problem import Problem, model_of, with_members
+from .._problem.targets import as_target
+from . import solving
+
+
+def checked[T](solution: Solution, result: T) -> T:
+    if solution.status is Status.FAILED:
+        raise SolveError(str(solution.message), solution.load_factor, result)
+    return result
+
+
+def solve(problem: Problem, *, progress: bool = False) -> Result:
+    """Load the lattice from rest.
+
+    Raises `SolveError` if it cannot carry the full load. The error's `result` then holds the last
+    equilibrium.
+    """
+    solution = solving.solve(model_of(problem), problem.scatter, progress)
+    return checked(solution, result_of(problem, solution))
+
+
+def design(
+    problem: Problem,
+    target: Any = None,
+    *,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> Result:
+    """Choose each member's material so that the loaded lattice meets the target.
+
+    `target` is a `Target`, an `Outline`, a `Surface` or rows of points, and replaces the
+    problem's own. The options are the keys of a problem file's [design], and override those.
+    With a `checkpoint` file, Ctrl-C ends the run with the best design so far.
+
+    A design that misses its tolerance is returned, with the status "target not met".
+    `SolveError` is raised if no design was found that carries the full load.
+    """
+    from . import designing
+
+    target = problem.target if target is None else as_target(target)
+    problem = replace(problem, target=target, design={**problem.design, **options})
+    solution = designing.design(
+        model_of(problem), problem.design, problem.scatter, checkpoint, resume, progress
+    )
+    return checked(solution, result_of(with_members(problem, solution.model.members), solution))

@@ -1,0 +1,1 @@
+"""What is asked of an equilibrium: targets, limits, and the verdict."""

@@ -1,0 +1,49 @@
+"""A curve or a surface for the boundary to lie on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..._base.arrays import Floats, Ints
+from ..._base.errors import InputError
+from ..._geometry.boundary import adjacency, edges_of
+from ..._model.goal import SHAPE_ERROR, Request
+from ..objectives import Objective, ShapeError
+from .placing import Placing, axes_of, cloud
+
+
+def _loops(sides: Ints) -> Ints:
+    """For each side, the number of its loop."""
+    labels = connected_components(adjacency(int(sides.max()) + 1, sides[:, :2]))[1]
+    return np.unique(labels[sides[:, 0]], return_inverse=True)[1]
+
+
+class Shape(Placing):
+    key, figure, takes_start = "outline", SHAPE_ERROR, True
+    facets: Ints
+
+    def __init__(self, asked: Request) -> None:
+        graph, (points, self.facets) = asked.graph, asked.value._mesh
+        super().__init__(graph, asked.rows(), cloud("the target", points, graph), asked.start)
+        ours = _loops(graph.facets).max()
+        if graph.dimension == 2 and (theirs := _loops(self.facets).max()) > ours:
+            raise InputError(
+                f"the outline has {theirs} holes and the lattice {ours}, and loading cannot "
+                "open one. Set `holes = false` on the outline, or choose one curve with `select`."
+            )
+
+    def objective(self, points: Floats) -> Objective:
+        return ShapeError(self.rows, self.graph.facets, points, self.facets)
+
+    def columns(self) -> Mapping[str, Any]:
+        rings = _loops(self.facets)
+        return axes_of(self.points) | ({"ring": rings} if rings.any() else {})
+
+    def picture(self) -> tuple[Floats, Ints]:
+        return self.points, edges_of(self.facets)
+
+    def travel(self, positions: Floats) -> float:
+        facets = self.graph.facets
+        return self._from_rest(ShapeError(self.rows, facets, positions, facets)) ** 0.5

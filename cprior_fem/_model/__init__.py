@@ -1,0 +1,1 @@
+"""What is solved: unknowns, parameters, elements, loads and states. It needs no DOLFINx."""

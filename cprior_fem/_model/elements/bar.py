@@ -1,0 +1,61 @@
+"""A member between pins. It stays straight, and its one strain is λ / (1 + τ) − 1."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._geometry.graph import Graph
+from ..findings import Finding
+from ..members import Members
+from ..mesh import Mesh
+from ..states import Internals, Trace
+from ..symbols import Expr, Symbols
+from .line import Line, along, crossings, elastic, past_euler
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+class Bar(Line):
+    def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh:
+        owners, scales = np.arange(len(graph.ends)), np.ones(graph.dimension)
+        nodes, ends = graph.nodes, graph.ends
+        return Mesh(nodes, len(nodes), ends, 2, owners, graph.lengths, ends, scales)
+
+    def strain(self, symbols: Symbols) -> Expr:
+        import ufl
+
+        direction, slope = along(symbols)
+        stretch = ufl.sqrt(ufl.dot(direction + slope, direction + slope))
+        # This is stretch − 1, written so that a tiny strain keeps its digits.
+        return elastic(ufl.dot(2 * direction + slope, slope) / (1 + stretch), symbols)
+
+    def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:
+        return members.area[:, None], (members.area / mesh.sizes)[:, None]
+
+    def fibres(self, strain: Floats) -> tuple[Floats, Floats]:
+        return strain, np.broadcast_to(1.0, (len(strain), 1, 1))
+
+    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+        swell = 1 + inside.thermal
+        return {
+            "stretch": swell * (1 + inside.strain[:, 0]),
+            "force": inside.cells.area * inside.stress[:, 0] / swell,
+        }
+
+    def blame(
+        self, mesh: Mesh, inside: Internals, unknowns: Floats, mode: Floats, straining: Floats
+    ) -> Floats:
+        """The stiffness that a pushed bar takes away: −N/l times the square of its ends' swing."""
+        push = (-self.resultants(mesh, inside)["force"]).clip(0)
+        spans, change = mesh.spans(mesh.points + unknowns), mesh.spans(mode)
+        lengths = np.linalg.norm(spans, axis=1)
+        swing = (change**2).sum(axis=1) - ((spans * change).sum(axis=1) / lengths) ** 2
+        return push / lengths * swing.clip(0)
+
+    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+        strains = self.euler_strains(model.graph, model.members.area)
+        yield from past_euler(model, trace, strains, f"a pinned {self.section.name} bar")
+        yield from crossings(model, trace)

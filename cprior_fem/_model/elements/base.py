@@ -1,0 +1,110 @@
+"""The protocol of an element. All of them share one weak form,
+
+    δW(u; v) = ∫ s A σ(g; z) · δg(v) dx,
+
+where g is the element's strain, σ its law's stress for the parameters z, A the member's area and
+s its stiffness factor. The law enters as an external operator, and UFL takes every derivative.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._geometry.graph import Graph
+from ..._geometry.ids import Ids
+from ..._materials.laws import Law
+from ..findings import Finding
+from ..members import Members
+from ..mesh import Mesh
+from ..states import Internals, Trace
+from ..symbols import Expr, Symbols
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+class Element(ABC):
+    body: ClassVar[str]  # the whole, and one part of it, as messages call them
+    part: ClassVar[str]
+    degree: ClassVar[int] = 1
+    quadrature_degree: ClassVar[int] = 1
+    #: Whether members bend. Such ones are split as they need, and are followed as they buckle.
+    bends: ClassVar[bool] = False
+
+    @property
+    def variant(self) -> str:
+        """Elements that agree in this have the same forms."""
+        return type(self).__name__
+
+    def freedoms(self, dimension: int) -> tuple[str, ...]:
+        return tuple("xyz"[:dimension])
+
+    @abstractmethod
+    def members(self, graph: Graph) -> tuple[Ids, Ints]:
+        """Their ids, and the rows of their joints."""
+
+    @abstractmethod
+    def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh: ...
+
+    @abstractmethod
+    def strain(self, symbols: Symbols) -> Expr: ...
+
+    def data(self, mesh: Mesh) -> Mapping[str, Floats | float]:
+        """The values of the symbols that `strain` names: one for each cell, or one for all."""
+        return {}
+
+    def law(self, material: Law) -> Law:
+        """From the material's law to one in this element's strain."""
+        return material
+
+    @abstractmethod
+    def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:
+        """What takes each part of a cell's stress to a force, and of its tangent to a stiffness.
+
+        These set the scale of the residual, and need only be of the right size.
+        """
+
+    def strain_noise(self) -> float:
+        """What round-off leaves of the strain at rest."""
+        return 0.0
+
+    @abstractmethod
+    def fibres(self, strain: Floats) -> tuple[Floats, Floats]:
+        """The elastic strains that limits apply to, as cells × fibres, and their slopes.
+
+        In a member, the first fibre is its axis.
+        """
+
+    @abstractmethod
+    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+        """For each member, under the headings of its table."""
+
+    def reactions(self, turns: Floats, residual: Floats) -> Floats:
+        """From the residual at some joints with these rotations, to forces and moments in space."""
+        return residual
+
+    def splits(self, mesh: Mesh, inside: Internals, law: Law) -> Floats:
+        """How many cells each member needs in this state."""
+        return np.ones(len(mesh.splits))
+
+    def blame(
+        self, mesh: Mesh, inside: Internals, unknowns: Floats, mode: Floats, straining: Floats
+    ) -> Floats:
+        """Each member's share in a mode that gives way. `straining` is the mode's strain."""
+        squares = (straining**2).reshape(len(straining), -1).sum(axis=1)
+        return mesh.by_member(squares * inside.cells.area * mesh.sizes ** (mesh.corners - 1))
+
+    def widths(self, area: Floats) -> Floats | None:
+        """Of the members, where the model knows them and so a picture should show them."""
+        return None
+
+    def euler_strains(self, graph: Graph, area: Floats) -> Floats:
+        """Each member's Euler load between pins, over E A."""
+        return np.full(len(area), np.inf)
+
+    @abstractmethod
+    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+        """Where the path leaves what this element can be trusted for."""

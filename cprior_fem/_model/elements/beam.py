@@ -1,0 +1,219 @@
+"""A member between welds: a geometrically exact beam with shear (Reissner, 1972; Simo, 1985).
+
+With the tangent t at rest, the displacement u and the rotation R, the strains in the section's own
+axes are Γ = Rᵀ (t + u′) − t and κ = axial(Rᵀ R′). Both u and the rotation vector are cubic in a
+cell. Three Gauss points, one fewer than the nodes, keep a slender member from locking.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._geometry.graph import Graph
+from ..._materials.laws import Law
+from ..findings import Finding
+from ..members import Members
+from ..mesh import Mesh
+from ..sections import Rectangle
+from ..states import Internals, Trace
+from ..symbols import Expr, Symbols
+from . import rotations
+from .beam_law import BeamLaw
+from .line import Line, along, crossings, elastic, free_strain, past_euler
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_POINTS = 0.5 + np.array([-1, 0, 1]) * 0.15**0.5
+_WEIGHTS = np.array([5, 8, 5]) / 18
+# From the Gauss points, where strains are accurate, to a cell's start, middle and end.
+_STATIONS = np.vander([0, 0.5, 1], 3) @ np.linalg.inv(np.vander(_POINTS))
+_TURNING = {2: [1], 3: [1, 2, 5]}  # the parts of the strain that are bending or twist
+
+# What one cell can take. With k = √(|N| / EI), a buckling load is off by (k h)⁶ / 100,000.
+_WAVE = 1.8  # k h in compression
+_LAYER = 6.0  # k h in tension, where bending dies out next to the joints
+_MOST_FOR_LAYERS = 6  # in a cable the layers are thinner still, and no longer matter
+_TURN = 0.8  # radians
+
+
+@dataclass(frozen=True, eq=False)
+class Beam(Line):
+    poisson: float = field(kw_only=True)
+    degree: ClassVar[int] = 3
+    quadrature_degree: ClassVar[int] = 5
+    bends: ClassVar[bool] = True
+
+    @property
+    def variant(self) -> str:
+        return f"{self.section.name} beam"
+
+    def freedoms(self, dimension: int) -> tuple[str, ...]:
+        return ("x", "y", "rz") if dimension == 2 else ("x", "y", "z", "rx", "ry", "rz")
+
+    def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh:
+        splits = np.ones(len(graph.ends), int) if splits is None else splits
+        owners, joints = np.arange(len(splits)).repeat(splits), len(graph.nodes)
+        place = np.arange(len(owners)) - (np.cumsum(splits) - splits)[owners]
+        inner = place > 0
+        starts = np.where(inner, joints - 1 + np.cumsum(inner), graph.ends[owners, 0])
+        ends = np.where(np.roll(inner, -1), np.roll(starts, -1), graph.ends[owners, 1])
+        middles = joints + inner.sum() + np.arange(2 * len(owners)).reshape(-1, 2)
+        shares = (place[:, None] + np.arange(3) / 3) / splits[owners, None]
+        first, spans = graph.nodes[graph.ends[owners, 0]], graph.spans(graph.nodes)[owners]
+        placed = first[:, None] + shares[..., None] * spans[:, None]
+        points = np.vstack(
+            [graph.nodes, placed[inner, 0], placed[:, 1:].reshape(-1, graph.dimension)]
+        )
+        cells = np.column_stack([starts, ends, middles])
+        scales = np.ones(len(self.freedoms(graph.dimension)))
+        scales[graph.dimension :] = np.median(graph.lengths)
+        edges = cells[:, [0, 2, 2, 3, 3, 1]].reshape(-1, 2)
+        return Mesh(
+            points, joints, cells, 2, owners, (graph.lengths / splits)[owners], edges, scales
+        )
+
+    def data(self, mesh: Mesh) -> Mapping[str, Floats | float]:
+        data: dict[str, Floats | float] = {
+            "arm": float(mesh.scales[-1]),
+            "section": self.section.size,
+            "shear_factor": self.section.shear_factor(),
+            "shear_modulus": self._shear_modulus,
+        }
+        if mesh.dimension == 3:
+            spans = np.diff(mesh.points[mesh.cells[:, :2]], axis=1)[:, 0]
+            data["depth"] = self.depths(spans, mesh.owners)
+        return data
+
+    @property
+    def _shear_modulus(self) -> float:
+        """Over E₀."""
+        return 1 / (2 + 2 * self.poisson)
+
+    def strain(self, symbols: Symbols) -> Expr:
+        import ufl
+
+        area, size = symbols.cellwise("area"), symbols.cellwise("section")
+        modulus = symbols.cellwise("shear_modulus")
+        axial, shears, curvatures, twists = (_in_space if symbols.dimension == 3 else _in_plane)(
+            symbols
+        )
+        # In tension the law sees the centre line's own stretch (Engesser), and in compression its
+        # part across the section (Haringx). Either alone turns unstable in shear at large strain.
+        pulled = (1 + ufl.tanh(10 * elastic(axial, symbols))) / 2
+        axial += pulled * rotations.dot(shears, shears) / (2 + 2 * axial)
+        squares = self.section.gyration(area, size)
+        per_shear = ufl.sqrt(modulus * symbols.cellwise("shear_factor"))
+        return ufl.as_vector(
+            [
+                elastic(axial, symbols),
+                *(ufl.sqrt(r2) * each for r2, each in zip(squares, curvatures, strict=False)),
+                *(per_shear * each / (1 + free_strain(symbols)) for each in shears),
+                *(ufl.sqrt(modulus * self.section.torsion(area, size)) * each for each in twists),
+            ]
+        )
+
+    def law(self, material: Law) -> Law:
+        return BeamLaw(material)
+
+    def _levers(self, area: Floats, dimension: int) -> Floats:
+        """For each cell, the bending and twisting parts of the strain over their curvatures."""
+        squares = [*self.section.gyration(area, self.section.size)][: dimension - 1]
+        twist = self._shear_modulus * self.section.torsion(area, self.section.size)
+        return np.sqrt(np.column_stack(squares + [twist] * (dimension == 3)))
+
+    def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:
+        area, arm = members.area[mesh.owners], mesh.scales[-1]
+        shares = np.ones((len(area), len(mesh.scales)))
+        shares[:, _TURNING[mesh.dimension]] = self._levers(area, mesh.dimension) / arm
+        # A cubic's nodes are a third of a cell apart, and each is several times as stiff again.
+        return area[:, None] * shares, (10 * area / mesh.sizes)[:, None] * shares**2
+
+    def fibres(self, strain: Floats) -> tuple[Floats, Floats]:
+        count, _, parts = strain.shape
+        bent = slice(1, 1 + parts // 3)
+        reach = self.section.reach(_STATIONS @ strain[..., bent])
+        ways = np.zeros((count, 2, 3, parts))
+        ways[..., 0], ways[:, 0, :, bent], ways[:, 1, :, bent] = 1, reach, -reach
+        slopes = np.zeros((count, 7, 3, parts))
+        slopes[:, 0, :, 0] = _WEIGHTS
+        slopes[:, 1:] = (ways[:, :, :, None] * _STATIONS[:, :, None]).reshape(count, 6, 3, parts)
+        return np.einsum("cfqk,cqk->cf", slopes, strain), slopes
+
+    def _moments(self, inside: Internals, dimension: int) -> Floats:
+        """As cells × stations × (bending moments, torque)."""
+        arms = inside.cells.area[:, None] * self._levers(inside.cells.area, dimension)
+        return arms[:, None] * (_STATIONS @ inside.stress[..., _TURNING[dimension]])
+
+    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+        swell, moments = 1 + inside.thermal, self._moments(inside, mesh.dimension)
+        means = {
+            "stretch": swell * (1 + inside.strain[..., 0] @ _WEIGHTS),
+            "force": inside.cells.area * (inside.stress[..., 0] @ _WEIGHTS) / swell,
+        }
+        peaks = {"moment": np.linalg.norm(moments[..., : mesh.dimension - 1], axis=2)}
+        if mesh.dimension == 3:
+            peaks["torque"] = np.abs(moments[..., 2])
+        return {name: mesh.by_member(each) / mesh.splits for name, each in means.items()} | {
+            name: mesh.by_member(each.max(axis=1), np.maximum) for name, each in peaks.items()
+        }
+
+    def reactions(self, turns: Floats, residual: Floats) -> Floats:
+        forces, conjugates = np.hsplit(residual, [-turns.shape[1]])
+        return np.hstack([forces, rotations.moments_in_space(turns, conjugates)])
+
+    def splits(self, mesh: Mesh, inside: Internals, law: Law) -> Floats:
+        """Enough for the way that a member bends, and for any way that it might buckle."""
+        area, axial = inside.cells.area, inside.strain[..., 0] @ _WEIGHTS
+        modulus = law.bind(inside.cells.parameters)(axial)[1] * inside.cells.stiffness
+        weakest = modulus * area * self._levers(area, mesh.dimension).min(axis=1) ** 2
+        force = area[:, None] * inside.stress[..., 0]
+        waves = np.sqrt(np.abs(force) * ((1 + axial) / weakest)[:, None])
+        lengths = (mesh.sizes * mesh.splits[mesh.owners])[:, None]
+        layers = np.minimum(lengths * waves / _LAYER, _MOST_FOR_LAYERS)
+        turning = np.linalg.norm(self._moments(inside, mesh.dimension), axis=2) / weakest[:, None]
+        # A moment in a layer bends the member only for the layer's own length.
+        bent = lengths / np.maximum(1, lengths * waves * (force > 0) / _LAYER)
+        needs = np.maximum(
+            np.where(force < 0, lengths * waves / _WAVE, layers), bent * turning / _TURN
+        )
+        return mesh.by_member(needs.max(axis=1), np.maximum)
+
+    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+        if model.graph.dimension == 2 and type(self.section) is Rectangle:
+            strains = np.pi**2 * self.section.size**2 / 12 / model.graph.lengths**2
+            yield from past_euler(model, trace, strains, "a pinned bar out of the plate's plane")
+        yield from crossings(model, trace)
+
+
+type _Strains = tuple[Expr, list[Expr], list[Expr], list[Expr]]  # axial, shear, bending, twist
+
+
+def _in_plane(symbols: Symbols) -> _Strains:
+    import ufl
+
+    (x, y), slope = along(symbols)
+    forward, across = x * slope[0] + y * slope[1], x * slope[1] - y * slope[0]
+    arm = symbols.cellwise("arm")
+    turn = symbols.unknowns[2] / arm
+    cos, sin = ufl.cos(turn), ufl.sin(turn)
+    axial = forward * cos + across * sin - 2 * ufl.sin(turn / 2) ** 2
+    return axial, [across * cos - (1 + forward) * sin], [slope[2] / arm], []
+
+
+def _in_space(symbols: Symbols) -> _Strains:
+    direction, slope = along(symbols)
+    arm, depth = symbols.cellwise("arm"), symbols.cellwise("depth", (3,))
+    turn, bend = ([each[k] / arm for k in (3, 4, 5)] for each in (symbols.unknowns, slope))
+    back = rotations.turned_back(turn, [direction[k] + slope[k] for k in range(3)])
+    strain, curvature = [slope[k] + back[k] for k in range(3)], rotations.spin(turn, bend, -1)
+    axes = depth, rotations.cross(depth, direction)
+    return (
+        rotations.dot(strain, direction),
+        [rotations.dot(strain, axis) for axis in axes],
+        [rotations.dot(curvature, axis) for axis in axes],
+        [rotations.dot(curvature, direction)],
+    )

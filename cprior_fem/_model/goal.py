@@ -1,0 +1,88 @@
+"""A target that has been checked against its lattice, and the figure that reports its error."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from .._base.arrays import Floats, Ints
+from .._geometry.graph import Graph, Selection
+from .loads.base import Loading
+from .readings import Measure
+
+
+@dataclass(frozen=True)
+class Figure:
+    """How an objective, which is a squared length, is shown: as a length to this `power`.
+
+    With the power 0 it is a length over the lattice's size.
+    """
+
+    name: str
+    label: str
+    power: int
+
+    def of(self, objective: float, size: float) -> float:
+        return objective if self.power == 2 else objective**0.5 / (1 if self.power else size)
+
+    def objective(self, figure: float, size: float) -> float:
+        return figure if self.power == 2 else (figure * (1 if self.power else size)) ** 2
+
+    def unit(self, length: str) -> str:
+        return ("of the largest force", length, f"{length}²")[self.power]
+
+
+SHAPE_ERROR = Figure("shape_error", "shape error", 1)
+CHAMFER = Figure("chamfer", "Chamfer distance", 2)
+NODE_ERROR = Figure("node_error", "node error", 1)
+FORCE_ERROR = Figure("force_error", "force error", 0)
+MIXED = Figure("objective", "objective", 2)
+FIGURES = (SHAPE_ERROR, CHAMFER, NODE_ERROR, FORCE_ERROR, MIXED)
+
+
+def common_figure(figures: set[Figure]) -> Figure:
+    """Targets of mixed kinds have only the mean of their objectives."""
+    return next(iter(figures)) if len(figures) == 1 else MIXED
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user gave for a target, and what it is for."""
+
+    value: Any
+    nodes: Selection | None
+    start: Any
+    graph: Graph
+    loading: Loading
+    steps: int
+
+    def rows(self) -> Ints:
+        return self.graph.rows("boundary" if self.nodes is None else self.nodes)
+
+
+class Goal(ABC):
+    """`wanted` maps load factors to what the joints `rows` should give there."""
+
+    key: ClassVar[str]  # under [target]
+    figure: ClassVar[Figure]
+    follows_path: ClassVar[bool] = False
+    takes_start: ClassVar[bool] = False
+
+    rows: Ints
+    wanted: Mapping[float, Floats]
+
+    @abstractmethod
+    def measures(self, stage: float) -> Mapping[float, Measure]:
+        """By load factor, when continuation has come this far."""
+
+    @abstractmethod
+    def columns(self) -> Mapping[str, Any]:
+        """The target as a table that a problem file can name."""
+
+    def picture(self) -> tuple[Floats, Ints] | None:
+        """The points of a target that has a shape, and the lines between them."""
+        return None
+
+    def first_objective(self) -> float | None:
+        """What is left at stage 0, where the start had to be found by registration."""
+        return None

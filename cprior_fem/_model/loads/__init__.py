@@ -1,0 +1,1 @@
+"""The kinds of load, as terms of the weak form."""

@@ -1,0 +1,94 @@
+"""What may vary from member to member. A form reads each by name, and UFL gives ∂R/∂θ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import InputError, listing, located
+from .._materials.library import Library
+from .scales import Hull, Logarithmic, Scale, Uniform
+
+if TYPE_CHECKING:
+    from .model import Model
+
+type Bounds = Sequence[float] | None
+
+
+class Parameter(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def unit(self) -> str:
+        """For a legend."""
+
+    def check(self, model: "Model", values: Floats) -> None: ...
+
+    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+        """The coordinates that a design moves it in."""
+
+
+def _checked(parameter: Parameter, model: "Model", bounds: Sequence[float]) -> list[float]:
+    with located("bounds"):
+        for bound in bounds:
+            parameter.check(model, np.full(len(model.members), bound))
+    return [*map(float, bounds)]
+
+
+@dataclass(frozen=True)
+class Positive:
+    """With no bounds, a design may go by the factor `span` either way from the problem's values."""
+
+    name: str
+    unit: str
+    span: float
+
+    def check(self, model: "Model", values: Floats) -> None:
+        if len(wrong := model.ids[values.ravel() <= 0]):
+            raise InputError(f"the {self.name} of member {listing(wrong)} must be positive.")
+
+    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+        values = model.members.values(self.name)
+        bounds = bounds or (values.min() / self.span, values.max() * self.span)
+        return Logarithmic(self.name, *_checked(self, model, bounds))
+
+
+class Expansion:
+    name, unit = "expansion", "1/K"
+
+    def check(self, model: "Model", values: Floats) -> None:
+        if len(vanished := model.ids[values * model.temperature_change <= -1]):
+            raise InputError(
+                f"expansion × temperature_change shrinks member {listing(vanished)} to nothing. "
+                "Keep the product above −1."
+            )
+
+    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+        if not model.temperature_change:
+            raise InputError("expansion does nothing without a `temperature_change`. Give one.")
+        if bounds is None:
+            raise InputError("an expansion has no natural range. Give `bounds = [low, high]`.")
+        return Uniform(self.name, *_checked(self, model, bounds))
+
+
+@dataclass(frozen=True)
+class Code:
+    library: Library
+    name, unit = "code", ""
+
+    def check(self, model: "Model", values: Floats) -> None:
+        """The law holds for any code. A user's own is checked where it comes in."""
+
+    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+        library = self.library
+        if len(library.names) < 2:
+            raise InputError("the prior has one material, so there is no choice. Fit two or more.")
+        if library.space.size > 1:
+            if bounds is not None:
+                raise InputError("a vector code is bounded by the materials. Leave out `bounds`.")
+            return Hull(library.space)
+        with located("bounds"):
+            return Uniform(self.name, *library.checked(bounds or library.code_range).ravel())

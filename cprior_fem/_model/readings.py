@@ -1,0 +1,58 @@
+"""What a measure can read off one equilibrium, with its derivatives."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import scipy.sparse
+
+from .._base.arrays import Floats, Ints
+from .states import State
+
+type Residuals = tuple[Floats, scipy.sparse.csr_array]  # r, and its slopes in some values
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Some values, and their slopes in the flat unknowns.
+
+    `by_variable` holds their slopes in the members' variables while the unknowns stay as they are.
+    """
+
+    values: Floats
+    by_unknowns: scipy.sparse.csr_array
+    by_variable: Mapping[str, scipy.sparse.csr_array] = field(default_factory=dict)
+
+
+class View(Protocol):
+    """One state, and the variables that derivatives are wanted in."""
+
+    state: State
+    variables: Sequence[str]
+
+    def displacements(self, joints: Ints) -> Reading: ...
+
+    def reaction(self, weights: Floats) -> Reading:
+        """The supports' forces, summed with a weight for each joint and freedom."""
+
+    def strains(self) -> Floats:
+        """As in `Internals`."""
+
+    def weighed_strains(self, cells: Ints, weights: Floats) -> Reading:
+        """For each of the cells, the sum of its strains times its weights."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A reading, and the residuals that other such values would have.
+
+    `excess` is how far a limit is passed.
+    """
+
+    reading: Reading
+    residuals: Callable[[Floats], Residuals]
+    excess: float = 0.0
+
+
+class Measure(Protocol):
+    def observe(self, view: View) -> Observation: ...

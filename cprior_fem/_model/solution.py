@@ -1,0 +1,138 @@
+"""All that a solve or a design has found, of a lattice or of a solid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._materials.code_space import code_columns
+from .findings import Finding
+from .goal import Figure
+from .loads.base import Actuator
+from .model import LoadCase, Model
+from .states import Frame, Trace
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    NOT_MET = "target not met"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Score:
+    figure: Figure
+    value: float
+
+
+@dataclass(frozen=True)
+class Work:
+    newton_iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Statistics:
+    errors: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The error under scatter. `shares` are each member's, of the variance that the areas cause."""
+
+    stiffness: float
+    area: float
+    shares: Floats
+    adjoint: Statistics
+    monte_carlo: Statistics | None
+    failed: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """What only a design has. `entries` names each member's material, if from a catalogue."""
+
+    variables: Sequence[str]
+    roughness: float
+    tolerance: float | None = None
+    entries: Any = None
+    before_catalogue: float | None = None
+    with_measured_curves: float | None = None
+
+
+@dataclass(frozen=True)
+class ForceFit:
+    """A force target's curve, from the origin on."""
+
+    travel: Sequence[float]
+    force: Sequence[float]
+    wanted: Sequence[float]
+
+
+@dataclass(frozen=True)
+class CaseSolution:
+    case: LoadCase
+    trace: Trace
+    findings: Sequence[Finding]
+    score: Score | None = None
+    force_fit: ForceFit | None = None
+
+    @property
+    def last(self) -> Frame:
+        return self.trace.frames[-1]
+
+    def effort(self, actuator: Actuator, frame: Frame) -> float:
+        """The force or moment that it takes, along its move."""
+        rows = np.searchsorted(self.case.loading.held, actuator.rows)
+        return float(frame.reaction[rows].sum(axis=0) @ actuator.direction)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`model` is made of the members that were solved."""
+
+    model: Model
+    status: Status
+    cases: Sequence[CaseSolution]
+    history: Sequence[Mapping[str, Any]]
+    work: Work
+    message: str | None = None
+    score: Score | None = None
+    design: Design | None = None
+    spread: Spread | None = None
+    findings: Sequence[Finding] = field(default_factory=list)
+    settings: Floats | None = None  # of the process, for each member
+
+    @property
+    def stable(self) -> bool:
+        return all(each.trace.sound for each in self.cases)
+
+    @property
+    def load_factor(self) -> float:
+        return min(each.last.load_factor for each in self.cases)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What each member is made of, under the headings of members.csv."""
+        further = {
+            "material": self.design and self.design.entries,
+            "scatter_share": self.spread and self.spread.shares,
+            "setting": self.settings,
+        }
+        return made_of(self.model) | {name: v for name, v in further.items() if v is not None}
+
+
+def made_of(model: Model) -> dict[str, Any]:
+    members, library = model.members, model.library
+    names = code_columns(members.parameters.shape[1]) if library else ["modulus"]
+    columns: dict[str, Any] = {"area": members.area}
+    columns |= dict(zip(names, members.parameters.T, strict=True))
+    if model.temperature_change or np.any(members.expansion):
+        columns["expansion"] = members.expansion
+    if library and library.is_measured(members.parameters).all():
+        columns["material"] = np.array(library.names)[library.space.nearest(members.parameters)]
+    return columns

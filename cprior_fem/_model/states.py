@@ -1,0 +1,143 @@
+"""Equilibria, and the path that leads through them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._base.errors import SolveError
+from .members import Members
+from .mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """An equilibrium. `rate` is du/dγ, and `exact` is false where Newton's method stopped early."""
+
+    mesh: Mesh
+    members: Members
+    load_factor: float
+    unknowns: Floats
+    rate: Floats
+    stable: bool
+    exact: bool = True
+
+    @property
+    def displacement(self) -> Floats:
+        """Of the joints."""
+        return self.unknowns[: self.mesh.joints, : self.mesh.dimension]
+
+
+class Event(Enum):
+    BUCKLED = "a bifurcation, from which the path follows the branch that bends away"
+    UNSTABLE = "a bifurcation, from which the path goes straight on and is unstable"
+    LIMIT = "a limit point, where the load has a maximum or a minimum"
+
+
+@dataclass(frozen=True)
+class Critical:
+    event: Event
+    state: State
+
+
+@dataclass(frozen=True)
+class Step:
+    load_factor: float
+    newton_iterations: int
+    largest_displacement: float
+
+
+@dataclass
+class Path:
+    """What was met on the way. `states` holds those that are worth a picture, in order.
+
+    `stops` has some of them by load factor: the wanted ones, and some of the problem's steps.
+    """
+
+    last: State
+    states: list[State] = field(default_factory=list)
+    stops: dict[float, State] = field(default_factory=dict)
+    steps: list[Step] = field(default_factory=list)
+    criticals: list[Critical] = field(default_factory=list)
+    failure: SolveError | None = None
+
+    def met(self, event: Event) -> bool:
+        return any(each.event is event for each in self.criticals)
+
+    @property
+    def sound(self) -> bool:
+        return self.failure is None and not self.met(Event.UNSTABLE) and self.last.stable
+
+    @property
+    def visited(self) -> list[State]:
+        return [*(state for state in self.states if state is not self.last), self.last]
+
+    def record(self, newton_iterations: int) -> None:
+        """That a step has ended at `last`."""
+        reach = float(np.sqrt((self.last.displacement**2).sum(axis=1).max()))
+        self.steps.append(Step(self.last.load_factor, newton_iterations, reach))
+
+
+@dataclass(frozen=True)
+class Internals:
+    """What the law sees and gives, as cells × quadrature points × the strain's own shape.
+
+    The stress is a force per length squared, and `cells` is what each cell is made of.
+    """
+
+    cells: Members
+    strain: Floats
+    stress: Floats
+    thermal: Floats  # each cell's free strain
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A state as users read it, in their order and units."""
+
+    load_factor: float
+    stable: bool
+    exact: bool
+    motion: Floats  # of every point of the mesh, so that members can be drawn bent
+    displacement: Floats
+    rotation: Floats  # with no columns where joints have none
+    reaction: Floats  # on each of the joints that are held, for each freedom
+    resultants: Mapping[str, Floats]  # for each member, under the headings of members.csv
+    extremes: tuple[Floats, Floats]  # the least and the most elastic stretch in each member
+    imbalance: float  # the residual over the largest force
+
+    @property
+    def stretch(self) -> Floats:
+        return self.resultants["stretch"]
+
+    @property
+    def force(self) -> Floats:
+        return self.resultants["force"]
+
+
+@dataclass(frozen=True)
+class CriticalPoint:
+    """`rows` are the members that give way there, the worst first."""
+
+    event: Event
+    load_factor: float
+    rows: Ints
+    motion: str  # in words
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A path as users read it."""
+
+    mesh: Mesh
+    frames: Sequence[Frame]
+    criticals: Sequence[CriticalPoint]
+    sound: bool
+
+    def on_the_way(self, history: Floats) -> str:
+        """Where a value for each frame peaks before the end, since the tables do not show that."""
+        if history[-1] == history.max():
+            return ""
+        return f" on the way, at load factor {self.frames[int(history.argmax())].load_factor:.3g}"

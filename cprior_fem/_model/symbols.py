@@ -1,0 +1,25 @@
+"""What an element or a load writes its form in."""
+
+from typing import Any, Protocol
+
+type Expr = Any  # a UFL expression, which has no type to name
+
+
+class Symbols(Protocol):
+    """A form is compiled once for all meshes, so its numbers must come in by name."""
+
+    dimension: int
+    domain: Any
+    unknowns: Expr
+    test: Expr
+    dx: Any  # over the cells, at the element's quadrature points
+    at_joints: Any  # over the joints that a load names, once each
+
+    def cellwise(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
+        """A value for each cell: a slot of `Members`, "load_factor", or one of the term's data."""
+
+    def nodal(self, name: str) -> Expr:
+        """One of the term's data, with a value for each unknown."""
+
+    def jointwise(self, name: str) -> Expr:
+        """One number, as `cellwise` gives it. A sum over joints can read nothing from cells."""

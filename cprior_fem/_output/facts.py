@@ -1,0 +1,87 @@
+"""A result in a few words and figures, for the terminal and the top of the report."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._model.solution import Solution, Status
+from .._model.states import Event
+from .summary import summary_of, warnings_of
+
+type Fact = tuple[str, str]
+
+_HEADLINES = {
+    Status.CONVERGED: "Sound",
+    Status.NOT_MET: "The target was not met",
+    Status.INTERRUPTED: "Stopped before the end",
+    Status.FAILED: "No equilibrium under the full load",
+}
+_CRITICAL = {Event.BUCKLED: "buckles at load factor", Event.LIMIT: "limit points at load factor"}
+
+
+def headline(solution: Solution) -> str:
+    count = len(warnings_of(solution))
+    if solution.status is Status.CONVERGED and count:
+        state = "Converged" if solution.stable else "Converged but unstable"
+        return f"{state}, with {count} warning{'s' * (count > 1)}"
+    return _HEADLINES[solution.status]
+
+
+def key_facts(solution: Solution) -> list[Fact]:
+    """The error comes first."""
+    model, work = solution.model, solution.work
+    facts = [*_errors(solution, summary_of(solution)), *_of_paths(solution)]
+    if solution.status is Status.FAILED:
+        facts.insert(0, ("load factor reached", f"{solution.load_factor:.6g}"))
+    ends = [each.last for each in solution.cases]
+    reach = max(np.linalg.norm(frame.displacement, axis=1).max() for frame in ends)
+    stretch = np.ravel(
+        [frame.extremes if model.element.bends else [frame.stretch] for frame in ends]
+    )
+    digits = int(np.clip(3 - np.floor(np.log10(np.abs(stretch - 1).max() or 1)), 4, 15))
+    done = [f"{len(solution.history)} evaluations"] * bool(solution.design)
+    done += [f"{work.newton_iterations} Newton iterations", f"{work.seconds:.2f} s"]
+    return [
+        *facts,
+        ("largest displacement", f"{reach:.4g} {model.units.length}"),
+        ("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}"),
+        ("lattice", f"{len(model.graph.nodes):,} nodes, {len(model.ids):,} members"),
+        ("work", ", ".join(done)),
+    ]
+
+
+def _errors(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
+    if (score := solution.score) is None:
+        return
+    name, unit = score.figure.name, score.figure.unit(solution.model.units.length)
+    wanted = f" (tolerance {summary['tolerance']:.4g})" if "tolerance" in summary else ""
+    yield score.figure.label, f"{score.value:.4g} {unit}{wanted}"
+    for key, words in (
+        (f"{name}_before_catalogue", "before choosing real materials"),
+        (f"{name}_with_measured_curves", "with the measured curves in place of the prior"),
+    ):
+        if key in summary:
+            yield words, f"{summary[key]:.4g} {unit}"
+    if scatter := summary.get("scatter"):
+        for method, words in (("adjoint", "by the adjoint"), ("monte_carlo", "by Monte Carlo")):
+            if (spread := scatter.get(method, {})).get("samples"):
+                failed = f"; {spread['failed']} samples failed" if spread.get("failed") else ""
+                text = "{mean:.3g} ± {deviation:.2g} {0}, 95% under {percentile_95:.3g}{1}"
+                yield f"under scatter, {words}", text.format(unit, failed, **spread)
+        yield "members that matter most", ", ".join(map(str, scatter["members"]))
+
+
+def _of_paths(solution: Solution) -> Iterator[Fact]:
+    length, force = solution.model.units.length, solution.model.units.force
+    for solved in solution.cases:
+        prefix, last = f"{solved.case.name}: " if solved.case.name else "", solved.last
+        for each in solved.case.loading.actuators:
+            units = (f"{force} {length}", "rad") if each.turns else (force, length)
+            effort, travel = solved.effort(each, last), last.load_factor * each.travel
+            name = f"{prefix}{'moment' if each.turns else 'force'} of support {each.support}"
+            yield name, f"{effort:.4g} {units[0]} at {travel:.4g} {units[1]}"
+        for event, words in _CRITICAL.items():
+            found = [f"{p.load_factor:.5g}" for p in solved.trace.criticals if p.event is event]
+            if found and solution.status is not Status.FAILED:
+                yield prefix + words, ", ".join(found[:8]) + ", …" * (len(found) > 8)

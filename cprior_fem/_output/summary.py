@@ -1,0 +1,127 @@
+"""summary.json. docs/results.md describes its keys."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .._model.solution import CaseSolution, Solution, Spread, Statistics
+from .._model.states import Event
+
+FORMAT = 1
+_MOST_IDS = 1000  # in one warning
+_MEMBERS_NAMED = 10
+_EVENTS = {Event.BUCKLED: "bifurcation", Event.UNSTABLE: "unstable", Event.LIMIT: "limit"}
+
+
+def warnings_of(solution: Solution) -> list[dict[str, Any]]:
+    found = [("", finding) for finding in solution.findings]
+    found += [(each.case.name, finding) for each in solution.cases for finding in each.findings]
+    warnings = []
+    for case, finding in found:
+        prefix = f"in case '{case}', " if case else ""
+        extras = {
+            "members": solution.model.ids[finding.rows[:_MOST_IDS]].tolist(),
+            "load_factor": finding.load_factor,
+            "case": case,
+        }
+        warning = {"kind": finding.kind, "message": prefix + finding.message}
+        warnings.append(warning | {key: value for key, value in extras.items() if value})
+    return warnings
+
+
+def summary_of(solution: Solution) -> dict[str, Any]:
+    summary = {
+        "format": FORMAT,
+        "version": __version__,
+        "status": solution.status.value,
+        "stable": solution.stable,
+        "warnings": warnings_of(solution),
+        "message": solution.message,
+        **_errors(solution),
+        **asdict(solution.work),
+        **_of_design(solution),
+        "scatter": solution.spread and _scatter(solution, solution.spread),
+        "load_factor": solution.load_factor,
+        "residual": max(each.last.imbalance for each in solution.cases),
+        "units": vars(solution.model.units).copy(),
+    }
+    cases = {each.case.name: _of_case(each) for each in solution.cases}
+    own = cases.get("", {"cases": cases})
+    return _given(summary | {key: value for key, value in own.items() if key not in summary})
+
+
+def _given(entries: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if value is not None}
+
+
+def _errors(solution: Solution) -> dict[str, Any]:
+    if (score := solution.score) is None:
+        return {}
+    name, design = score.figure.name, solution.design
+    return {
+        name: score.value,
+        f"{name}_before_catalogue": design and design.before_catalogue,
+        f"{name}_with_measured_curves": design and design.with_measured_curves,
+    }
+
+
+def _of_design(solution: Solution) -> dict[str, Any]:
+    if (design := solution.design) is None:
+        return {}
+    return {
+        "evaluations": len(solution.history),
+        "variables": list(design.variables),
+        "roughness": design.roughness,
+        "tolerance": design.tolerance,
+    }
+
+
+def _of_case(solved: CaseSolution) -> dict[str, Any]:
+    last, actuators = solved.last, []
+    for each in solved.case.loading.actuators:
+        names = ("rotation", "moment") if each.turns else ("travel", "force")
+        values = last.load_factor * each.travel, solved.effort(each, last)
+        actuators.append({"support": each.support, **dict(zip(names, values, strict=True))})
+    criticals = [
+        {"kind": _EVENTS[point.event], "load_factor": point.load_factor}
+        for point in solved.trace.criticals
+    ]
+    return _given(
+        {
+            "stable": solved.trace.sound,
+            "load_factor": last.load_factor,
+            **({solved.score.figure.name: solved.score.value} if solved.score else {}),
+            "force_curve": solved.force_fit and asdict(solved.force_fit),
+            "actuators": actuators or None,
+            "critical_points": criticals or None,
+            "residual": last.imbalance,
+        }
+    )
+
+
+def _scatter(solution: Solution, spread: Spread) -> dict[str, Any]:
+    assert solution.score
+    worst, solved = np.argsort(-spread.shares, kind="stable")[:_MEMBERS_NAMED], spread.monte_carlo
+    return _given(
+        {
+            "of": solution.score.figure.name,
+            "stiffness": spread.stiffness,
+            "area": spread.area,
+            "adjoint": _statistics(spread.adjoint),
+            "members": solution.model.ids[worst].tolist(),
+            "monte_carlo": solved and _statistics(solved) | {"failed": spread.failed},
+        }
+    )
+
+
+def _statistics(found: Statistics) -> dict[str, float]:
+    if not found.errors:
+        return {"samples": 0}
+    return {
+        "samples": len(found.errors),
+        "mean": float(np.mean(found.errors)),
+        "deviation": float(np.std(found.errors)),
+        "percentile_95": float(np.percentile(found.errors, 95)),
+    }

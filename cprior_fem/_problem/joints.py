@@ -1,0 +1,80 @@
+"""From a problem's joints and section to its element."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, finite
+from .._base.errors import InputError, check_choice, listing
+from .._geometry.graph import Graph
+from .._model.elements.bar import Bar
+from .._model.elements.beam import Beam
+from .._model.elements.line import Line
+from .._model.sections import Rectangle, Round, Section, Square, Tube
+
+JOINTS = "pinned", "welded"
+_SECTIONS = "square", "round", "tube", "rectangle"
+
+
+def _number(name: str, value: Any) -> float:
+    number = finite(name, value)
+    if number.shape:
+        raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
+    return float(number)
+
+
+def section_of(name: str, thickness: float | None, bore: float | None) -> Section:
+    check_choice("the section", name, _SECTIONS)
+    if thickness is not None and name in ("round", "tube"):
+        raise InputError(f"a `thickness` makes the section a rectangle, not {name}. Leave one out.")
+    if (bore is None) == (name == "tube"):
+        raise InputError('section = "tube" and its `bore` go together. Give both, or neither.')
+    if bore is not None:
+        if not 0 < (share := _number("bore", bore)) < 1:
+            raise InputError(
+                f"the bore is {share:g}. Give the inner diameter over the outer, such as 0.8."
+            )
+        return Tube(share)
+    if thickness is not None:
+        if not (depth := _number("thickness", thickness)) > 0:
+            raise InputError(f"the thickness is {depth:g}. Give a positive one.")
+        return Rectangle(depth)
+    if name == "rectangle":
+        raise InputError("a rectangle needs a `thickness`. Its width is then area / thickness.")
+    return Round() if name == "round" else Square()
+
+
+def _orientation(graph: Graph, section: Section, given: Any) -> Floats | None:
+    is_rectangle = type(section) is Rectangle
+    if given is not None and not (is_rectangle and graph.dimension == 3):
+        raise InputError("only a 3D lattice with a `thickness` has an `orientation`. Leave it out.")
+    if graph.dimension == 2:
+        return None
+    if given is None and len(flat := graph.flat_axes) == 1:
+        given = np.eye(3)[flat[0]]
+    if given is None:
+        if is_rectangle:
+            raise InputError(
+                "a rectangle in 3D needs an `orientation`: the direction of its thickness, such "
+                "as [0, 0, 1]."
+            )
+        return None
+    vectors = finite("the orientation", given)
+    if vectors.shape not in ((3,), (len(graph.ends), 3)):
+        raise InputError("the orientation is three numbers, or a row of three for each member.")
+    vectors = np.broadcast_to(vectors, (len(graph.ends), 3))
+    across = np.linalg.norm(np.cross(vectors, graph.spans(graph.nodes)), axis=1) / graph.lengths
+    if len(along := graph.member_ids[across <= 1e-3 * np.linalg.norm(vectors, axis=1)]):
+        raise InputError(
+            f"member {listing(along)} lies along its orientation, which then gives it no "
+            "thickness. Give it its own, in the columns orientation_x, _y and _z."
+        )
+    return vectors
+
+
+def element_of(graph: Graph, joints: str, section: Section, orientation: Any, poisson: Any) -> Line:
+    check_choice("joints", joints, JOINTS)
+    if not -1 < (ratio := _number("poisson", poisson)) <= 0.5:
+        raise InputError(f"Poisson's ratio is {ratio:g}. Give one over −1, and at most 0.5.")
+    depths = _orientation(graph, section, orientation)
+    return Beam(section, depths, poisson=ratio) if joints == "welded" else Bar(section, depths)

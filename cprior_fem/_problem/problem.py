@@ -1,0 +1,207 @@
+"""A problem as users write it, and the model that it comes to."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats, finite, per_member
+from .._base.errors import InputError, check_choice, located
+from .._base.files import PathLike
+from .._base.units import Units, factor
+from .._geometry.graph import Graph
+from .._geometry.lattice import Lattice, graph_of, lattice_of
+from .._materials.laws import Classical, Linear
+from .._materials.library import Library
+from .._model.elements.base import Element
+from .._model.members import Members
+from .._model.model import LoadCase, Model, Stepping
+from .._model.parameters import Code, Expansion, Positive
+from .joints import element_of, section_of
+from .loads import GivenLoad
+from .options import Scatter
+from .supports import Support, loading_of
+from .targets import Target, as_target, goal_of
+
+if TYPE_CHECKING:
+    from .._materials.prior import Prior
+
+MAX_STEPS = 100_000
+CONTROLS = "load", "arc-length"
+
+
+@dataclass(frozen=True)
+class Case:
+    """One of several ways in which the same lattice is held and loaded."""
+
+    name: str
+    supports: Sequence[Support]
+    loads: Sequence[GivenLoad] = ()
+    target: Target | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The Python form of a problem file. `dataclasses.replace` gives a changed copy.
+
+    `code` and `expansion` are one value or one per member. `design` holds the options of `design`.
+    """
+
+    lattice: Lattice
+    material: "Classical | Prior"
+    supports: Sequence[Support] = ()
+    loads: Sequence[GivenLoad] = ()
+    _: KW_ONLY
+    target: Target | None = None
+    cases: Sequence[Case] = ()
+    code: ArrayLike | str | None = None
+    stress_scale: float = 1.0
+    expansion: ArrayLike = 0.0
+    temperature_change: float = 0.0
+    steps: int = 10
+    snap: bool = False
+    units: Units = field(default_factory=Units)
+    design: Mapping[str, Any] = field(default_factory=dict)
+    section: str = "square"
+    scatter: Scatter | None = None
+    joints: str = "pinned"
+    thickness: float | None = None
+    orientation: ArrayLike | None = None
+    bore: float | None = None
+    poisson: float | None = None
+    control: str = "load"
+    _inputs: tuple[PathLike, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        if self.cases and (self.supports or self.loads or self.target):
+            raise InputError("with cases, each has its own supports, loads and target. Move them.")
+        names = [case.name for case in self.cases]
+        for name in names:
+            if (
+                not re.fullmatch(r"\w[\w -]{0,63}", name)
+                or [*map(str.lower, names)].count(name.lower()) > 1
+            ):
+                raise InputError(
+                    f"a case cannot be named '{name}'. The name becomes a folder, so give each "
+                    "its own, of letters, digits, spaces, - and _."
+                )
+        _ = self._model  # so that faults show now
+
+    @classmethod
+    def read(cls, path: PathLike, overrides: Mapping[str, Any] | None = None) -> "Problem":
+        """From a problem file. `overrides` is like {"design.optimizer": "adam"}."""
+        from .reader import read_problem
+
+        return read_problem(path, overrides or {})
+
+    @cached_property
+    def _model(self) -> Model:
+        stepping, graph = stepping_of(self.steps, self.snap, self.control), graph_of(self.lattice)
+        section = section_of(self.section, self.thickness, self.bore)
+        poisson = 0.3 if isinstance(self.material, Linear) else 0.5
+        poisson = poisson if self.poisson is None else self.poisson
+        element = element_of(graph, self.joints, section, self.orientation, poisson)
+        material, count = self._material(), len(graph.ends)
+        expansion = per_member("expansion", self.expansion, count)
+        area = Positive("area", f"{self.units.length}²", span=4.0)
+        model = Model(
+            graph,
+            element,
+            members=Members(material.pop("values"), expansion, graph.area, np.ones(count)),
+            parameters=[material.pop("parameter"), Expansion(), area],
+            cases=load_cases(cases_of(self), graph, element, self.steps),
+            units=self.units,
+            stepping=stepping,
+            law_name=type(self.material).__name__,
+            temperature_change=float(finite("temperature_change", self.temperature_change)),
+            forbids_buckling=bool(self.design.get("buckling")),
+            **material,
+        )
+        model.check(model.members)
+        return model
+
+    def _material(self) -> dict[str, Any]:
+        material, count = self.material, len(self.lattice.ends)
+        if isinstance(material, Classical):
+            if self.code is not None or self.stress_scale != 1:
+                raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
+            return {
+                "law": material._law,
+                "values": per_member("modulus", material.modulus, count)[:, None],
+                "parameter": Positive("modulus", self.units.stress, span=1e3),
+            }
+        from .._materials.family import library_of
+        from .._materials.prior import Prior, PriorLaw
+
+        if not isinstance(material, Prior):
+            raise InputError("a lattice's material is a `Prior`, `NeoHookean` or `Linear`.")
+        if not finite("stress_scale", self.stress_scale) > 0:
+            raise InputError(f"stress_scale is {self.stress_scale:g}. It must be positive.")
+        library = library_of(material)
+        return {
+            "law": PriorLaw(material, self.stress_scale * factor("MPa", self.units.stress)),
+            "values": codes_of(library, self.code, count),
+            "parameter": Code(library),
+            "library": library,
+            "prior": material,
+            "stress_scale": self.stress_scale,
+        }
+
+
+class Modelled(Protocol):
+    """A lattice's problem, or a solid's."""
+
+    @property
+    def _model(self) -> Model: ...
+
+
+def model_of(problem: Modelled) -> Model:
+    return problem._model
+
+
+def inputs_of(problem: Problem) -> tuple[PathLike, ...]:
+    """The files that it was read from, which must never be overwritten."""
+    return problem._inputs
+
+
+def cases_of(problem: Problem) -> Sequence[Case]:
+    return problem.cases or [Case("", problem.supports, problem.loads, problem.target)]
+
+
+def with_members(problem: Problem, members: Members) -> Problem:
+    lattice = lattice_of(replace(model_of(problem).graph, area=members.area))
+    parameters = members.parameters
+    changes: dict[str, Any] = {"code": parameters[:, 0] if parameters.shape[1] == 1 else parameters}
+    if isinstance(problem.material, Classical):
+        changes = {"material": type(problem.material)(parameters[:, 0])}
+    return replace(problem, lattice=lattice, expansion=members.expansion, **changes)
+
+
+def stepping_of(steps: int, snap: bool = False, control: str = "load") -> Stepping:
+    if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
+        raise InputError(f"steps is {steps}. Give a whole number from 1 to {MAX_STEPS:,}.")
+    check_choice("the control", control, CONTROLS)
+    if snap and control != "load":
+        raise InputError("`snap` jumps over the part of a path that arc length traces. Choose one.")
+    return Stepping(steps, snap, control)
+
+
+def codes_of(library: Library, code: ArrayLike | str | None, count: int) -> Floats:
+    codes = library.checked(library.space.centre if code is None else code)
+    columns = codes.reshape(-1, library.space.size).T
+    return np.column_stack([per_member("code", column.squeeze(), count) for column in columns])
+
+
+def load_cases(cases: Sequence[Case], graph: Graph, element: Element, steps: int) -> list[LoadCase]:
+    resolved = []
+    for case in cases:
+        with located(f"case '{case.name}'" if case.name else ""):
+            loading = loading_of(graph, element, case.supports, case.loads)
+        with located(f"target of case '{case.name}'" if case.name else "target"):
+            goal = None if case.target is None else goal_of(as_target(case.target), loading, steps)
+        resolved.append(LoadCase(case.name, loading, goal))
+    return resolved

@@ -1,1 +1,0 @@
-"""Whether an equilibrium can be trusted."""

@@ -100,3 +100,13 @@ def slender(nodes, supports, loads=(), **options):
 def critical_loads(result, kind):
     points = result.summary.get("critical_points", [])
     return [point["load_factor"] for point in points if point["kind"] == kind]
+
+
+def space_frame(material, turn=None, orientation=None, **options):
+    """Five welded members that branch in 3D, bent and twisted far. `turn` turns the whole."""
+    turn = np.eye(3) if turn is None else turn
+    nodes = np.array([[0, 0, 0], [10, 0, 0], [10, 8, 1], [16, -2, 5], [3, 9, -2], [15, 6, 4]])
+    lattice = cp.Lattice(nodes @ turn.T, [[1, 2], [2, 3], [2, 4], [5, 3], [4, 6]], area=1)
+    loads = [cp.Force([6], turn @ [1e-4, -2e-4, 3e-4]), cp.Moment([4], turn @ [1e-3, 0, 5e-4])]
+    options["orientation"] = orientation and turn @ orientation
+    return cp.Problem(lattice, material, [cp.Support([1, 5])], loads, joints="welded", **options)

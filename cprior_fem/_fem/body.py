@@ -227,9 +227,9 @@ class Body:
 
     def _assemble(self, matrix: Any, bcs: list[Any]) -> None:
         matrix.zeroEntries()
-        for number, form in enumerate(self._terms(UNKNOWNS)):
-            petsc.assemble_matrix(matrix, form, bcs=bcs, diag=float(not number))
-        matrix.assemble()
+        for form in self._terms(UNKNOWNS):
+            petsc.assemble_matrix(matrix, form, bcs=bcs)
+            matrix.assemble()
 
     def assemble_tangent(self, spring: float = 0.0) -> None:
         self._assemble(self.matrix, [self._held])

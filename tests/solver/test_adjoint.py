@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 import cprior_fem as cp
 from cprior_fem import adjoint, solids
-from helpers import SQUARE, arch, cantilever
+from helpers import SQUARE, arch, cantilever, space_frame
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +30,7 @@ def moved(problem):
     return replace(problem, supports=[*problem.supports, right])
 
 
-def check_taylor(problem, name, centre, spread, count, factors=(1.0,)):
+def check_taylor(problem, name, centre, spread, count, factors=(1.0,), replayed=1e-10):
     random = np.random.default_rng(0)
     first, second = (adjoint.Array(centre + spread * random.uniform(-1, 1, count)) for _ in "ab")
     # With mixed signs the second-order term can all but cancel, and then no rate shows.
@@ -42,7 +42,7 @@ def check_taylor(problem, name, centre, spread, count, factors=(1.0,)):
         assert pyadjoint.taylor_test(reduced, point, way) > 1.9
     with pyadjoint.stop_annotating():
         fresh = adjoint.apply(functional, *adjoint.trajectory(problem, factors, **{name: second}))
-    assert float(reduced(second)) == pytest.approx(float(fresh), rel=1e-10) != float(value)
+    assert float(reduced(second)) == pytest.approx(float(fresh), rel=replayed) != float(value)
     assert float(reduced.tlm(way)) == pytest.approx(reduced.derivative()._ad_dot(way), rel=1e-8)
 
 
@@ -96,3 +96,39 @@ def test_a_design_records_nothing_on_the_users_tape():
 def test_a_variable_that_the_law_lacks_is_refused():
     with pytest.raises(cp.InputError, match="variable cannot be 'code'"):
         adjoint.solve(arch(0.005), code=adjoint.Array([0, 0]))
+
+
+WELDED_VARIABLES = [("code", 0, 0.3), ("expansion", 2e-3, 1e-3), ("area", 1, 0.2)]
+OTHER_MESH = 1e-3  # a replay keeps the splits that the first solve needed
+HEATING = {"expansion": 1e-3, "temperature_change": 20, "steps": 2}
+
+
+def portal(material, load, dimension, **options):
+    """A perfect portal frame that is pushed down its legs, so that it sways once it buckles."""
+    nodes = np.array([[0, 0, 0], [0, 20, 0], [15, 20, 0], [15, 0, 0]])[:, :dimension]
+    lattice = cp.Lattice(nodes, [[1, 2], [2, 3], [3, 4]], area=1)
+    loads = [cp.Force([2, 3], [0, -load, 0][:dimension])]
+    return cp.Problem(lattice, material, [cp.Support([1, 4])], loads, joints="welded", **options)
+
+
+@pytest.mark.parametrize(("name", "centre", "spread"), WELDED_VARIABLES)
+def test_taylor_rates_of_a_welded_lattice_in_the_plane(prior, name, centre, spread):
+    lattice = cp.Lattice.fill(30 * np.array(SQUARE), 8, area=1, pattern="honeycomb")
+    left, right = (cp.Box([x, -15], [x, 15]) for x in (-15, 15))
+    held = [cp.Support(left), cp.Support(right, move={"x": 6, "rz": 0.2})]
+    loads = [cp.Weight([0, -1e-5]), cp.Moment("all", 1e-4)]
+    problem = cp.Problem(lattice, prior, held, loads, joints="welded", thickness=1, **HEATING)
+    check_taylor(problem, name, centre, spread, len(lattice.ends), (0.5, 1.0), OTHER_MESH)
+
+
+@pytest.mark.parametrize(("name", "centre", "spread"), WELDED_VARIABLES)
+def test_taylor_rates_with_the_unsymmetric_tangent_of_a_moment_in_space(prior, name, centre, spread):
+    check_taylor(space_frame(prior, stress_scale=3, **HEATING), name, centre, spread, 5, replayed=OTHER_MESH)
+
+
+@pytest.mark.parametrize(("dimension", "load"), [(2, 1.72e-3), (3, 6.5e-4)])
+@pytest.mark.parametrize("name", ["modulus", "area"])
+def test_taylor_rates_after_buckling(name, dimension, load):
+    problem = portal(cp.NeoHookean(1), load, dimension, steps=2)
+    assert [warning["kind"] for warning in cp.solve(problem).warnings] == ["buckling"]
+    check_taylor(problem, name, 1, 0.01, 3, replayed=OTHER_MESH)

@@ -35,15 +35,19 @@ def cellular(shape: Outline | Surface, size: float, cell: Cell, rim: bool) -> tu
     feet = nearest(nodes)
     on_edge = np.linalg.norm(feet - nodes, axis=1) < _SNAP * size
     nodes[on_edge] = feet[on_edge]
-    within = inside(nodes) & ~on_edge
-    middles = nodes[pairs].mean(axis=1)
-    skirts = np.linalg.norm(nearest(middles) - middles, axis=1) < 0.5 * _SNAP * size
-    whole = (within | on_edge)[pairs].all(axis=1) & (inside(middles) | skirts)
-    cut = pairs[~whole & within[pairs].any(axis=1)]
-    cut = np.vstack([cut[within[cut[:, 0]]], cut[within[cut[:, 1]], ::-1]])
-    ends = _exits(nodes[cut[:, 0]], nodes[cut[:, 1]], inside)
+    kept = inside(nodes) | on_edge
+
+    def covered(points: Floats, margin: float = 1e-7) -> Bools:
+        return inside(points) | (np.linalg.norm(nearest(points) - points, axis=1) < margin * size)
+
+    whole = kept[pairs].all(axis=1) & covered(nodes[pairs].mean(axis=1), _SNAP / 2)
+    cut = np.vstack([pairs[~whole], pairs[~whole, ::-1]])
+    cut = cut[kept[cut[:, 0]]]
+    ends = _exits(nodes[cut[:, 0]], nodes[cut[:, 1]], covered)
+    long = np.linalg.norm(ends - nodes[cut[:, 0]], axis=1) > 0.99 * _SNAP * size
+    cut, ends = cut[long], ends[long]
     cut[:, 1] = len(nodes) + np.arange(len(cut))
-    nodes, pairs = np.vstack([nodes, nearest(ends)]), np.vstack([pairs[whole], cut])
+    nodes, pairs = np.vstack([nodes, nearest(ends) if len(ends) else ends]), np.vstack([pairs[whole], cut])
     on_edge = np.append(on_edge, np.ones(len(cut), bool))
     first, labels = merged(nodes, 0.1 * size)
     pairs = first[labels][pairs]
@@ -91,7 +95,7 @@ def _inside_surface(surface: Surface) -> Test:
 
 
 def _exits(starts: Floats, ends: Floats, inside: Test) -> Floats:
-    for _ in range(25):
+    for _ in range(25 if len(starts) else 0):
         middles = (starts + ends) / 2
         within = inside(middles)[:, None]
         starts, ends = np.where(within, middles, starts), np.where(within, ends, middles)

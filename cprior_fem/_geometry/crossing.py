@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from .._base.arrays import Bools, Floats, Ints
@@ -86,3 +87,19 @@ def _meet(segments: Floats, reach: Floats) -> Bools:
     within = (np.abs(along_a - 0.5) < 0.5 - 1e-9) & (np.abs(along_b - 0.5) < 0.5 - 1e-9)
     miss = gap + along_b[:, None] * b - along_a[:, None] * a
     return within & (np.linalg.norm(miss, axis=1) < reach)
+
+
+def touching_members(
+    points: Floats, edges: Ints, owners: Ints, ends: Ints, widths: Floats, motion: Floats
+) -> Ints:
+    """In 2D, the members whose sides meet after this motion, though they share no joint."""
+
+    def overlapping(places: Floats) -> set[tuple[int, int]]:
+        lines = shapely.linestrings(places[edges])
+        pairs = shapely.STRtree(lines).query(lines, "dwithin", widths[owners])
+        first, second = owners[pairs]
+        apart = (ends[first][:, :, None] != ends[second][:, None]).all(axis=(1, 2))
+        gaps = shapely.distance(*lines[pairs[:, apart]]) - (widths[first] + widths[second])[apart] / 2
+        return {*map(tuple, np.sort(owners[pairs[:, apart]][:, gaps < 0].T).tolist())}
+
+    return np.unique(np.array([*overlapping(points + motion) - overlapping(points)], int))

@@ -104,7 +104,7 @@ class CaseReader:
         elif kind == "force":
             table = self._sources.table(file, ["travel", "force"])
             value = np.column_stack(
-                [table.numbers("travel", self._length), table.numbers("force", self._force)]
+                [table.numbers("travel", self._length), table.numbers("force", self._force, np.nan)]
             )
         else:
             refuse(section, "`displacements`, which names its own", "nodes")

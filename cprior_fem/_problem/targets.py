@@ -30,7 +30,8 @@ class Target:
     - `outline`: an `Outline`, or a `Surface` in 3D.
     - `trajectory`: a cloud for each of some load steps, counted from 1.
     - `displacements`: a row for each of the nodes, with NaN where a direction is free.
-    - `force`: rows of travel and force, for nodes that a support moves.
+    - `force`: rows of travel and force, for nodes that a support moves. Next to a force of NaN,
+      the curve is free.
 
     `start` is where continuation sets out from: a cloud with a point for each of the target's,
     or "affine". By default it is chosen for you.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.units import force_per_stress_area
-from ..._geometry.crossing import crossing_segments
+from ..._geometry.crossing import crossing_segments, touching_members
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
 from ..findings import Finding, worst_first
@@ -98,3 +98,12 @@ def crossings(model: "Model", trace: Trace) -> Iterator[Finding]:
             "collide. Lower the load, or narrow the bounds of the design.",
             rows,
         )
+    elif mesh.dimension == 2 and (widths := model.element.widths(model.members.area)) is not None:
+        rows = touching_members(mesh.points, mesh.edges, owners, model.cells, widths, path[-1])
+        if len(rows):
+            yield Finding(
+                "contact",
+                f"the sides of {model.named(rows)} meet under load. Contact is not modelled, so a "
+                "real part is stiffer from there on. Lower the load, or narrow those members.",
+                rows,
+            )

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import SolveError
 from .._model.states import Critical, Event, Path, State
 from . import diagnosis
-from .branching import FINE, branch_off, buckling_mode
+from .branching import FINE, SharpTurns, branch_off, buckling_mode
 from .equilibrium import Equilibrium
 from .newton import Plane
 
@@ -23,6 +23,7 @@ class ArcLength:
         self._equilibrium, self.path = equilibrium, Path(start)
         self._sense, self._size, self._steps = 1.0, 1 / equilibrium.model.stepping.steps, 0
         self._peak = start.load_factor
+        self._turning = SharpTurns(self.path, equilibrium.model.branches and not hasty)
         self._reach = float(np.linalg.norm(start.unknowns))
 
     @property
@@ -94,6 +95,7 @@ class ArcLength:
         if turns:
             extreme = max(last, new, key=lambda state: self._sense * state.load_factor)
             self.path.criticals.append(Critical(Event.LIMIT, extreme))
+        self._turning.note(new)
         self.path.last, self._sense = new, float(np.sign(after))
         return True
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._base.arrays import Floats
-from .._model.states import State
+from .._model.states import Critical, Event, Path, State
 from .equilibrium import Equilibrium
 from .newton import Plane
 
 FINE = 5e-5  # how closely a critical load is bracketed, as a share of it
+_SURGE, _SHARP = 5, 0.03  # a rate that grows by this factor within this share of the load
 _MOST_TURN = 0.3  # radians; a branch that still has the same load there is neutral
 
 
@@ -42,3 +43,26 @@ def branch_off(equilibrium: Equilibrium, brink: State, mode: Floats) -> State | 
         if brink.mesh.distortion(motion).max() > 1.5 * _MOST_TURN:
             break
     return None
+
+
+class SharpTurns:
+    """A lattice that is all but perfect buckles with no critical point, but its rate peaks."""
+
+    def __init__(self, path: Path, watches: bool) -> None:
+        self._path, self._watches = path, watches
+        self._speeds: list[tuple[float, float]] = []  # load factors, and the size of du/dγ there
+
+    def note(self, new: State) -> None:
+        """Before the path goes on to this state."""
+        last = self._path.last
+        if not self._watches or not new.stable or new.load_factor <= last.load_factor:
+            self._speeds.clear()
+            return
+        self._speeds.append((new.load_factor, float(np.linalg.norm(new.rate))))
+        (factors, speeds), since = np.transpose(self._speeds), (1 - _SHARP) * last.load_factor
+        peaks = len(speeds) > 2 and speeds[-3] <= speeds[-2] > speeds[-1]
+        if peaks and all(each.state.load_factor < since for each in self._path.criticals):
+            before = speeds[max(np.searchsorted(factors, since) - 1, 0)]
+            is_narrow = factors[-1] - factors[-3] < 2 * _SHARP * last.load_factor
+            if is_narrow and speeds[-2] > _SURGE * before:
+                self._path.criticals.append(Critical(Event.BUCKLED, last))

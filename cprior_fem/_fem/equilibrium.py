@@ -79,7 +79,9 @@ class Equilibrium:
     def _state(self, members: Members, unknowns: Floats, exact: bool) -> State:
         rate = self._whole(self._factor.solve(-self.body.load_slope())) + self.moves
         stable = self._factor.is_stable()
-        state = State(self.mesh, members, self.body.load_factor, unknowns, rate, stable, exact)
+        state = State(
+            self.mesh, members, float(self.body.load_factor), unknowns, rate, stable, exact
+        )
         self._evaluated, self._factorised = state, state if exact else None
         return state
 

@@ -6,7 +6,7 @@ from .._base.arrays import Floats
 from .._base.errors import SolveError
 from .._model.states import Critical, Event, Path, State
 from . import diagnosis
-from .branching import FINE, branch_off, buckling_mode, cosine
+from .branching import FINE, SharpTurns, branch_off, buckling_mode, cosine
 from .equilibrium import Equilibrium
 from .relaxation import first_state, relax
 
@@ -14,7 +14,6 @@ _COARSE = 2e-2  # how closely a hasty path brackets a critical load, as a share 
 _LOOSE = 1e-2  # of a step's motion: the last correction of a state that nobody reads
 _ROUND_OFF = 1e-12  # a strain that is too small to have a direction in a solid
 _NUDGE = 0.01  # radians, to leave a state that is balanced but unstable
-_SURGE, _SHARP = 5, 0.03  # a rate that grows by this factor within this share of the load
 _SMALL_JUMP = 0.2  # radians; twice what a column turns by at 0.1% over its buckling load
 
 
@@ -26,8 +25,8 @@ class LoadSteps:
         self._is_moved = equilibrium.moves.any()
         self._earlier: State | None = None
         self._size, self._turns = start.load_factor or 1.0, 0
-        self._speeds: list[tuple[float, float]] = []  # load factors, and the size of du/dγ there
         self.path = Path(start)
+        self._turning = SharpTurns(self.path, self._branches and not hasty)
 
     def advance(self, stop: float, exact: bool) -> bool:
         path, grow = self.path, True
@@ -38,7 +37,7 @@ class LoadSteps:
             smallest = size <= max(self._resolution * last.load_factor, 1e-13)
             new = self._try(stop if whole else last.load_factor + size, exact or not whole)
             if new is not None and self._follows(last, new, smallest):
-                self._note_sharp_turn(last, new)
+                self._turning.note(new)
                 self._earlier, path.last = last, new
                 self._size, grow = max(self._size, 2 * size) if grow else size, True
                 if not new.stable and not path.met(Event.UNSTABLE):
@@ -52,19 +51,6 @@ class LoadSteps:
             elif not self._leave(stop):
                 return False
         return True
-
-    def _note_sharp_turn(self, last: State, new: State) -> None:
-        """A lattice that is all but perfect buckles with no critical point. Its rate peaks."""
-        if not self._branches or self._hasty:
-            return
-        self._speeds.append((new.load_factor, float(np.linalg.norm(new.rate))))
-        factors, speeds = np.transpose(self._speeds)
-        since = (1 - _SHARP) * last.load_factor
-        is_new = all(each.state.load_factor < since for each in self.path.criticals)
-        if is_new and len(speeds) > 2 and speeds[-3] <= speeds[-2] > speeds[-1]:
-            before = speeds[max(np.searchsorted(factors, since) - 1, 0)]
-            if speeds[-2] > _SURGE * before and factors[-1] - factors[-3] < 2 * _SHARP * factors[-2]:
-                self.path.criticals.append(Critical(Event.BUCKLED, last))
 
     def _try(self, load_factor: float, exact: bool) -> State | None:
         last = self.path.last

@@ -47,7 +47,10 @@ def cellular(shape: Outline | Surface, size: float, cell: Cell, rim: bool) -> tu
     long = np.linalg.norm(ends - nodes[cut[:, 0]], axis=1) > 0.99 * _SNAP * size
     cut, ends = cut[long], ends[long]
     cut[:, 1] = len(nodes) + np.arange(len(cut))
-    nodes, pairs = np.vstack([nodes, nearest(ends) if len(ends) else ends]), np.vstack([pairs[whole], cut])
+    nodes, pairs = (
+        np.vstack([nodes, nearest(ends) if len(ends) else ends]),
+        np.vstack([pairs[whole], cut]),
+    )
     on_edge = np.append(on_edge, np.ones(len(cut), bool))
     first, labels = merged(nodes, 0.1 * size)
     pairs = first[labels][pairs]

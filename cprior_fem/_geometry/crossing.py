@@ -99,7 +99,9 @@ def touching_members(
         pairs = shapely.STRtree(lines).query(lines, "dwithin", widths[owners])
         first, second = owners[pairs]
         apart = (ends[first][:, :, None] != ends[second][:, None]).all(axis=(1, 2))
-        gaps = shapely.distance(*lines[pairs[:, apart]]) - (widths[first] + widths[second])[apart] / 2
+        gaps = (
+            shapely.distance(*lines[pairs[:, apart]]) - (widths[first] + widths[second])[apart] / 2
+        )
         return {*map(tuple, np.sort(owners[pairs[:, apart]][:, gaps < 0].T).tolist())}
 
     return np.unique(np.array([*overlapping(points + motion) - overlapping(points)], int))

@@ -40,6 +40,17 @@ def linear_answer(problem):
     return cp.solve(replace(problem, loads=[small])).displacement / SMALL
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"section": "tube", "bore": 0.5}, {"thickness": 1.5, "orientation": [0, 0, 1]}]
+)
+def test_calculix_agrees_on_a_welded_beam_in_space(options, tmp_path):
+    """It is not twisted, since CalculiX's beams are bricks, whose sections cannot warp."""
+    lattice = cp.Lattice(np.outer(range(4), [9, 0, 0]), [[1, 2], [2, 3], [3, 4]], area=1)
+    conditions = [cp.Support([1])], [cp.Force([4], [0, 1, 1]), cp.Moment([3], [0, 18, 9])]
+    result = cp.solve(cp.Problem(lattice, cp.Linear(1e10), *conditions, joints="welded", **options))
+    assert gap(calculix(result, tmp_path)[0], result.displacement) < 0.01
+
+
 @pytest.mark.parametrize("name", ["sheet", "upright", "tower", "oddly_named"])
 def test_calculix_agrees_at_a_small_load(name, request, tmp_path):
     result = request.getfixturevalue(name)

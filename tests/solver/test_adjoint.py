@@ -122,8 +122,12 @@ def test_taylor_rates_of_a_welded_lattice_in_the_plane(prior, name, centre, spre
 
 
 @pytest.mark.parametrize(("name", "centre", "spread"), WELDED_VARIABLES)
-def test_taylor_rates_with_the_unsymmetric_tangent_of_a_moment_in_space(prior, name, centre, spread):
-    check_taylor(space_frame(prior, stress_scale=3, **HEATING), name, centre, spread, 5, replayed=OTHER_MESH)
+def test_taylor_rates_with_the_unsymmetric_tangent_of_a_moment_in_space(
+    prior, name, centre, spread
+):
+    check_taylor(
+        space_frame(prior, stress_scale=3, **HEATING), name, centre, spread, 5, replayed=OTHER_MESH
+    )
 
 
 @pytest.mark.parametrize(("dimension", "load"), [(2, 1.72e-3), (3, 6.5e-4)])

@@ -24,7 +24,9 @@ def rod(length, loads, supports=None, material=None, **options):
     """Along x in 3D with an area of 1, and clamped at its start."""
     lattice = cp.Lattice([[0, 0, 0], [length, 0, 0]], [[1, 2]], area=1)
     supports = supports or [cp.Support([1])]
-    return cp.Problem(lattice, material or cp.Linear(1), supports, loads, joints="welded", **options)
+    return cp.Problem(
+        lattice, material or cp.Linear(1), supports, loads, joints="welded", **options
+    )
 
 
 @pytest.mark.parametrize("section", SECTIONS)
@@ -165,8 +167,12 @@ def test_arc_length_traces_the_snap_of_a_pinned_arch():
     exact = 2 * height * (1 / np.hypot(1, height) - 1 / np.hypot(1, 0.3))
     assert [0.02 * state.load_factor for state in result.path] == pytest.approx(exact, abs=1e-9)
     peak = 2 * (1 - 1.09 ** (-1 / 3)) ** 1.5
-    assert 0.02 * np.array(critical_loads(result, "limit")) == pytest.approx([peak, -peak], rel=1e-4)
-    assert {state.stable for state in result.path if abs(state.displacement[1, 1] + 0.3) < 0.1} == {False}
+    assert 0.02 * np.array(critical_loads(result, "limit")) == pytest.approx(
+        [peak, -peak], rel=1e-4
+    )
+    assert {state.stable for state in result.path if abs(state.displacement[1, 1] + 0.3) < 0.1} == {
+        False
+    }
 
 
 @pytest.mark.parametrize(
@@ -191,3 +197,11 @@ def test_bad_options_are_refused(change, words):
 def test_a_welded_lattice_that_can_turn_says_so():
     with pytest.raises(cp.SolveError, match="can turn.*or a rotation"):
         cp.solve(slender([[0, 0], [1, 0]], [cp.Support([1], ["x", "y"])], [cp.Force([2], [0, 1])]))
+
+
+@pytest.mark.parametrize("control", ["load", "arc-length"])
+def test_a_column_that_is_all_but_perfect_says_that_it_buckles(control):
+    loads = [cp.Force([2], [3e-6, -3])]
+    result = cp.solve(slender([[0, 0], [0, 1]], [cp.Support([1])], loads, control=control))
+    assert critical_loads(result, "bifurcation") == pytest.approx([np.pi**2 / 12], rel=2e-3)
+    assert result.displacement[1, 0] > 0.5

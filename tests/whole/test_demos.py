@@ -29,6 +29,14 @@ def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):
     assert (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
 
 
+def test_the_cushion_keeps_its_plateau_between_the_designed_steps(cprior):
+    assert cprior("demo", "cushion").status == 0 and summary("cushion")["stable"]
+    assert cprior("solve", "cushion/problem.toml", "--set=solve.steps=36", "--out=fine").status == 0
+    path = columns("fine/path.csv")
+    plateau = path["force_2"][path["travel_2"] > 0.0999 * 45]
+    assert path["travel_2"][-1] == 0.3 * 45 and plateau == pytest.approx([30] * 25, rel=0.05)
+
+
 def test_the_demos_heart_is_the_papers_curve():
     x, y = runpy.run_path(ROOT / "demos/heart.py")["heart"](np.linspace(0, 6, 50)).T
     assert (x**2 + y**2 - 1) ** 3 == pytest.approx(x**2 * y**3, abs=1e-12)

@@ -28,7 +28,7 @@ def cases(ranks, kind, folder):
     return json.loads((folder / "answers.json").read_text())
 
 
-@pytest.mark.parametrize(("kind", "counts"), [("tiny", (2, 3)), ("small", (2,))])
+@pytest.mark.parametrize(("kind", "counts"), [("tiny", (2, 3)), ("small", (2,)), ("welded", (2,))])
 def test_the_python_api_agrees_with_one_rank(kind, counts, tmp_path, prior, solid_prior):
     solid_prior.save(tmp_path / "solid.prior")
     alone = cases(1, kind, tmp_path)

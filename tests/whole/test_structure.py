@@ -1,0 +1,44 @@
+"""The package's files keep to themselves."""
+
+import ast
+import graphlib
+from importlib.util import resolve_name
+
+from helpers import ROOT
+
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text())
+    for path in (ROOT / "cprior_fem").rglob("*.py")
+}
+
+
+def test_few_places_reach_into_another_objects_private_names():
+    reaches = [
+        f"{name}:{node.lineno}"
+        for name, tree in FILES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and not node.attr.endswith("__")
+        and ast.unparse(node.value) not in ("self", "cls")
+    ]
+    assert len(reaches) < 60, len(reaches)
+
+
+def imports(node):
+    """All that run, but for those in the thin methods that read and save."""
+    if isinstance(node, ast.ImportFrom) and node.level:
+        yield node
+    thin = isinstance(node, ast.FunctionDef) and node.name in ("read", "save")
+    typing = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in () if thin or typing else ast.iter_child_nodes(node):
+        yield from imports(child)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {name: set() for name in FILES}
+    for name, tree in FILES.items():
+        for node in imports(tree):
+            module = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
+            graph[name] |= {module, *(f"{module}.{each.name}" for each in node.names)} & {*FILES}
+    assert len([*graphlib.TopologicalSorter(graph).static_order()]) == len(FILES)

@@ -54,7 +54,7 @@ class ForceCurve(Goal):
 
     def columns(self) -> Mapping[str, Any]:
         travel, force = self._given.T
-        return {"travel": travel, "force": np.where(np.isnan(force), None, force)}  # type: ignore[call-overload]
+        return {"travel": travel, "force": np.where(np.isnan(force), None, force)}
 
 
 def _checked(value: Any) -> Floats:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._materials.fitting import fit_prior
     from ._materials.laws import Linear, NeoHookean
     from ._materials.prior import Prior
+    from ._model.part import Part
     from ._output.result import Result
     from ._problem.loads import Force, Moment, Traction, Weight
     from ._problem.options import Scatter
@@ -44,6 +45,7 @@ _HOMES = {
     "_materials.laws": "Linear NeoHookean",
     "_materials.prior": "Prior",
     "_export.exporting": "export",
+    "_model.part": "Part",
     "_output.result": "Result",
     "_problem.loads": "Force Moment Traction Weight",
     "_problem.supports": "Support",
@@ -53,8 +55,8 @@ _HOMES = {
 }
 __all__ = [
     "Box", "Case", "CpriorError", "Curve", "Force", "InputError", "Lattice", "Linear", "Moment",
-    "NeoHookean", "Outline", "Prior", "Problem", "Result", "Scatter", "SolveError", "Support",
-    "Surface", "Target", "Traction", "Units", "Weight", "design", "export", "fit_prior",
+    "NeoHookean", "Outline", "Part", "Prior", "Problem", "Result", "Scatter", "SolveError",
+    "Support", "Surface", "Target", "Traction", "Units", "Weight", "design", "export", "fit_prior",
     "read_curves", "solve",
 ]  # fmt: skip
 

@@ -48,6 +48,15 @@ def parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--load-factor", type=float, default=1.0, help="the share of the load in an .inp"
     )
+    export.add_argument(
+        "--form",
+        choices=("part", "mould", "cut"),
+        default="part",
+        help="of a flat part: its mould as .stl or .3mf, or its cut outline as .dxf or .svg",
+    )
+    export.add_argument(
+        "--slicer", choices=("prusa", "orca", "bambu"), default="prusa", help="that a .3mf is for"
+    )
     demo = command("demo", "runs", "run a bundled example, from curves to report")
     demo.add_argument("name", choices=DEMOS)
     demo.add_argument("--out", type=Path, metavar="DIR", help="default: ./NAME")

@@ -18,7 +18,7 @@ from .printing import say, table
 from .runs import run_and_save
 
 _MOST_RUNS = 100_000
-_FIGURES = [figure.name for figure in FIGURES]
+_FIGURES = [figure.name + kind for figure in FIGURES for kind in ("_as_built", "")]
 _FACTS = (
     *_FIGURES,
     "stable",

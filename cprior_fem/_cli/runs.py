@@ -67,7 +67,9 @@ def _tell(result: "Result", out: Path) -> int:
     from .._output.result import solution_of
 
     solution = solution_of(result)
-    say(f"{headline(solution)}\n{table((), key_facts(solution))}\nreport: {out / 'report.html'}")
+    notes = [f"note: {note}" for note in result.summary.get("notes", ())]
+    facts = table((), key_facts(solution))
+    say("\n".join([headline(solution), facts, *notes, f"report: {out / 'report.html'}"]))
     return _status(result.summary)
 
 
@@ -178,6 +180,8 @@ def export(arguments: Namespace) -> None:
         bed=sides and [convert(side, "mm") for side in sides],
         joints=arguments.joints,
         load_factor=arguments.load_factor,
+        form=arguments.form,
+        slicer=arguments.slicer,
     )
     say("\n".join(map(str, files)))
 

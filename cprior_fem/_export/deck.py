@@ -11,7 +11,7 @@ from .._base.progress import log
 from .._base.units import force_per_stress_area
 from .._geometry.ids import Ids
 from .._model.loads.base import Loading
-from .build import Build
+from .._part.build import Build
 
 _BEAMS_IN_A_MEMBER = 4
 

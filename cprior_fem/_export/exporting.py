@@ -1,6 +1,7 @@
 """From a result to the files that an extension names."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -13,19 +14,25 @@ from .._base.parallel import on_root
 from .._base.progress import log
 from .._output.result import Result
 from .._output.summary import FORMAT
+from .._part.build import Build
+from .._part.limits import misfits
 from .._problem.joints import JOINTS
 from .._problem.problem import Problem, model_of
-from .build import Build
 
 _WRITERS = {
-    ".stl": "printing.stl",
-    ".3mf": "printing.three_mf",
-    ".svg": "drawings.svg",
-    ".dxf": "drawings.dxf",
-    ".xlsx": "workbook.xlsx",
-    ".inp": "deck.inp",
-    ".pvd": "series.pvd",
+    "part": {
+        ".stl": "printing.stl",
+        ".3mf": "printing.three_mf",
+        ".svg": "drawings.svg",
+        ".dxf": "drawings.dxf",
+        ".xlsx": "workbook.xlsx",
+        ".inp": "deck.inp",
+        ".pvd": "series.pvd",
+    },
+    "mould": {".stl": "printing.mould_stl", ".3mf": "printing.mould_three_mf"},
+    "cut": {".dxf": "drawings.cut_dxf", ".svg": "drawings.cut_svg"},
 }
+_UNROUNDED = ".inp", ".pvd"
 
 
 def export(
@@ -37,15 +44,23 @@ def export(
     bed: Sequence[float] | None = None,
     joints: str | None = None,
     load_factor: float = 1.0,
+    form: str = "part",
+    slicer: str = "prusa",
 ) -> list[Path]:
     """Write a result, or the folder that holds one, as .stl, .3mf, .svg, .dxf, .xlsx, .inp or .pvd.
 
     `thickness` is that of a 2D lattice. `min_width` and `bed` are a printer's, and what does not
     fit them is warned of. All three are in mm. `joints` and `load_factor` are for an .inp,
-    whose joints are the result's own by default. Gives the files written.
+    whose joints are the result's own by default. The `form` of a flat part may also be its "mould"
+    or its "cut" outline. A .3mf is laid out for a `slicer`: "prusa", "orca" or "bambu".
+    Gives the files written.
     """
     to, suffix = Path(to), Path(to).suffix.lower()
-    check_choice(f"{to}: the extension", suffix, _WRITERS)
+    check_choice("the form", form, _WRITERS)
+    check_choice(
+        f"{to}: the extension" + f" of a {form}" * (form != "part"), suffix, _WRITERS[form]
+    )
+    check_choice("the slicer", slicer, ("prusa", "orca", "bambu"))
     check_choice("joints", joints or "pinned", JOINTS)
     given = [size for size in (thickness, min_width, load_factor, *(bed or ())) if size is not None]
     if finite("each size", given).min() <= 0 or (bed is not None and len(bed) not in (2, 3)):
@@ -54,20 +69,40 @@ def export(
         raise InputError("only an .inp has `joints` and a `load_factor`. Leave them out.")
 
     def write() -> list[Path]:
-        build = Build(model_of(_problem_of(result)), thickness)
-        welded = joints == "welded" if joints else build.element.bends
+        build = _build_of(result, thickness, form)
         if to.is_dir():
             raise InputError(f"{to}: is a folder. Name a file.")
-        module, name = _WRITERS[suffix].split(".")
-        writer = getattr(import_module(f".{module}", __package__), name)
-        files = writer(build, to, *((welded, load_factor) if suffix == ".inp" else ()))
+        if suffix not in _UNROUNDED and build.materials.rounded:
+            log.warning(f"warning: {build.materials.rounding}")
+        welded = joints == "welded" if joints else build.element.bends
+        options = {".inp": (welded, load_factor), ".3mf": (slicer,)}.get(suffix, ())
+        module, name = _WRITERS[form][suffix].split(".")
+        files = getattr(import_module(f".{module}", __package__), name)(build, to, *options)
         for path, content in files.items():
             write_atomically(path, content)
-        for misfit in build.misfits(min_width, None if bed is None else tuple(bed)):
-            log.warning(f"warning: {misfit}")
+        for misfit in misfits(build, min_width, None, bed):
+            log.warning(f"warning: {misfit.message}")
+        if not build.model.as_built and (suffix in (".stl", ".3mf") or form != "part"):
+            log.warning(
+                "note: this result is that of the members' centre lines, and the part will be "
+                "stiffer. Set solve.as_built = true to see by how much, and to design for it."
+            )
         return list(files)
 
     return on_root(write)
+
+
+def _build_of(result: Result | PathLike, thickness: float | None, form: str) -> Build:
+    model = model_of(_problem_of(result))
+    build = Build(model, thickness)
+    if model.as_built and not math.isclose(build.thickness, solved := Build(model).thickness):
+        raise InputError(
+            f"the part was solved as built with a thickness of {solved:g} mm. Leave out the "
+            "thickness, or set lattice.thickness and solve again."
+        )
+    if form != "part" and not build.is_plate:
+        raise InputError(f"only a flat part of one thickness has a {form}. Export the part itself.")
+    return build
 
 
 def _kinds(warnings: Sequence[Mapping[str, Any]]) -> list[str]:

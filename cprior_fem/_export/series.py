@@ -13,7 +13,7 @@ from .._fem.tracing import frame_of
 from .._model.solution import made_of
 from .._model.states import State
 from .._output.saving import vtu
-from .build import Build
+from .._part.build import Build
 
 
 def pvd(build: Build, to: Path) -> dict[Path, bytes]:

@@ -1,78 +1,59 @@
 """One closed solid for each material. Where members overlap, the stiffer material has the room."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse
-from manifold3d import CrossSection, JoinType, Manifold, OpType
+import shapely
+from manifold3d import CrossSection, FillRule, JoinType, Manifold, OpType
 from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
-from .._model.sections import Rectangle
-from .build import Build
+from .._part.build import Build
+from .._part.plate import faces_of
+from .._part.struts import frames, struts_of
 
 type Solid = tuple[Floats, Ints]  # points, and triangles that face outward
 
-_SIDES = 12
+_RIM, _FLOOR = 4.0, 2.0  # of a mould, in mm
 
 
-def _hub_materials(build: Build) -> Ints:
-    """The stiffest that meets at each joint."""
-    materials = np.zeros(len(build.nodes), int)
-    np.maximum.at(materials, build.lattice.ends, build.materials.of[:, None])
-    return materials
+def section_of(region: shapely.Geometry) -> CrossSection:
+    polygons = shapely.get_parts(region)
+    rings = [np.array(ring.coords)[:-1] for ring in shapely.get_rings(polygons)]
+    return CrossSection(rings, FillRule.EvenOdd) if rings else CrossSection()
 
 
 def regions(build: Build) -> list[CrossSection]:
-    """Each material's share of a 2D lattice."""
-    starts, ends = np.moveaxis(build.nodes[build.lattice.ends], 1, 0)
-    across = (ends - starts)[:, ::-1] * [-1, 1] * (build.widths / build.lengths / 2)[:, None]
-    bars = np.stack([starts - across, ends - across, ends + across, starts + across], axis=1)
-    angles = (np.arange(_SIDES) + 0.31) * 2 * np.pi / _SIDES
-    hub_materials = _hub_materials(build)
-    ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    hubs = build.nodes[:, None] + build.hub_radii[:, None, None] * ring
-    hair, taken, shares = 2e-3 * build.widths.min(), CrossSection(), []
+    """Each material's share of a plate."""
+    faces, hair, shares = faces_of(build), 2e-3 * build.widths.min(), []
+    whole = section_of(faces.region())
     # Single precision would open cracks between materials, so they overlap by as much.
-    bite = 1.5 * float(np.spacing(np.abs(hubs).max(), dtype=np.float32))
-    for material in reversed(range(len(build.materials.names))):
-        own = CrossSection(
-            [*bars[build.materials.of == material], *hubs[hub_materials == material]]
-        )
-        # Shrinking and regrowing removes slivers, and corners that touch, which no STL can hold.
-        share = (own - taken.offset(-bite, JoinType.Miter)).offset(-hair, JoinType.Miter)
-        shares.append(share.offset(hair, JoinType.Square).simplify(bite / 4))
-        taken += own
-    return shares[::-1]
+    bite = 1.5 * float(np.spacing(np.abs(whole.bounds()).max(), dtype=np.float32))
+    for material in range(len(build.materials.names)):
+        # Shrinking and regrowing parts corners that touch, which no STL can hold.
+        share = section_of(faces.region(material)).offset(-hair, JoinType.Miter)
+        shares.append(share.offset(hair + bite / 2, JoinType.Square).simplify(bite / 4))
+    return shares
 
 
 def _struts(build: Build, seed: int) -> list[Manifold]:
-    """Each is rolled at random about its axis, so that no two faces or edges coincide.
-
-    One whose roll matters is rolled by a hair.
-    """
-    random, materials, section = np.random.default_rng(seed), build.materials, build.element.section
-    nodes = np.pad(build.nodes, ((0, 0), (0, 3 - build.nodes.shape[1])))
-    starts, ends = np.moveaxis(nodes[build.lattice.ends], 1, 0)
-    if build.is_round:
-        radius = np.sqrt(np.pi / 2 / _SIDES / np.sin(2 * np.pi / _SIDES))  # for the circle's area
-        prism = Manifold.cylinder(1, radius, radius, _SIDES)
-        prism -= prism.scale([section.size, section.size, 1]) if section.size else Manifold()
-    else:
-        prism = Manifold.cube().translate([-0.5, -0.5, 0])
-    across = random.standard_normal(starts.shape)
-    if build.is_flat:
-        across = [0, 0, 1] + 1e-3 * across
-    elif type(section) is Rectangle:
-        across = build.element.depths(ends - starts, np.arange(len(starts))) + 1e-3 * across
-    ball, hub_materials = Manifold.sphere(1, 12), _hub_materials(build)
-    pieces: list[list[Manifold]] = [[] for _ in materials.names]
-    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        frame = _frame(end - start, across[row])[:, :2] * [build.widths[row], build.depths[row]]
-        strut = prism.transform(np.column_stack([frame, end - start, start]))
-        pieces[materials.of[row]].append(strut)
-    for node, reach, material in zip(nodes, build.hub_radii, hub_materials, strict=True):
-        frame = reach * _frame(*random.standard_normal((2, 3)))
-        pieces[material].append(ball.transform(np.column_stack([frame, node])))
+    struts, random = struts_of(build, seed), np.random.default_rng(seed)
+    pieces: list[list[Manifold]] = [[] for _ in build.materials.names]
+    for ring, span, material in zip(struts.rings, struts.spans, build.materials.of, strict=True):
+        strut, middle = Manifold.hull_points(np.vstack([ring, ring + span])), ring.mean(axis=0)
+        if struts.bore:
+            inner = middle + struts.bore * (ring - middle)
+            strut -= Manifold.hull_points(np.vstack([inner - span, inner + 2 * span]))
+        pieces[material].append(strut)
+    ball = Manifold.sphere(1, 12)
+    ball = ball.scale([(4 / 3 * np.pi / ball.volume()) ** (1 / 3)] * 3)  # the true ball's volume
+    turns = (
+        frames(*random.standard_normal((2, len(build.nodes), 3))) * build.hub_radii[:, None, None]
+    )
+    for node, turn, material in zip(build.in_space, turns, build.hub_materials, strict=True):
+        pieces[material].append(ball.transform(np.column_stack([turn, node])))
     taken, shares = Manifold(), []
     for own in (Manifold.batch_boolean(each, OpType.Add) for each in reversed(pieces)):
         shares.append((own - taken).as_original().simplify(2e-4 * build.widths.min()))
@@ -80,23 +61,32 @@ def _struts(build: Build, seed: int) -> list[Manifold]:
     return shares[::-1]
 
 
-def _frame(axis: Floats, across: Floats) -> Floats:
-    """Right-handed unit columns, the last along the axis."""
-    first = np.cross(axis, across)
-    frame = np.column_stack([first, np.cross(axis, first), axis])
-    return frame / np.linalg.norm(frame, axis=0)
-
-
 def solids(build: Build) -> list[Solid]:
-    """Watertight also in an STL, which has single precision and knows corners only by place."""
-    for attempt in range(3):
-        if build.is_plate:
-            shapes = [
-                r.simplify(attempt * 1e-3 * build.widths.min()).extrude(build.thickness)
-                for r in regions(build)
-            ]
-        else:
-            shapes = _struts(build, attempt)
+    if not build.is_plate:
+        return _watertight(lambda attempt: _struts(build, attempt), build)
+    shares, step = regions(build), 1e-3 * build.widths.min()
+    return _watertight(
+        lambda k: [r.simplify(k * step).extrude(build.thickness) for r in shares], build
+    )
+
+
+def mould(build: Build) -> Solid:
+    """An open tray. The whole part is its cavity, and a rim is left around that."""
+    hair, region = 2e-3 * build.widths.min(), faces_of(build).region()
+    cavity = section_of(region).offset(-hair, JoinType.Miter).offset(hair, JoinType.Square)
+    block = section_of(shapely.envelope(region).buffer(_RIM, join_style="mitre"))
+    tray = block.extrude(_FLOOR + build.thickness)
+
+    def shapes(attempt: int) -> list[Manifold]:
+        hollow = cavity.simplify(attempt * hair / 2).extrude(2 * build.thickness)
+        return [tray - hollow.translate([0, 0, _FLOOR])]
+
+    return _watertight(shapes, build)[0]
+
+
+def _watertight(attempts: Callable[[int], list[Manifold]], build: Build) -> list[Solid]:
+    """Also in an STL, which has single precision and knows corners only by place."""
+    for shapes in map(attempts, range(3)):
         meshes = [shape.to_mesh64() for shape in shapes]
         made = [
             _welded(np.array(m.vert_properties)[:, :3], np.array(m.tri_verts, int)) for m in meshes

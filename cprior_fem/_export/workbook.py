@@ -11,7 +11,7 @@ from openpyxl.cell import WriteOnlyCell
 
 from .._base.errors import InputError
 from .._materials.code_space import code_columns
-from .build import Build
+from .._part.build import Build
 from .printing import printable
 
 _MOST_ROWS = 1_048_575

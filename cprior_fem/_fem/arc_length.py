@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import SolveError
 from .._model.states import Critical, Event, Path, State
 from . import diagnosis
-from .branching import FINE, SharpTurns, branch_off, buckling_mode
+from .branching import SharpTurns, branch_off, buckling_mode
 from .equilibrium import Equilibrium
 from .newton import Plane
 
@@ -87,7 +87,8 @@ class ArcLength:
         )
         turns, gives_way = after * self._sense < 0, last.stable and not new.stable
         doubt = self._size / min(self._speed(last), self._speed(new))  # of the load in between
-        close = doubt <= FINE * max(self._peak, abs(new.load_factor))
+        resolution = self._equilibrium.model.element.resolution
+        close = doubt <= resolution * max(self._peak, abs(new.load_factor))
         if gives_way and not turns:
             return close and self._bifurcate(last, new)
         if min(before, abs(after)) < _STRAIGHTNESS or (turns and not close):

@@ -152,7 +152,7 @@ class Body:
         if members is self.members:
             return
         whole, rows = self.partition.whole, self.partition.cells
-        cells = members.at(whole.owners[rows])
+        cells = self.model.element.with_spans(self.model.law, members).at(whole.owners[rows])
         unit = force_per_stress_area(self.model.units)
         #: What each cell is made of. Its stiffness factor also takes a stress to the force's unit.
         self.cells = cells.changed("stiffness", unit * cells.stiffness)
@@ -165,6 +165,9 @@ class Body:
         for (key, _), function in self._functions.items():
             if key in SLOTS:
                 function.x.array[:] = getattr(self.cells, str(key)).ravel()
+
+    def forget(self) -> None:
+        self._respond = None
 
     def place(self, owned: Floats, load_factor: float) -> None:
         """Take up these unknowns, with the supports where they belong, and find the strain."""

@@ -7,7 +7,6 @@ from .._model.states import Critical, Event, Path, State
 from .equilibrium import Equilibrium
 from .newton import Plane
 
-FINE = 5e-5  # how closely a critical load is bracketed, as a share of it
 _SURGE, _SHARP = 5, 0.03  # a rate that grows by this factor within this share of the load
 _MOST_TURN = 0.3  # radians; a branch that still has the same load there is neutral
 
@@ -38,7 +37,10 @@ def branch_off(equilibrium: Equilibrium, brink: State, mode: Floats) -> State | 
             motion, failures = motion / 3, failures + 1
             continue
         last, motion = state, 1.5 * (state.unknowns - brink.unknowns)
-        if abs(state.load_factor / brink.load_factor - 1) > 4 * FINE:
+        if (
+            abs(state.load_factor / brink.load_factor - 1)
+            > 4 * equilibrium.model.element.resolution
+        ):
             return state
         if brink.mesh.distortion(motion).max() > 1.5 * _MOST_TURN:
             break

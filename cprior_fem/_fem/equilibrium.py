@@ -12,6 +12,7 @@ from .._model.members import Members
 from .._model.model import Model
 from .._model.states import Internals, State
 from .body import Body
+from .descent import Descent
 from .factor import Cholesky, Unsymmetric
 from .newton import Attempt, Newton, Plane
 from .partition import Partition
@@ -30,6 +31,7 @@ class Equilibrium:
         kind = Cholesky if all(load.is_symmetric() for load in self.loading.loads) else Unsymmetric
         self._factor = kind(self.body.matrix, self.mesh.dimension)
         self._newton = Newton(self.body, self._factor)
+        self._descent: Descent | None = None
         self.fixed = self.mesh.padded(self.loading.fixed)
         self.moves: Floats = self.mesh.padded(self.loading.moves) * self.mesh.scales
         self._evaluated: State | None = None  # the state that the body stands at
@@ -59,6 +61,13 @@ class Equilibrium:
             return None
         return self._state(members, zero, exact=True)
 
+    def is_definite(self, members: Members) -> bool:
+        """Whether the tangent at rest is."""
+        self.move_to(members, np.zeros(self.mesh.shape), 0.0)
+        self._factorised = None
+        self.body.assemble_tangent()
+        return self._factor.update_if_definite()
+
     def settle(
         self,
         members: Members,
@@ -76,6 +85,18 @@ class Equilibrium:
             return None
         return self._state(members, self._whole(self.body.unknowns), not (slack or spring))
 
+    def descend(
+        self, members: Members, guess: Floats, load_factor: float, most: int = 100
+    ) -> State | None:
+        """The stable equilibrium downhill of the guess, if `most` iterations get there."""
+        self._evaluated = self._factorised = None
+        self.body.set_members(members)
+        self._descent = descent = self._descent or Descent(self.body, self._factor)
+        descent.prepare(most)
+        found = descent.solve(Attempt(self._owned(guess), load_factor))
+        self._earlier_iterations += descent.iterations
+        return self._state(members, self._whole(self.body.unknowns), True) if found else None
+
     def _state(self, members: Members, unknowns: Floats, exact: bool) -> State:
         rate = self._whole(self._factor.solve(-self.body.load_slope())) + self.moves
         stable = self._factor.is_stable()
@@ -88,6 +109,8 @@ class Equilibrium:
     def move_to(self, members: Members, unknowns: Floats, load_factor: float) -> None:
         self._evaluated = None
         self.body.set_members(members)
+        if self.model.element.remembers:
+            self.body.forget()
         self.body.move_to(self._owned(unknowns), load_factor)
 
     def factorise(self, spring: float = 0.0) -> bool:

@@ -63,6 +63,9 @@ class Factor(ABC):
     @abstractmethod
     def is_stable(self) -> bool: ...
 
+    def update_if_definite(self) -> bool:
+        return self.update()
+
     def _factorise(self, method: str) -> bool:
         solver, (package, settings) = self._solvers.pop(method, None), _METHODS[method]
         options = PETSc.Options(f"cprior_mat_{package}_")
@@ -124,14 +127,15 @@ class Cholesky(Factor):
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.negative = 0  # pivots
 
-    def update(self) -> bool:
+    def update_if_definite(self) -> bool:
         self.negative = 0
-        if self.hopeful:
-            if self._matrix.comm.size == 1:
-                if self._factorise("serial flat" if self._dimension == 2 else "serial"):
-                    return True
-            elif self._inertia("parallel") == (0, 0):
-                return True
+        if self._matrix.comm.size == 1:
+            return self._factorise("serial flat" if self._dimension == 2 else "serial")
+        return self._inertia("parallel") == (0, 0)
+
+    def update(self) -> bool:
+        if self.hopeful and self.update_if_definite():
+            return True
         self.negative, zero = self._inertia("indefinite")
         self.hopeful = not self.negative and not zero
         return not zero

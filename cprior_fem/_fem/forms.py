@@ -92,7 +92,8 @@ class Template:
             self.stress[index] * self._virtual_strain[index]
             for index in np.ndindex(self.strain.ufl_shape)
         )
-        return self.cellwise("stiffness") * self.cellwise("area") * power * self.dx
+        volume = self.element.span(self) * self.cellwise("area")
+        return self.cellwise("stiffness") * volume * power * self.dx
 
     def form(self, load: Load | None, by: Name | None) -> "Kernel | None":
         """One term, or its derivative. None where that is zero."""

@@ -3,7 +3,7 @@
 du = −K⁻¹ G dθ    and    dJ/dθ = −Gᵀ K⁻ᵀ ∂J/∂u.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,30 +16,52 @@ from .equilibrium import Equilibrium
 
 
 class Linearisation:
-    """It is the `View` that measures read. A variable's values come flat, member after member."""
+    """It is the `Inside` that measures read. A variable's values come flat, member after member."""
 
     def __init__(self, equilibrium: Equilibrium, state: State, variables: Sequence[str]) -> None:
         self._equilibrium, self.state, self.variables = equilibrium, state, variables
         self._partition, self._mesh = equilibrium.partition, state.mesh
 
+    @property
+    def nodes(self) -> Floats:
+        return self._mesh.points
+
+    @cached_property
+    def _span_slopes(self) -> list[scipy.sparse.csr_array]:
+        model = self._equilibrium.model
+        return model.element.span_slopes(model.law, self.state.members, self.variables)
+
+    def _total(
+        self, partial: Callable[[str], scipy.sparse.csr_array]
+    ) -> list[scipy.sparse.csr_array]:
+        """A slope in each variable, with what that does to the spans of its neighbours."""
+        slopes = [partial(variable) for variable in self.variables]
+        if not slopes or not self._span_slopes:
+            return slopes
+        by_span = partial("span")
+        return [own + by_span @ span for own, span in zip(slopes, self._span_slopes, strict=True)]
+
     @cached_property
     def _slopes(self) -> list[scipy.sparse.csr_array]:
+        """G, with this rank's rows."""
         self._equilibrium.evaluate(self.state)
-        return [self._equilibrium.body.slope(variable) for variable in self.variables]
+        owners = self._mesh.owners[self._partition.all_cells, None]
+
+        def slope(variable: str) -> scipy.sparse.csr_array:
+            by_cells, width = self._equilibrium.body.slope(variable), self._width(variable)
+            columns = (owners * width + range(width)).ravel()[by_cells.indices]
+            shape = by_cells.shape[0], len(self.state.members) * width
+            return scipy.sparse.csr_array((by_cells.data, columns, by_cells.indptr), shape)
+
+        return self._total(slope)
 
     def _width(self, variable: str) -> int:
         return self.state.members.values(variable).size // len(self.state.members)
 
     def _through_slopes(self, forces: Floats) -> list[Floats]:
         """Gᵀ times the columns of `forces`, as members × θ × columns for each variable."""
-        partition, gradients = self._partition, []
-        for variable, slope in zip(self.variables, self._slopes, strict=True):
-            found = partition.summed(slope.T @ forces[partition.owned])
-            found = found.reshape(-1, self._width(variable), forces.shape[1])
-            if partition.comm.size > 1:
-                found = found[np.argsort(partition.all_cells)]
-            gradients.append(self._mesh.by_member(found))
-        return gradients
+        own, shape = forces[self._partition.owned], (len(self.state.members), -1, forces.shape[1])
+        return [self._partition.summed(slope.T @ own).reshape(shape) for slope in self._slopes]
 
     def pull(self, readings: Sequence[Reading], seeds: Sequence[Floats]) -> list[Floats]:
         """The adjoint: for columns of seeds on the readings, each variable's gradients."""
@@ -56,9 +78,8 @@ class Linearisation:
     def motion(self, changes: Sequence[Floats]) -> Floats:
         """The tangent-linear model: the unknowns' change for a change of each variable."""
         partition, forces = self._partition, np.zeros(self.state.unknowns.size)
-        rows = self._mesh.owners[partition.all_cells]
         for slope, change in zip(self._slopes, changes, strict=True):
-            forces[partition.owned] -= slope @ change[rows].ravel()
+            forces[partition.owned] -= slope @ change.ravel()
         self._equilibrium.restore(self.state)
         return self._equilibrium.solve(forces).reshape(self._mesh.shape)
 
@@ -113,10 +134,11 @@ class Linearisation:
             return _rows(partition.summed(entries), columns, rows * width)
 
         owners, count = mesh.owners[cells, None], len(self.state.members)
+        by_variable = self._total(lambda name: slopes(name, owners, self._width(name), count))
         return Reading(
             values,
             slopes(None, mesh.cells[cells], mesh.shape[1], mesh.shape[0]),
-            {name: slopes(name, owners, self._width(name), count) for name in self.variables},
+            dict(zip(self.variables, by_variable, strict=True)),
         )
 
 

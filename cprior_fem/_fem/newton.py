@@ -54,7 +54,7 @@ class Newton:
         snes.setFunction(lambda _, x, b: me.residual(x, b), residual)
         snes.setJacobian(lambda *_: me.jacobian(), body.matrix)
         snes.setConvergenceTest(lambda _, iteration, norms: me.verdict(iteration, norms[1]))
-        snes.setLineSearchPreCheck(lambda _, step: me.keep_to_plane(step))
+        snes.setLineSearchPreCheck(lambda _, step: me.adjust(step))
         snes.setTolerances(rtol=_TOLERANCE, max_it=_MOST_ITERATIONS)
         self._ksp = snes.getKSP()
         self._ksp.setType("preonly")
@@ -91,16 +91,21 @@ class Newton:
 
     def jacobian(self) -> None:
         """SNES asks for it where it last asked for the residual, so the law is not called again."""
-        attempt, residuals = self._attempt, self._attempt.residuals
         self.iterations += 1
-        large = self._unknowns.size > _SMALL
-        if large and len(residuals) > 1 and residuals[-1] < _GOOD_CONTRACTION * residuals[-2]:
-            return
-        attempt.moved, attempt.is_singular = 0.0, not self.factorise(attempt.spring)
+        if not self._factor_still_serves():
+            self._use_factor(self.factorise(self._attempt.spring))
+
+    def _factor_still_serves(self) -> bool:
+        residuals, large = self._attempt.residuals, self._unknowns.size > _SMALL
+        return large and len(residuals) > 1 and residuals[-1] < _GOOD_CONTRACTION * residuals[-2]
+
+    def _use_factor(self, succeeded: bool) -> None:
+        attempt = self._attempt
+        attempt.moved, attempt.is_singular = 0.0, not succeeded
         if not self._has_own_pc:  # after a failure SNES takes one idle step, and `verdict` ends it
             self._ksp.setPC(self._idle if attempt.is_singular else self.factor.solver)
 
-    def keep_to_plane(self, step: Any) -> bool:
+    def adjust(self, step: Any) -> bool:
         """SNES subtracts the step. This adds the part that a change of the load factor brings."""
         attempt, plane = self._attempt, self._attempt.plane
         if plane is None or attempt.is_singular:

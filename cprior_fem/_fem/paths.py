@@ -10,6 +10,7 @@ from .._base.progress import Report, silent
 from .._model.members import Members
 from .._model.states import Path, State
 from .arc_length import ArcLength
+from .downhill import Downhill
 from .equilibrium import Equilibrium
 from .relaxation import first_state
 from .stepping import LoadSteps
@@ -29,6 +30,7 @@ class Follower(Protocol):
 FOLLOWERS: dict[str, Callable[[Equilibrium, State, bool], Follower]] = {
     "load": LoadSteps,
     "arc-length": ArcLength,
+    "downhill": Downhill,
 }
 
 

@@ -6,7 +6,7 @@ from .._base.arrays import Floats
 from .._base.errors import SolveError
 from .._model.states import Critical, Event, Path, State
 from . import diagnosis
-from .branching import FINE, SharpTurns, branch_off, buckling_mode, cosine
+from .branching import SharpTurns, branch_off, buckling_mode, cosine
 from .equilibrium import Equilibrium
 from .relaxation import first_state, relax
 
@@ -21,7 +21,8 @@ class LoadSteps:
     def __init__(self, equilibrium: Equilibrium, start: State, hasty: bool) -> None:
         self._equilibrium, self._mesh, self._hasty = equilibrium, start.mesh, hasty
         self._branches = equilibrium.model.branches
-        self._resolution = _COARSE if hasty and not self._branches else FINE
+        fine = equilibrium.model.element.resolution
+        self._resolution = _COARSE if hasty and not self._branches else fine
         self._is_moved = equilibrium.moves.any()
         self._earlier: State | None = None
         self._size, self._turns = start.load_factor or 1.0, 0
@@ -54,7 +55,7 @@ class LoadSteps:
 
     def _try(self, load_factor: float, exact: bool) -> State | None:
         last = self.path.last
-        motion = _predicted_motion(self._earlier, last, load_factor)
+        motion = predicted_motion(self._earlier, last, load_factor)
         # A slight error of length loads a slender beam enough to make it look unstable, and
         # users read the force of a moved support at every step.
         is_read = exact or (self._is_moved and not self._hasty)
@@ -154,7 +155,7 @@ class LoadSteps:
         return state if near else None
 
 
-def _predicted_motion(earlier: State | None, last: State, load_factor: float) -> Floats:
+def predicted_motion(earlier: State | None, last: State, load_factor: float) -> Floats:
     """Along the tangent, bent by the cubic through the last two states where that is mild."""
     size = load_factor - last.load_factor
     straight = size * last.rate

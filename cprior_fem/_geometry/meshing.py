@@ -21,7 +21,7 @@ SECONDS_FOR_A_FILE = 120
 
 
 @contextmanager
-def _model(**options: float) -> Iterator[Any]:
+def gmsh_model(**options: float) -> Iterator[Any]:
     """A model of our own, which leaves a Gmsh session of the user's as it was."""
     try:
         import gmsh
@@ -55,7 +55,7 @@ def _model(**options: float) -> Iterator[Any]:
 
 def triangulate(rings: list[Floats], size: float) -> RawMesh:
     """The edges of Gmsh's triangles in a polygon. The first ring is the outer one."""
-    with _model(MeshSizeMax=size, Algorithm=6, RecombineAll=0, ElementOrder=1) as gmsh:
+    with gmsh_model(MeshSizeMax=size, Algorithm=6, RecombineAll=0, ElementOrder=1) as gmsh:
         geo, loops = gmsh.model.geo, []
         for ring in rings:
             points = [geo.addPoint(x, y, 0, size) for x, y in ring]
@@ -70,7 +70,7 @@ def triangulate(rings: list[Floats], size: float) -> RawMesh:
 def tetrahedralise(points: Floats, triangles: Ints, size: float) -> RawMesh:
     """The edges of Gmsh's tetrahedra in a closed surface, which is first meshed anew."""
     options = {"MeshSizeMin": size, "MeshSizeMax": size, "RecombineAll": 0, "ElementOrder": 1}
-    with _model(**options) as gmsh:
+    with gmsh_model(**options) as gmsh:
         mesh, surface = gmsh.model.mesh, gmsh.model.addDiscreteEntity(2)
         mesh.addNodes(2, surface, np.arange(len(points)) + 1, points.ravel())
         mesh.addElementsByType(surface, _TRIANGLE, [], triangles.ravel() + 1)
@@ -84,8 +84,8 @@ def tetrahedralise(points: Floats, triangles: Ints, size: float) -> RawMesh:
 
 
 def _edges_in(gmsh: Any, kind: int, corners: int) -> RawMesh:
-    raw = RawMesh(*_nodes(gmsh), _NO_MEMBERS)
-    raw.add_cells([_elements(gmsh, kind, corners)[1]])
+    raw = RawMesh(*nodes_of(gmsh), _NO_MEMBERS)
+    raw.add_cells([elements_of(gmsh, kind, corners)[1]])
     if raw.cells is None:
         raise InputError("Gmsh could not fill the shape. Give one body, or try a smaller `size`.")
     return raw
@@ -134,7 +134,7 @@ def read_gmsh(content: bytes, suffix: str) -> RawMesh:
 def _convert(source: str, answer: str) -> None:
     arrays: dict[str, Any]
     try:
-        with _model() as gmsh:
+        with gmsh_model() as gmsh:
             gmsh.merge(source)
             notes: list[str] = []
             raw = _lattice_in(gmsh, notes, _mesh_script(gmsh) if source.endswith(".geo") else {})
@@ -188,14 +188,14 @@ def _check_size(gmsh: Any) -> None:
             )
 
 
-def _nodes(gmsh: Any) -> tuple[Ints, Floats]:
+def nodes_of(gmsh: Any) -> tuple[Ints, Floats]:
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     order = np.argsort(tags)
     return tags[order].astype(np.int64), coordinates.reshape(-1, 3)[order]
 
 
-def _elements(gmsh: Any, kind: int, corners: int) -> tuple[Ints, Ints]:
-    tags, nodes = gmsh.model.mesh.getElementsByType(kind)
+def elements_of(gmsh: Any, kind: int, corners: int, entity: int = -1) -> tuple[Ints, Ints]:
+    tags, nodes = gmsh.model.mesh.getElementsByType(kind, entity)
     order = np.argsort(tags)
     return tags[order].astype(np.int64), nodes.reshape(-1, corners)[order].astype(np.int64)
 
@@ -208,14 +208,14 @@ def _lattice_in(gmsh: Any, notes: list[str], line_of: dict[int, int]) -> RawMesh
             f"has elements of the kind '{mesh.getElementProperties(kind)[0]}'. Mesh it with "
             "first-order lines, triangles or tetrahedra."
         )
-    tags, lines = _elements(gmsh, _LINE, 2)
+    tags, lines = elements_of(gmsh, _LINE, 2)
     tags = np.array([line_of[tag] for tag in tags.tolist()], np.int64) if line_of else tags
     # Format 2.2 writes an element once for each physical group that it is in.
     kept = np.sort(np.unique(np.sort(lines, axis=1), axis=0, return_index=True)[1])
     if len(kept) < len(lines):
         notes.append(f"took {len(lines) - len(kept)} repeated line elements only once")
-    raw = RawMesh(*_nodes(gmsh), lines[kept], tags[kept])
-    raw.add_cells([_elements(gmsh, _TRIANGLE, 3)[1], _elements(gmsh, _TETRAHEDRON, 4)[1]])
+    raw = RawMesh(*nodes_of(gmsh), lines[kept], tags[kept])
+    raw.add_cells([elements_of(gmsh, _TRIANGLE, 3)[1], elements_of(gmsh, _TETRAHEDRON, 4)[1]])
     if not len(raw.members):
         raise InputError("has no line elements. Put the bars in a physical group, and mesh it.")
     joints, valence = np.unique(raw.members, return_counts=True)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats
+from .._measure.corrected import Corrected
 from .._measure.objectives import Paired, Positions
+from .._model.built import Corrections
 from .._model.goal import common_figure
 from .._model.model import Model
-from .._model.readings import Measure
+from .._model.readings import InnerMeasure
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Term:
 
     case: int
     load_factor: float
-    measure: Measure
+    measure: InnerMeasure
     weight: float
     is_penalty: bool = False
 
@@ -33,6 +35,8 @@ class Targets:
         self.figure = common_figure({goal.figure for goal in self.goals.values()})
         #: For a case, the point that each node must go to, in place of the nearest.
         self.pairs: Mapping[int, Floats] = {}
+        #: What is added to the lattice's joints before they are measured.
+        self.corrections: Corrections = {}
 
     def error(self, objective: float) -> float:
         return self.figure.of(objective, self.size)
@@ -44,7 +48,10 @@ class Targets:
             if case in self.pairs:
                 measures = {stage: Positions(Paired(goal.rows, self.pairs[case]))}
             weight = 1 / len(measures) / len(self.goals)
-            terms += [Term(case, at, measure, weight) for at, measure in measures.items()]
+            for at, measure in measures.items():
+                correction = self.corrections.get((case, at))
+                read = Corrected(measure, correction) if correction else measure
+                terms.append(Term(case, at, read, weight))
         return terms
 
     def tolerance(self, stage: float, final: float) -> float:

@@ -1,5 +1,6 @@
 """Solving the lattice for one design after another, and keeping the record."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -59,20 +60,22 @@ class Evaluator:
         #: Whether a trial may start from its neighbour's displacement, and not from rest.
         self.warm = not self.targets.follow_path
         self.label = "accepted"  # in the history, for a trial that is kept
-        self._stage_terms: tuple[Any, list[Term]] = None, []
+        self._key: tuple[Any, ...] = (None,)
+        self._stage_terms: list[Term] = []
         self._counted = self._iterations()
 
     def members(self, variables: Floats) -> Members:
         return self.space.members(self.field.coordinates(variables))
 
     def terms(self, stage: float) -> list[Term]:
-        if self._stage_terms[0] != (key := (stage, id(self.targets.pairs))):
-            self._stage_terms = key, self.targets.at(stage)
+        key = stage, self.targets.pairs, self.targets.corrections
+        if stage != self._key[0] or any(map(operator.is_not, key[1:], self._key[1:])):
+            self._key, self._stage_terms = key, self.targets.at(stage)
         places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
         limits = [
             Term(*place, self._limits, self.penalty, True) for place in places if self._limits
         ]
-        return self._stage_terms[1] + limits
+        return self._stage_terms + limits
 
     def limit_the_way(self, outcome: Outcome) -> bool:
         """From now on, hold the limits also where loading passed them most. False if nowhere."""
@@ -148,6 +151,9 @@ class Evaluator:
         if trial is not None and not accepted and not self.targets.pairs:
             self.history[-1]["outcome"] = "rejected"
         return trial if accepted and trial is not None else current
+
+    def record_as_built(self, trial: Trial) -> None:
+        self._recorded(trial, 1.0, "as built")
 
     def _iterations(self) -> int:
         return sum(equilibrium.iterations for equilibrium in self.equilibria)

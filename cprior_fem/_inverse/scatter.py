@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.arrays import Ints
 from .._fem.equilibrium import Equilibrium
+from .._model.built import Corrections
 from .._model.model import Model
 from .._model.scales import Logarithmic
 from .._model.solution import Spread, Statistics
@@ -24,7 +25,11 @@ _MOST_BATCHES = 20  # with more moduli than this, the design is graded, and is o
 
 
 def spread(
-    model: Model, equilibria: Sequence[Equilibrium], paths: list[Path], scatter: Scatter
+    model: Model,
+    equilibria: Sequence[Equilibrium],
+    paths: list[Path],
+    scatter: Scatter,
+    corrections: Corrections,
 ) -> Spread:
     members = model.members
     scales = [
@@ -34,6 +39,7 @@ def spread(
     space = Space(members, scales)
     field = PerMember(space, space.coordinates(members), np.arange(len(members)))
     evaluator = Evaluator(model, equilibria, space, field)
+    evaluator.targets.corrections = corrections
     nominal = evaluator.outcome(field.start, members, paths).trial
     assert nominal is not None
     random, error = np.random.default_rng(scatter.seed), evaluator.targets.error

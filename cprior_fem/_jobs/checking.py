@@ -14,8 +14,8 @@ from .._inverse.fields import make_field
 from .._measure.goals.placing import Placing
 from .._model.members import Members
 from .._problem.loads import GivenLoad, Traction
-from .._problem.problem import Problem, cases_of, model_of
-from .designing import prepared
+from .._problem.problem import Problem, cases_of, for_design, model_of
+from .preparing import prepared
 
 _LEEWAY = 1.1
 _HEADROOM = 2.0
@@ -59,7 +59,7 @@ class _Probe:
 def check(problem: Problem) -> list[str]:
     """Warnings about the design that is asked for. Raises `SolveError` for a mechanism."""
     with one_thread():
-        model, warnings = model_of(problem), []
+        model, warnings = model_of(for_design(problem)), []
         equilibria, count = equilibria_of(model), len(model.members)
         for equilibrium in equilibria:
             path = load(equilibrium, model.members, [1e-6], hasty=True)

@@ -20,6 +20,7 @@ from .._base.parallel import communicator, on_root
 from .._base.progress import log
 from .._model.elements.bar import Bar
 from .._model.model import Model
+from .._model.part import Part
 from .._problem.options import Options
 
 FORMAT = 1
@@ -150,6 +151,8 @@ def _fingerprint(model: Model, options: Options) -> str:
         settings.append(model.element.variant)
         arrays += [*model.element.data(mesh).values(), model.library.codes if model.library else 0]
         arrays += [load.values for each in loadings for load in each.loads]
+    if model.as_built or model.part != Part():
+        settings += [model.as_built, model.element.variant, vars(model.part)]
     digest = hashlib.sha256(json.dumps(settings, default=list).encode())
     for array in arrays:
         digest.update(np.asarray(array, "<f4").tobytes())

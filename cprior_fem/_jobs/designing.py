@@ -9,25 +9,30 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import InputError, located
+from .._base.errors import located
 from .._base.files import PathLike
 from .._base.parallel import one_thread
 from .._base.progress import Report, progress_bar
 from .._base.units import factor
 from .._fem.equilibrium import equilibria_of
 from .._fem.paths import refine, resolved
-from .._inverse.catalogue import Catalogue, Rounding
+from .._inverse.catalogue import Catalogue
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.fields import make_field, roughness
+from .._inverse.refitting import refit
+from .._inverse.rounding import Rounding
 from .._inverse.search import Search
-from .._inverse.space import Space
+from .._inverse.trial import Trial
 from .._measure.limits import Limits
 from .._model.findings import Finding, worst_first
 from .._model.model import Model
 from .._model.solution import Design, Solution, Status
 from .._problem.options import Options, Scatter
+from .building import with_part
 from .checkpoint import Keeper
-from .solving import conclude, scores_of, wanted_of, work_done
+from .correcting import Correction
+from .preparing import prepared
+from .solving import conclude, scores_from, with_spread, work_done
 
 _BEFORE_CATALOGUE = 120  # evaluations; rounding undoes whatever more would gain
 
@@ -48,16 +53,6 @@ def design(
             return job.solution(outcome, scatter)
 
 
-def prepared(model: Model, given: Mapping[str, Any]) -> tuple[Options, Space, Catalogue | None]:
-    """A problem's [design], checked against the rest of it."""
-    if not model.goals:
-        raise InputError("a design needs a target. Add a [target].")
-    with located("[design]"):
-        options = Options.of(given)
-        space = Space.of(model, options)
-        return options, space, Catalogue.of(model, options, space)
-
-
 class _Job:
     def __init__(self, model: Model, given: Mapping[str, Any], checkpoint: Path | None) -> None:
         self._model = model
@@ -68,6 +63,7 @@ class _Job:
         self._evaluator = Evaluator(model, equilibria_of(model), space, field, limits)
         self.keeper = Keeper(checkpoint, model, self._options, self._evaluator.history)
         self._design = Design(space.variables, 0.0, self._options.tolerance)
+        self._rounding: Rounding | None = None
         self._findings: list[Finding] = []
 
     def search(self, resume: bool, report: Report) -> Outcome:
@@ -81,19 +77,21 @@ class _Job:
             )
         if self._model.element.bends:  # the search keeps its mesh, so that it has smooth results
             for case, equilibrium in zip(self._model.cases, evaluator.equilibria, strict=True):
-                resolved(equilibrium, evaluator.members(start[0]), wanted_of(case))
+                resolved(equilibrium, evaluator.members(start[0]), case.wanted)
         search = Search(evaluator, options, report, keeper.watch)
         outcome = search.run(*start)
         while self._refined(outcome):
             outcome = search.go_on(outcome.variables)
         keeper.save()
-        if self._catalogue:
-            outcome = self._rounded(outcome, self._catalogue, options, report)
-            while self._refined(outcome):
-                outcome = evaluator.from_rest(outcome.variables, outcome.members)
+        outcome = self._rounded(outcome, options, report)
+        if self._model.as_built:
+            outcome = self._corrected(outcome, report)
+        while self._refined(outcome):
+            outcome = evaluator.from_rest(outcome.variables, outcome.members)
         if search.unreached is not None:
             self._findings += self._unreached(outcome, *search.unreached)
         iterations = sum(row["newton_iterations"] for row in evaluator.history)
+        iterations += self._correction.iterations if self._model.as_built else 0
         self._work = replace(work_done(evaluator.equilibria, started), newton_iterations=iterations)
         return outcome
 
@@ -101,11 +99,15 @@ class _Job:
         pairs = zip(self._evaluator.equilibria, outcome.paths, strict=True)
         return bool(sum(refine(equilibrium, path) for equilibrium, path in pairs))
 
-    def _rounded(
-        self, outcome: Outcome, catalogue: Catalogue, options: Options, report: Report
-    ) -> Outcome:
-        evaluator = self._evaluator
-        if not outcome.trial or not outcome.sound:
+    def _rounded(self, outcome: Outcome, options: Options, report: Report) -> Outcome:
+        evaluator, catalogue, first = self._evaluator, self._catalogue, self._design.variables[0]
+        if (
+            not catalogue
+            and first != "area"
+            and (self._model.as_built or self._model.part.max_islands)
+        ):
+            catalogue = Catalogue.of_bands(first, outcome.members.values(first))
+        if not catalogue or not outcome.trial or not outcome.sound:
             return outcome
 
         def should_stop(share: float) -> bool:
@@ -113,24 +115,45 @@ class _Job:
             return self.keeper.should_stop()
 
         before = evaluator.targets.error(outcome.trial.distance)
-        outcome, entries = Rounding(evaluator, catalogue, options, should_stop).run(outcome.trial)
-        names = np.array(catalogue.names)[entries]
-        self._design = replace(self._design, entries=names, before_catalogue=before)
-        return outcome
+        self._design = replace(self._design, before_catalogue=before)
+        self._rounding = Rounding(evaluator, catalogue, self._options, should_stop)
+        return self._rounding.run(outcome.trial)
+
+    def _corrected(self, outcome: Outcome, report: Report) -> Outcome:
+        evaluator = self._evaluator
+
+        def improve(trial: Trial, aim: float, has_stalled: bool) -> Outcome:
+            if self._rounding:
+                return self._rounding.adjusted(trial, aim, has_stalled)
+            return evaluator.from_rest(
+                refit(evaluator, trial, 20 if has_stalled else 8, aim).variables
+            )
+
+        def tell(text: str) -> bool:
+            report(0.95, f"evaluation {len(evaluator.history)}, {text}")
+            return self.keeper.should_stop()
+
+        evaluator.label = "correcting"
+        self._correction = Correction(evaluator, improve, self._options.tolerance, tell)
+        self._attempt = self._correction.run(outcome)
+        return self._attempt.outcome
 
     def solution(self, outcome: Outcome, scatter: Scatter | None) -> Solution:
         evaluator, model = self._evaluator, self._model.made_of(outcome.members)
         first = self._design.variables[0]
         design = replace(
-            self._design, roughness=roughness(model.cells, model.members.values(first))
+            self._design,
+            roughness=roughness(model.cells, model.members.values(first)),
+            entries=self._rounding and self._rounding.names(outcome.variables),
         )
-        if design.entries is not None and first == "code" and outcome.trial:
-            design = replace(design, with_measured_curves=self._with_measured_curves(model))
         if not isinstance(self._options.stretch_limits, bool):  # the verdict speaks for the others
             self._findings += self._past_limits(outcome)
-        found = conclude(
-            model, evaluator.equilibria, outcome.paths, evaluator.history, self._work, scatter
-        )
+        found = conclude(model, evaluator.equilibria, outcome.paths, evaluator.history, self._work)
+        if model.as_built:
+            found = with_part(found, self._attempt.cases, design.tolerance, self._correction.solves)
+        found = with_spread(found, evaluator.equilibria, outcome.paths, scatter)
+        if self._rounding and first == "code" and found.score and found.headline:
+            design = replace(design, with_measured_curves=self._with_measured_curves(found))
         found = replace(found, design=design, findings=[*self._findings, *found.findings])
         if self.keeper.interrupted:
             message = "the design was stopped, and this is the best so far. --resume goes on."
@@ -141,12 +164,12 @@ class _Job:
 
     def _shortfall(self, found: Solution) -> str | None:
         """Why a design has not met its target, if it has not."""
-        tolerance = self._options.tolerance
-        if found.score is None or not found.stable:
+        tolerance, how = self._options.tolerance, " as built" * bool(found.built)
+        if found.headline is None or not found.stable:
             return "no design was found that stays stable under the full load. Lower the load."
-        if tolerance and found.score.value > tolerance:
+        if tolerance and found.headline.value > tolerance:
             return (
-                f"the best design reaches {found.score.value:.4g}, over the tolerance of "
+                f"the best design reaches {found.headline.value:.4g}{' as built' * bool(found.built)}, over the tolerance of "
                 f"{tolerance:.4g}. `cprior check` tells whether the load suits the materials. "
                 "Wider bounds, more members or more evaluations may help."
             )
@@ -174,18 +197,19 @@ class _Job:
             )
             yield Finding("limit", message, rows)
 
-    def _with_measured_curves(self, model: Model) -> float | None:
+    def _with_measured_curves(self, found: Solution) -> float | None:
         """The design solved once more, on the curves themselves."""
         from .._materials.measured import MeasuredLaw
 
+        model = found.model
         assert model.library
         scale = model.stress_scale * factor("MPa", model.units.stress)
         measured = replace(model, law=MeasuredLaw(model.library, scale))
         equilibria = equilibria_of(measured)
         pairs = zip(equilibria, model.cases, strict=True)
-        paths = [resolved(each, model.members, wanted_of(case)) for each, case in pairs]
+        paths = [resolved(each, model.members, case.wanted) for each, case in pairs]
         if any(path.failure for path in paths):
             message = "on the measured curves the design finds no equilibrium. Check their fits."
             self._findings.append(Finding("measured", message))
             return None
-        return scores_of(measured, equilibria, paths)[0].value
+        return scores_from(measured, equilibria, paths, found.corrections)[0].value

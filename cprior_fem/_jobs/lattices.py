@@ -7,7 +7,7 @@ from .._base.errors import SolveError
 from .._base.files import PathLike
 from .._model.solution import Solution, Status
 from .._output.result import Result, result_of
-from .._problem.problem import Problem, model_of, with_members
+from .._problem.problem import Problem, for_design, model_of, with_members
 from .._problem.targets import as_target
 from . import solving
 
@@ -49,7 +49,7 @@ def design(
     from . import designing
 
     target = problem.target if target is None else as_target(target)
-    problem = replace(problem, target=target, design={**problem.design, **options})
+    problem = for_design(replace(problem, target=target, design={**problem.design, **options}))
     solution = designing.design(
         model_of(problem), problem.design, problem.scatter, checkpoint, resume, progress
     )

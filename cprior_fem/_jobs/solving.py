@@ -12,13 +12,18 @@ from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.linearisation import Linearisation
 from .._fem.paths import resolved
 from .._fem.tracing import trace_of
+from .._measure.corrected import view_of
 from .._measure.goals.force import ForceCurve
+from .._measure.scores import scores_of
 from .._measure.verdict import judge
+from .._model.built import Corrections
 from .._model.findings import Finding
-from .._model.goal import common_figure
-from .._model.model import LoadCase, Model
-from .._model.solution import CaseSolution, ForceFit, Score, Solution, Status, Work
+from .._model.goal import Score
+from .._model.model import Model
+from .._model.readings import View
+from .._model.solution import CaseSolution, ForceFit, Solution, Status, Work
 from .._model.states import Path
+from .._part.limits import misfits_of
 from .._problem.options import Scatter
 
 
@@ -29,7 +34,7 @@ def solve(model: Model, scatter: Scatter | None = None, progress: bool = False) 
         equilibria, started = equilibria_of(model), time.perf_counter()
         with progress_bar("solve", progress) as report:
             paths = [
-                resolved(equilibrium, model.members, wanted_of(case), report=report)
+                resolved(equilibrium, model.members, case.wanted, report=report)
                 for equilibrium, case in zip(equilibria, model.cases, strict=True)
             ]
         work = work_done(equilibria, started)
@@ -38,11 +43,12 @@ def solve(model: Model, scatter: Scatter | None = None, progress: bool = False) 
             for case, path in zip(model.cases, paths, strict=True)
             for step in path.steps
         ]
-        return conclude(model, equilibria, paths, history, work, scatter)
+        solution = conclude(model, equilibria, paths, history, work)
+        if model.as_built:
+            from .building import solved_as_built
 
-
-def wanted_of(case: LoadCase) -> set[float]:
-    return {1.0, *(case.goal.wanted if case.goal else ())}
+            solution = solved_as_built(solution, progress)
+        return with_spread(solution, equilibria, paths, scatter)
 
 
 def work_done(equilibria: Sequence[Equilibrium], started: float) -> Work:
@@ -56,7 +62,6 @@ def conclude(
     paths: list[Path],
     history: Sequence[Mapping[str, Any]],
     work: Work,
-    scatter: Scatter | None,
 ) -> Solution:
     """Measure and judge the paths that `model` took from rest."""
     cases = []
@@ -64,35 +69,30 @@ def conclude(
         trace = trace_of(equilibrium, path)
         cases.append(CaseSolution(case, trace, judge(model, trace)))
     solution = _with_recipes(Solution(model, Status.CONVERGED, cases, history, work))
+    solution = replace(solution, findings=[*solution.findings, *misfits_of(model)])
     for case, path in zip(model.cases, paths, strict=True):
         if path.failure:
             message = f"in case '{case.name}', {path.failure}" if case.name else str(path.failure)
             return replace(solution, status=Status.FAILED, message=message)
     if not model.goals:
         return solution
-    score, scores = scores_of(model, equilibria, paths)
+    score, scores = scores_from(model, equilibria, paths)
     for number, own in scores.items():
         cases[number] = replace(cases[number], score=own, force_fit=_force_fit(cases[number]))
-    solution = replace(solution, cases=cases, score=score)
-    return _with_spread(solution, equilibria, paths, scatter) if scatter else solution
+    return replace(solution, cases=cases, score=score)
 
 
-def scores_of(
-    model: Model, equilibria: Sequence[Equilibrium], paths: Sequence[Path]
+def scores_from(
+    model: Model,
+    equilibria: Sequence[Equilibrium],
+    paths: Sequence[Path],
+    corrections: Corrections | None = None,
 ) -> tuple[Score, dict[int, Score]]:
-    """The error in all, and that of each case with a target."""
-    objectives, size = {}, model.graph.size
-    for number, goal in model.goals.items():
-        measures, objectives[number] = goal.measures(1.0), 0.0
-        for at, measure in measures.items():
-            seen = measure.observe(Linearisation(equilibria[number], paths[number].stops[at], ()))
-            residuals = seen.residuals(seen.reading.values)[0]
-            objectives[number] += float(residuals @ residuals) / len(measures)
-    figure = common_figure({goal.figure for goal in model.goals.values()})
-    return Score(figure, figure.of(sum(objectives.values()) / len(objectives), size)), {
-        number: Score(goal.figure, goal.figure.of(objectives[number], size))
-        for number, goal in model.goals.items()
-    }
+    def view(case: int, at: float) -> View:
+        plain = Linearisation(equilibria[case], paths[case].stops[at], ())
+        return view_of(plain.nodes, corrections[case, at], plain) if corrections else plain
+
+    return scores_of(model, view)
 
 
 def _force_fit(solved: CaseSolution) -> ForceFit | None:
@@ -109,12 +109,18 @@ def _force_fit(solved: CaseSolution) -> ForceFit | None:
     )
 
 
-def _with_spread(
-    solution: Solution, equilibria: Sequence[Equilibrium], paths: list[Path], scatter: Scatter
+def with_spread(
+    solution: Solution,
+    equilibria: Sequence[Equilibrium],
+    paths: list[Path],
+    scatter: Scatter | None,
 ) -> Solution:
+    if not scatter or not solution.score or solution.status is Status.FAILED:
+        return solution
     from .._inverse.scatter import spread
 
-    found, findings = spread(solution.model, equilibria, paths, scatter), [*solution.findings]
+    found = spread(solution.model, equilibria, paths, scatter, solution.corrections)
+    findings = [*solution.findings]
     if found.failed:
         text = f"{found.failed} of {scatter.samples} scattered lattices give way, and the "
         findings.append(Finding("scatter", f"{text}figures omit them. Lower the load."))

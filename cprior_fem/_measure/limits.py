@@ -9,7 +9,7 @@ import scipy.sparse
 from .._base.arrays import Floats
 from .._model.members import Members
 from .._model.model import Model
-from .._model.readings import Observation, Residuals, View
+from .._model.readings import Inside, Observation, Residuals
 from .._model.states import State
 
 _MARGIN = 0.04  # of the allowed strain
@@ -61,7 +61,7 @@ class Limits:
         usage = fibres / self._limits(state, state.members, fibres)
         return (state.mesh.by_member(usage.max(axis=1), np.maximum) - 1).clip(0)
 
-    def observe(self, view: View) -> Observation:
+    def observe(self, view: Inside) -> Observation:
         state, members = view.state, view.state.members
         fibres, slopes = self.model.element.fibres(view.strains())
         limits = self._limits(state, members, fibres)

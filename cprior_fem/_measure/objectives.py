@@ -29,7 +29,7 @@ class Positions:
     objective: Objective
 
     def observe(self, view: View) -> Observation:
-        rest = view.state.mesh.points[self.objective.rows]
+        rest = view.nodes[self.objective.rows]
         return Observation(
             view.displacements(self.objective.rows),
             lambda values: self.objective.residuals(rest + values.reshape(rest.shape)),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._model.findings import Finding, worst_first
 from .._model.model import Model
 from .._model.states import Event, Trace
@@ -47,24 +48,33 @@ def _instability(model: Model, trace: Trace) -> Iterator[Finding]:
 
 
 def _extrapolation(model: Model, trace: Trace) -> Iterator[Finding]:
+    for side in (1, 0) if model.library else ():
+        stretches = np.stack([frame.extremes[side] for frame in trace.frames])
+        yield from past_test(model, stretches, side, trace)
+
+
+def past_test(
+    model: Model, stretches: Floats, side: int, trace: Trace | None = None
+) -> Iterator[Finding]:
+    """`stretches` has a row for each state: the least in each member on side 0, the most on 1."""
     if (library := model.library) is None:
         return
     codes = model.members.parameters
-    for side, limit in reversed([*enumerate(library.tested_at(codes))]):
-        stretches = np.stack([frame.extremes[side] for frame in trace.frames])
-        excess = (stretches / limit - 1) * (1 if side else -1)
-        if not len(rows := worst_first(excess.max(axis=0), _UNTESTED_STRAIN)):
-            continue
-        worst, risk = rows[0], "The law is assumed there, and the material may tear."
-        nearest = library.space.nearest(codes[[worst]])[0]
-        if not side:
-            risk = "The law is assumed there. Add a test that goes as far in compression."
-        elif library.curves and any("after a rupture" in n for n in library.curves[nearest].notes):
-            risk = f"That is past the rupture of '{library.names[nearest]}'. Lower the load."
-        yield Finding(
-            "extrapolation",
-            f"{model.are(rows)} {'stretched' if side else 'compressed'} beyond the test "
-            f"data, the worst to stretch {stretches[excess[:, worst].argmax(), worst]:.4g} against "
-            f"{limit[worst]:.4g} tested{trace.on_the_way(excess[:, worst])}. {risk}",
-            rows,
-        )
+    limit = library.tested_at(codes)[side]
+    excess = (stretches / limit - 1) * (1 if side else -1)
+    if not len(rows := worst_first(excess.max(axis=0), _UNTESTED_STRAIN)):
+        return
+    worst, risk = rows[0], "The law is assumed there, and the material may tear."
+    nearest = library.space.nearest(codes[[worst]])[0]
+    if not side:
+        risk = "The law is assumed there. Add a test that goes as far in compression."
+    elif library.curves and any("after a rupture" in n for n in library.curves[nearest].notes):
+        risk = f"That is past the rupture of '{library.names[nearest]}'. Lower the load."
+    when = trace.on_the_way(excess[:, worst]) if trace else ""
+    yield Finding(
+        "extrapolation",
+        f"{model.are(rows)} {'stretched' if side else 'compressed'} beyond the test data, the "
+        f"worst to stretch {stretches[excess[:, worst].argmax(), worst]:.4g} against "
+        f"{limit[worst]:.4g} tested{when}. {risk}",
+        rows,
+    )

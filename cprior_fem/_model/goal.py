@@ -32,6 +32,12 @@ class Figure:
         return ("of the largest force", length, f"{length}²")[self.power]
 
 
+@dataclass(frozen=True)
+class Score:
+    figure: Figure
+    value: float
+
+
 SHAPE_ERROR = Figure("shape_error", "shape error", 1)
 CHAMFER = Figure("chamfer", "Chamfer distance", 2)
 NODE_ERROR = Figure("node_error", "node error", 1)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, fields, replace
 
+import numpy as np
+
 from .._base.arrays import Floats, Ints, finite
 
 
@@ -13,6 +15,11 @@ class Members:
     expansion: Floats
     area: Floats
     stiffness: Floats  # a factor on the law's stress, as of a batch that differs from its test
+    span: Floats  # the share of its length that its joints leave free
+
+    @classmethod
+    def of(cls, parameters: Floats, expansion: Floats, area: Floats) -> "Members":
+        return cls(parameters, expansion, area, np.ones(len(area)), np.ones(len(area)))
 
     def __len__(self) -> int:
         return len(self.area)

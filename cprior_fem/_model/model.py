@@ -19,6 +19,7 @@ from .goal import Goal
 from .loads.base import Loading
 from .members import Members
 from .parameters import Parameter
+from .part import Part
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -29,6 +30,11 @@ class LoadCase:
     name: str
     loading: Loading
     goal: Goal | None = None
+
+    @property
+    def wanted(self) -> set[float]:
+        """The load factors that are read."""
+        return {1.0, *(self.goal.wanted if self.goal else ())}
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,9 @@ class Model:
     library: Library | None = None
     prior: "Prior | None" = None  # a lattice's, for its curves and recipes
     forbids_buckling: bool = False
+    part: Part = Part()
+    as_built: bool = False
+    poisson: float = 0.5
 
     @cached_property
     def ids(self) -> Ids:
@@ -80,7 +89,7 @@ class Model:
     @property
     def branches(self) -> bool:
         """Whether a path leaves at a bifurcation, along the branch that bends away."""
-        return self.element.bends and not self.forbids_buckling
+        return self.element.buckles and not self.forbids_buckling
 
     @cached_property
     def initial_moduli(self) -> Floats:

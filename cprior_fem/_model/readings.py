@@ -25,15 +25,23 @@ class Reading:
 
 
 class View(Protocol):
-    """One state, and the variables that derivatives are wanted in."""
+    """The joints in one state."""
 
-    state: State
-    variables: Sequence[str]
+    @property
+    def nodes(self) -> Floats:
+        """At rest."""
 
     def displacements(self, joints: Ints) -> Reading: ...
 
     def reaction(self, weights: Floats) -> Reading:
         """The supports' forces, summed with a weight for each joint and freedom."""
+
+
+class Inside(View, Protocol):
+    """One state of a lattice, and the variables that derivatives are wanted in."""
+
+    state: State
+    variables: Sequence[str]
 
     def strains(self) -> Floats:
         """As in `Internals`."""
@@ -55,4 +63,10 @@ class Observation:
 
 
 class Measure(Protocol):
+    """What a target reads: the joints alone, so that it can be read off the part as built too."""
+
     def observe(self, view: View) -> Observation: ...
+
+
+class InnerMeasure(Protocol):
+    def observe(self, view: Inside) -> Observation: ...

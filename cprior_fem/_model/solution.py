@@ -9,9 +9,10 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._materials.code_space import code_columns
+from .built import Built, Corrections, Joints
 from .findings import Finding
-from .goal import Figure
-from .loads.base import Actuator
+from .goal import Score
+from .loads.base import Actuator, Loading
 from .model import LoadCase, Model
 from .states import Frame, Trace
 
@@ -21,12 +22,6 @@ class Status(StrEnum):
     NOT_MET = "target not met"
     INTERRUPTED = "interrupted"
     FAILED = "failed"
-
-
-@dataclass(frozen=True)
-class Score:
-    figure: Figure
-    value: float
 
 
 @dataclass(frozen=True)
@@ -85,6 +80,10 @@ class CaseSolution:
     def last(self) -> Frame:
         return self.trace.frames[-1]
 
+    def joints_at(self, load_factor: float) -> Joints:
+        frame = next(each for each in self.trace.frames if each.load_factor == load_factor)
+        return joints_of(frame, self.case.loading)
+
     def effort(self, actuator: Actuator, frame: Frame) -> float:
         """The force or moment that it takes, along its move."""
         rows = np.searchsorted(self.case.loading.held, actuator.rows)
@@ -106,14 +105,34 @@ class Solution:
     spread: Spread | None = None
     findings: Sequence[Finding] = field(default_factory=list)
     settings: Floats | None = None  # of the process, for each member
+    built: Built | None = None
 
     @property
     def stable(self) -> bool:
+        if self.built:
+            return all(each.stable for each in self.built.cases)
         return all(each.trace.sound for each in self.cases)
 
     @property
     def load_factor(self) -> float:
+        if self.built:
+            return min(each.load_factor for each in self.built.cases)
         return min(each.last.load_factor for each in self.cases)
+
+    @property
+    def headline(self) -> Score | None:
+        """The error that the tolerance and the status go by."""
+        return self.built.score if self.built else self.score
+
+    @property
+    def corrections(self) -> Corrections:
+        """What takes the lattice to the part as built, if that was solved."""
+        pairs = enumerate(zip(self.cases, self.built.cases if self.built else (), strict=False))
+        return {
+            (number, at): joints - solved.joints_at(at)
+            for number, (solved, built) in pairs
+            for at, joints in built.joints.items()
+        }
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -124,6 +143,12 @@ class Solution:
             "setting": self.settings,
         }
         return made_of(self.model) | {name: v for name, v in further.items() if v is not None}
+
+
+def joints_of(frame: Frame, loading: Loading) -> Joints:
+    reaction = np.zeros_like(frame.displacement)
+    reaction[loading.held] = frame.reaction[:, : reaction.shape[1]]
+    return Joints(frame.displacement, reaction)
 
 
 def made_of(model: Model) -> dict[str, Any]:

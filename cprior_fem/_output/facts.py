@@ -31,32 +31,47 @@ def headline(solution: Solution) -> str:
 def key_facts(solution: Solution) -> list[Fact]:
     """The error comes first."""
     model, work = solution.model, solution.work
-    facts = [*_errors(solution, summary_of(solution)), *_of_paths(solution)]
+    facts = [
+        *_errors(solution, summary_of(solution)),
+        *(_of_part if solution.built else _of_paths)(solution),
+    ]
     if solution.status is Status.FAILED:
         facts.insert(0, ("load factor reached", f"{solution.load_factor:.6g}"))
     ends = [each.last for each in solution.cases]
-    reach = max(np.linalg.norm(frame.displacement, axis=1).max() for frame in ends)
+    moved = solution.built.cases if solution.built else solution.cases
+    reach = max(np.linalg.norm(each.last.displacement, axis=1).max() for each in moved)
     stretch = np.ravel(
         [frame.extremes if model.element.bends else [frame.stretch] for frame in ends]
     )
     digits = int(np.clip(3 - np.floor(np.log10(np.abs(stretch - 1).max() or 1)), 4, 15))
     done = [f"{len(solution.history)} evaluations"] * bool(solution.design)
+    if solution.built and solution.design:
+        done.append(f"{solution.built.solves} of them as built")
     done += [f"{work.newton_iterations} Newton iterations", f"{work.seconds:.2f} s"]
     return [
         *facts,
         ("largest displacement", f"{reach:.4g} {model.units.length}"),
-        ("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}"),
+        *(
+            []
+            if solution.built
+            else [("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}")]
+        ),
         ("lattice", f"{len(model.graph.nodes):,} nodes, {len(model.ids):,} members"),
         ("work", ", ".join(done)),
     ]
 
 
 def _errors(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
-    if (score := solution.score) is None:
+    if (score := solution.headline) is None:
         return
     name, unit = score.figure.name, score.figure.unit(solution.model.units.length)
     wanted = f" (tolerance {summary['tolerance']:.4g})" if "tolerance" in summary else ""
-    yield score.figure.label, f"{score.value:.4g} {unit}{wanted}"
+    yield (
+        score.figure.label + " as built" * bool(solution.built),
+        f"{score.value:.4g} {unit}{wanted}",
+    )
+    if solution.built and solution.score:
+        yield "of the centre lines alone", f"{solution.score.value:.4g} {unit}"
     for key, words in (
         (f"{name}_before_catalogue", "before choosing real materials"),
         (f"{name}_with_measured_curves", "with the measured curves in place of the prior"),
@@ -85,3 +100,28 @@ def _of_paths(solution: Solution) -> Iterator[Fact]:
             found = [f"{p.load_factor:.5g}" for p in solved.trace.criticals if p.event is event]
             if found and solution.status is not Status.FAILED:
                 yield prefix + words, ", ".join(found[:8]) + ", …" * (len(found) > 8)
+
+
+def _of_part(solution: Solution) -> Iterator[Fact]:
+    built, units = solution.built, solution.model.units
+    assert built
+    for solved, part in zip(solution.cases, built.cases, strict=True):
+        prefix = f"{solved.case.name}: " if solved.case.name else ""
+        for each in (each for each in solved.case.loading.actuators if not each.turns):
+            travel = f"{part.load_factor * each.travel:.4g} {units.length}"
+            force = f"{part.last.effort(each):.4g} {units.force} at {travel}"
+            yield f"{prefix}force of support {each.support}, as built", force
+        if part.mesh_error is not None:
+            size = f"{built.theory}, {len(part.cells):,} cells"
+            yield (
+                f"{prefix}error of the mesh",
+                f"about {part.mesh_error:.2g} {units.length} ({size})",
+            )
+        yield f"{prefix}largest stretch, away from corners", f"{part.most_stretch.max():.5g}"
+        if len(part.bonds.area):
+            yield (
+                f"{prefix}largest stress on a bond",
+                f"{part.bonds.stress.max():.3g} {units.stress}",
+            )
+    if len(built.materials) > 1:
+        yield "part", f"{len(built.materials)} materials in {built.islands} islands"

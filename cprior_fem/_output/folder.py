@@ -81,11 +81,11 @@ def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLik
             _record(folder, before | {*files})
             for name in sorted(before & {_LAST}) + sorted(before - {*files}):
                 (folder / name).unlink(missing_ok=True)
-                if (folder / name).parent != folder:
+                for parent in Path(name).parents[:-1]:
                     with suppress(OSError):  # unless it still holds something
-                        (folder / name).parent.rmdir()
+                        (folder / parent).rmdir()
             for number, name in sorted(enumerate(files), key=lambda pair: pair[1] == _LAST):
-                (folder / name).parent.mkdir(exist_ok=True)
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (staging / str(number)).replace(folder / name)
             _record(folder, files)
         finally:

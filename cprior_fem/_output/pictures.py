@@ -116,6 +116,12 @@ def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, An
     return figure, grid
 
 
+def title(before: Any, after: Any, case: str, share: float) -> None:
+    prefix = f"{as_text(case)}: " if case else ""
+    before.set_title(f"{prefix}at rest")
+    after.set_title(prefix + ("under load" if share == 1 else f"at load factor {share:.4g}"))
+
+
 def lattice_figure(solution: Solution) -> Figure:
     """Each case at rest and under load, over its target."""
     model, colouring = solution.model, by_material(solution)
@@ -127,9 +133,7 @@ def lattice_figure(solution: Solution) -> Figure:
             _draw(axes, model, mesh, points, colouring)
             draw_target(axes, case.goal)
         draw_conditions(before, case.loading)
-        prefix, share = f"{as_text(case.name)}: " if case.name else "", solved.last.load_factor
-        before.set_title(f"{prefix}at rest")
-        after.set_title(prefix + ("under load" if share == 1 else f"at load factor {share:.4g}"))
+        title(before, after, case.name, solved.last.load_factor)
     if colouring.names:
         keys = [Line2D([], [], color=colour, linewidth=3) for colour in colouring.colours]
         labels = [as_text(name) for name in colouring.names]

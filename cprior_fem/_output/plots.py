@@ -107,7 +107,15 @@ def history_figure(solution: Solution) -> Figure | None:
         return figure
     shown = next(each for each in FIGURES if each.name in rows[0])
     name = shown.name
-    styles = {"accepted": ".-", "rejected": "x", "paired": "+", "rounding": ".-", "from rest": "*"}
+    styles = {
+        "accepted": ".-",
+        "rejected": "x",
+        "paired": "+",
+        "rounding": ".-",
+        "correcting": ".",
+        "from rest": "*",
+        "as built": "D",
+    }
     for outcome, style in styles.items():
         chosen = [
             (r["evaluation"], r[name]) for r in rows if r["outcome"] == outcome and r[name] > 0
@@ -146,9 +154,17 @@ def force_figure(solution: Solution) -> Figure | None:
             axes.plot(fit.travel, fit.wanted, "s", color=TARGET, fillstyle="none", label="target")
         for suffix, label in curves.items():
             curve = np.array([path[f"travel{suffix}"], path[f"force{suffix}"]])
+            label += ", centre lines" * bool(solution.built)
             axes.plot(*curve, label=as_text(f"{name}: {label}" if name else label))
             if not all(path["stable"]):
                 axes.plot(*curve[:, np.equal(path["stable"], 0)], ".k", ms=3, label="unstable")
+    for solved, part in zip(
+        solution.cases, solution.built.cases if solution.built else (), strict=False
+    ):
+        for each in (each for each in solved.case.loading.actuators if not each.turns):
+            found = [(at * each.travel, joints.effort(each)) for at, joints in part.joints.items()]
+            label = as_text(f"{solved.case.name} support {each.support}, as built".strip())
+            axes.plot(*np.transpose(found), "o", markersize=4, label=label)
     if not axes.lines:
         return None
     axes.set(xlabel=f"travel ({units.length})", ylabel=f"force ({units.force})")

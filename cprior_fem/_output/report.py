@@ -18,7 +18,7 @@ from . import plots
 from .colours import SHADES, TARGET, by_material, palette, unit_of
 from .facts import headline, key_facts
 from .pictures import MOST_ARROWS, png, target_parts
-from .summary import warnings_of
+from .summary import notes_of, warnings_of
 
 _MOST_DRAWN = 400_000  # lines; a larger lattice gets the still picture
 _NUMBERS_IN_FRAMES = 1_500_000
@@ -106,7 +106,7 @@ def _viewer_data(solution: Solution) -> dict[str, Any] | None:
     }
 
 
-def report_html(solution: Solution, picture: bytes) -> str:
+def report_html(solution: Solution, picture: bytes, part: bytes | None = None) -> str:
     figures = {
         "Force against travel": plots.force_figure(solution),
         "Materials": plots.working_figure(solution),
@@ -126,6 +126,9 @@ def report_html(solution: Solution, picture: bytes) -> str:
         message=solution.message,
         facts=key_facts(solution),
         warnings=warnings,
+        notes=notes_of(solution),
+        part=part and _encoded(part),
+        built=solution.built,
         picture=_encoded(picture),
         data=_viewer_data(solution),
         figures={title: _encoded(png(figure)) for title, figure in figures.items() if figure},

@@ -1,7 +1,7 @@
 """What a solve or a design hands back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class CaseResult:
     rotation: Floats = field(repr=False)
     reaction: Floats = field(repr=False)
     path: Sequence["CaseResult"] = field(default=(), repr=False)
+    displacement_as_built: Floats | None = field(default=None, repr=False)
 
 
 def _case_result(model: Model, solved: CaseSolution) -> CaseResult:
@@ -61,8 +62,8 @@ class Result:
     _solution: Solution
 
     def __repr__(self) -> str:
-        score = self._solution.score
-        figure = f", {score.figure.name}={score.value:.4g}" if score else ""
+        score, kind = self._solution.headline, "_as_built" * bool(self._solution.built)
+        figure = f", {score.figure.name}{kind}={score.value:.4g}" if score else ""
         return f"Result(status={self.status!r}{figure}, warnings={len(self.warnings)})"
 
     @property
@@ -76,6 +77,11 @@ class Result:
     @property
     def displacement(self) -> Floats:
         return self._only.displacement
+
+    @property
+    def displacement_as_built(self) -> Floats | None:
+        """Each joint's mean motion in the solid, if that was solved."""
+        return self._only.displacement_as_built
 
     @property
     def rotation(self) -> Floats:
@@ -129,6 +135,8 @@ class Result:
 
 def result_of(problem: Problem, solution: Solution) -> Result:
     cases = {each.case.name: _case_result(solution.model, each) for each in solution.cases}
+    for name, part in zip(cases, solution.built.cases if solution.built else (), strict=False):
+        cases[name] = replace(cases[name], displacement_as_built=part.last.displacement)
     return Result(problem, solution.status.value, cases, solution.history, solution)
 
 

@@ -10,10 +10,11 @@ from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.solution import CaseSolution, Solution
 from .._model.states import Frame
-from .._problem.problem import Problem, inputs_of
+from .._problem.problem import Problem, cases_of, inputs_of
 from .._problem.writer import problem_files
 from . import folder, pictures, tables
 from .encoding import history_csv, summary_json, vtu_bytes
+from .part_files import PART_FILES, part_files
 from .report import report_html
 from .summary import summary_of
 
@@ -22,7 +23,9 @@ _SHARED_FILES = "summary.json", "history.csv", "report.html", "lattice.png", *_S
 
 
 def check_folder(problem: Problem, out: Path) -> None:
-    cases = [f"{case.name}/{name}" for case in problem.cases for name in _STATE_FILES]
+    own = [*_STATE_FILES, *(PART_FILES if problem.as_built else ())]
+    cases = [f"{case.name}/{name}".lstrip("/") for case in cases_of(problem) for name in own]
+    cases += ["part.png"] * problem.as_built
     folder.check_free(out, [*_SHARED_FILES, *problem_files(problem), *cases], inputs_of(problem))
 
 
@@ -31,11 +34,13 @@ def save(problem: Problem, solution: Solution, out: Path) -> None:
     for name, solved in {"": None, **{each.case.name: each for each in solution.cases}}.items():
         state = _state_files(solution, solved)
         files |= {f"{name}/{file}".lstrip("/"): content for file, content in state.items()}
+    if solution.built:
+        files |= part_files(solution)
     picture = pictures.png(pictures.lattice_figure(solution))
     files |= {
         "history.csv": history_csv(solution.history),
         "lattice.png": picture,
-        "report.html": report_html(solution, picture).encode(),
+        "report.html": report_html(solution, picture, files.get("part.png")).encode(),
         "summary.json": summary_json(summary_of(solution)),
     }
     folder.write_all(out, files, inputs_of(problem))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from .._model.built import BuiltCase
 from .._model.solution import CaseSolution, Solution, Spread, Statistics
 from .._model.states import Event
 
@@ -31,6 +32,16 @@ def warnings_of(solution: Solution) -> list[dict[str, Any]]:
     return warnings
 
 
+def notes_of(solution: Solution) -> list[str]:
+    if solution.built or solution.model.element.body != "lattice":
+        return []
+    what = "error" if solution.score else "motion"
+    return [
+        f"this {what} is that of the members' centre lines. A part's joints take up room and make "
+        "it stiffer. Set solve.as_built = true to solve the part itself."
+    ]
+
+
 def summary_of(solution: Solution) -> dict[str, Any]:
     summary = {
         "format": FORMAT,
@@ -38,6 +49,7 @@ def summary_of(solution: Solution) -> dict[str, Any]:
         "status": solution.status.value,
         "stable": solution.stable,
         "warnings": warnings_of(solution),
+        "notes": notes_of(solution) or None,
         "message": solution.message,
         **_errors(solution),
         **asdict(solution.work),
@@ -48,6 +60,10 @@ def summary_of(solution: Solution) -> dict[str, Any]:
         "units": vars(solution.model.units).copy(),
     }
     cases = {each.case.name: _of_case(each) for each in solution.cases}
+    for solved, built in zip(
+        solution.cases, solution.built.cases if solution.built else (), strict=False
+    ):
+        cases[solved.case.name] |= _of_part(solution, solved, built)
     own = cases.get("", {"cases": cases})
     return _given(summary | {key: value for key, value in own.items() if key not in summary})
 
@@ -57,11 +73,12 @@ def _given(entries: dict[str, Any]) -> dict[str, Any]:
 
 
 def _errors(solution: Solution) -> dict[str, Any]:
-    if (score := solution.score) is None:
+    if (score := solution.headline) is None:
         return {}
     name, design = score.figure.name, solution.design
     return {
-        name: score.value,
+        f"{name}_as_built": solution.built and score.value,
+        name: solution.score and solution.score.value,
         f"{name}_before_catalogue": design and design.before_catalogue,
         f"{name}_with_measured_curves": design and design.with_measured_curves,
     }
@@ -99,6 +116,33 @@ def _of_case(solved: CaseSolution) -> dict[str, Any]:
             "residual": last.imbalance,
         }
     )
+
+
+def _of_part(solution: Solution, solved: CaseSolution, built: BuiltCase) -> dict[str, Any]:
+    assert solution.built
+    pushes = [each for each in solved.case.loading.actuators if not each.turns]
+    actuators = [
+        {
+            "support": each.support,
+            "travel": built.load_factor * each.travel,
+            "force": built.last.effort(each),
+        }
+        for each in pushes
+    ]
+    facts = {
+        "theory": solution.built.theory,
+        "cells": len(built.cells),
+        "mesh_error": built.mesh_error,
+        "mesh_error_of_forces": built.force_error if pushes else None,
+        "largest_stretch": float(built.most_stretch.max()),
+        "largest_bond_stress": float(built.bonds.stress.max()) if len(built.bonds.area) else None,
+        "islands": solution.built.islands,
+        "solves": solution.built.solves,
+        "actuators": actuators or None,
+    }
+    score = {f"{built.score.figure.name}_as_built": built.score.value} if built.score else {}
+    state = {"stable": built.stable, "load_factor": built.load_factor}
+    return {**state, **score, "as_built": _given(facts)}
 
 
 def _scatter(solution: Solution, spread: Spread) -> dict[str, Any]:

@@ -21,6 +21,8 @@ from .._model.elements.base import Element
 from .._model.members import Members
 from .._model.model import LoadCase, Model, Stepping
 from .._model.parameters import Code, Expansion, Positive
+from .._model.part import Part
+from .._model.zones import JointZones
 from .joints import element_of, section_of
 from .loads import GivenLoad
 from .options import Scatter
@@ -74,6 +76,9 @@ class Problem:
     bore: float | None = None
     poisson: float | None = None
     control: str = "load"
+    joint_zones: bool | None = None
+    as_built: bool = False
+    part: Part | None = None
     _inputs: tuple[PathLike, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
@@ -105,20 +110,29 @@ class Problem:
         poisson = 0.3 if isinstance(self.material, Linear) else 0.5
         poisson = poisson if self.poisson is None else self.poisson
         element = element_of(graph, self.joints, section, self.orientation, poisson)
+        cases = load_cases(cases_of(self), graph, element, self.steps)
+        if self.joint_zones:
+            held = np.concatenate([case.loading.shown_held for case in cases])
+            element = replace(element, zones=JointZones(graph, held))
+        if not isinstance(self.part, Part | None):
+            raise InputError("`part` is a `Part`. Give one, or leave it out.")
         material, count = self._material(), len(graph.ends)
         expansion = per_member("expansion", self.expansion, count)
         area = Positive("area", f"{self.units.length}²", span=4.0)
         model = Model(
             graph,
             element,
-            members=Members(material.pop("values"), expansion, graph.area, np.ones(count)),
+            members=Members.of(material.pop("values"), expansion, graph.area),
             parameters=[material.pop("parameter"), Expansion(), area],
-            cases=load_cases(cases_of(self), graph, element, self.steps),
+            cases=cases,
             units=self.units,
             stepping=stepping,
             law_name=type(self.material).__name__,
             temperature_change=float(finite("temperature_change", self.temperature_change)),
             forbids_buckling=bool(self.design.get("buckling")),
+            poisson=float(poisson),
+            part=self.part or Part(),
+            as_built=self.as_built,
             **material,
         )
         model.check(model.members)
@@ -179,6 +193,23 @@ def with_members(problem: Problem, members: Members) -> Problem:
     if isinstance(problem.material, Classical):
         changes = {"material": type(problem.material)(parameters[:, 0])}
     return replace(problem, lattice=lattice, expansion=members.expansion, **changes)
+
+
+def for_design(problem: Problem) -> Problem:
+    """With what a design of its part needs, where the user has left that open.
+
+    A pinned plate is exported as thick as its median member is wide. Widths can be designed only
+    once that is settled.
+    """
+    model, changes = model_of(problem), dict[str, Any]()
+    if problem.as_built and problem.joint_zones is None:
+        changes["joint_zones"] = True
+    is_flat = model.graph.dimension == 2 or len(model.graph.flat_axes) == 1
+    is_open = is_flat and problem.joints == "pinned" and problem.thickness is None
+    if is_open and (problem.as_built or model.part.min_width or model.part.max_width):
+        depth = float(np.sqrt(np.median(model.members.area)))
+        changes |= {"thickness": depth, "section": "rectangle", "bore": None}
+    return replace(problem, **changes) if changes else problem
 
 
 def stepping_of(steps: int, snap: bool = False, control: str = "load") -> Stepping:

@@ -18,6 +18,7 @@ from .._geometry.lattice_files import ORIENTATION, in_plane, read_mesh, read_tab
 from .._geometry.placement import Placement
 from .._materials.laws import CLASSICAL_LAWS, Linear
 from .._model.goal import common_figure
+from .._model.part import Part
 from . import schema
 from .document import read_document
 from .options import Options, Scatter
@@ -43,6 +44,8 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             design = _design(document, sources.units)
         with located("[scatter]"):
             scatter = document.scatter and _scatter(document.scatter)
+        with located("[part]"):
+            part = document.part and _part(document.part, sources.units)
         common: dict[str, Any] = {
             "supports": whole.supports,
             "loads": whole.loads,
@@ -51,6 +54,7 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             "units": sources.units,
             "design": design,
             "scatter": scatter,
+            "part": part,
             **members,
             **document.solve.given(),
         }
@@ -98,6 +102,7 @@ def _members(section: schema.LatticeSection, units: Units, columns: Table | None
         orientation = np.column_stack([columns.numbers(n, "", blank=b) for n, b in parts])
     return {
         "joints": section.joints,
+        "joint_zones": section.joint_zones,
         "section": section.section,
         "thickness": number(section, "thickness", units.length),
         "orientation": orientation,
@@ -131,6 +136,15 @@ def _design(document: schema.Document, units: Units) -> dict[str, Any]:
             options[key] = converted(key, options[key], variable)
     Options.of(options)
     return options
+
+
+def _part(section: schema.PartSection, units: Units) -> Part:
+    sizes = {
+        key: number(section, key, units.length)
+        for key in ("min_width", "max_width", "bed", "holes")
+    }
+    strength = number(section, "bond_strength", units.stress)
+    return Part(**section.given() | sizes | {"bond_strength": strength})
 
 
 def _scatter(section: schema.ScatterSection) -> Scatter:

@@ -131,6 +131,7 @@ class LatticeSection(Section):
     plane: str | None = None
     rim: bool = False
     joints: str = "pinned"
+    joint_zones: bool | None = None
     section: str = "square"
     thickness: Number = None
     orientation: Numbers = None
@@ -178,6 +179,17 @@ class SolveSection(Section):
     steps: int = 10
     snap: bool = False
     control: str = "load"
+    as_built: bool = False
+
+
+class PartSection(Section):
+    min_width: Number = None
+    max_width: Number = None
+    bed: Numbers = None
+    max_islands: int | None = None
+    flush: bool = False
+    holes: Number = None
+    bond_strength: Number = None
 
 
 class TargetSection(Section):
@@ -233,6 +245,7 @@ class Document(Section):
     solve: SolveSection = SolveSection.model_construct()
     target: TargetSection | None = None
     design: DesignSection = DesignSection.model_construct()
+    part: PartSection | None = None
     scatter: ScatterSection | None = None
     case: list[CaseSection] = []
 

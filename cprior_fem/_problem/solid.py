@@ -103,7 +103,7 @@ class Problem:
             graph,
             element,
             SolidLaw(self.prior, factor("MPa", self.units.stress)),
-            Members(codes_of(library, self.code, len(ones)), 0 * ones, ones, ones),
+            Members.of(codes_of(library, self.code, len(ones)), 0 * ones, ones),
             [Code(library)],
             load_cases([case], graph, element, self.steps),
             self.units,

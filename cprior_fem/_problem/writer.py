@@ -46,9 +46,15 @@ class _Writer:
             "units": vars(problem.units),
             "lattice": self._lattice_table(),
             "material": self._material(),
-            "solve": {"steps": problem.steps, "snap": problem.snap or None, "control": control},
+            "solve": {
+                "steps": problem.steps,
+                "snap": problem.snap or None,
+                "control": control,
+                "as_built": problem.as_built or None,
+            },
             **({"case": cases} if problem.cases else cases[0]),
             "design": problem.design or None,
+            "part": problem.part and dataclasses.asdict(problem.part),
             "scatter": problem.scatter and dataclasses.asdict(problem.scatter),
         }
         self.files["problem.toml"] = tomli_w.dumps(_plain(document)).encode()
@@ -63,6 +69,7 @@ class _Writer:
             "nodes": "nodes.csv",
             "members": "members.csv",
             "joints": None if problem.joints == "pinned" else problem.joints,
+            "joint_zones": problem.joint_zones,
             "section": problem.section,
             "thickness": problem.thickness,
             "bore": problem.bore,

@@ -22,7 +22,7 @@ from cprior_fem._inverse.bounded import bounded_least_squares
 from cprior_fem._inverse.evaluator import Evaluator
 from cprior_fem._inverse.fields import make_field, roughness
 from cprior_fem._inverse.mma import MovingAsymptotes
-from cprior_fem._jobs.designing import prepared
+from cprior_fem._jobs.preparing import prepared
 from cprior_fem._measure.limits import Limits
 from cprior_fem._measure.objectives import ShapeError, chamfer, value
 from cprior_fem._measure.registration import register

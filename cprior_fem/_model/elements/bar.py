@@ -30,7 +30,8 @@ class Bar(Line):
         direction, slope = along(symbols)
         stretch = ufl.sqrt(ufl.dot(direction + slope, direction + slope))
         # This is stretch − 1, written so that a tiny strain keeps its digits.
-        return elastic(ufl.dot(2 * direction + slope, slope) / (1 + stretch), symbols)
+        strain = ufl.dot(2 * direction + slope, slope) / (1 + stretch)
+        return elastic(strain, symbols) / self.span(symbols)
 
     def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:
         return members.area[:, None], (members.area / mesh.sizes)[:, None]

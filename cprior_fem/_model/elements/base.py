@@ -7,8 +7,8 @@ s its stiffness factor. The law enters as an external operator, and UFL takes ev
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -31,8 +31,13 @@ class Element(ABC):
     part: ClassVar[str]
     degree: ClassVar[int] = 1
     quadrature_degree: ClassVar[int] = 1
-    #: Whether members bend. Such ones are split as they need, and are followed as they buckle.
+    #: Whether members bend. Such ones have rotations, and are split as they need.
     bends: ClassVar[bool] = False
+    #: Whether a path leaves at a bifurcation, and how closely that is bracketed, as a share of it.
+    buckles: ClassVar[bool] = False
+    resolution: ClassVar[float] = 5e-5
+    #: Whether the law's tangent draws on Newton's last iterate, which another solve must not see.
+    remembers: ClassVar[bool] = False
 
     @property
     def variant(self) -> str:
@@ -51,6 +56,17 @@ class Element(ABC):
 
     @abstractmethod
     def strain(self, symbols: Symbols) -> Expr: ...
+
+    def span(self, symbols: Symbols) -> Expr:
+        """The share of a member that deforms."""
+        return 1
+
+    def with_spans(self, law: Law, members: Members) -> Members:
+        return members
+
+    def span_slopes(self, law: Law, members: Members, variables: Sequence[str]) -> list[Any]:
+        """A sparse matrix for each variable, or none at all if the spans are constant."""
+        return []
 
     def data(self, mesh: Mesh) -> Mapping[str, Floats | float]:
         """The values of the symbols that `strain` names: one for each cell, or one for all."""

@@ -20,6 +20,7 @@ from ..mesh import Mesh
 from ..sections import Rectangle
 from ..states import Internals, Trace
 from ..symbols import Expr, Symbols
+from ..zones import BENDING
 from . import rotations
 from .beam_law import BeamLaw
 from .line import Line, along, crossings, elastic, free_strain, past_euler
@@ -46,10 +47,11 @@ class Beam(Line):
     degree: ClassVar[int] = 3
     quadrature_degree: ClassVar[int] = 5
     bends: ClassVar[bool] = True
+    buckles: ClassVar[bool] = True
 
     @property
     def variant(self) -> str:
-        return f"{self.section.name} beam"
+        return f"{self.section.name} {super().variant}"
 
     def freedoms(self, dimension: int) -> tuple[str, ...]:
         return ("x", "y", "rz") if dimension == 2 else ("x", "y", "z", "rx", "ry", "rz")
@@ -107,10 +109,16 @@ class Beam(Line):
         axial += pulled * rotations.dot(shears, shears) / (2 + 2 * axial)
         squares = self.section.gyration(area, size)
         per_shear = ufl.sqrt(modulus * symbols.cellwise("shear_factor"))
-        return ufl.as_vector(
+        span = self.span(symbols)
+        # Members bend mostly into an S, whose stiffness goes as the cube of the free length.
+        per_bend = span ** ((1 - 3 * BENDING) / 2)
+        return (1 / span) * ufl.as_vector(
             [
                 elastic(axial, symbols),
-                *(ufl.sqrt(r2) * each for r2, each in zip(squares, curvatures, strict=False)),
+                *(
+                    per_bend * ufl.sqrt(r2) * each
+                    for r2, each in zip(squares, curvatures, strict=False)
+                ),
                 *(per_shear * each / (1 + free_strain(symbols)) for each in shears),
                 *(ufl.sqrt(modulus * self.section.torsion(area, size)) * each for each in twists),
             ]

@@ -1,20 +1,24 @@
 """What bars and beams share: a section, an axis, heating, and the checks of a slender member."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import scipy.sparse
 
 from ..._base.arrays import Floats, Ints
 from ..._base.units import force_per_stress_area
 from ..._geometry.crossing import crossing_segments, touching_members
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
+from ..._materials.laws import Law
 from ..findings import Finding, worst_first
+from ..members import Members
 from ..sections import Rectangle, Section
 from ..states import Trace
 from ..symbols import Expr, Symbols
+from ..zones import JointZones
 from .base import Element
 
 if TYPE_CHECKING:
@@ -27,11 +31,51 @@ class Line(Element):
 
     section: Section
     orientation: Floats | None = None
+    zones: JointZones | None = None
     body: ClassVar[str] = "lattice"
     part: ClassVar[str] = "member"
 
     def members(self, graph: Graph) -> tuple[Ids, Ints]:
         return graph.member_ids, graph.ends
+
+    @property
+    def variant(self) -> str:
+        return type(self).__name__ + " with zones" * bool(self.zones)
+
+    def span(self, symbols: Symbols) -> Expr:
+        return symbols.cellwise("span") if self.zones else 1
+
+    def _for_zones(self, law: Law, members: Members) -> tuple[Floats, Floats]:
+        moduli = law.bind(members.parameters)(np.zeros(len(members)))[1]
+        return self.section.sides(members.area)[0], moduli * members.stiffness
+
+    def with_spans(self, law: Law, members: Members) -> Members:
+        if self.zones is None:
+            return members
+        return members.changed("span", self.zones.spans(*self._for_zones(law, members)))
+
+    def span_slopes(self, law: Law, members: Members, variables: Sequence[str]) -> list[Any]:
+        if self.zones is None:
+            return []
+        by_logarithms, found = self.zones.slopes(*self._for_zones(law, members)), []
+        for name in variables:
+            values = members.values(name).reshape(len(members), -1)
+            # A code may be zero, and the others that matter are positive.
+            steps = 1e-6 * (np.abs(values) if (values > 0).all() else 1 + 0 * values)
+            ahead, behind = (
+                np.log(
+                    [
+                        self._for_zones(law, members.changed(name, values + side * steps * unit))
+                        for unit in np.eye(values.shape[1])
+                    ]
+                )
+                for side in (1, -1)
+            )
+            rates = (ahead - behind).transpose(1, 2, 0) / (2 * steps)
+            layout = np.arange(values.size), np.arange(len(values) + 1) * values.shape[1]
+            pairs = zip(by_logarithms, rates, strict=True)
+            found.append(sum(by @ scipy.sparse.csr_array((r.ravel(), *layout)) for by, r in pairs))
+        return found
 
     def depths(self, spans: Floats, rows: Ints) -> Floats:
         """Unit vectors across these members in 3D. With no orientation, any serve."""

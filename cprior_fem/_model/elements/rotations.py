@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..symbols import Expr
+from ..symbols import Expr, Symbols
 
 type Vector = Sequence[Expr]
 
@@ -65,6 +65,40 @@ def spin(turn: Vector, change: Vector, sense: int = 1) -> list[Expr]:
         return list(change)
     _, b, c = _coefficients(turn)
     return [v + w for v, w in zip(change, _added(turn, change, sense * b, c), strict=True)]
+
+
+def _gradients(symbols: Symbols) -> tuple[Expr, Expr]:
+    """F and δF, of the first unknowns of a solid."""
+    import ufl
+
+    axes = range(symbols.dimension)
+    motion, test = (ufl.as_vector([u[k] for k in axes]) for u in (symbols.unknowns, symbols.test))
+    return ufl.Identity(symbols.dimension) + ufl.grad(motion), ufl.grad(test)
+
+
+def _axial(rows: Expr) -> list[Expr]:
+    return [(rows[j][i] - rows[i][j]) / 2 for i, j in ((1, 2), (2, 0), (0, 1))]
+
+
+def spin_of_solid(symbols: Symbols) -> list[Expr]:
+    """A virtual motion's spin. In 2D it is that of F's own rotation, which has a potential."""
+    import ufl
+
+    f, test = _gradients(symbols)
+    if symbols.dimension == 3:
+        return _axial(test * ufl.inv(f))
+    sin, cos = f[1, 0] - f[0, 1], ufl.tr(f)
+    return [(cos * (test[1, 0] - test[0, 1]) - sin * ufl.tr(test)) / (sin**2 + cos**2)]
+
+
+def misalignment(symbols: Symbols, turn: Vector) -> tuple[list[Expr], list[Expr]]:
+    """The axial vector of Rᵀ F, which is zero if F's own rotation is R, and that of Rᵀ δF."""
+    size, parts = symbols.dimension, []
+    for matrix in _gradients(symbols):
+        columns = [[matrix[i, j] if max(i, j) < size else 0 for i in range(3)] for j in range(3)]
+        back = [turned_back(turn, column) for column in columns]
+        parts.append(_axial([[columns[j][i] + back[j][i] for j in range(3)] for i in range(3)]))
+    return parts[0], parts[1]
 
 
 def moments_in_space(turns: Floats, conjugates: Floats) -> Floats:

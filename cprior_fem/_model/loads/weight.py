@@ -15,7 +15,7 @@ from ..symbols import Symbols
 
 @dataclass(frozen=True, eq=False)
 class BodyForce:
-    """δW = γ ∫ A w·v dx, with w the force per volume at rest."""
+    """δW = γ ∫ A w·v dx, with w the force per volume at rest: one, or one for each cell."""
 
     values: Floats
 
@@ -25,7 +25,7 @@ class BodyForce:
         return symbols.cellwise("load_factor") * symbols.cellwise("area") * work * symbols.dx
 
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
-        return {"weight": np.tile(self.values, (len(mesh.cells), 1))}
+        return {"weight": np.broadcast_to(self.values, (len(mesh.cells), mesh.dimension))}
 
     def joints(self) -> Ints:
         return np.empty(0, int)

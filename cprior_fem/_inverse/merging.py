@@ -1,0 +1,65 @@
+"""Fewer islands of material: an island takes a neighbour's material, where that costs least."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._part.islands import islands_of
+from .trial import Trial
+
+_CHOICES = 3  # of the materials around an island, those that are most like its own
+
+
+@dataclass(frozen=True)
+class Merger:
+    """Entries of the catalogue are given for each class of members.
+
+    `levels` holds each entry's coordinates, and `stiffness` ranks the entries as the part does.
+    """
+
+    ends: Ints
+    classes: Ints
+    levels: Floats
+    stiffness: Floats
+
+    def count(self, entries: Ints) -> int:
+        return len(np.unique(self._islands(entries)))
+
+    def _islands(self, entries: Ints) -> Ints:
+        return islands_of(self.ends, self.stiffness[entries[self.classes]])
+
+    def _moves(self, entries: Ints) -> list[tuple[Ints, int]]:
+        """The classes of each island, with each entry that it might take."""
+        islands, own, moves = self._islands(entries), entries[self.classes], []
+        for island in np.unique(islands):
+            members = islands == island
+            around = np.setdiff1d(
+                own[np.isin(self.ends, self.ends[members]).any(axis=1)], own[members]
+            )
+            gaps = np.linalg.norm(self.levels[around] - self.levels[own[members][0]], axis=1)
+            classes = np.unique(self.classes[members])
+            moves += [(classes, entry) for entry in around[np.argsort(gaps)[:_CHOICES]]]
+        return moves
+
+    def merged(self, trial: Trial, entries: Ints, wanted: int) -> Ints:
+        """With about `wanted` islands, by the moves that the linear model minds least."""
+        entries, moves, width = entries.copy(), self._moves(entries), self.levels.shape[1]
+        by_class = np.zeros((len(moves), len(entries), len(trial.variables) // len(entries)))
+        for change, (classes, entry) in zip(by_class, moves, strict=True):
+            change[classes, :width] = self.levels[entry] - self.levels[entries[classes]]
+        changes = by_class.reshape(len(moves), len(trial.variables))
+        residuals, slopes = trial.residuals
+        motions = changes @ trial.jacobian.T if trial.is_small else [*map(trial.push, changes)]
+        effects = np.reshape(motions, (len(moves), len(trial.observed))) @ slopes.T
+        # Beside its gain or loss, a move counts for what the linear model may have wrong about it.
+        sizes, count = (effects**2).sum(axis=1), self.count(entries)
+        losses, moved = 2 * effects @ residuals + 2 * sizes, np.zeros(len(entries), bool)
+        while count > wanted and np.isfinite(losses).any():
+            best = losses.argmin()
+            (classes, entry), losses[best], tried = moves[best], np.inf, entries.copy()
+            tried[classes] = entry
+            if not moved[classes].any() and (fewer := self.count(tried)) < count:
+                entries, count, moved[classes] = tried, fewer, True
+                losses += 2 * effects @ effects[best]
+        return entries

@@ -1,0 +1,64 @@
+"""A problem's [design], checked against the rest of it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from .._base.errors import InputError, located
+from .._inverse.catalogue import Catalogue
+from .._inverse.space import Space
+from .._model.model import Model
+from .._part.build import Build
+from .._part.limits import area_bounds, misfits_of
+from .._part.meshes import check_size
+from .._problem.options import Options
+
+
+def prepared(model: Model, given: Mapping[str, Any]) -> tuple[Options, Space, Catalogue | None]:
+    if not model.goals:
+        raise InputError("a design needs a target. Add a [target].")
+    with located("[design]"):
+        options = Options.of(given)
+        options = replace(options, variable=options.variables or [model.parameters[0].name])
+        if model.as_built or model.part.max_islands:
+            options = _of_real_materials(options)
+        chosen = _within_widths(model, options)
+        space = Space.of(model, chosen)
+        catalogue = Catalogue.of(model, chosen, space)
+    start = model.made_of(space.members(space.coordinates(model.members)))
+    with located("[part]"):
+        for misfit in misfits_of(start):
+            raise InputError(misfit.message)
+    if model.as_built:
+        with located("as_built"):
+            check_size(Build(start))
+    # A released checkpoint is known by the options as they were given.
+    is_plain = not model.as_built and chosen is options and not model.part.max_islands
+    return Options.of(given) if is_plain else chosen, space, catalogue
+
+
+def _of_real_materials(options: Options) -> Options:
+    """A part is made of few materials, and a catalogue chooses those by the first variable."""
+    if not isinstance(options.catalogue, bool):
+        return options
+    variables = sorted(options.variables, key=lambda name: name == "area")
+    return replace(
+        options, variable=variables, catalogue=options.catalogue or variables[0] == "code"
+    )
+
+
+def _within_widths(model: Model, options: Options) -> Options:
+    if "area" not in options.variables or not (model.part.min_width or model.part.max_width):
+        return options
+    bounds, (least, most), area = (
+        options.bounds_of(options.variables),
+        area_bounds(model),
+        model.members.area,
+    )
+    if given := bounds.get("area"):
+        low, high = max(given[0], least or 0), min(given[1], most or given[1])
+    else:
+        low, high = least or min(area.min(), most or 0) / 4, most or 4 * max(area.max(), least or 0)
+    if not low < high:
+        raise InputError("no area within `bounds` has a width that [part] allows. Widen one.")
+    return replace(options, bounds=bounds | {"area": [low, high]})

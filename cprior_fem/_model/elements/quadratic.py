@@ -1,0 +1,145 @@
+"""The cells of a part as built: quadratic triangles and tetrahedra. Their strain is Fₑ − I."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._geometry.graph import Graph
+from ..._geometry.ids import Ids
+from ..._materials.laws import Law, Response
+from ..findings import Finding
+from ..mesh import Mesh
+from ..states import Trace
+from ..symbols import Expr, Symbols
+from .continuum import Continuum
+from .line import free_strain
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic(Continuum):
+    """In 2D its law decides what the thickness does."""
+
+    cells: Mesh
+    body: ClassVar[str] = "part"
+    degree: ClassVar[int] = 2
+    quadrature_degree: ClassVar[int] = 2
+    buckles: ClassVar[bool] = True
+    remembers: ClassVar[bool] = True
+    resolution: ClassVar[float] = 1e-2
+
+    def members(self, graph: Graph) -> tuple[Ids, Ints]:
+        return self.cells.owners + 1, self.cells.cells
+
+    def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh:
+        return self.cells
+
+    def strain(self, symbols: Symbols) -> Expr:
+        import ufl
+
+        return _elastic(ufl.grad(symbols.unknowns), symbols)
+
+    def fibres(self, strain: Floats) -> tuple[Floats, Floats]:
+        return super().fibres(self.mean(strain)[:, None] + np.eye(strain.shape[-1]))
+
+    def mean(self, values: Floats) -> Floats:
+        """Of a strain, over each cell."""
+        return values.mean(axis=1)
+
+    def total(self, stress: Floats) -> Floats:
+        """A stress at each quadrature point, as the mean through any thickness."""
+        return stress
+
+    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+        yield from ()  # the part is judged by its lattice's members, and not by its cells
+
+
+def _elastic(gradient: Expr, symbols: Symbols) -> Expr:
+    import ufl
+
+    swelling = free_strain(symbols)
+    return (gradient - swelling * ufl.Identity(gradient.ufl_shape[0])) / (1 + swelling)
+
+
+_LEVELS, _SHARES = (each[2:] for each in np.polynomial.legendre.leggauss(4))
+
+
+class ThickPlate(Quadratic):
+    """A plate in 3D, on its triangles. With ζ from −1 to 1 through the thickness,
+
+        (u, v) = (u₀, v₀) + (u₂, v₂) P₂(ζ)    and    w = w₁ ζ + w₃ P₃(ζ),
+
+    where P are Legendre's polynomials. So a wall can curl across its depth, and bends as a beam,
+    as in plane strain, or in between. The strain is taken at two Gauss levels in each half.
+    """
+
+    def freedoms(self, dimension: int) -> tuple[str, ...]:
+        return "x", "y", "x2", "y2", "z1", "z3"
+
+    def strain(self, symbols: Symbols) -> Expr:
+        import ufl
+
+        u, half, levels = symbols.unknowns, symbols.cellwise("area") / 2, []
+        for z in map(float, _LEVELS):
+            even, odd = 1.5 * z**2 - 0.5, 2.5 * z**3 - 1.5 * z
+            motion = u[0] + even * u[2], u[1] + even * u[3], z * u[4] + odd * u[5]
+            rise = 3 * z * u[2], 3 * z * u[3], u[4] + (7.5 * z**2 - 1.5) * u[5]
+            rows = [[a.dx(0), a.dx(1), b / half] for a, b in zip(motion, rise, strict=True)]
+            strain = _elastic(ufl.as_matrix(rows), symbols)
+            levels.append([[strain[i, j] for j in range(3)] for i in range(3)])
+        return ufl.as_tensor(levels)
+
+    def law(self, material: Law) -> Law:
+        return _AtLevels(material)
+
+    def mean(self, values: Floats) -> Floats:
+        return np.einsum("cqlij,l->cij", values, _SHARES) / values.shape[1]
+
+    def total(self, stress: Floats) -> Floats:
+        return stress.sum(axis=2)
+
+
+@dataclass(frozen=True)
+class _AtLevels:
+    solid: Law
+
+    def bind(self, parameters: Floats) -> Response:
+        solids = [self.solid.bind(parameters) for _ in _SHARES]
+
+        def respond(strain: Floats) -> tuple[Floats, Floats]:
+            stress, tangent = np.empty_like(strain), np.zeros(strain.shape + strain.shape[1:])
+            for level, share in enumerate(_SHARES):
+                found = solids[level](strain[:, level])
+                stress[:, level], tangent[:, level, :, :, level] = (
+                    share * found[0],
+                    share * found[1],
+                )
+            return stress, tangent
+
+        return respond
+
+    def sensitivity(self, strain: Floats, parameters: Floats) -> Floats:
+        return np.zeros((*strain.shape, 1))
+
+
+class Sideways(Quadratic):
+    """A small motion of a loaded plate out of its plane (Reissner and Mindlin).
+
+    The unknowns are the tilt θ of a line through the thickness, and the deflection w. The strain
+    is (∇θ, θ, ∇w), and the law holds the stiffness that the state in the plane leaves for it.
+    """
+
+    def freedoms(self, dimension: int) -> tuple[str, ...]:
+        return "x", "y", "z"
+
+    def strain(self, symbols: Symbols) -> Expr:
+        import ufl
+
+        x, y, w = symbols.unknowns
+        tilt = [x / symbols.cellwise("area"), y / symbols.cellwise("area")]
+        return ufl.as_vector([x.dx(0), x.dx(1), y.dx(0), y.dx(1), *tilt, w.dx(0), w.dx(1)])

@@ -1,0 +1,58 @@
+"""Moments and held rotations on the joints of a solid, which has no rotations of its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._geometry.graph import Graph
+from ..elements import rotations
+from ..elements.base import Element
+from ..mesh import Mesh
+from ..symbols import Symbols
+from .weight import BodyForce
+
+
+@dataclass(frozen=True, eq=False)
+class Couples(BodyForce):
+    """δW = γ ∫ m·δω dx, with a moment per volume m for each cell, and δω the spin in space."""
+
+    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
+        spin = rotations.spin_of_solid(symbols)
+        couple = symbols.cellwise("couple", (3,))
+        work = sum(couple[axis] * part for axis, part in zip((2, 1, 0), spin[::-1], strict=False))
+        return symbols.cellwise("load_factor") * symbols.cellwise("area") * work * symbols.dx
+
+    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
+        return {"couple": np.pad(self.values, ((0, 0), (3 - self.values.shape[1], 0)))}
+
+    def forces(self, graph: Graph) -> Floats:
+        return np.zeros_like(graph.nodes)
+
+    def is_symmetric(self) -> bool:
+        return self.values.shape[1] == 1
+
+
+@dataclass(frozen=True, eq=False)
+class Guides(Couples):
+    """Stiff springs that keep cells turned by γ times `turns`, but leave them free to move.
+
+    `values` holds each cell's stiffness about x, y and z.
+    """
+
+    turns: Floats
+
+    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
+        wanted = symbols.cellwise("load_factor") * symbols.cellwise("guide_turn", (3,))
+        off, virtual = rotations.misalignment(symbols, [*wanted])
+        springs = symbols.cellwise("guide", (3,))
+        work = sum(springs[axis] * off[axis] * virtual[axis] for axis in range(3))
+        return -symbols.cellwise("area") * work * symbols.dx
+
+    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
+        return {"guide": self.values, "guide_turn": self.turns}
+
+    def is_symmetric(self) -> bool:
+        return True

@@ -1,0 +1,1 @@
+"""The part that is built: one geometry, for export and for analysis."""

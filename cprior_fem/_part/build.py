@@ -1,0 +1,114 @@
+"""A result as a thing to build: which member is of which material, and how large."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .._base.units import factor
+from .._geometry.graph import Graph
+from .._model.elements.line import Line
+from .._model.model import Model
+from .._model.sections import Rectangle, Tube
+from .materials import Materials, materials_of
+
+SIDES = 12  # of a joint's disc, and of a round strut
+_JOINT = 0.55  # a joint's radius, over the width of its widest member
+
+
+class Build:
+    """Lengths are in mm. A plate has one `thickness`, so areas set its widths.
+
+    Whichever plane a flat lattice was drawn in, its `nodes` have two coordinates, so that it lies
+    on the bed. It is a plate unless it was solved with the bending stiffness of another section.
+    """
+
+    def __init__(self, model: Model, thickness: float | None = None) -> None:
+        assert isinstance(model.element, Line)
+        self.model, self.lattice, self.element = model, model.graph, model.element
+        self.scale = scale = factor(model.units.length, "mm")
+        self.nodes, self.area = scale * self.lattice.nodes, scale**2 * model.members.area
+        self.lengths, section = scale * self.lattice.lengths, self.element.section
+        #: The axis that a flat lattice has no extent in.
+        self.normal = 2
+        if self.lattice.dimension == 3 and len(flat := self.lattice.flat_axes) == 1:
+            across = self.element.orientation
+            if across is None or not np.delete(across, flat, axis=1).any():
+                self.normal, self.nodes = flat[0], np.delete(self.nodes, flat, axis=1)
+        self.is_flat, self.is_round = self.nodes.shape[1] == 2, isinstance(section, Tube)
+        self.widths, self.depths = (scale * side for side in section.sides(model.members.area))
+        is_even = not self.is_round and np.ptp(self.depths) <= 1e-9 * self.depths.max()
+        is_free = not self.element.bends and type(section) is not Rectangle
+        self.is_plate = self.is_flat and (is_free or is_even)
+        if not self.is_plate and (model.part.flush or model.part.holes):
+            raise InputError("only a flat part with a `thickness` has `flush` and `holes`.")
+        if thickness and not self.is_flat:
+            raise InputError("a 3D lattice has no thickness. Leave that out.")
+        if thickness and not is_free and not (is_even and np.isclose(thickness, self.depths[0])):
+            raise InputError(
+                "the result was solved with its own sections, and would deform differently with "
+                f"a thickness of {thickness:g} mm. Leave that out, or set lattice.thickness."
+            )
+        self.thickness = thickness or float(self.depths.max())
+        if is_free and not thickness:
+            self.thickness = float(np.sqrt(np.median(self.area)))
+        if self.is_plate:
+            self.widths, self.depths = self.area / self.thickness, 0 * self.area + self.thickness
+
+    @property
+    def in_space(self) -> Floats:
+        """The nodes with three coordinates."""
+        return np.pad(self.nodes, ((0, 0), (0, 3 - self.nodes.shape[1])))
+
+    @property
+    def axes(self) -> list[int]:
+        """The lattice's axes that are the part's x, y and z."""
+        return [axis for axis in range(3) if axis != self.normal] + [self.normal]
+
+    @property
+    def flat_graph(self) -> Graph:
+        """The lattice of a flat part, in 2D."""
+        is_2d = self.lattice.dimension == 2
+        return self.lattice if is_2d else replace(self.lattice, nodes=self.nodes, known_facets=None)
+
+    def _greatest[T: np.generic](self, values: NDArray[T]) -> NDArray[T]:
+        """Of the members that meet at each joint."""
+        greatest = np.zeros(len(self.nodes), values.dtype)
+        np.maximum.at(greatest, self.lattice.ends, values[:, None])
+        return greatest
+
+    @cached_property
+    def hole_radii(self) -> Floats:
+        """Zero where there is no hole."""
+        radii = np.zeros(len(self.nodes))
+        for loading in (case.loading for case in self.model.cases):
+            rows = np.concatenate([loading.shown_held, *(each.joints() for each in loading.loads)])
+            radii[rows] = self.scale * (self.model.part.holes or 0) / 2
+        if len(rows := np.flatnonzero(radii[self.lattice.ends].sum(axis=1) > 0.7 * self.lengths)):
+            raise InputError(f"the holes leave no room for {self.model.named(rows)}. Shrink them.")
+        return radii
+
+    @cached_property
+    def joint_radii(self) -> Floats:
+        """Of the disc or ball that is loaded, held and measured. Around a hole it is a ring."""
+        widths = self.widths if self.is_plate else np.maximum(self.widths, self.depths)
+        return _JOINT * self._greatest(widths) + self.hole_radii
+
+    @cached_property
+    def hub_radii(self) -> Floats:
+        """A disc or ball at each joint covers the ends of the members that meet there."""
+        if self.is_plate or self.is_round:
+            return self.joint_radii
+        return _JOINT * self._greatest(np.hypot(self.widths, self.depths))
+
+    @cached_property
+    def hub_materials(self) -> Ints:
+        """The stiffest that meets at each joint."""
+        return self._greatest(self.materials.of)
+
+    @cached_property
+    def materials(self) -> Materials:
+        return materials_of(self.model)

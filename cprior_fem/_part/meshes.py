@@ -1,0 +1,146 @@
+"""The part in cells that follow its materials and its joints."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .._base.parallel import on_root
+from .._geometry.solid_meshing import Shapes, tetrahedra_in, triangles_in
+from .._model.elements.continuum import volumes
+from .build import Build
+from .plate import faces_of
+from .struts import struts_of
+
+MOST_MEMBERS = {2: 5000, 3: 150}
+_MOST_SLENDER = {2: 100_000, 3: 2000}  # the sum of the members' lengths over their widths
+_ALONG_STRUTS, _ON_BALLS = 1.2, 0.7  # the size of a cell, over a width and over a radius
+#: The corners at the ends of each edge, in Basix's order.
+EDGES = {2: [[1, 2], [0, 2], [0, 1]], 3: [[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]]}
+
+
+@dataclass(frozen=True, eq=False)
+class PartMesh:
+    """In the problem's units. Each cell has a material, and the joint that it is part of or −1."""
+
+    corners: Floats
+    simplices: Ints
+    materials: Ints
+    joints: Ints
+
+    @property
+    def dimension(self) -> int:
+        return int(self.corners.shape[1])
+
+    @cached_property
+    def _quadratic(self) -> tuple[Floats, Ints]:
+        count, pairs = len(self.corners), np.sort(self.simplices[:, EDGES[self.dimension]])
+        keys, rows = np.unique(pairs @ [count, 1], return_inverse=True)
+        middles = (self.corners[keys // count] + self.corners[keys % count]) / 2
+        cells = np.hstack([self.simplices, count + rows.reshape(len(pairs), -1)])
+        return np.vstack([self.corners, middles]), cells
+
+    @property
+    def points(self) -> Floats:
+        """The corners, and then the middles of the edges."""
+        return self._quadratic[0]
+
+    @property
+    def cells(self) -> Ints:
+        return self._quadratic[1]
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return volumes(self.corners, self.simplices)
+
+    @cached_property
+    def centres(self) -> Floats:
+        return self.corners[self.simplices].mean(axis=1)
+
+    @cached_property
+    def share_slopes(self) -> Floats:
+        """The gradient of each corner's barycentric coordinate, as cells × corners × axes."""
+        sides = self.corners[self.simplices[:, 1:]] - self.corners[self.simplices[:, :1]]
+        slopes = np.linalg.inv(sides).mT
+        return np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+
+    def values_at(self, values: Floats, places: Floats, cells: Ints) -> Floats:
+        """Of a field on the `points`, at places that lie in these cells."""
+        shares = np.einsum("cki,ci->ck", self.share_slopes[cells], places - self.centres[cells])
+        shares += 1 / (self.dimension + 1)
+        on_edges = 4 * shares[:, EDGES[self.dimension]].prod(axis=2)
+        weights = np.hstack([shares * (2 * shares - 1), on_edges])
+        return np.einsum("ck,ckv->cv", weights, values[self.cells[cells]])
+
+    def means(self, values: Floats) -> Floats:
+        """Of a field on the `points`, over each cell."""
+        corner, edge = (0, 1 / 3) if self.dimension == 2 else (-1 / 20, 1 / 5)
+        at_corners, on_edges = np.split(values[self.cells], [self.dimension + 1], axis=1)
+        return corner * at_corners.sum(axis=1) + edge * on_edges.sum(axis=1)
+
+    def corner_gradients(self, values: Floats) -> Floats:
+        """Of a field on the `points`, as cells × corners × values × axes."""
+        own, count = values[self.cells], self.dimension + 1
+        pairs = np.zeros((len(own), count, count, own.shape[2]))
+        first, second = np.transpose(EDGES[self.dimension])
+        pairs[:, first, second] = pairs[:, second, first] = 4 * own[:, count:]
+        pairs[:, range(count), range(count)] = 4 * own[:, :count]
+        return (pairs - own[:, None, :count]).mT @ self.share_slopes[:, None]
+
+    def split(self, corners: Floats, simplices: Ints, parents: Ints) -> "PartMesh":
+        return PartMesh(corners, simplices, self.materials[parents], self.joints[parents])
+
+
+def check_size(build: Build) -> None:
+    dimension, count = 2 if build.is_plate else 3, len(build.lengths)
+    kind, slender = "a plate" if build.is_plate else "a part in 3D", build.lengths / build.widths
+    cure = "Leave out `as_built`, and set lattice.joint_zones = true to come nearer to the part."
+    if count > MOST_MEMBERS[dimension]:
+        most = f"{MOST_MEMBERS[dimension]:,}"
+        raise InputError(f"{kind} is solved as built up to {most} members, not {count:,}. {cure}")
+    if slender.sum() > _MOST_SLENDER[dimension]:
+        raise InputError(
+            f"the members are too slender to mesh: their lengths add up to {slender.sum():.3g} "
+            f"widths, and {kind} is solved as built up to {_MOST_SLENDER[dimension]:,}. {cure}"
+        )
+
+
+def mesh_of(build: Build) -> PartMesh:
+    check_size(build)
+    mesh = on_root(lambda: _of_plate(build) if build.is_plate else _of_struts(build))
+    if len(lost := np.setdiff1d(np.arange(len(build.nodes)), mesh.joints)):
+        raise InputError(
+            f"node {build.lattice.node_ids[lost[0]]} lies wholly inside a neighbouring joint. "
+            "Narrow the members there, or merge the two nodes."
+        )
+    return replace(mesh, corners=mesh.corners / build.scale)
+
+
+def _of_plate(build: Build) -> PartMesh:
+    faces = faces_of(build)
+    lines = shapely.STRtree(shapely.linestrings(build.nodes[build.lattice.ends]))
+    sizes = np.full(len(faces.polygons), build.widths.max())
+    touched, members = lines.query(faces.polygons, "intersects")
+    np.minimum.at(sizes, touched, build.widths[members])
+    found = triangles_in(faces.polygons, sizes)
+    regions = found.regions
+    return PartMesh(found.points, found.cells, faces.materials[regions], faces.joints[regions])
+
+
+def _of_struts(build: Build) -> PartMesh:
+    """A joint's own ball outranks every material, so that cells follow it too."""
+    struts, count = struts_of(build), len(build.materials.names)
+    joints = count + np.arange(len(build.nodes))
+    # Flat facets lie inside their sphere, by about a twelfth of their size squared.
+    balls = np.column_stack([build.in_space, build.hub_radii * (1 + _ON_BALLS**2 / 12)])
+    cores = [] if build.is_round else [*zip(build.joint_radii * 13 / 12, joints, strict=True)]
+    ranks = np.append(build.materials.of, build.hub_materials if cores else joints)
+    sizes = np.append(_ALONG_STRUTS * np.sqrt(build.widths * build.depths), _ON_BALLS * balls[:, 3])
+    found = tetrahedra_in(
+        Shapes(struts.rings, struts.spans, struts.bore, balls, sizes, ranks, cores)
+    )
+    materials = np.append(np.arange(count), build.hub_materials)[found.regions]
+    return PartMesh(found.points, found.cells, materials, (found.regions - count).clip(-1))

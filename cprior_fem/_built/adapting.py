@@ -17,7 +17,7 @@ from .._part.meshes import mesh_of
 from .modelling import Solid, is_thick
 
 _MARKED = {2: 0.7, 3: 0.4}  # the cells that are split hold this share of the estimated error
-_ACCURACY = 4e-3  # of the motion
+_ACCURACY = {2: 4e-3, 3: 1e-2}  # of the motion
 _MOST_LEVELS = 4
 _MOST_UNKNOWNS = {2: 500_000, 3: 150_000, 6: 250_000}  # by those of a point
 
@@ -145,13 +145,14 @@ def rms(vectors: Floats) -> float:
 def converged(solved: Loaded, length: float, share: float) -> Loaded:
     """Refined until the joints are right to this length, and the reactions to this share."""
     motion = max(rms(each.displacement) for each in solved.joints.values())
+    accuracy = _ACCURACY[solved.solid.cells.dimension]
     reads_force = any(not each.turns for each in solved.case.loading.actuators)
     for _ in range(_MOST_LEVELS if motion and not solved.path.failure else 0):
         if (finer := refined(solved)) is None:
             break
         solved = finer
         assert solved.error is not None and solved.force_error is not None
-        is_placed = solved.error <= min(length, _ACCURACY * motion)
-        if is_placed and not (reads_force and solved.force_error > min(share, 2 * _ACCURACY)):
+        is_placed = solved.error <= min(length, accuracy * motion)
+        if is_placed and not (reads_force and solved.force_error > min(share, 2 * accuracy)):
             break
     return solved

@@ -22,7 +22,8 @@ _FINE, _COARSE = 0.1, 0.25  # a batch, as a share of the members that are still 
 _MOST_SUBSETS = 12
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
 _MERGED = 0.25  # of the islands, at one go
-_HARMLESS = 2e-3  # of the lattice's size: an error that fewer islands may cost
+_HARMLESS = 3e-3  # of the lattice's size: an error that fewer islands may cost
+_SPARED = 0.15  # or, with a tolerance, this share of its objective
 
 
 class Rounding:
@@ -110,10 +111,10 @@ class Rounding:
         """As few as cost next to no accuracy, and no more than the part allows."""
         assert self._merger
         evaluator, targets, share = self._evaluator, self._evaluator.targets, _MERGED
-        tolerance = targets.figure.objective(self._options.tolerance or np.inf, targets.size)
-        allowed = max(
-            1.3 * current.objective, min(0.1 * tolerance, (_HARMLESS * targets.size) ** 2)
-        )
+        allowed = max(2 * current.objective, (_HARMLESS * targets.size) ** 2)
+        if tolerance := self._options.tolerance:
+            room = _SPARED * targets.figure.objective(tolerance, targets.size)
+            allowed = max(1.1 * current.objective, room)
         while share > _MERGED / 8 and not self._should_stop(1.0):
             entries = self._nearest(current.variables, self._all)
             count, variables = self._merger.count(entries), current.variables.copy()

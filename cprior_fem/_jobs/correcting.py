@@ -23,6 +23,7 @@ _MOST_SOLVES = 10
 _PATIENCE = 2  # solves in a row with no gain worth the name
 _WORTHWHILE = 0.8  # of the best objective so far
 _MARGIN = 0.5  # of the tolerance's objective: room for the error of the mesh
+_FAIR = 5e-3  # of the lattice's size: with no tolerance, an error that is not fought any further
 _AIM = 0.05  # of the objective: a step that aims lower would outrun its correction
 
 #: From a corrected trial, an objective to get under, and whether gentle steps have stalled.
@@ -52,6 +53,7 @@ class Correction:
         self._evaluator, self._improve, self._tell = evaluator, improve, tell
         self._tolerance, targets = tolerance, evaluator.targets
         self._goal = targets.figure.objective(tolerance or 0, targets.size)
+        self._fair = (_FAIR * targets.size) ** 2
         self._refinement: Corrections = {}
         self.solves = self.iterations = 0
 
@@ -80,14 +82,16 @@ class Correction:
                 break
             evaluator.targets.corrections = current.corrections or {}
             aim = max(_AIM * current.objective, _MARGIN**3 * self._goal)
-            outcome = self._improve(evaluator.rejudged(current.outcome.trial), aim, idle > 0)
+            is_stuck = idle > 0 and best.objective > (self._goal or self._fair)
+            outcome = self._improve(evaluator.rejudged(current.outcome.trial), aim, is_stuck)
             found = current
             if outcome.sound and not np.array_equal(outcome.variables, current.outcome.variables):
                 found = self._tried(outcome) or current
             idle = 0 if found.objective < _WORTHWHILE * best.objective else idle + 1
             best = min(best, found, key=_rank)
             current = found if found.objective < 2 * best.objective else best
-            if self._is_met(best, _MARGIN):
+            is_done = not self._goal and idle and best.objective <= self._fair
+            if is_done or self._is_met(best, _MARGIN):
                 break
         return best
 

@@ -169,7 +169,7 @@ class _Job:
             return "no design was found that stays stable under the full load. Lower the load."
         if tolerance and found.headline.value > tolerance:
             return (
-                f"the best design reaches {found.headline.value:.4g}{' as built' * bool(found.built)}, over the tolerance of "
+                f"the best design reaches {found.headline.value:.4g}{how}, over the tolerance of "
                 f"{tolerance:.4g}. `cprior check` tells whether the load suits the materials. "
                 "Wider bounds, more members or more evaluations may help."
             )

@@ -15,9 +15,8 @@ from .._base.arrays import Floats, Ints
 from .._geometry.graph import Graph
 
 # Fitted to solids of triangulated lattices and honeycombs: see benchmarks/as_built.py.
-_REACH = 0.5  # of the neighbour's width, where the two are at right angles
+_REACH = 0.8  # of the neighbour's width, where the two are at right angles
 _BRACING = 0.5  # the share of a crossing neighbour's stiffness that acts along the member
-BENDING = 1.5  # the power of the span that is left to bend
 _HELD = 0.55  # of its width: what a support holds of a member
 _MOST_TAKEN = 0.8
 _STEP = 1e-5

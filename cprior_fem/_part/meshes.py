@@ -15,7 +15,7 @@ from .build import Build
 from .plate import faces_of
 from .struts import struts_of
 
-MOST_MEMBERS = {2: 5000, 3: 150}
+MOST_MEMBERS = {2: 5000, 3: 100}
 _MOST_SLENDER = {2: 100_000, 3: 2000}  # the sum of the members' lengths over their widths
 _ALONG_STRUTS, _ON_BALLS = 1.2, 0.7  # the size of a cell, over a width and over a radius
 #: The corners at the ends of each edge, in Basix's order.

@@ -89,7 +89,7 @@ def _arranged(shapes: list[shapely.Geometry], short: float) -> np.ndarray:
     """The faces that these shapes' edges cut the plane into."""
     grid = 2.0 ** np.floor(np.log2(1e-5 * short))
     polygons = shapely.get_parts(shapes)
-    lines = shapely.union_all(shapely.boundary(polygons[shapely.area(polygons) > 0]), grid)
+    lines = shapely.union_all(shapely.boundary(polygons[shapely.area(polygons) > 0]), grid_size=grid)
     for _ in range(2):
         points, pairs = segments_of(lines)
         lengths = np.linalg.norm(np.diff(points[pairs], axis=1)[:, 0], axis=1)
@@ -99,7 +99,7 @@ def _arranged(shapes: list[shapely.Geometry], short: float) -> np.ndarray:
         order = np.lexsort((-longest, clusters))
         pairs = order[np.unique(clusters[order], return_index=True)[1]][clusters][pairs]
         kept = shapely.linestrings(points[pairs[pairs[:, 0] != pairs[:, 1]]])
-        lines = shapely.union_all(kept, grid)
+        lines = shapely.union_all(kept, grid_size=grid)
     return shapely.get_parts(shapely.polygonize([lines]))
 
 

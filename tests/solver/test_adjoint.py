@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 
 import cprior_fem as cp
 from cprior_fem import adjoint, solids
+from cprior_fem._problem.problem import with_members
 from helpers import SQUARE, arch, cantilever, space_frame
 
 
@@ -136,3 +137,11 @@ def test_taylor_rates_after_buckling(name, dimension, load):
     problem = portal(cp.NeoHookean(1), load, dimension, steps=2)
     assert [warning["kind"] for warning in cp.solve(problem).warnings] == ["buckling"]
     check_taylor(problem, name, 1, 0.01, 3, replayed=OTHER_MESH)
+
+
+@pytest.mark.parametrize("joints", ["pinned", "welded"])
+@pytest.mark.parametrize(("name", "centre", "spread"), [("code", 0, 0.5), ("area", 2e-3, 8e-4)])
+def test_taylor_rates_with_joint_zones(prior, name, centre, spread, joints):
+    problem = cantilever(prior, (4e-4, 4e-5), size=0.5, steps=2, joints=joints, joint_zones=True)
+    problem = with_members(problem, problem._model.members.changed("area", np.full(16, 2e-3)))
+    check_taylor(problem, name, centre, spread, 16, replayed=OTHER_MESH)

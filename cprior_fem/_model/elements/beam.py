@@ -20,7 +20,6 @@ from ..mesh import Mesh
 from ..sections import Rectangle
 from ..states import Internals, Trace
 from ..symbols import Expr, Symbols
-from ..zones import BENDING
 from . import rotations
 from .beam_law import BeamLaw
 from .line import Line, along, crossings, elastic, free_strain, past_euler
@@ -111,12 +110,11 @@ class Beam(Line):
         per_shear = ufl.sqrt(modulus * symbols.cellwise("shear_factor"))
         span = self.span(symbols)
         # Members bend mostly into an S, whose stiffness goes as the cube of the free length.
-        per_bend = span ** ((1 - 3 * BENDING) / 2)
         return (1 / span) * ufl.as_vector(
             [
                 elastic(axial, symbols),
                 *(
-                    per_bend * ufl.sqrt(r2) * each
+                    ufl.sqrt(r2) * each / span
                     for r2, each in zip(squares, curvatures, strict=False)
                 ),
                 *(per_shear * each / (1 + free_strain(symbols)) for each in shears),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 import shapely
-from manifold3d import CrossSection, FillRule, JoinType, Manifold, OpType
+from manifold3d import CrossSection, JoinType, Manifold, OpType
 from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Floats, Ints
@@ -20,9 +20,9 @@ _RIM, _FLOOR = 4.0, 2.0  # of a mould, in mm
 
 
 def section_of(region: shapely.Geometry) -> CrossSection:
-    polygons = shapely.get_parts(region)
+    polygons = shapely.get_parts(shapely.orient_polygons(region))
     rings = [np.array(ring.coords)[:-1] for ring in shapely.get_rings(polygons)]
-    return CrossSection(rings, FillRule.EvenOdd) if rings else CrossSection()
+    return CrossSection(rings) if rings else CrossSection()
 
 
 def regions(build: Build) -> list[CrossSection]:
@@ -47,8 +47,7 @@ def _struts(build: Build, seed: int) -> list[Manifold]:
             inner = middle + struts.bore * (ring - middle)
             strut -= Manifold.hull_points(np.vstack([inner - span, inner + 2 * span]))
         pieces[material].append(strut)
-    ball = Manifold.sphere(1, 12)
-    ball = ball.scale([(4 / 3 * np.pi / ball.volume()) ** (1 / 3)] * 3)  # the true ball's volume
+    ball = Manifold.sphere(1, 16)
     turns = (
         frames(*random.standard_normal((2, len(build.nodes), 3))) * build.hub_radii[:, None, None]
     )

@@ -21,6 +21,7 @@ from .trial import Trial
 _FINE, _COARSE = 0.1, 0.25  # a batch, as a share of the members that are still free
 _MOST_SUBSETS = 12
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
+_RESERVE = 0.1  # of the other variables' range at each end, kept for correcting the part
 _MERGED = 0.25  # of the islands, at one go
 _HARMLESS = 3e-3  # of the lattice's size: an error that fewer islands may cost
 _SPARED = 0.15  # or, with a tolerance, this share of its objective
@@ -54,10 +55,14 @@ class Rounding:
         coordinates = evaluator.field.coordinates(continuous.variables)
         evaluator.field = self._field = PerMember(evaluator.space, coordinates, self._classes)
         evaluator.label = "rounding"
-        self._box = self._field.lower.copy(), self._field.upper.copy()
+        self._whole_box = self._field.lower.copy(), self._field.upper.copy()
+        reserve = _RESERVE * evaluator.model.as_built * np.ptp(self._whole_box, axis=0)
+        self._choice(reserve)[:] = 0
+        self._box = self._field.lower + reserve, self._field.upper - reserve
         start = evaluator.rejudged(continuous, self._field.start)
         for _ in range(4):
-            found = self._chosen(start)
+            found = self._best_subset(start)
+            found = found and self._in_few_islands(found)
             outcome = self._from_rest(found.variables if found else self._rounded(start, self._all))
             if self._should_stop(1.0) or not outcome.trial:
                 break
@@ -75,16 +80,18 @@ class Rounding:
     def adjusted(self, trial: Trial, aim: float, has_stalled: bool) -> Outcome:
         """After the target has moved. Materials change only if the other variables fall short."""
         evaluator, enough = self._evaluator, max(aim, _GAIN * trial.objective)
+        self._box = self._whole_box
         self._fix(trial.variables)
         found = refit(evaluator, trial, 8, aim)
+        used = np.unique(self._nearest(found.variables, self._all))
+        subset = used if self._options.max_materials else self._all
         if found.objective > enough or has_stalled:
-            used = np.unique(self._nearest(found.variables, self._all))
-            subset = used if self._options.max_materials else self._all
             found = refit(evaluator, self._swapped(found, subset, self._most_islands), 8, aim)
         if found.objective > enough and has_stalled and self._may_choose_again:
             self._may_choose_again = False
             self._field.lower[:], self._field.upper[:] = self._box
-            afresh = self._chosen(refit(evaluator, found, 20, aim))
+            afresh = self._design(refit(evaluator, found, 20, aim), subset, _FINE)
+            afresh = afresh and self._in_few_islands(afresh)
             found = afresh if afresh and afresh.objective < _GAIN * found.objective else found
         return self._from_rest(found.variables)
 
@@ -103,13 +110,10 @@ class Rounding:
             bound[:] = box
             self._choice(bound)[:] = self._choice(variables)
 
-    def _chosen(self, start: Trial) -> Trial | None:
-        found = self._best_subset(start)
-        return self._in_few_islands(found) if found and self._merger else found
-
     def _in_few_islands(self, current: Trial) -> Trial:
         """As few as cost next to no accuracy, and no more than the part allows."""
-        assert self._merger
+        if self._merger is None:
+            return current
         evaluator, targets, share = self._evaluator, self._evaluator.targets, _MERGED
         allowed = max(2 * current.objective, (_HARMLESS * targets.size) ** 2)
         if tolerance := self._options.tolerance:
@@ -176,7 +180,10 @@ class Rounding:
         while misfit(better := min(neighbours(best), key=misfit)) < misfit(best):
             best = better
         tried = {best: self._design(start, np.array(sorted(best)), _COARSE)}
-        while len(tried) < _MOST_SUBSETS and not self._should_stop(len(tried) / _MOST_SUBSETS):
+        # Widths make up for most of the difference between sets, and a part needs the time.
+        has_widths = self._evaluator.model.as_built and len(self._evaluator.space.scales) > 1
+        most_sets = _MOST_SUBSETS // (3 if has_widths else 1)
+        while len(tried) < most_sets and not self._should_stop(len(tried) / most_sets):
             # Small changes to the best sets come first, and large ones once those run out.
             ranked = sorted(tried, key=score)
             pools = (neighbours(each)[:reach] for reach in (3 * most, None) for each in ranked)

@@ -89,7 +89,9 @@ def _arranged(shapes: list[shapely.Geometry], short: float) -> np.ndarray:
     """The faces that these shapes' edges cut the plane into."""
     grid = 2.0 ** np.floor(np.log2(1e-5 * short))
     polygons = shapely.get_parts(shapes)
-    lines = shapely.union_all(shapely.boundary(polygons[shapely.area(polygons) > 0]), grid_size=grid)
+    lines = shapely.union_all(
+        shapely.boundary(polygons[shapely.area(polygons) > 0]), grid_size=grid
+    )
     for _ in range(2):
         points, pairs = segments_of(lines)
         lengths = np.linalg.norm(np.diff(points[pairs], axis=1)[:, 0], axis=1)

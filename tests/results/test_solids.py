@@ -117,13 +117,13 @@ def read_3mf(path):
 @pytest.mark.parametrize("name", ["sheet", "tower"])
 def test_the_3mf_opens_strictly_and_holds_the_same_parts(name, request, tmp_path):
     result = request.getfixturevalue(name)
-    parts = read_3mf(*cp.export(result, tmp_path / "part.3mf"))
+    parts = read_3mf(*cp.export(result, tmp_path / "part.3mf", slicer="orca"))
     meshes = reloaded(cp.export(result, tmp_path / "part.stl"))
     assert [*parts.values()] == pytest.approx([mesh.volume for mesh in meshes], rel=1e-5)
 
 
 def test_odd_names_are_kept_in_a_3mf_and_made_plain_in_file_names(oddly_named, odd_names, tmp_path):
-    assert [*read_3mf(*cp.export(oddly_named, tmp_path / "part.3mf"))] == odd_names
+    assert [*read_3mf(*cp.export(oddly_named, tmp_path / "part.3mf", slicer="orca"))] == odd_names
     files = cp.export(oddly_named, tmp_path / "parts" / "p.stl")
     assert {file.parent for file in files} == {tmp_path / "parts"}
     assert len({file.name.lower() for file in files}) == 5

@@ -39,7 +39,8 @@ def test_the_examples_run(page, cprior):
 def test_the_tutorial_ends_in_a_sound_part(cprior, tmp_path):
     runs = follow(ROOT / "docs/tutorial.md", cprior)[1]
     assert "out of reach" in runs["check"].err and runs["design"].out.startswith("Sound")
-    assert summary("spread")["scatter"]["monte_carlo"]["mean"] > summary("result")["shape_error"]
+    assert (as_built := summary("result")["shape_error_as_built"]) < 1
+    assert summary("spread")["scatter"]["monte_carlo"]["mean"] > as_built
     assert len(list(tmp_path.glob("part_*.stl"))) == 3
 
 

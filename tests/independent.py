@@ -1,8 +1,11 @@
 """A flat part's STL files, solved as rubber by code that shares nothing with the package's solid.
 
-Each file is cut at half its thickness, Gmsh meshes the regions evenly, and Newton's method runs on
-quadratic triangles that are assembled in NumPy. The rubber is incompressible and in plane stress.
+Each file is cut at half its thickness, Gmsh meshes the regions, five times as finely at their
+corners, and Newton's method runs on quadratic triangles that are assembled in NumPy. The rubber is
+incompressible and in plane stress.
 """
+
+import sys
 
 import gmsh
 import numpy as np
@@ -11,6 +14,7 @@ import scipy.sparse.linalg
 import shapely
 import trimesh
 from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
 
 SHARES = np.full((3, 3), 1 / 6) + np.eye(3) / 2  # the quadrature points
 VALUES = np.hstack([SHARES * (2 * SHARES - 1), 4 * SHARES * np.roll(SHARES, -1, axis=1)])
@@ -50,6 +54,10 @@ def meshed(regions, size, grid):
             rings = [list(ring.coords) for ring in (face.exterior, *face.interiors)]
             geo.addPlaneSurface([geo.addCurveLoop([*map(side, r, r[1:])]) for r in rings])
         geo.synchronize()
+        corners = KDTree([*points])
+        gmsh.model.mesh.setSizeCallback(
+            lambda _, __, x, y, *rest: min(size, size / 5 + 0.7 * corners.query([x, y])[0])
+        )
         gmsh.model.mesh.generate(2)
         tags, places, _ = gmsh.model.mesh.getNodes()
         blocks = [gmsh.model.mesh.getElementsByType(9, k + 1)[1] for k in range(kept.sum())]
@@ -75,6 +83,7 @@ def joint_motion(files, stresses, nodes, radii, held, forces, size):
     """Each joint's mean motion. `held` says which joints are clamped, and `forces` loads them."""
     regions, depths = zip(*map(cut, files), strict=True)
     points, cells, materials = meshed(regions, size, radii.min() / 200)
+    print(f"{len(cells):,} triangles", file=sys.stderr)
     corners = np.concatenate([np.ones((len(cells), 3, 1)), points[cells[:, :3]]], axis=2)
     volumes, slopes = (
         np.abs(np.linalg.det(corners)) * depths[0] / 6,
@@ -128,7 +137,7 @@ def joint_motion(files, stresses, nodes, radii, held, forces, size):
         trial, share = motion.copy(), min(reached + step, 1)
         for _ in range(12):
             inner, tangent, least = linearised(trial)
-            if least <= 0:
+            if not least > 0.02:
                 break
             options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}
             factor = scipy.sparse.linalg.splu(tangent[free][:, free], **options)

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from .newton import Newton
 
-_LEAST_SHIFT, _GROWTH = 1e-11, 12  # of the tangent's own diagonal
+_LEAST_SHIFT, _MOST_SHIFT, _GROWTH = 1e-11, 1e9, 12  # of the tangent's own diagonal
 _TRUSTED = 8  # full steps, unless a tangent has had to be stiffened
 _OVERSHOOT = 0.5  # the slope of the energy after a step, over that before it
 _SETTLED = 1e-7  # a correction, over the whole motion
@@ -34,14 +34,14 @@ class Descent(Newton):
         self._shift = self._shift / _GROWTH**self._gains if self._shift > _LEAST_SHIFT else 0.0
         self._gains += 1
         failures = 1.0
-        while self._shift < 1e3:
+        while self._shift < _MOST_SHIFT:
             diagonal.array_w[:] = plain + self._shift * np.abs(plain)
             matrix.setDiagonal(diagonal)
             if self.factor.update_if_definite():
                 break
             self._shift = max(self._shift * _GROWTH**failures, _LEAST_SHIFT)
             failures, self._gains = min(failures + 0.5, 2.5), 1
-        self._use_factor(self._shift < 1e3)
+        self._use_factor(self._shift < _MOST_SHIFT)
 
     def adjust(self, step: Any) -> bool:
         self._is_wary |= bool(self._shift) or self.iterations > _TRUSTED

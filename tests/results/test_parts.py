@@ -138,7 +138,7 @@ def test_an_analysis_of_the_stl_files_agrees_with_the_files_of_the_result(tmp_pa
     files = cp.export(tmp_path, tmp_path / "part.stl")
     given = build.nodes, build.joint_radii, loading.held, loading.forces
     theirs, ours = (
-        independent.joint_motion(files, laws, *given, 0.4),
+        independent.joint_motion(files, laws, *given, 1.2),
         columns(tmp_path / "as_built/nodes.csv"),
     )
     assert np.column_stack([ours["ux"], ours["uy"]]) == pytest.approx(

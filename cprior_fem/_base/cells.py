@@ -14,6 +14,7 @@ from .files import MAX_FILE_BYTES, PathLike, read_bytes
 
 _LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp1251", "euc_kr", "latin-1")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+−]?[.,]?\d""")
+_NO_TABLES = {b"\x89PNG": "a PNG picture", b"\xff\xd8\xff": "a JPEG picture", b"%PDF-": "a PDF"}
 _BLANKS = " "
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _WORD = re.compile(r"\S*[^\W\d]\s+[(\[](?:[^\W\d]|[%-])[^()\[\]]*[)\]](?!\S)|\S+")
@@ -51,6 +52,12 @@ def read_rows(
     with located(path):
         if content.startswith(b"PK\x03\x04"):
             rows, separator = _workbook_rows(content, dialect.sheet), ""
+        elif kind := next(
+            (name for mark, name in _NO_TABLES.items() if content.startswith(mark)), None
+        ):
+            raise InputError(
+                f"is {kind}, and holds no table. Give the numbers as CSV, or draw an SVG."
+            )
         elif content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("is an old Excel workbook. Save it as .xlsx or .csv.")
         else:

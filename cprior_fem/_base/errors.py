@@ -27,6 +27,10 @@ class SolveError(CpriorError, RuntimeError):
         self.result = result
 
 
+class OutOfMemoryError(SolveError):
+    """It says nothing about the lattice, so no search may take it for a design that gives way."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""
@@ -55,8 +59,20 @@ def listing(items: Sequence[Any] | Any, most: int = 8) -> str:
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     known = list(choices)
-    if value not in known:
+    if not isinstance(value, str) or value not in known:
         raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), known)}")
+
+
+def check_type(name: str, value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(dict.fromkeys(k.__name__ for k in kinds if k is not type(None)))
+        raise InputError(f"{name} takes a {wanted}, and was given a {type(value).__name__}.")
+
+
+def check_each(name: str, values: Any, *kinds: type) -> None:
+    check_type(name, values, list, tuple)
+    for value in values:
+        check_type(f"each of {name}", value, *kinds)
 
 
 class MissingStackError(CpriorError, ImportError):

@@ -5,14 +5,17 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import SimpleNamespace
 from typing import Any
 
-from .errors import CpriorError
+from .errors import CpriorError, InputError, check_type
 
-_alone = ContextVar("alone", default=False)
+_chosen: ContextVar[Any] = ContextVar("communicator", default=None)
+_PATIENCE = 40  # seconds that rank 0 waits for the others to come to a solve
+_SELF = object()  # stands for COMM_SELF, without the need for mpi4py
+_unanswered: list[Any] = []  # MPI may still write to these
 _FAILED = 32_101  # the tag of a message
 
 
@@ -24,7 +27,8 @@ def communicator() -> Any:
         return SimpleNamespace(rank=0, size=1)
     if MPI.COMM_WORLD.size > 1:
         _prepare_for_ranks()
-    return MPI.COMM_SELF if _alone.get() else MPI.COMM_WORLD
+    chosen = _chosen.get()
+    return MPI.COMM_SELF if chosen is _SELF else MPI.COMM_WORLD if chosen is None else chosen
 
 
 @functools.cache
@@ -60,13 +64,45 @@ def fail_together(tell: Callable[[], object], status: int) -> None:
 
 
 @contextmanager
-def alone() -> Iterator[None]:
-    """Inside, this rank works by itself."""
-    token = _alone.set(True)
+def among(comm: Any) -> Iterator[None]:
+    """Inside, only the ranks of this communicator work together. None changes nothing."""
+    if comm is not None and comm is not _SELF:
+        from mpi4py import MPI
+
+        check_type("comm", comm, MPI.Intracomm)
+    token = _chosen.set(_chosen.get() if comm is None else comm)
     try:
         yield
     finally:
-        _alone.reset(token)
+        _chosen.reset(token)
+
+
+def alone() -> AbstractContextManager[None]:
+    """Inside, this rank works by itself."""
+    return among(_SELF)
+
+
+def agree(identity: Callable[[], str]) -> None:
+    """Raise unless every rank has come here, and with the same problem."""
+    comm = communicator()
+    if comm.size == 1:
+        return
+    cure = "To let each rank work by itself, pass comm=MPI.COMM_SELF."
+    own = identity().encode()
+    everyones = bytearray(len(own) * comm.size)
+    # Rank 0 is often late, as it is the one that users give their own work to.
+    patience = float(os.environ.get("CPRIOR_WAIT", _PATIENCE)) * (15 if comm.rank else 1)
+    request, started = comm.Iallgather(own, everyones), time.monotonic()
+    while not request.Test():
+        if (waited := time.monotonic() - started) > patience:
+            _unanswered.append((request, own, everyones))
+            raise InputError(
+                f"rank {comm.rank} has waited {patience:g} s for the others to come to this solve. "
+                f"Call it on every rank, or set CPRIOR_WAIT to more seconds. {cure}"
+            )
+        time.sleep(min(waited / 10, 0.01))
+    if everyones != own * comm.size:
+        raise InputError(f"the ranks share one solve, and were given different problems. {cure}")
 
 
 def is_root() -> bool:

@@ -14,6 +14,7 @@ from .cells import Dialect, Row, read_rows
 from .errors import InputError, located, suggestion
 from .files import PathLike
 from .numerals import decimal_mark, is_numeral, parse_column
+from .progress import log
 from .units import factor
 
 _ALIASES = {
@@ -32,6 +33,9 @@ _PLAIN_UNITS = {unit.lower(): unit for unit in _LENGTHS + _OTHER_UNITS} | {
 }
 _NAME_AND_PLAIN_UNIT = re.compile(r"(.+?)(?:[ _]in)?[ _/,]+([^ _/,]+)")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+# Controls, the other separators, and commas that could pass for a decimal mark.
+_FRAGILE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff;|]|^[-+\d.\s]*,[\d.,\s]*$")
+_SPELT_OUT = re.compile(r"[\x00-\x1f\x7f-\x9f\s\ufeff;|,\\]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -53,9 +57,7 @@ class Table:
         cells = self.columns[name]
         if "" in cells:
             raise self.error(cells.index(""), f"column '{name}' is empty. Fill it in.")
-        return [
-            cell[1:] if cell.startswith("'") and _is_risky(cell[1:]) else cell for cell in cells
-        ]
+        return [_unescaped(cell) if cell[0] == "'" else cell for cell in cells]
 
     def numbers(self, name: str, unit: str = "", blank: float | None = None) -> Floats:
         """A column in `unit`, converted if its heading names another. `blank` fills empty cells."""
@@ -95,6 +97,11 @@ def read_table(
         if separator == " " and header.cells[0] in ("#", "%", "//", "!"):
             header = Row(header.line, header.cells[1:])
             places = {name: place - 1 for name, place in places.items()}
+        for row in (r for r in body if r.is_comment and _is_like_data(r, header)):
+            log.warning(
+                f"warning: {path}: line {row.line} starts with #, and is left out as a remark. "
+                f"If {row.cells[0]} is an id, write it as '{row.cells[0]}."
+            )
         body = [r for r in body if r.cells != header.cells and not r.is_comment]
         units = {name: heading(header.cells[place])[1] for name, place in places.items()}
         if body and all(map(_is_unit, body[0].cells)):
@@ -170,7 +177,24 @@ def _find_header(
 
 
 def _is_risky(text: str) -> bool:
-    return text.startswith(_FORMULA_STARTS) and not is_numeral(text)
+    return text.startswith((*_FORMULA_STARTS, "#")) and not is_numeral(text)
+
+
+def _is_like_data(row: Row, header: Row) -> bool:
+    return len(row.cells) == len(header.cells) and bool(re.fullmatch(r"#[^\s#]+", row.cells[0]))
+
+
+def _escaped(text: str) -> str:
+    """An apostrophe keeps it from being a formula or a remark. What CSV would lose is spelt out."""
+    if text != text.strip() or _FRAGILE.search(text) or text != _unescaped(text):
+        return "'\\" + _SPELT_OUT.sub(lambda found: f"\\{ord(found[0]):x}.", text)
+    return f"'{text}" if _is_risky(text) else text
+
+
+def _unescaped(cell: str) -> str:
+    if cell.startswith("'\\"):
+        return re.sub(r"\\([0-9a-f]{1,4})\.", lambda found: chr(int(found[1], 16)), cell[2:])
+    return cell[1:] if cell.startswith("'") and _is_risky(cell[1:]) else cell
 
 
 def csv_text(columns: Mapping[str, Any]) -> str:
@@ -179,7 +203,7 @@ def csv_text(columns: Mapping[str, Any]) -> str:
     def cells(column: Any) -> list[Any]:
         if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
             return column.tolist()
-        return [f"'{c}" if isinstance(c, str) and _is_risky(c) else c for c in column]
+        return [_escaped(c) if isinstance(c, str) else c for c in column]
 
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Ints, per_member
 from .._base.cells import Dialect
-from .._base.errors import check_choice
+from .._base.errors import InputError, check_choice
 from .._base.files import PathLike
 from .graph import Graph, Selection
 from .ids import Ids
@@ -37,6 +37,15 @@ class Lattice:
     ) -> None:
         names: dict[str, Any] = {"node_ids": node_ids, "member_ids": member_ids, "groups": groups}
         self._show(Graph.checked(nodes, members, area=area, volume=volume, **names))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "area" and name in vars(self):
+            value = per_member("area", value, len(self.ends))
+        elif name in vars(self) and name in ("nodes", "ends", "node_ids", "member_ids", "lengths"):
+            raise InputError(
+                f"of a lattice, only the `area` can be set. For other {name}, make a new one."
+            )
+        super().__setattr__(name, value)
 
     def _show(self, graph: Graph) -> "Lattice":
         self._graph = graph
@@ -113,4 +122,4 @@ def graph_of(lattice: Lattice) -> Graph:
     graph = lattice._graph
     if lattice.area is graph.area:
         return graph
-    return replace(graph, area=per_member("area", lattice.area, len(graph.ends)))
+    return replace(graph, area=lattice.area)

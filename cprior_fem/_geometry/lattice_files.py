@@ -1,6 +1,7 @@
 """Lattices from tables and from mesh files."""
 
 import difflib
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.tables import Table, read_table
 from .boundary import facets_of
-from .formats import abaqus, dxf, gmsh_files, meshes, nastran
+from .formats import abaqus, beam_lattices, dxf, gmsh_files, meshes, nastran, wireframes
 from .graph import Graph
 from .ids import Ids, as_ids, first_repeat, positions
 from .placement import Placement
@@ -54,6 +55,14 @@ def read_tables(
             for meant in difflib.get_close_matches(heading.lower(), known, n=1, cutoff=0.7):
                 raise InputError(f"{table.path}: is the column '{heading}' '{meant}'? Rename it.")
             log.info(f"{table.path}: the column '{heading}' is not used")
+    for table, column in ((joints, "node"), (bars, "id")):
+        last = table.columns[column][-1]
+        if re.fullmatch(r"(?i)(grand )?totals?:?|summe?|mean|average", last) and (
+            bars.columns["node_i"][-1] not in joints.columns["node"]
+            if table is bars
+            else last not in {*bars.columns["node_i"], *bars.columns["node_j"]}
+        ):
+            raise table.error(-1, f"the row '{last}' sums up the table. Remove it.")
     node_ids, member_ids = _unique_ids(joints, "node"), _unique_ids(bars, "id")
     ends = []
     for column in ("node_i", "node_j"):
@@ -117,7 +126,9 @@ def _raw_mesh(path: Path, layer: str | None) -> RawMesh:
         return dxf.read_lines(path, layer)
     readers = {".msh": gmsh_files.read_msh, ".geo": gmsh_files.read_geo, ".inp": abaqus.read_inp}
     readers |= dict.fromkeys((".bdf", ".nas", ".dat", ".fem"), nastran.read_bulk)
-    readers |= dict.fromkeys(meshes.SURFACES, meshes.read_surface_edges)
+    readers |= {".stl": meshes.read_surface_edges, ".obj": wireframes.read_obj}
+    readers |= {".ply": wireframes.read_ply, ".off": wireframes.read_off}
+    readers |= {".3mf": beam_lattices.read_3mf, ".ltcx": beam_lattices.read_ltcx}
     readers |= dict.fromkeys(meshes.VOLUMES, meshes.read_cells)
     if suffix not in readers:
         raise InputError(

@@ -218,15 +218,30 @@ def _lattice_in(gmsh: Any, notes: list[str], line_of: dict[int, int]) -> RawMesh
     raw.add_cells([elements_of(gmsh, _TRIANGLE, 3)[1], elements_of(gmsh, _TETRAHEDRON, 4)[1]])
     if not len(raw.members):
         raise InputError("has no line elements. Put the bars in a physical group, and mesh it.")
-    joints, valence = np.unique(raw.members, return_counts=True)
-    hinges = np.intersect1d(mesh.getNodes(1, -1)[0].astype(np.int64), joints[valence == 2])
+    raw.nodes *= gmsh.option.getNumber("Mesh.ScalingFactor")  # as when Gmsh saves the mesh
+    hinges = np.intersect1d(mesh.getNodes(1, -1)[0].astype(np.int64), _in_line(raw))
     if raw.cells is None and len(hinges) and len(mesh.getNodes(0, -1)[0]):
         notes.append(
             f"warning: {len(hinges)} nodes lie inside lines, where they are loose hinges. If each "
             "line is one bar, give the .geo file, or mesh with `Transfinite Curve{:} = 2;`."
         )
-    for dimension, tag in gmsh.model.getPhysicalGroups():
-        name = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
+    for dimension, tag in sorted(gmsh.model.getPhysicalGroups()):
+        name = gmsh.model.getPhysicalName(dimension, tag)
         held = mesh.getNodesForPhysicalGroup(dimension, tag)[0].astype(np.int64)
+        if name in raw.groups:
+            notes.append(f"warning: several physical groups are named '{name}', and count as one.")
+        elif not name and (name := str(tag)) in raw.groups:  # each dimension has its own tags
+            name = f"{('points', 'curves', 'surfaces', 'volumes')[dimension]} {tag}"
+            notes.append(f"the group '{tag}' is that of the lowest dimension. Another is '{name}'")
         raw.groups[name] = np.union1d(raw.groups.get(name, held), held)
     return raw
+
+
+def _in_line(raw: RawMesh) -> Ints:
+    """The nodes where just two members meet, in a straight line."""
+    rows = np.searchsorted(raw.node_ids, raw.members).clip(max=len(raw.nodes) - 1)
+    away = raw.nodes[rows[:, ::-1]] - raw.nodes[rows]
+    sums = np.zeros_like(raw.nodes)
+    np.add.at(sums, rows, away / np.linalg.norm(away, axis=2, keepdims=True).clip(1e-300))
+    valence = np.bincount(rows.ravel(), minlength=len(sums))
+    return raw.node_ids[(valence == 2) & (np.linalg.norm(sums, axis=1) < 0.3)]

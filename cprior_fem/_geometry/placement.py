@@ -42,7 +42,8 @@ class Placement(Dialect):
         source = self.file_unit or stated or unit
         if stated and source != unit and not self.file_unit and self.width is None:
             log.info(f"{path}: converted from {source} to {unit}; `file_unit` overrides the file")
-        return 25.4 / 96 * factor("mm", unit) if source == "px" else factor(source, unit)
+        per_inch = {"px": 96, "pt": 72, "pc": 6}.get(source)
+        return factor("inch", unit) / per_inch if per_inch else factor(source, unit)
 
     def placed(self, points: Floats) -> Floats:
         """Turned about z by degrees, scaled about the origin, and then centred."""

@@ -5,6 +5,9 @@ import numpy as np
 from .._base.arrays import Bools, Floats
 from .._base.errors import InputError
 
+_FEW_ROWS = 0.25
+_ALIKE, _UNLIKE = 1.3, 2.0  # ratios between specimens that are warned of, and refused
+
 type Specimen = tuple[Floats, Floats]  # stretch, stress
 
 
@@ -25,7 +28,12 @@ def clean(
         order = np.argsort(stretch, kind="stable")
         specimen = stretch[order], stress[order]
         specimens.append(specimen if keep_rupture else _before_rupture(*specimen, notes))
+    kept, given = (sum(len(pair[0]) for pair in each) for each in (specimens, columns))
+    if kept < _FEW_ROWS * given:
+        notes.append(f"warning: only {kept} of {given} rows are a first loading. Check the curve")
     stretch, stress = _merge(specimens, notes)
+    if not (keep_rupture or keep_unloading):
+        _check_signs(stretch, stress)
 
     if shift:
         if not -1 < shift < stretch[-1] - 1:
@@ -43,6 +51,29 @@ def clean(
     if stretch[0] > 1 or stretch[-1] < 1:
         notes.append("added the origin, zero stress at stretch 1")
     return _with_origin(stretch, stress)
+
+
+def _check_signs(stretch: Floats, stress: Floats) -> None:
+    strain, load = ((each / (np.abs(each).max() or 1)) for each in (stretch - 1, stress))
+    wrong = (strain * load < 0) & (np.abs(strain) > 0.1) & (np.abs(load) > 0.1)
+    for row in np.flatnonzero(wrong)[-1:]:
+        raise InputError(
+            f"gives a stress of {stress[row]:.3g} MPa at a stretch of {stretch[row]:.3g}, and no "
+            "material pushes back against the sign of its strain. Check that the headings fit "
+            "their columns, or set `x`, `y` and `test`."
+        )
+
+
+def _check_alike(stresses: Floats, notes: list[str]) -> None:
+    sizes = np.abs(stresses).sum(axis=1)
+    if sizes.max() > _UNLIKE * sizes.min():
+        raise InputError(
+            f"holds {len(sizes)} curves that are too unlike to be specimens of one material. Read "
+            "each by itself, with the numbers of its columns as `x` and `y`, or in its own file."
+        )
+    if sizes.max() > _ALIKE * sizes.min():
+        spread = sizes.max() / sizes.min() - 1
+        notes.append(f"warning: the specimens that are averaged differ by {spread:.0%}")
 
 
 def _with_origin(stretch: Floats, stress: Floats) -> Specimen:
@@ -96,7 +127,13 @@ def _before_rupture(stretch: Floats, stress: Floats, notes: list[str]) -> Specim
         return stretch, stress
     lost = peak + int(np.argmax(stress[peak:] < 0.8 * stress[peak]))
     if lost > peak + 1 and stretch[lost] - stretch[peak] > 0.05 * (stretch[peak] - 1):
-        return stretch, stress
+        soon = np.searchsorted(stretch, stretch + 0.02 * (stretch[peak] - 1), "right") - 1
+        soon = np.maximum(soon, np.arange(1, len(stretch) + 1).clip(max=len(stretch) - 1))
+        sudden = (stress - stress[soon] > 0.4 * stress[peak]) & (np.arange(len(stress)) >= peak)
+        if not sudden.any() or stress[-1] > 0.3 * stress[peak]:
+            return stretch, stress
+        peak = int(sudden.argmax())  # it breaks after a slow fall
+        after = len(stress) - 1 - peak
     notes.append(
         f"dropped {after} rows after a rupture at stretch {stretch[peak]:.4g}; see `keep_rupture`"
     )
@@ -119,9 +156,9 @@ def _merge(specimens: list[Specimen], notes: list[str]) -> Specimen:
             continue
         grid = min(tested, key=lambda pair: pair[1])[0][0]
         grid = grid[sign * (grid - 1) >= 0]
-        parts.append(
-            (grid, np.mean([np.interp(grid, *_with_origin(*s)) for s, _ in tested], axis=0))
-        )
+        stresses = np.array([np.interp(grid, *_with_origin(*s)) for s, _ in tested])
+        _check_alike(stresses, notes)
+        parts.append((grid, stresses.mean(axis=0)))
         if len(tested) > 1:
             notes.append(f"averaged {len(tested)} specimens, as far as the shortest test goes")
     if not parts:

@@ -83,9 +83,19 @@ def _best_columns(table: CurveTable, quantities: tuple[str, ...], kind: str | No
             for place in table.numeric
             if (table.headings[place].quantity, table.headings[place].is_true) == pair
         ]
+        named = [place for place in found if table.headings[place].is_named]
+        if pair[0] == "strain" and kind is None and not named:
+            found = [place for place in found if _follows_travel(table, place)]
         if found:
-            return _without_copies(table, [p for p in found if table.headings[p].is_named] or found)
+            return _without_copies(table, named or found)
     return []
+
+
+def _follows_travel(table: CurveTable, place: int) -> bool:
+    """Anything may be in percent. A strain is in proportion to the travel, if there is one."""
+    travels = [p for p in table.numeric if table.headings[p].quantity == "travel"]
+    named = [table.pair(place, p) for p in travels if table.headings[p].is_named]
+    return not named or any(abs(np.corrcoef(*pair)[0, 1]) > 0.999 for pair in named)
 
 
 def _choose_columns(table: CurveTable, reading: Reading, notes: list[str]) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from .._base.arrays import Floats
 from .._base.cells import Dialect, Row, read_rows
-from .._base.errors import InputError, located, suggestion
+from .._base.errors import InputError, listing, located, suggestion
 from .._base.files import PathLike
 from .._base.numerals import decimal_mark, is_numeral, parse_column
 from .headings import VOCABULARY, Heading, interpret, is_qualifier, is_unit
@@ -31,6 +31,11 @@ class CurveTable:
             places = [i for i, name in enumerate(names) if matches(name.lower(), text.lower())]
             if len(places) == 1:
                 return places[0]
+        if len(places := [p + 1 for p, name in enumerate(names) if name.lower() == text.lower()]):
+            numbers = listing(places)
+            raise InputError(
+                f"the heading '{column}' is repeated. Give a column's number: {numbers}."
+            )
         raise InputError(f"no one column is '{column}'. {suggestion(text, names)}")
 
     def pair(self, first: int, second: int) -> tuple[Floats, Floats]:

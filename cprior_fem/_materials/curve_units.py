@@ -10,14 +10,12 @@ from .._base.cells import Dialect
 from .._base.errors import InputError, check_choice
 from .._base.units import convert, factor
 from .curve_table import CurveTable
-from .headings import COMPRESSION, STRESS_UNIT, TENSION, Heading, interpret, is_true
+from .curve_tests import refuse_other_tests, signs, stiffening
+from .headings import STRESS_UNIT, Heading, interpret, is_true
 
 X_KINDS = ("stretch", "strain", "percent", "true-strain", "travel", "position")
 Y_KINDS = ("stress", "true-stress", "force")
 _LARGEST_PLAIN_STRAIN = 25.0  # no rubber goes further, so more is likely a percentage
-_ABOUT_TEST = re.compile(
-    r"test|type|mode\b|versuch|prüf|essai|ensa[yi]o|prova|испыт|试验|試験|시험"
-)
 _ABOUT_UNITS = re.compile(r"\bunit|einheit|\bunid|единиц|单位|単位", re.IGNORECASE)
 
 
@@ -87,7 +85,9 @@ def converted(
     clues = [f"{across.text} {up.text}", "\n".join(table.preamble), stem]
     if names[1].lower() == "tension":  # Spanish for stress
         clues[:2] = (clue.replace(names[1], "") for clue in clues[:2])
-    x_sign, y_sign = _signs(strain, stress, x_kind, clues, reading.test, notes)
+    if reading.test is None:
+        refuse_other_tests(clues)
+    x_sign, y_sign = signs(strain, stress, x_kind, clues, reading.test, notes)
     stretch = x if x_kind == "stretch" else 1 + x_sign * strain
     if x_kind == "true-strain":
         stretch = np.exp(x_sign * strain)
@@ -119,14 +119,6 @@ def _unloaded_at(x: Floats, y: Floats) -> float:
     if y[farther] == y[nearest]:
         return float(x[nearest])
     return float(x[nearest] - y[nearest] * (x[farther] - x[nearest]) / (y[farther] - y[nearest]))
-
-
-def _stiffening(x: Floats, y: Floats) -> float:
-    """The secant modulus at the peak over that at half its strain."""
-    peak = int(np.abs(y).argmax())
-    loading = x[: peak + 1] if abs(y[0]) < abs(y[peak]) / 2 else x
-    half = int(np.abs(loading - x[peak] / 2).argmin())
-    return float(np.abs(y[peak] * x[half] / (y[half] * x[peak])))
 
 
 def _with_remarked_percent(heading: Heading, remarks: list[str]) -> Heading:
@@ -162,7 +154,7 @@ def _guess_x_kind(heading: Heading, up: Heading, x: Floats, y: Floats, unit: str
             return "travel"
     elif heading.quantity == "strain":
         # Rubber that goes past 1000% stiffens on the way. A curve that softens stops at 10%.
-        is_far = reach > _LARGEST_PLAIN_STRAIN or (reach > 10 and not _stiffening(x, y) > 1)
+        is_far = reach > _LARGEST_PLAIN_STRAIN or (reach > 10 and not stiffening(x, y) > 1)
         may_be_travel = up.quantity == "force" and "deform" in heading.text.lower()
         may_be_remark = heading.text.startswith("%") and reach < 10
         doubtful = (
@@ -256,73 +248,3 @@ def _specimen_size(value: float | str | None, option: str, unit: str) -> float:
     if size <= 0:
         raise InputError(f"`{option}` is {size:g}. It must be positive.")
     return size
-
-
-def _signs(
-    strain: Floats,
-    stress: Floats,
-    x_kind: str,
-    clues: list[str],
-    test: str | None,
-    notes: list[str],
-) -> tuple[float, float]:
-    """The signs that make compression negative in both columns."""
-    far = int(np.abs(stress).argmax())
-    x_sign, y_sign = np.sign(strain[far]) or 1.0, np.sign(stress[far])
-    two_sided = (
-        all(
-            min(-column.min(), column.max()) > 0.02 * np.abs(column).max()
-            for column in (strain, stress)
-        )
-        and np.sign(stress[(x_sign * strain).argmin()]) == -y_sign
-    )
-    if x_kind == "stretch":
-        flips = (1.0, x_sign * y_sign)
-        if x_sign > 0 > y_sign and not two_sided and test != "tension":
-            raise InputError(
-                "the stress is negative at stretches above 1. If the sign is just the "
-                "machine's habit, set `test` to tension."
-            )
-    elif two_sided and min(-strain.min(), strain.max()) > 0.1 * np.abs(strain).max():
-        wanted = -1.0 if COMPRESSION.search(clues[0].lower()) and test != "tension" else 1.0
-        flips = (wanted, wanted * x_sign * y_sign)
-    else:
-        if test is None and min(x_sign, y_sign) > 0:
-            test = _named_test(strain, stress, x_kind, clues, notes)
-        wanted = 1.0 if test == "tension" else -1.0
-        flips = (wanted * x_sign, wanted * y_sign)
-    if min(flips) < 0:
-        notes.append("changed signs so that compression is negative; `test` overrides that")
-    return flips
-
-
-def _named_test(
-    strain: Floats, stress: Floats, x_kind: str, clues: list[str], notes: list[str]
-) -> str:
-    """The kind of a test whose columns are both positive, from the first clue that tells it."""
-    could_be_pressed = strain.max() < 1 or x_kind == "true-strain"
-    if not could_be_pressed and not COMPRESSION.search(clues[0].lower()):
-        return "tension"
-    # Rubber softens this early in tension, and stiffens in compression. Tissue and foam do not.
-    stiffening = 1.0 if x_kind == "true-strain" else _stiffening(strain, stress)
-    for number, clue in enumerate(map(str.lower, clues)):
-        pressed, pulled = COMPRESSION.search(clue), TENSION.search(clue)
-        lines = [line for line in clue.splitlines() if COMPRESSION.search(line)]
-        in_passing = number and not any(map(_ABOUT_TEST.search, lines))
-        if pressed and pulled:
-            doubt = f"speaks of both '{pressed[0]}' and '{pulled[0]}'"
-        elif pressed and in_passing and stiffening < 0.98:
-            doubt = f"speaks of '{pressed[0]}' but softens as rubber does in tension"
-        elif pressed or pulled:
-            return "compression" if pressed else "tension"
-        else:
-            continue
-        break
-    else:
-        if not stiffening > 1.1:
-            notes.append("took it as a test in tension; `test` can say compression")
-            return "tension"
-        doubt = "stiffens as rubber does in compression"
-    raise InputError(
-        f"{doubt}, and its numbers are positive. Set `test` to tension or compression."
-    )

@@ -10,6 +10,7 @@ import safetensors.numpy
 import torch
 
 from .._base.arrays import Floats, finite
+from .._base.checksums import checksum, is_whole
 from .._base.errors import InputError, located
 from .._base.files import PathLike, read_bytes, write_atomically
 from .._base.parallel import on_root
@@ -65,7 +66,10 @@ class Family(ABC):
         arrays, facts = self._stored()
         arrays |= {f"weights.{name}": value.numpy() for name, value in self._weights.items()}
         packed = {k: np.ascontiguousarray(v) for k, v in (arrays | {"codes": self._codes}).items()}
-        header = json.dumps({"format": FORMAT, "kind": self._kind, "names": self.names, **facts})
+        facts = json.loads(
+            json.dumps({"format": FORMAT, "kind": self._kind, "names": self.names, **facts})
+        )
+        header = json.dumps(facts | {"checksum": checksum(packed, facts)})
         return safetensors.numpy.save(packed, metadata={"cprior_fem": header})
 
     @classmethod
@@ -80,11 +84,13 @@ class Family(ABC):
             arrays = safetensors.numpy.load(content)
             size = int.from_bytes(content[:8], "little")
             header = json.loads(json.loads(content[8 : 8 + size])["__metadata__"]["cprior_fem"])
+            if header["format"] == FORMAT and not is_whole(arrays, header):
+                raise ValueError
             if header["format"] == FORMAT and header["kind"] == cls._kind:
                 return cls._restored({k: finite(k, v) for k, v in arrays.items()}, header)
         except Exception:  # the parsers raise many kinds
             raise InputError(
-                "is not a whole prior file. It may be cut off, or another kind of file. "
+                "is not a whole prior file. It may be damaged or cut off, or another kind of file. "
                 "Make it again with `cprior fit`."
             ) from None
         if header["format"] == FORMAT:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.cells import decode
-from ..._base.errors import InputError, located
+from ..._base.errors import InputError, listing, located
 from ..._base.files import read_bytes
 from ..._base.progress import log
 from ..raw import RawMesh
@@ -29,6 +29,14 @@ def lines_of(path: Path, include: re.Pattern[str], seen: list[Path]) -> Iterator
             yield from lines_of(path.parent / found[1].strip(" \"'"), include, seen)
         elif line.strip():
             yield f"{prefix}line {number}", line
+
+
+def warn_of_unread(path: Path, names: list[str]) -> None:
+    if names:
+        log.warning(
+            f"warning: {path}: {listing([*dict.fromkeys(names)])} is not read. If that moves, "
+            "joins or removes nodes or members, the lattice here differs from the deck's."
+        )
 
 
 def whole(text: str) -> int:
@@ -73,7 +81,9 @@ class Deck:
                 "has no nodes, or no truss, triangle or tetrahedron elements. Add them."
             )
         if self.beams:
-            log.warning(f"warning: {self.beams} beam elements are taken as pin-jointed members")
+            log.warning(
+                f'warning: {self.beams} beam elements are pin-jointed, unless joints = "welded"'
+            )
         log.info("only the geometry and areas are read: the problem file gives the rest")
         bars = [label for label, nodes in self.elements.items() if len(nodes) == 2]
         shaped = [

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,10 @@ from ..raw import MAX_NESTING, MAX_POINTS, Drawing, RawMesh, merged
 
 _UNITS = {1: "inch", 2: "ft", 4: "mm", 5: "cm", 6: "m", 9: "thou", 10: "yd", 13: "um", 14: "dm"}
 _CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE")
+_ANNOTATION = re.compile(
+    r"M?TEXT|ATT\w+|\w*DIMENSION|\w*LEADER|TOLERANCE|HATCH|IMAGE|VIEWPORT|XLINE|RAY|ACAD_TABLE|LIGHT"
+)
+_FRAME = 16  # the flag of a vertex that steers a splined polyline, and is not on it
 _TOUCHING = 1e-5  # of the drawing's size: ends that were snapped, then rounded in saving
 
 
@@ -53,7 +58,8 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
     hidden = {
         each.dxf.name.lower() for each in document.layers if each.is_off() or each.is_frozen()
     }
-    found = list(_expanded(document.modelspace(), "0"))
+    frozen = {each.dxf.name.lower() for each in document.layers if each.is_frozen()}
+    found = list(_expanded(path, document.modelspace(), "0", frozen - {(layer or "").lower()}))
     chosen = [
         (n, e)
         for n, e in found
@@ -64,7 +70,11 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
         raise InputError(f"has nothing on a layer '{layer}'. {suggestion(layer, dict(found))}")
     drawn = [pair for pair in chosen if pair[1].dxftype() in (*_CURVES, "POINT")]
     if skipped := Counter(e.dxftype() for _, e in chosen) - Counter(e.dxftype() for _, e in drawn):
-        log.info(f"{path}: left out {', '.join(f'{n} {kind}' for kind, n in skipped.items())}")
+        text = f"{path}: left out {', '.join(f'{n} {kind}' for kind, n in skipped.items())}"
+        if all(map(_ANNOTATION.fullmatch, skipped)):
+            log.info(text)
+        else:
+            log.warning(f"warning: {text}. Explode whatever is part of the shape into lines.")
     stated = document.header.get("$INSUNITS", 0) if b"$INSUNITS" in content else 0
     if stated and stated not in _UNITS:
         raise InputError(f"is in the unusual unit number {stated}. Export it in mm.")
@@ -84,20 +94,35 @@ def _count(entities: Any, document: Any, known: dict[str, int], depth: int) -> i
     return total
 
 
-def _expanded(entities: Any, outer_layer: str) -> Iterator[tuple[str, Any]]:
+def _expanded(
+    path: Path, entities: Any, outer_layer: str, frozen: set[str]
+) -> Iterator[tuple[str, Any]]:
     for entity in entities:
         layer = outer_layer if entity.dxf.layer == "0" else entity.dxf.layer
         if entity.dxftype() != "INSERT":
             yield layer, entity
             continue
+        if layer.lower() in frozen or entity.dxf.get("invisible", 0):  # with all that is in it
+            continue
+        if (block := entity.block()) is None or block.block.is_xref:
+            raise InputError(f"the block '{entity.dxf.name}' is not in this file. Bind it first.")
+        if entity.has_extension_dict and "ACAD_FILTER" in entity.get_extension_dict():
+            log.warning(
+                f"warning: {path}: the clipping of the block '{entity.dxf.name}' is ignored"
+            )
         for insert in entity.multi_insert() if entity.mcount > 1 else [entity]:
-            yield from _expanded(insert.virtual_entities(), layer)
+            yield from _expanded(path, insert.virtual_entities(), layer, frozen)
 
 
 def _points(entity: Any) -> tuple[Floats, bool]:
     """The entity as a polyline, and whether it is curved."""
     import ezdxf.path
 
+    if entity.dxftype() == "POLYLINE":
+        if entity.is_poly_face_mesh or entity.is_polygon_mesh:
+            raise InputError("has a mesh of faces, which is not read. Explode it into lines.")
+        entity = entity.copy()
+        entity.vertices[:] = [each for each in entity.vertices if not each.dxf.flags & _FRAME]
     path = ezdxf.path.make_path(entity, segments=8)
     points = np.array([tuple(vertex) for vertex in path.control_vertices()]).reshape(-1, 3)
     if not np.abs(points).max(initial=0) < 1e100:

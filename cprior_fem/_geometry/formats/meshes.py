@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._base.cells import plain_lines
 from ..._base.errors import InputError
 from ..._base.files import read_bytes
 from ..raw import RawMesh, merged
+from .wireframes import read_polydata
 
 SURFACES = (".stl", ".obj", ".ply", ".off")
 VOLUMES = (".vtk", ".vtu", ".mesh")
@@ -22,7 +24,9 @@ def read_triangles(path: Path) -> tuple[Floats, Ints]:
     import trimesh
 
     logging.getLogger("trimesh").setLevel(logging.ERROR)
-    content = io.BytesIO(plain_lines(read_bytes(path)))
+    text = plain_lines(read_bytes(path))
+    # Only a name or a remark can hold other letters, and trimesh would guess at their encoding.
+    content = io.BytesIO(text if b"\0" in text else re.sub(rb"[\x80-\xff]", b"_", text))
     try:
         kind = path.suffix.lower()[1:]
         mesh = trimesh.load_mesh(
@@ -51,6 +55,8 @@ def read_cells(path: Path) -> RawMesh:
 
     if b"<!ENTITY" in read_bytes(path).replace(b"\0", b""):
         raise InputError("declares XML entities, which are not expanded. Save it without them.")
+    if re.search(rb"(?im)^\s*DATASET\s+POLYDATA", read_bytes(path)[:1000]):
+        return read_polydata(path)
     reader = {".vtk": meshio.vtk, ".vtu": meshio.vtu, ".mesh": meshio.medit}[path.suffix.lower()]
     try:
         with contextlib.redirect_stderr(io.StringIO()):

@@ -1,25 +1,43 @@
 """Nastran bulk data, in small, large and free fields."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..._base.errors import InputError, located
 from ..raw import RawMesh
-from .decks import Deck, lines_of, real, whole
+from .decks import Deck, lines_of, real, warn_of_unread, whole
+from .profiles import nastran_area
 
 _INCLUDE = re.compile(r"include\s+(.*)", re.IGNORECASE)
 _CORNERS = {"CROD": 2, "CTUBE": 2, "CBAR": 2, "CBEAM": 2, "CTRIA3": 3, "CTETRA": 4}
-_UNREAD = re.compile(
-    r"C(QUAD|HEXA|PENTA|PYRAM|TRIA[6RX]|SHEAR|ELAS|BUSH)\w*|RB(E[123]|AR)|RROD|=.*"
+_UNREAD = re.compile(r"C(?!ORD|ONM|MASS)[A-Z]\w*|RB(E|AR)\w*|RROD|RSPLINE|RTRPLT|BEGIN.*|=.*")
+# Materials, loads, supports, masses and settings: the problem file gives those.
+_HARMLESS = re.compile(
+    r"|MAT\w+|PSHELL|PSOLID|PCOMP|PMASS|CONM\d|CMASS\d|CORD\w+|SPC\w*|FORCE\d?|MOMENT\d?|\w?LOAD\w*"
+    r"|GRAV|TEMP\w*|PARAM|MDLPRM|EIG\w+|NLPARM|NLPCI|TABLE\w+|D(ES|V|RESP|CON|OPT|EQ|SCR|LINK|TAB)\w*"
+    r"|SUPORT1?|ASET1?|SET\d|FREQ\d?|TSTEP\w*|GRDSET|GRID|BAROR|BEAMOR"
 )
+_AREAS: dict[str, Callable[[list[str]], float]] = {
+    **dict.fromkeys(("PROD", "PBAR", "PBEAM"), lambda fields: real(fields[2])),
+    "PTUBE": lambda f: nastran_area("TUBE2", [real(f[2]) / 2, real(f[3]) or real(f[2]) / 2]),
+    **dict.fromkeys(
+        ("PBARL", "PBEAML"), lambda f: nastran_area(f[3], [*map(real, filter(_is_real, f[8:12]))])
+    ),
+}
+
+
+def _is_real(text: str) -> bool:
+    return bool(text) and not text[0].isalpha()
 
 
 def read_bulk(path: Path) -> RawMesh:
-    deck, properties, areas = Deck(), {}, {}
-    for place, name, fields in _cards(path):
+    deck, areas, unread, cards = Deck(), {}, [], list(_cards(path))
+    usual = {f"C{name[:-2]}": f[1] for _, name, f in cards if name in ("BAROR", "BEAMOR")}
+    properties = {}
+    for place, name, fields in cards:
         with located(place):
-            fields += [""] * 8
+            fields += [""] * 16
             if name in ("GRID", "GRDSET") and real(fields[1]):
                 raise InputError("local coordinate systems are not read. Write grids in system 0.")
             if name == "GRID":
@@ -30,12 +48,17 @@ def read_bulk(path: Path) -> RawMesh:
                 # An older form of CROD holds a second rod.
                 for at in (0, 4) if name in ("CROD", "CTUBE") and fields[4] else (0,):
                     label = deck.add_element(fields[at], fields[at + 2 :], _CORNERS[name])
-                    properties[label] = whole(fields[at + 1] or fields[at])
-                deck.beams += name in ("CBAR", "CBEAM")
-            elif name in ("PROD", "PBAR", "PBEAM"):
-                areas[whole(fields[0])] = real(fields[2])
-            elif name == "CTETRA" or _UNREAD.fullmatch(name):
+                    properties[label] = whole(fields[at + 1] or usual.get(name) or fields[at])
+                if name in ("CBAR", "CBEAM"):
+                    deck.beams += 1
+                    unread += [f"an offset or pin flag of a {name}"] * any(map(real, fields[8:16]))
+            elif name in _AREAS:
+                areas[whole(fields[0])] = _AREAS[name](fields)
+            elif _UNREAD.fullmatch(name):
                 raise InputError(f"{name} is not read. Use CROD, or first-order CTRIA3 or CTETRA.")
+            elif not _HARMLESS.fullmatch(name):
+                unread.append(name)
+    warn_of_unread(path, unread)
     deck.areas |= {label: areas[key] for label, key in properties.items() if key in areas}
     return deck.mesh()
 
@@ -45,6 +68,7 @@ def _cards(path: Path) -> Iterator[tuple[str, str, list[str]]]:
     lines = [(at, line.partition("$")[0].upper()) for at, line in lines_of(path, _INCLUDE, [])]
     starts = [n + 1 for n, (_, line) in enumerate(lines) if re.match(r"\s*BEGIN\s+BULK", line)]
     card: tuple[str, str, list[str]] = "", "", []
+    starts = starts or [n + 1 for n, (_, line) in enumerate(lines) if line.strip() == "CEND"]
     for place, line in lines[starts[0] if starts else 0 :]:
         if line.lstrip().startswith("ENDDATA"):
             break

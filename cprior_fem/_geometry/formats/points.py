@@ -73,11 +73,14 @@ def _airfoil(path: Path, points: Floats) -> Floats:
     """Lednicer gives two counts and then each side from the nose. Selig simply goes around."""
     upper, lower = points[0]
     if upper == int(upper) > 1 and lower == int(lower) > 1:
-        rest, split = points[1:], int(upper)
-        sides = rest[:split], rest[split:]
-        if upper + lower == len(rest) and all((np.diff(side[:, 0]) >= 0).all() for side in sides):
-            log.info(f"{path}: read in the Lednicer layout")
-            return np.vstack([sides[0][::-1], sides[1]])
+        rest = points[1:]
+        for split in (int(upper), int(lower)) if upper + lower == len(rest) else ():
+            sides = rest[:split], rest[split:]
+            if all((np.diff(side[:, 0]) >= 0).all() for side in sides):
+                log.info(f"{path}: read in the Lednicer layout")
+                return np.vstack([sides[0][::-1], sides[1]])
+        if upper + lower == len(rest) and np.abs(rest).max() < 1.1:
+            raise InputError("its two sides do not each run from the nose to the tail. Sort them.")
         if np.abs(rest).max() < 1.1:
             raise InputError(
                 f"counts {upper:g} + {lower:g} points, and has {len(rest)}. Correct the counts."

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import defusedxml.ElementTree
 import numpy as np
 import svgelements
 
@@ -16,35 +15,30 @@ from ..._base.files import read_bytes
 from ..._base.progress import log
 from ..._base.units import convert
 from ..raw import MAX_NESTING, MAX_POINTS, Drawing
+from .svg_tree import prepare, settings_of
+from .xml_files import parsed
 
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4, "pt": 25.4 / 72, "pc": 25.4 / 6, "m": 1000.0}
-_NOT_DRAWN = ("clipPath", "mask", "pattern", "marker", "metadata", "text", "image")
 _PIECES = 96  # of a curve
 _MOST_BYTES = 64 << 20
 
 
 def read_drawing(path: Path) -> Drawing:
-    try:
-        root = defusedxml.ElementTree.fromstring(read_bytes(path, _MOST_BYTES).lstrip(b" \r\n"))
-    except defusedxml.DefusedXmlException:
-        raise InputError(
-            "declares XML entities, which are not expanded. Save it as plain SVG."
-        ) from None
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"is not well-formed XML ({error}). Export it again.") from None
+    root = parsed(read_bytes(path, _MOST_BYTES))
     by_id = {element.get("id"): element for element in root.iter()}
     if _count(root, by_id, {}, 0) * _PIECES > MAX_POINTS:
         raise InputError("holds too many shapes. Keep only the outline.")
-    _prepare(path, root)
+    root.attrib.update(settings_of(root))
+    root.attrib.pop("style", None)
     scale, page = _take_page(root)
+    prepare(path, root, page)
     try:
         drawn = svgelements.SVG.parse(
             io.BytesIO(ElementTree.tostring(root)), False, on_error="raise"
         )
         shapes = [(each, _curves(each)) for each in drawn.elements() if _shows(each)]
-        curves = [curve for _, parts in _foreground(path, shapes, page) for curve in parts]
+        shapes = _painted(path, _foreground(path, shapes, page))
+        curves = [curve for _, parts in shapes for curve in parts]
     except Exception as error:  # svgelements raises many kinds
         raise InputError(
             f"has a shape that cannot be read ({error!r:.60}). Export it again."
@@ -62,36 +56,6 @@ def _count(element: Any, by_id: dict[Any, Any], known: dict[int, int], depth: in
         inner = [*element, *(by_id[link] for link in links if link in by_id)]
         known[id(element)] = 1 + sum(_count(each, by_id, known, depth + 1) for each in inner)
     return known[id(element)]
-
-
-def _prepare(path: Path, root: Any) -> None:
-    """Take out what is not drawn, and refuse what svgelements would place wrongly."""
-    links = {value for element in root.iter() for value in element.attrib.values()}
-    for element in list(root.iter()):
-        settings = _settings(element)
-        if "transform" in settings and settings.get("transform-origin", "0").strip("0px% "):
-            raise InputError("uses a transform-origin, which is not read. Save it as plain SVG.")
-        if _tag(element) == "symbol" and "viewBox" in settings and f"#{element.get('id')}" in links:
-            raise InputError("uses a symbol with a viewBox, which is not scaled. Unlink it.")
-        if _tag(element) in ("clipPath", "mask") and any(_tag(e) != "rect" for e in element):
-            log.warning(f"warning: {path}: a {_tag(element)} is ignored, so shapes are not cut")
-        element[:] = [child for child in element if _tag(child) not in _NOT_DRAWN]
-        for number, child in enumerate(element):
-            if _tag(child) == "symbol":  # drawn only where it is used
-                element[number] = ElementTree.Element(child.tag.removesuffix("symbol") + "defs")
-                element[number].append(child)
-    root.attrib.update(_settings(root))
-    root.attrib.pop("style", None)
-
-
-def _tag(element: Any) -> str:
-    return str(element.tag).rpartition("}")[2]
-
-
-def _settings(element: Any) -> dict[str, str]:
-    """Its attributes, with those that are written in its style."""
-    pairs = re.findall(r"(?:^|;)\s*([a-z][a-z-]*)\s*:([^;]*)", element.get("style", ""))
-    return dict(element.attrib) | {key: value.strip() for key, value in pairs}
 
 
 def _take_page(root: Any) -> tuple[Floats | None, Floats]:
@@ -123,7 +87,21 @@ def _shows(element: Any) -> bool:
     if not isinstance(element, svgelements.Shape):
         return False
     style = element.values
-    return style.get("visibility") not in ("hidden", "collapse") and style.get("opacity") != "0"
+    is_clear = re.fullmatch(r"\s*0*\.?0+%?\s*", str(style.get("opacity", 1)))
+    return style.get("visibility") not in ("hidden", "collapse") and not is_clear
+
+
+def _painted(path: Path, shapes: list[tuple[Any, list[Floats]]]) -> list[tuple[Any, list[Floats]]]:
+    """Without those that have neither fill nor stroke, unless there are no others."""
+
+    def shows(shape: Any) -> bool:
+        by_link = any("url(" in str(shape.values.get(key)) for key in ("fill", "stroke"))
+        return by_link or bool(_colour(shape.fill) or _colour(shape.stroke))
+
+    painted = [each for each in shapes if shows(each[0])]
+    if 0 < len(painted) < len(shapes):
+        log.info(f"{path}: left out {len(shapes) - len(painted)} shapes with no fill and no stroke")
+    return painted or shapes
 
 
 def _colour(paint: Any) -> str | None:

@@ -1,0 +1,50 @@
+"""Digests that tell whether a stored file is whole, or whether two problems are the same."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+
+def checksum(arrays: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
+    """Of a file's arrays, and of all its facts but for the checksum itself."""
+    others = {key: value for key, value in facts.items() if key != "checksum"}
+    digest = hashlib.sha256(json.dumps(others, sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(name.encode() + np.ascontiguousarray(arrays[name]).tobytes())
+    return digest.hexdigest()
+
+
+def is_whole(arrays: Mapping[str, Any], facts: Mapping[str, Any]) -> bool:
+    """A file from before there were checksums has none, and passes."""
+    return "checksum" not in facts or facts["checksum"] == checksum(arrays, facts)
+
+
+def fingerprint(*values: Any) -> str:
+    """Of dataclasses, containers, arrays and plain values. Floats count to single precision."""
+    digest = hashlib.sha256()
+    for piece in _pieces(values):
+        digest.update(len(piece).to_bytes(8) + piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    if dataclasses.is_dataclass(value):
+        yield type(value).__name__.encode()
+        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        value = sorted(value.items(), key=lambda pair: str(pair[0]))
+    if isinstance(value, list | tuple):
+        yield from (b"[", *(piece for each in value for piece in _pieces(each)), b"]")
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "OU":
+        yield repr(value.tolist()).encode()
+    elif isinstance(value, np.ndarray) and value.dtype.kind != "f":
+        yield value.astype("<i8").tobytes()
+    elif isinstance(value, np.ndarray | float):
+        with np.errstate(over="ignore"):
+            yield np.asarray(value, "<f4").tobytes()
+    else:
+        yield value if isinstance(value, bytes) else str(value).encode(errors="replace")

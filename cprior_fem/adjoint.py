@@ -11,15 +11,18 @@ import numpy as np
 import pyadjoint
 import torch
 
-from ._base.arrays import Floats
+from ._base.arrays import Floats, finite
 from ._base.errors import InputError, check_choice
-from ._base.parallel import one_thread
+from ._base.parallel import agree, one_thread
+from ._base.progress import log
 from ._fem.block import SolveBlock, Solved, record, values_of
 from ._fem.equilibrium import Equilibrium
 from ._fem.linearisation import Linearisation
 from ._fem.partition import Partition
 from ._fem.paths import resolved
 from ._fem.taped_array import Array
+from ._materials.library import Library
+from ._model.identity import identity_of
 from ._problem import solid
 from ._problem.problem import Problem, model_of
 
@@ -51,32 +54,51 @@ def trajectory(
     model = model_of(problem)
     loadings = {each.name: each.loading for each in model.cases}
     check_choice("the case", case or "", loadings)
-    if not len(load_factors) or not all(0 < factor <= 1 for factor in load_factors):
+    factors = finite("each load factor", load_factors)
+    if factors.ndim != 1 or not len(factors) or not all(0 < factor <= 1 for factor in factors):
         raise InputError("give one or more load factors, each above 0 and at most 1.")
     for name, value in variables.items():
         model.parameter(name)
         if not isinstance(value, Array) or value.values.shape[:1] != (len(model.members),):
             raise InputError(f"`{name}` must be an Array of {len(model.members)} values.")
-    wanted, joints = [*map(float, load_factors)], np.arange(len(model.graph.nodes))
+    wanted, joints = factors.tolist(), np.arange(len(model.graph.nodes))
 
     def from_rest(values: list[Floats], leeway: float = _REPLAY_LEEWAY) -> Solved:
         members = model.members
         for name, value in zip(variables, values, strict=True):
             members = members.changed(name, value)
         model.check(members)
+        if model.library and "code" in variables:
+            _check_codes(model.library, members.parameters, is_replay=leeway > 1)
         path = resolved(equilibrium, members, wanted, leeway)
         if path.failure:
             raise path.failure
+        if not path.sound:
+            log.warning(
+                "warning: this equilibrium is unstable, so a real lattice would buckle away from "
+                "it. Lower the load, or weld the joints to follow it as it buckles."
+            )
         views = [Linearisation(equilibrium, path.stops[at], list(variables)) for at in wanted]
         return [(view, [view.displacements(joints)]) for view in views]
 
     with one_thread():
+        agree(lambda: identity_of(model, case, wanted, {k: v.values for k, v in variables.items()}))
         partition = Partition(model.element.mesh(model.graph), model.element.degree)
         equilibrium = Equilibrium(model, loadings[case or ""], partition)
         solved = from_rest([each.values for each in variables.values()], leeway=1.0)
     outputs = [Array(each.reshape(model.graph.nodes.shape)) for each in values_of(solved)]
     _record(SolveBlock(solved, from_rest), list(variables.values()), outputs)
     return outputs
+
+
+def _check_codes(library: Library, codes: Floats, is_replay: bool) -> None:
+    """A line search or a Taylor test may step outside for a moment, so a replay only warns."""
+    try:
+        library.checked(codes)
+    except InputError as error:
+        if not is_replay:
+            raise
+        log.warning(f"warning: {error}")
 
 
 def apply(function: Callable[..., torch.Tensor], *arguments: Any) -> Any:

@@ -142,6 +142,9 @@ def _problems(command: Any) -> None:
     sweep.add_argument(
         "--vary", action="append", default=[], metavar="KEY=A,B,C", help="every combination runs"
     )
+    sweep.add_argument(
+        "--resume", action="store_true", help="also go on within a design that was stopped"
+    )
     sweep.add_argument("--seeds", type=int, metavar="N", help="vary design.seed from 0 to N - 1")
     sweep.add_argument(
         "--run", choices=("design", "solve"), help="default: design, if there is a target"

@@ -2,20 +2,24 @@
 
 import itertools
 import logging
+import time
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
+from .._base.checksums import fingerprint
 from .._base.errors import CpriorError, InputError
+from .._base.files import read_bytes, writing
 from .._base.parallel import on_root, shared_out
 from .._base.progress import log
-from .._base.tables import csv_text
 from .._model.goal import FIGURES
 from .._output import folder
 from .._problem.document import parse_settings, parse_value, read_document
-from .._problem.problem import Problem, model_of
+from .._problem.problem import Problem, inputs_of, model_of
+from . import sweep_runs
 from .printing import say, table
-from .runs import run_and_save
+from .runs import CHECKPOINT, run_and_save
 
 _MOST_RUNS = 100_000
 _FIGURES = [figure.name + kind for figure in FIGURES for kind in ("_as_built", "")]
@@ -40,7 +44,7 @@ def _lists(arguments: Namespace) -> dict[str, Any]:
             values if isinstance(values, list) else [parse_value(v) for v in text.split(",")]
         )
     if arguments.seeds is not None:
-        lists["design.seed"] = range(arguments.seeds)
+        lists["design.seed"] = range(min(arguments.seeds, _MOST_RUNS + 1))
     count = 1
     for values in lists.values():
         count *= len(values)
@@ -51,51 +55,64 @@ def _lists(arguments: Namespace) -> dict[str, Any]:
 
 def sweep(arguments: Namespace) -> int:
     lists, fixed, out = _lists(arguments), parse_settings(arguments.set), arguments.out
-    runs = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+    runs = {
+        f"run_{number:03}": dict(zip(lists, values, strict=True))
+        for number, values in enumerate(itertools.product(*lists.values()), 1)
+    }
     read_document(arguments.problem, fixed)
-    on_root(lambda: folder.check_free(out, ["sweep.csv"]))
+    asked = read_bytes(arguments.problem), repr(fixed), arguments.run, __version__
+    settings = {name: fingerprint(asked, repr(varied)) for name, varied in runs.items()}
+    headings, due = ["run", *lists, "status", "warnings", *_FACTS], [0.0]
 
-    def run(number: int) -> dict[str, Any]:
-        name = f"run_{number + 1:03}"
-        row = _run(arguments.problem, fixed | runs[number], arguments.run, out / name)
+    def begin() -> None:
+        folder.check_free(out, [sweep_runs.TABLE])
+        with writing(out):
+            sweep_runs.clear_others(out, settings, CHECKPOINT)
+        sweep_runs.write_table(out, [*runs], headings)
+
+    def run(name: str) -> None:
+        problem, row = _run(arguments, fixed | runs[name], out / name)
+        row = {"run": name, **{key: str(value) for key, value in runs[name].items()}} | row
+        sweep_runs.keep(out / name, settings[name], problem, row)
         log.warning(f"{name} of {len(runs)}: {row['status']}")
-        return {"run": name, **{key: str(value) for key, value in runs[number].items()}, **row}
+        if (started := time.monotonic()) >= due[0]:  # a long table is not written after every run
+            sweep_runs.write_table(out, [*runs], headings)
+            due[0] = started + 10 * (time.monotonic() - started) * (len(runs) > 1000)
 
+    on_root(begin)
     log.setLevel(logging.WARNING)
-    rows = shared_out(run, range(len(runs)))
-    headings = [
-        key
-        for key in ("run", *lists, "status", "warnings", *_FACTS)
-        if any(key in row for row in rows)
-    ]
-    columns = {key: [row.get(key, "") for row in rows] for key in headings}
-    on_root(lambda: folder.write_all(out, {"sweep.csv": csv_text(columns).encode()}))
-    shown = [key for key in headings if key in ("run", *lists, "status", *_FIGURES)]
+    shared_out(run, [*runs])
+    rows = on_root(lambda: sweep_runs.write_table(out, [*runs], headings))
+    shown = [key for key in ("run", *lists, "status", *_FIGURES) if any(key in row for row in rows)]
     cells = [
         [f"{v:.4g}" if isinstance(v := row.get(key, ""), float) else v for key in shown]
         for row in rows
     ]
-    say(f"{table(shown, cells)}\ntable: {out / 'sweep.csv'}")
+    say(f"{table(shown, cells)}\ntable: {out / sweep_runs.TABLE}")
     statuses = {row["status"] for row in rows}
     if statuses == {"bad input"}:
         raise InputError(rows[0]["message"])
     return 0 if statuses == {"converged"} else 3
 
 
-def _run(path: Path, overrides: dict[str, Any], job: str | None, out: Path) -> dict[str, Any]:
+def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[str, dict[str, Any]]:
+    """The problem's fingerprint, and its row. A run that was done before is not done again."""
     try:
-        problem = Problem.read(path, overrides)
-        job = job or ("design" if model_of(problem).goals else "solve")
-        summary = run_and_save(problem, job, out, progress=False).summary
+        problem = Problem.read(arguments.problem, overrides)
+        job = arguments.run or ("design" if model_of(problem).goals else "solve")
+        identity = fingerprint(job, [*map(read_bytes, inputs_of(problem))], repr(overrides))
+        if row := sweep_runs.finished(out, identity):
+            return identity, row
+        sweep_runs.forget(out)
+        resume = arguments.resume and (out / CHECKPOINT).exists()
+        summary = run_and_save(problem, job, out, resume, progress=False).summary
     except Exception as error:  # one run's fault must not cost the others
+        sweep_runs.forget(out)
         expected = isinstance(error, CpriorError)
-        return {
-            "status": "bad input" if expected else "crashed",
-            "message": str(error) if expected else repr(error),
-        }
+        message = str(error) if expected else repr(error)
+        return "", {"status": "bad input" if expected else "crashed", "message": message}
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
     kinds = " ".join(sorted({warning["kind"] for warning in summary["warnings"]}))
-    return {"status": summary["status"], "warnings": kinds} | {
-        k: summary[k] for k in _FACTS if k in summary
-    }
+    facts = {key: summary[key] for key in _FACTS if key in summary}
+    return identity, {"status": summary["status"], "warnings": kinds} | facts

@@ -7,12 +7,18 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._base.arrays import finite
 from .._base.errors import InputError, check_choice
 from .._base.files import PathLike, read_bytes, write_atomically
-from .._base.parallel import on_root
+from .._base.parallel import among, on_root
 from .._base.progress import log
-from .._output.result import Result
+from .._base.tables import read_table
+from .._base.units import force_per_stress_area
+from .._model.findings import worst_first
+from .._model.sections import Rectangle
+from .._output.result import Result, ranks_of
 from .._output.summary import FORMAT
 from .._part.build import Build
 from .._part.limits import misfits
@@ -89,7 +95,8 @@ def export(
             )
         return list(files)
 
-    return on_root(write)
+    with among(ranks_of(result) if isinstance(result, Result) else None):
+        return on_root(write)
 
 
 def _build_of(result: Result | PathLike, thickness: float | None, form: str) -> Build:
@@ -100,9 +107,33 @@ def _build_of(result: Result | PathLike, thickness: float | None, form: str) -> 
             f"the part was solved as built with a thickness of {solved:g} mm. Leave out the "
             "thickness, or set lattice.thickness and solve again."
         )
+    _warn_of_thin_walls(result, build)
     if form != "part" and not build.is_plate:
         raise InputError(f"only a flat part of one thickness has a {form}. Export the part itself.")
     return build
+
+
+def _warn_of_thin_walls(result: Result | PathLike, build: Build) -> None:
+    """A pinned result's members were held against the Euler loads of their own sections."""
+    model, element = build.model, build.element
+    if not build.is_plate or element.bends or model.as_built or type(element.section) is Rectangle:
+        return
+    if isinstance(result, Result):
+        forces = [case.force for case in result.cases.values()]
+    else:
+        tables = (Path(result) / case.name / "members.csv" for case in model.cases)
+        read = [read_table(each, ["id"], ["force"]) for each in tables if each.exists()]
+        forces = [table.numbers("force") for table in read if "force" in table]
+    rigidity = model.members.area * model.initial_moduli * force_per_stress_area(model.units)
+    own = element.euler_strains(model.graph, model.members.area)
+    plate = (np.pi * np.minimum(build.widths, build.thickness) / build.lengths) ** 2 / 12
+    usage = -np.min([0 * rigidity, *forces], axis=0) / rigidity / plate
+    if len(rows := worst_first(usage * (plate < 0.99 * own), 1.0)):
+        log.warning(
+            f"warning: at a thickness of {build.thickness:.3g} mm, {model.are(rows)} pushed past "
+            f"the Euler load, by a factor of up to {usage[rows[0]]:.3g}. Set lattice.thickness, "
+            "and solve or design again."
+        )
 
 
 def _kinds(warnings: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -61,9 +61,22 @@ class SolveBlock(LinearisedBlock):
     def __init__(self, solved: Solved, again: Callable[[list[Floats]], Solved]) -> None:
         super().__init__(solved)
         self._again = again
+        self._visit()
+
+    def _visit(self) -> None:
+        self._solved[0][0].keep_alive()
+
+    def evaluate_adj(self, markings: bool = False) -> None:
+        self._visit()
+        super().evaluate_adj(markings)
+
+    def evaluate_tlm(self, markings: bool = False) -> None:
+        self._visit()
+        super().evaluate_tlm(markings)
 
     @one_thread()
     def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> list[Floats]:
+        self._visit()
         self._solved = self._again([each.values for each in inputs])
         return values_of(self._solved)
 

@@ -6,6 +6,7 @@ import functools
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,8 @@ from dolfinx import fem, jit
 from mpi4py import MPI
 
 from .._base.files import cache_folder
+
+_sound: set[Path] = set()
 
 
 @functools.cache
@@ -42,7 +45,30 @@ def _options() -> Iterator[dict[str, Any]]:
         for source in folder.glob("*.c"):
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()
+        _discard_damaged(folder)
         yield {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0", "-fno-math-errno"]}
+        for mark in (each for each in folder.glob("*.c.cached") if each not in _sound):
+            mark.write_text(_seal(mark))
+            _sound.add(mark)
+
+
+def _files_of(mark: Path, pattern: str) -> list[Path]:
+    return sorted(mark.parent.glob(mark.name.removesuffix("c.cached") + pattern))
+
+
+def _seal(mark: Path) -> str:
+    """What the mark of a compiled form holds: the checksum of its library."""
+    return f"library {[zlib.crc32(each.read_bytes()) for each in _files_of(mark, '*so')]}"
+
+
+def _discard_damaged(folder: Path) -> None:
+    """Loading a library that is cut off crashes the process, so each is looked at once first."""
+    for mark in (each for each in folder.glob("*.c.cached") if each not in _sound):
+        if mark.with_suffix("").exists() and mark.read_bytes() == _seal(mark).encode():
+            _sound.add(mark)
+        else:
+            for file in _files_of(mark, "*"):
+                file.unlink()
 
 
 def compiled_form(form: Any) -> Any:

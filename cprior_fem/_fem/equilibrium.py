@@ -1,6 +1,7 @@
 """Equilibria of one load case, in whole arrays that are the same on every rank."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from .factor import Cholesky, Unsymmetric
 from .newton import Attempt, Newton, Plane
 from .partition import Partition
 
+_HEAVY = "partition", "body", "_factor", "_newton", "_descent"
 _SINGULAR = 1e-14  # a mode's stiffness over that of the members at its nodes
 
 
@@ -36,6 +38,19 @@ class Equilibrium:
         self.moves: Floats = self.mesh.padded(self.loading.moves) * self.mesh.scales
         self._evaluated: State | None = None  # the state that the body stands at
         self._factorised: State | None = None
+
+    def release(self) -> None:
+        """Give up the mesh, the matrices and their communicators. They come back when needed."""
+        if "body" in vars(self):
+            self._earlier_iterations = self.iterations
+            for name in _HEAVY:
+                delattr(self, name)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _HEAVY:
+            raise AttributeError(name)
+        self._set_up(Partition(self.mesh, self.model.element.degree))
+        return vars(self)[name]
 
     def split(self, splits: Ints) -> None:
         """Go on with this many cells in each member. Earlier states are of no more use."""

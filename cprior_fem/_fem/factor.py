@@ -11,6 +11,7 @@ import scipy.sparse.linalg
 from petsc4py import PETSc
 
 from .._base.arrays import Floats
+from .._base.errors import OutOfMemoryError
 
 # The supernodal method is LLᵀ, so it succeeds only on a positive definite matrix.
 _CHOLMOD = {"factor": "supernodal", "print": 0}
@@ -30,6 +31,10 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "unsymmetric": ("mumps", {"icntl_14": 50}),
 }
 
+_NO_MEMORY = (
+    "the linear solver ran out of memory. Use more ranks, more memory or fewer members. If it is "
+    "only MUMPS's workspace, PETSC_OPTIONS='-cprior_mat_mumps_icntl_14 400' makes that larger."
+)
 _LARGE = 300_000  # unknowns
 _EIGENVALUES = 4  # more than the symmetric part has negative ones
 
@@ -41,6 +46,12 @@ def _keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(-4, 0)  # M_MMAP_MAX
         mallopt(-1, 1 << 30)  # M_TRIM_THRESHOLD
+
+
+def _check_mumps(status: int) -> None:
+    """Only its codes for a singular or indefinite matrix say anything about the lattice."""
+    if status < 0 and status not in (-6, -10, -40):
+        raise OutOfMemoryError(f"{_NO_MEMORY} (MUMPS gave the code {status}.)")
 
 
 class Factor(ABC):
@@ -76,7 +87,11 @@ class Factor(ABC):
             solver = solver or self._new_solver(package)
             solver.setUp()
             solved = not solver.getFailedReason()
+            if not solved and package == "mumps":
+                _check_mumps(solver.getFactorMatrix().getMumpsInfog(1))
         except PETSc.Error as error:
+            if error.ierr == 55 or "out of memory" in str(error).lower():
+                raise OutOfMemoryError(_NO_MEMORY) from None
             if error.ierr not in (71, 81):  # the codes for a zero pivot
                 raise
             solved = False

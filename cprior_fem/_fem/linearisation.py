@@ -13,6 +13,10 @@ from .._base.arrays import Floats, Ints
 from .._model.readings import Reading
 from .._model.states import State
 from .equilibrium import Equilibrium
+from .partition import Partition
+
+_MOST_ALIVE = 8
+_recent: list[Equilibrium] = []  # the same on every rank, which the garbage collector is not
 
 
 class Linearisation:
@@ -20,7 +24,18 @@ class Linearisation:
 
     def __init__(self, equilibrium: Equilibrium, state: State, variables: Sequence[str]) -> None:
         self._equilibrium, self.state, self.variables = equilibrium, state, variables
-        self._partition, self._mesh = equilibrium.partition, state.mesh
+        self._mesh = state.mesh
+
+    @property
+    def _partition(self) -> Partition:
+        return self._equilibrium.partition
+
+    def keep_alive(self) -> None:
+        """A tape may hold thousands of solves, and MPI has about 2,000 communicators in all."""
+        if self._equilibrium not in _recent:
+            _recent.append(self._equilibrium)
+            if len(_recent) > _MOST_ALIVE:
+                _recent.pop(0).release()
 
     @property
     def nodes(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._base.arrays import Floats
+from .._base.errors import CpriorError
 from .body import Body
 from .factor import Factor
 
@@ -70,7 +71,11 @@ class Newton:
         """Leave the body in equilibrium with its tangent factorised, or return False."""
         self._attempt = attempt
         self._unknowns.array_w[:] = attempt.guess
-        self._snes.solve(None, self._unknowns)
+        try:
+            self._snes.solve(None, self._unknowns)
+        except PETSc.Error as error:  # PETSc wraps what a callback raises
+            cause = error.__cause__
+            raise cause if isinstance(cause, CpriorError | KeyboardInterrupt) else error from None
         if self._snes.getConvergedReason() <= 0:
             return False
         return 0 < attempt.moved <= 3 * attempt.slack or self.factorise(attempt.spring)

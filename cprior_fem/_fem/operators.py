@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import basix.ufl
+import dolfinx.mesh
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -17,7 +18,7 @@ from dolfinx_external_operator import (
 from petsc4py import PETSc
 
 from .._base.arrays import Floats
-from .._base.errors import InputError
+from .._base.errors import InputError, check_type
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -38,8 +39,12 @@ def stress(
     strain. `code` is a number, a material's name or any UFL expression. The operator has first
     derivatives in both.
     """
-    from .._materials.family import library_of
+    from .._materials.family import Family, library_of
 
+    check_type("the prior", prior, Family)
+    check_type("the mesh", mesh, dolfinx.mesh.Mesh)
+    check_type("the deformation", deformation, ufl.core.expr.Expr)
+    check_type("the degree", degree, int, np.integer)
     shape, library = deformation.ufl_shape, library_of(prior)
     if shape not in prior._deformations:
         wanted = "a scalar stretch" if () in prior._deformations else "F, as 2 × 2 or 3 × 3"
@@ -92,7 +97,15 @@ def nonlinear_problem(
     }
     options["petsc_options"] = defaults | options.get("petsc_options", {})
     options.setdefault("petsc_options_prefix", "cprior_plugin_")
-    problem = NonlinearProblem(residual, u, bcs=list(bcs), J=tangent, **options)
+    database = PETSc.Options()
+    before = database.getAll()
+    try:
+        problem = NonlinearProblem(residual, u, bcs=list(bcs), J=tangent, **options)
+    finally:  # what is left in PETSc's database would reach the next problem
+        for name in (options["petsc_options_prefix"] + key for key in options["petsc_options"]):
+            del database[name]
+            if name in before:
+                database[name] = before[name]
     vector, (assemble, arguments, keywords) = problem.solver.getFunction()
 
     def updated(snes: Any, x: Any, b: Any) -> None:

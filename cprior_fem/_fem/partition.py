@@ -6,6 +6,7 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import common, cpp, fem, mesh
+from petsc4py import PETSc
 
 from .._base.arrays import Floats, Ints
 from .._base.parallel import communicator
@@ -23,6 +24,8 @@ class Partition:
 
     def __init__(self, whole: Mesh, degree: int) -> None:
         self.whole, self.comm, width = whole, communicator(), len(whole.scales)
+        if self.comm.size > 1:  # PETSc frees a shared object, and its communicator, only when asked
+            PETSc.garbage_cleanup(self.comm)
         corners = whole.cells[:, : whole.corners]
         self._ranks = _slabs(whole.points, corners, self.comm.size)
         #: The rows of the cells on this rank.

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._base.errors import SolveError
+from .._base.errors import OutOfMemoryError, SolveError
 from .._base.progress import Report, silent
 from .._model.members import Members
 from .._model.states import Path, State
@@ -52,6 +52,8 @@ def load(
         members, zero = start, np.zeros(equilibrium.mesh.shape)
         try:
             start = first_state(equilibrium, members, stops[0])
+        except OutOfMemoryError:
+            raise
         except SolveError as error:
             return Path(State(equilibrium.mesh, members, 0.0, zero, zero, False), failure=error)
     follower = FOLLOWERS[stepping.control](equilibrium, start, hasty)

@@ -6,7 +6,8 @@ import numpy as np
 import pyadjoint
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, finite
+from .._base.errors import InputError
 
 
 class Array(pyadjoint.OverloadedType):
@@ -23,8 +24,17 @@ class Array(pyadjoint.OverloadedType):
         return f"Array({self.values!r})"
 
     def __iadd__(self, other: "Array") -> "Array":
-        """How the tape sums derivatives. It is not itself recorded."""
-        return self._ad_add(other)
+        """Also how the tape sums derivatives, when it is not recording."""
+        total = self._ad_add(other if isinstance(other, Array) else Array(other))
+        if pyadjoint.annotate_tape():
+            if isinstance(other, Array) and other.values.shape != self.values.shape:
+                raise InputError("`+=` takes an Array of the same shape. Use `adjoint.apply`.")
+            block = _Sum(other)
+            for term in (self, other)[: 1 + isinstance(other, Array)]:
+                block.add_dependency(term)
+            pyadjoint.get_working_tape().add_block(block)
+            block.add_output(total.create_block_variable())
+        return total
 
     @classmethod
     def _ad_init_object(cls, obj: Any) -> Self:
@@ -65,3 +75,22 @@ class Array(pyadjoint.OverloadedType):
         end = offset + array.values.size
         array.values = np.array(source[offset:end], dtype=float).reshape(array.values.shape)
         return array, end
+
+
+class _Sum(pyadjoint.Block):
+    def __init__(self, other: Any) -> None:
+        super().__init__()
+        self._constant = 0.0 if isinstance(other, Array) else finite("what is added", other)
+
+    def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Array:
+        return Array(sum(each.values for each in inputs) + self._constant)
+
+    def evaluate_adj_component(
+        self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
+    ) -> Array:
+        return Array(adj_inputs[0])
+
+    def evaluate_tlm_component(
+        self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
+    ) -> Array:
+        return Array(sum(each.values for each in tlm_inputs if each is not None))

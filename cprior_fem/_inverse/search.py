@@ -59,14 +59,18 @@ class Search:
     @property
     def _spent(self) -> bool:
         """One evaluation is kept back for the solve from rest."""
-        return self._stopped or len(self._history) >= self._budget - 1
+        return self._stopped or self.is_out_of_evaluations
+
+    @property
+    def is_out_of_evaluations(self) -> bool:
+        return len(self._history) >= self._budget - 1
 
     def run(self, start: Floats, stage: float = 0.0) -> Outcome:
         evaluator, options = self.evaluator, self._options
         evaluator.warm &= options.continuation
         staged = options.continuation and not self._targets.follow_path
         stride = _LONGEST_STRIDE if self._adaptive else 1 / evaluator.model.stepping.steps
-        best = latest = self._attempt(start, stage, stride if staged else 1.0)
+        best = self._attempt(start, stage, stride if staged else 1.0)
         for method, stride, begin in self._retries(staged, best.sound):
             trial = best.trial if best.sound else None
             met = trial and (trial.distance <= (self.tolerance or np.inf) or not trial.is_small)
@@ -74,10 +78,7 @@ class Search:
                 break
             self._use(method)
             self._fallback, evaluator.warm = trial, staged
-            latest = self._attempt(begin, 0.0, stride)
-            best = min(best, latest, key=lambda each: each.rank)
-        if best is not latest:
-            best = evaluator.from_rest(best.variables)
+            best = min(best, self._attempt(begin, 0.0, stride), key=lambda each: each.rank)
         self._fallback = None
         return self._limited_on_the_way(best)
 
@@ -111,7 +112,7 @@ class Search:
             gaps = [path.last.mesh.member_distortion(gap) for path, gap in pairs]
             self.unreached = best.distance, np.max(gaps, axis=0)
         while not outcome.sound and len(self._designs) > 1:
-            self._designs.pop()
+            del self._designs[1 if self._spent else -1 :]  # with none to spare, back to the start
             outcome = evaluator.from_rest(self._designs[-1])
         return self._refined(outcome)
 

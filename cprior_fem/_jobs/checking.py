@@ -11,7 +11,9 @@ from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.linearisation import Linearisation
 from .._fem.paths import load
 from .._inverse.fields import make_field
+from .._measure.goals.force import ForceCurve
 from .._measure.goals.placing import Placing
+from .._model.goal import Goal
 from .._model.members import Members
 from .._problem.loads import GivenLoad, Traction
 from .._problem.problem import Problem, cases_of, for_design, model_of
@@ -75,7 +77,10 @@ def check(problem: Problem) -> list[str]:
                 corners[place] = corners[place].changed("code", np.tile(library.codes[row], count))
         corners.sort(key=lambda each: float(each.area @ model.made_of(each).initial_moduli))
         for number, goal in model.goals.items():
-            if not isinstance(goal, Placing):
+            prefix = f"in case '{model.cases[number].name}', " if model.cases[number].name else ""
+            if text := _under_moves(equilibria[number], goal, corners):
+                warnings.append(prefix + text)
+            if text or not isinstance(goal, Placing):
                 continue
             case, probe, text = cases_of(problem)[number], _Probe(equilibria[number], goal), None
             if "expansion" in space.variables:
@@ -83,12 +88,45 @@ def check(problem: Problem) -> list[str]:
             elif model.cases[number].loading.loads:
                 text = _reach(probe, corners, case.loads)
             if text:
-                prefix = f"in case '{case.name}', " if case.name else ""
                 warnings.append(
                     f"{prefix}the target is out of reach. It asks for a move of "
                     f"{probe.wanted():.3g} {problem.units.length}, and {text}"
                 )
         return warnings
+
+
+def _under_moves(equilibrium: Equilibrium, goal: Goal, corners: list[Members]) -> str | None:
+    """With supports that move, scaling every member changes the forces and not the shape."""
+    if not equilibrium.loading.moves.any():
+        return None
+    paths = [load(equilibrium, members, [*goal.wanted], hasty=True) for members in corners]
+    if not any(path.sound for path in paths):
+        reached = max(path.last.load_factor for path in paths)
+        weld = "" if equilibrium.model.element.bends else ', set joints = "welded" to follow it'
+        return (
+            f"the lattice buckles or snaps at about {reached:.0%} of the supports' move, whether "
+            f"it is soft or stiff, and a design may find no way round. Shorten the move{weld}, "
+            "or set solve.snap = true."
+        )
+    if not isinstance(goal, ForceCurve):
+        return None
+    at, unit = (
+        max(goal.wanted, key=lambda each: abs(goal.wanted[each][0])),
+        equilibrium.model.units.force,
+    )
+    wanted, forces = abs(float(goal.wanted[at][0])), []
+    for path in (paths[0], paths[-1]):
+        view = Linearisation(equilibrium, path.stops[at], ()) if path.sound else None
+        forces.append(abs(view.reaction(goal.weights).values[0]) if view else np.nan)
+    for force, kind, misses in zip(
+        forces, ("softest", "stiffest"), (np.greater, np.less), strict=True
+    ):
+        if misses(force / wanted, _LEEWAY if kind == "softest" else 1 / _LEEWAY):
+            return (
+                f"the target is out of reach. It asks for a force of {wanted:.3g} {unit}, and the "
+                f"{kind} lattice takes {force:.3g}. Try {_rounded(wanted / force)} times the area."
+            )
+    return None
 
 
 def _rounded(value: float) -> str:

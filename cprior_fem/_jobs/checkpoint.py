@@ -14,11 +14,13 @@ import numpy as np
 import safetensors.numpy
 
 from .._base.arrays import Floats, finite
+from .._base.checksums import checksum, is_whole
 from .._base.errors import InputError
 from .._base.files import read_bytes, write_atomically
 from .._base.parallel import communicator, on_root
 from .._base.progress import log
-from .._model.elements.bar import Bar
+from .._model.goal import common_figure
+from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.part import Part
 from .._problem.options import Options
@@ -56,6 +58,10 @@ class Keeper:
     ) -> None:
         self._path, self._history, self._due = path, history, 0.0
         self._fingerprint = _fingerprint(model, options) if path else ""
+        free = dict.fromkeys(("tolerance", "max_evaluations", "stage_limit", "max_materials"))
+        settled = vars(options) | free | {"catalogue": None, "variable": options.variables}
+        self._identity = identity_of(model, settled) if path else ""
+        self._figure = common_figure({goal.figure for goal in model.goals.values()}).name
         self._latest: tuple[Floats, float] | None = None
         self._signals: list[float] = []
         self.interrupted = self._unsaved = False
@@ -81,7 +87,10 @@ class Keeper:
         if self._path and self._latest:
             path, (variables, stage) = self._path, self._latest
             facts = {"format": FORMAT, "problem": self._fingerprint, "stage": stage}
-            text = json.dumps(facts | {"history": self._history}).encode()
+            facts |= {"identity": self._identity, "history": self._history}
+            text = json.dumps(
+                facts | {"checksum": checksum({"variables": variables}, facts)}
+            ).encode()
             tensors: dict[str, Any] = {
                 "variables": variables,
                 "facts": np.frombuffer(text, np.uint8),
@@ -110,11 +119,20 @@ class Keeper:
             variables, stage = tensors["variables"], float(facts["stage"])
             history = [dict(row) for row in facts["history"]]
             finite("the variables", variables)
+            if version == FORMAT and not is_whole({"variables": variables}, facts):
+                raise ValueError
         except Exception:  # the parsers raise many kinds
             raise InputError(f"{path}: is not a whole checkpoint. {cure}") from None
         if version != FORMAT:
             raise InputError(f"{path}: is a checkpoint of format {version}. Update cprior_fem.")
-        if problem != self._fingerprint or variables.shape != start.shape:
+        # The first release knew a problem by less, and its checkpoints have only that to go by.
+        is_same = (
+            facts["identity"] == self._identity
+            if "identity" in facts
+            else problem == self._fingerprint
+        )
+        is_same &= all(self._figure in row for row in history)
+        if not is_same or variables.shape != start.shape:
             raise InputError(f"{path}: is of another problem, or of other settings. {cure}")
         self._history += history
         log.info(f"resuming after {len(history)} evaluations")
@@ -135,7 +153,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _fingerprint(model: Model, options: Options) -> str:
-    """Of what gives the variables and the history their meaning, to single precision."""
+    """As the first release took it, to single precision."""
     members, loadings = model.members, [case.loading for case in model.cases]
     arrays: list[Any] = [model.graph.nodes, model.graph.ends, members.area]
     arrays += [array for each in loadings for array in (each.fixed, each.moves, each.forces)]
@@ -146,13 +164,8 @@ def _fingerprint(model: Model, options: Options) -> str:
     is_adam = options.optimizer == "adam"
     settings: list[Any] = [options.variables, options.bounds, options.field, is_adam]
     settings += [options.symmetry, model.law_name, vars(model.units)]
-    if not isinstance(model.element, Bar):  # which was all that format 1 knew
-        mesh = model.element.mesh(model.graph)
-        settings.append(model.element.variant)
-        arrays += [*model.element.data(mesh).values(), model.library.codes if model.library else 0]
-        arrays += [load.values for each in loadings for load in each.loads]
-    if model.as_built or model.part != Part():
-        settings += [model.as_built, model.element.variant, vars(model.part)]
+    if model.element.variant != "Bar" or model.as_built or model.part != Part():
+        settings.append("none of that release's")
     digest = hashlib.sha256(json.dumps(settings, default=list).encode())
     for array in arrays:
         digest.update(np.asarray(array, "<f4").tobytes())

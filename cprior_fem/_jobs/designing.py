@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import located
 from .._base.files import PathLike
-from .._base.parallel import one_thread
+from .._base.parallel import agree, one_thread
 from .._base.progress import Report, progress_bar
 from .._base.units import factor
 from .._fem.equilibrium import equilibria_of
@@ -25,8 +25,10 @@ from .._inverse.search import Search
 from .._inverse.trial import Trial
 from .._measure.limits import Limits
 from .._model.findings import Finding, worst_first
+from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.solution import Design, Solution, Status
+from .._part.materials import materials_of
 from .._problem.options import Options, Scatter
 from .building import with_part
 from .checkpoint import Keeper
@@ -46,6 +48,7 @@ def design(
     progress: bool = False,
 ) -> Solution:
     with one_thread():
+        agree(lambda: identity_of(model, options, scatter))
         job = _Job(model, options, None if checkpoint is None else Path(checkpoint))
         with job.keeper.listening():
             with progress_bar("design", progress) as report:
@@ -64,6 +67,7 @@ class _Job:
         self.keeper = Keeper(checkpoint, model, self._options, self._evaluator.history)
         self._design = Design(space.variables, 0.0, self._options.tolerance)
         self._rounding: Rounding | None = None
+        self._ran_out = ""
         self._findings: list[Finding] = []
 
     def search(self, resume: bool, report: Report) -> Outcome:
@@ -83,6 +87,8 @@ class _Job:
         while self._refined(outcome):
             outcome = search.go_on(outcome.variables)
         keeper.save()
+        if search.is_out_of_evaluations and (self._options.max_evaluations or not self._catalogue):
+            self._ran_out = f"ran out of evaluations after {len(evaluator.history)}"
         outcome = self._rounded(outcome, options, report)
         if self._model.as_built:
             outcome = self._corrected(outcome, report)
@@ -148,6 +154,8 @@ class _Job:
         )
         if not isinstance(self._options.stretch_limits, bool):  # the verdict speaks for the others
             self._findings += self._past_limits(outcome)
+        if self._rounding and not model.as_built:
+            self._findings += self._further_materials(model, design.entries)
         found = conclude(model, evaluator.equilibria, outcome.paths, evaluator.history, self._work)
         if model.as_built:
             found = with_part(found, self._attempt.cases, design.tolerance, self._correction.solves)
@@ -155,6 +163,14 @@ class _Job:
         if self._rounding and first == "code" and found.score and found.headline:
             design = replace(design, with_measured_curves=self._with_measured_curves(found))
         found = replace(found, design=design, findings=[*self._findings, *found.findings])
+        if self._ran_out and not design.tolerance:
+            found = replace(
+                found,
+                notes=[
+                    *found.notes,
+                    f"the design {self._ran_out}, and may still improve. Raise max_evaluations.",
+                ],
+            )
         if self.keeper.interrupted:
             message = "the design was stopped, and this is the best so far. --resume goes on."
             return replace(found, status=Status.INTERRUPTED, message=message)
@@ -167,6 +183,11 @@ class _Job:
         tolerance, how = self._options.tolerance, " as built" * bool(found.built)
         if found.headline is None or not found.stable:
             return "no design was found that stays stable under the full load. Lower the load."
+        if tolerance and found.headline.value > tolerance and self._ran_out:
+            return (
+                f"the design {self._ran_out}, at {found.headline.value:.4g}{how} against the "
+                f"tolerance of {tolerance:.4g}. Raise max_evaluations, and --resume goes on."
+            )
         if tolerance and found.headline.value > tolerance:
             return (
                 f"the best design reaches {found.headline.value:.4g}{how}, over the tolerance of "
@@ -174,6 +195,17 @@ class _Job:
                 "Wider bounds, more members or more evaluations may help."
             )
         return None
+
+    def _further_materials(self, model: Model, entries: np.ndarray) -> Iterator[Finding]:
+        """A catalogue fixes one variable, and another may still make each member a material."""
+        if others := {"modulus", "code", "expansion"} & {*self._design.variables[1:]}:
+            count, listed = len(materials_of(model).names), len(np.unique(entries))
+            yield Finding(
+                "graded",
+                f"the catalogue fixes only the {self._design.variables[0]}, in {listed} values. "
+                f"With the {' and '.join(sorted(others))} free as well, export writes {count} "
+                "materials. Leave that out of `variable` to get those of the catalogue alone.",
+            )
 
     def _unreached(self, outcome: Outcome, distance: float, gaps: Floats) -> Iterator[Finding]:
         if not outcome.trial or outcome.trial.distance > 1.05 * distance:

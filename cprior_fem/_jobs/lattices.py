@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from .._base.errors import SolveError
+from .._base.errors import SolveError, check_type
 from .._base.files import PathLike
+from .._base.parallel import among
 from .._model.solution import Solution, Status
 from .._output.result import Result, result_of
 from .._problem.problem import Problem, for_design, model_of, with_members
@@ -18,14 +19,16 @@ def checked[T](solution: Solution, result: T) -> T:
     return result
 
 
-def solve(problem: Problem, *, progress: bool = False) -> Result:
+def solve(problem: Problem, *, progress: bool = False, comm: Any = None) -> Result:
     """Load the lattice from rest.
 
     Raises `SolveError` if it cannot carry the full load. The error's `result` then holds the last
-    equilibrium.
+    equilibrium. The ranks of `comm`, by default all of them, share the work.
     """
-    solution = solving.solve(model_of(problem), problem.scatter, progress)
-    return checked(solution, result_of(problem, solution))
+    check_type("the problem", problem, Problem)
+    with among(comm):
+        solution = solving.solve(model_of(problem), problem.scatter, progress)
+    return checked(solution, result_of(problem, solution, comm))
 
 
 def design(
@@ -35,6 +38,7 @@ def design(
     checkpoint: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
+    comm: Any = None,
     **options: Any,
 ) -> Result:
     """Choose each member's material so that the loaded lattice meets the target.
@@ -48,9 +52,12 @@ def design(
     """
     from . import designing
 
+    check_type("the problem", problem, Problem)
     target = problem.target if target is None else as_target(target)
     problem = for_design(replace(problem, target=target, design={**problem.design, **options}))
-    solution = designing.design(
-        model_of(problem), problem.design, problem.scatter, checkpoint, resume, progress
-    )
-    return checked(solution, result_of(with_members(problem, solution.model.members), solution))
+    with among(comm):
+        solution = designing.design(
+            model_of(problem), problem.design, problem.scatter, checkpoint, resume, progress
+        )
+    designed = with_members(problem, solution.model.members)
+    return checked(solution, result_of(designed, solution, comm))

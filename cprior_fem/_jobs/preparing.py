@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from .._base.arrays import finite
 from .._base.errors import InputError, located
 from .._inverse.catalogue import Catalogue
 from .._inverse.space import Space
 from .._model.model import Model
+from .._model.part import Part
 from .._part.build import Build
 from .._part.limits import area_bounds, misfits_of
 from .._part.meshes import check_size
@@ -22,7 +26,7 @@ def prepared(model: Model, given: Mapping[str, Any]) -> tuple[Options, Space, Ca
         options = replace(options, variable=options.variables or [model.parameters[0].name])
         if model.as_built or model.part.max_islands:
             options = _of_real_materials(options)
-        chosen = _within_widths(model, options)
+        chosen = _within_widths(model, _around_catalogue(options))
         space = Space.of(model, chosen)
         catalogue = Catalogue.of(model, chosen, space)
     start = model.made_of(space.members(space.coordinates(model.members)))
@@ -33,7 +37,7 @@ def prepared(model: Model, given: Mapping[str, Any]) -> tuple[Options, Space, Ca
         with located("as_built"):
             check_size(Build(start))
     # A released checkpoint is known by the options as they were given.
-    is_plain = not model.as_built and chosen is options and not model.part.max_islands
+    is_plain = not model.as_built and model.part == Part()
     return Options.of(given) if is_plain else chosen, space, catalogue
 
 
@@ -45,6 +49,17 @@ def _of_real_materials(options: Options) -> Options:
     return replace(
         options, variable=variables, catalogue=options.catalogue or variables[0] == "code"
     )
+
+
+def _around_catalogue(options: Options) -> Options:
+    """A list of values is its own range, unless `bounds` gives one."""
+    first, bounds = options.variables[0], options.bounds_of(options.variables)
+    if isinstance(options.catalogue, bool) or first in (*bounds, "code"):
+        return options
+    values = finite("the catalogue", options.catalogue)
+    if len(np.unique(values)) < 2:
+        return options
+    return replace(options, bounds=bounds | {first: [values.min(), values.max()]})
 
 
 def _within_widths(model: Model, options: Options) -> Options:

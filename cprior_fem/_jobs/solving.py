@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from .._base.errors import InputError
-from .._base.parallel import one_thread
+from .._base.parallel import agree, one_thread
 from .._base.progress import progress_bar
 from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.linearisation import Linearisation
@@ -19,6 +19,7 @@ from .._measure.verdict import judge
 from .._model.built import Corrections
 from .._model.findings import Finding
 from .._model.goal import Score
+from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.readings import View
 from .._model.solution import CaseSolution, ForceFit, Solution, Status, Work
@@ -31,6 +32,7 @@ def solve(model: Model, scatter: Scatter | None = None, progress: bool = False) 
     if scatter and not model.goals:
         raise InputError("scatter is that of the error from a target. Add a [target].")
     with one_thread():
+        agree(lambda: identity_of(model, scatter))
         equilibria, started = equilibria_of(model), time.perf_counter()
         with progress_bar("solve", progress) as report:
             paths = [
@@ -79,7 +81,8 @@ def conclude(
     score, scores = scores_from(model, equilibria, paths)
     for number, own in scores.items():
         cases[number] = replace(cases[number], score=own, force_fit=_force_fit(cases[number]))
-    return replace(solution, cases=cases, score=score)
+    notes = [n for k, goal in model.goals.items() for n in goal.notes(cases[k].last.displacement)]
+    return replace(solution, cases=cases, score=score, notes=notes)
 
 
 def scores_from(

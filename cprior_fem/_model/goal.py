@@ -76,6 +76,7 @@ class Goal(ABC):
 
     rows: Ints
     wanted: Mapping[float, Floats]
+    given_start: Floats | None = None
 
     @abstractmethod
     def measures(self, stage: float) -> Mapping[float, Measure]:
@@ -88,6 +89,10 @@ class Goal(ABC):
     def picture(self) -> tuple[Floats, Ints] | None:
         """The points of a target that has a shape, and the lines between them."""
         return None
+
+    def notes(self, displacement: Floats) -> list[str]:
+        """What a user needs to know to make sense of the error."""
+        return []
 
     def first_objective(self) -> float | None:
         """What is left at stage 0, where the start had to be found by registration."""

@@ -49,6 +49,10 @@ class Positive:
     def check(self, model: "Model", values: Floats) -> None:
         if len(wrong := model.ids[values.ravel() <= 0]):
             raise InputError(f"the {self.name} of member {listing(wrong)} must be positive.")
+        if len(wrong := model.ids[values.ravel() < 1e-50]):
+            raise InputError(
+                f"the {self.name} of member {listing(wrong)} is absurdly small. Correct it."
+            )
 
     def scale(self, model: "Model", bounds: Bounds) -> Scale:
         values = model.members.values(self.name)

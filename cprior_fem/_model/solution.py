@@ -106,6 +106,7 @@ class Solution:
     findings: Sequence[Finding] = field(default_factory=list)
     settings: Floats | None = None  # of the process, for each member
     built: Built | None = None
+    notes: Sequence[str] = ()
 
     @property
     def stable(self) -> bool:

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from .._base.files import PathLike, write_atomically, writing
 
 _LIST = ".cprior-files.json"
 _LAST = "summary.json"
+_KINDS = {_LAST: "the result of a solve or design", "sweep.csv": "a sweep"}
 _STAGING = ".cprior-partial-"
 
 
@@ -31,8 +32,14 @@ def _record(folder: Path, names: Iterable[str]) -> None:
 
 def check_free(folder: Path, names: Iterable[str], inputs: Iterable[PathLike] = ()) -> None:
     """Raise unless these files can be written with nothing lost. Worth asking before a long run."""
+    names = [*names]
     with writing(folder):
         ours, needed = _ours(folder), {Path(path).resolve() for path in inputs}
+        for mark, kind in _KINDS.items():
+            if mark in ours and mark not in {*names} and _KINDS.keys() & {*names}:
+                raise InputError(
+                    f"{folder}: holds {kind}, which this would replace. Choose another folder."
+                )
         if read := sorted(n for n in {*names, *ours} if (folder / n).resolve() in needed):
             raise InputError(
                 f"{folder}: the results would replace the problem's own {listing(read)}. "
@@ -69,7 +76,22 @@ def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLik
 
     summary.json goes first and comes back last, so a folder that has one is whole.
     """
+    write_in_turn(folder, lambda: files, inputs)
+
+
+def clear(folder: Path) -> None:
+    """Remove the files that a run wrote there."""
+    if _ours(folder):
+        write_all(folder, {})
+        (folder / _LIST).unlink()
+
+
+def write_in_turn(
+    folder: Path, make: Callable[[], Mapping[str, bytes]], inputs: Iterable[PathLike] = ()
+) -> None:
+    """As `write_all`, with files that are made while no other run writes."""
     with writing(folder), _alone_in(folder):
+        files = make()
         check_free(folder, files, inputs)
         before, staging = _ours(folder), Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         try:

@@ -27,7 +27,8 @@ SIGNATURE = "cprior_fem"  # in every picture, to tell ours from the user's
 
 def as_text(name: object) -> str:
     """A user's text, which matplotlib would otherwise read as mathematics or hide."""
-    return " " + str(name)[:60].replace("$", r"\$")
+    shown = "".join(each if each.isprintable() else " " for each in str(name)[:60])
+    return " " + shown.replace("$", r"\$")
 
 
 def png(figure: Figure) -> bytes:
@@ -82,9 +83,10 @@ def draw_conditions(axes: Any, loading: Loading) -> None:
             arrows = (
                 vectors[rows] * 0.1 * extent(lattice.nodes) / np.linalg.norm(vectors, axis=1).max()
             )
-            flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.004}
+            flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006}
+            flat |= {"edgecolor": "white", "linewidth": 0.5}  # or a member would hide one along it
             style = flat if lattice.dimension == 2 else {"linewidth": 0.5}
-            axes.quiver(*lattice.nodes[rows].T, *arrows.T, color=colour, **style)
+            axes.quiver(*lattice.nodes[rows].T, *arrows.T, color=colour, zorder=4, **style)
 
 
 def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, Any]:

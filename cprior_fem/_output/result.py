@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import InputError, listing
 from .._base.files import PathLike
-from .._base.parallel import on_root
+from .._base.parallel import among, on_root
 from .._model.model import Model
 from .._model.solution import CaseSolution, Solution
 from .._model.states import Frame
@@ -60,6 +60,7 @@ class Result:
     cases: Mapping[str, CaseResult]
     history: Sequence[Mapping[str, Any]]
     _solution: Solution
+    _comm: Any = None
 
     def __repr__(self) -> str:
         score, kind = self._solution.headline, "_as_built" * bool(self._solution.built)
@@ -129,16 +130,22 @@ class Result:
         """Write the tables, pictures and report. Gives the report's path."""
         from .saving import save
 
-        on_root(lambda: save(self.problem, self._solution, Path(folder)))
+        with among(self._comm):
+            on_root(lambda: save(self.problem, self._solution, Path(folder)))
         return Path(folder) / "report.html"
 
 
-def result_of(problem: Problem, solution: Solution) -> Result:
+def result_of(problem: Problem, solution: Solution, comm: Any = None) -> Result:
     cases = {each.case.name: _case_result(solution.model, each) for each in solution.cases}
     for name, part in zip(cases, solution.built.cases if solution.built else (), strict=False):
         cases[name] = replace(cases[name], displacement_as_built=part.last.displacement)
-    return Result(problem, solution.status.value, cases, solution.history, solution)
+    return Result(problem, solution.status.value, cases, solution.history, solution, comm)
 
 
 def solution_of(result: Result) -> Solution:
     return result._solution
+
+
+def ranks_of(result: Result) -> Any:
+    """The communicator that it was solved on, if that was not all ranks."""
+    return result._comm

@@ -34,11 +34,12 @@ def warnings_of(solution: Solution) -> list[dict[str, Any]]:
 
 def notes_of(solution: Solution) -> list[str]:
     if solution.built or solution.model.element.body != "lattice":
-        return []
+        return [*solution.notes]
     what = "error" if solution.score else "motion"
     return [
+        *solution.notes,
         f"this {what} is that of the members' centre lines. A part's joints take up room and make "
-        "it stiffer. Set solve.as_built = true to solve the part itself."
+        "it stiffer. Set solve.as_built = true to solve the part itself.",
     ]
 
 

@@ -1,6 +1,8 @@
 """A problem file's text, with the overrides from `--set`."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,14 +12,19 @@ from .._base.files import PathLike, read_bytes
 from .schema import Document, validated
 
 MAX_PROBLEM_BYTES = 64 << 20
+_LONG_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,999}+"|'[^'\n]{0,999}+')[ \t]*+){40}"""
+)
 
 
 def read_document(path: PathLike, overrides: Mapping[str, Any]) -> Document:
     content = read_bytes(path, MAX_PROBLEM_BYTES)
     with located(path):
+        text = decode(content)
         try:
-            tables = tomllib.loads(decode(content))
+            tables = _loads(text)
         except tomllib.TOMLDecodeError as error:
+            _blame_lookalike(text, str(error))
             raise InputError(
                 f"is not valid TOML: {error}. Put text in quotes, and write paths with /."
             ) from None
@@ -28,6 +35,21 @@ def read_document(path: PathLike, overrides: Mapping[str, Any]) -> Document:
         for key, value in overrides.items():
             _override(tables, key, value)
         return validated(tables)
+
+
+def _loads(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):  # the parser's memory grows as the square of its parts
+        raise ValueError
+    return tomllib.loads(text)
+
+
+def _blame_lookalike(text: str, error: str) -> None:
+    """Text that is pasted from a page or a word processor looks right, and is not."""
+    if place := re.search(r"line (\d+), column (\d+)", error):
+        line = text.split("\n")[int(place[1]) - 1]
+        for letter in (each for each in line[int(place[2]) - 1 :][:1] if not each.isascii()):
+            name = unicodedata.name(letter, "special character").lower()
+            raise InputError(f"line {place[1]}, column {place[2]} has a {name}. Type a plain one.")
 
 
 def _override(tables: dict[str, Any], key: str, value: Any) -> None:
@@ -58,7 +80,7 @@ def _override(tables: dict[str, Any], key: str, value: Any) -> None:
 def parse_value(text: str) -> Any:
     """As TOML if it is that, or else as text. No text at all removes the key."""
     try:
-        return tomllib.loads(f"value = {text}")["value"] if text else None
+        return _loads(f"value = {text}")["value"] if text else None
     except (ValueError, RecursionError):
         return text
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, finite
+from .._base.arrays import Floats, finite, number
 from .._base.errors import InputError, check_choice, listing
 from .._geometry.graph import Graph
 from .._model.elements.bar import Bar
@@ -16,13 +16,6 @@ JOINTS = "pinned", "welded"
 _SECTIONS = "square", "round", "tube", "rectangle"
 
 
-def _number(name: str, value: Any) -> float:
-    number = finite(name, value)
-    if number.shape:
-        raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
-    return float(number)
-
-
 def section_of(name: str, thickness: float | None, bore: float | None) -> Section:
     check_choice("the section", name, _SECTIONS)
     if thickness is not None and name in ("round", "tube"):
@@ -30,13 +23,13 @@ def section_of(name: str, thickness: float | None, bore: float | None) -> Sectio
     if (bore is None) == (name == "tube"):
         raise InputError('section = "tube" and its `bore` go together. Give both, or neither.')
     if bore is not None:
-        if not 0 < (share := _number("bore", bore)) < 1:
+        if not 0 < (share := number("bore", bore)) < 1:
             raise InputError(
                 f"the bore is {share:g}. Give the inner diameter over the outer, such as 0.8."
             )
         return Tube(share)
     if thickness is not None:
-        if not (depth := _number("thickness", thickness)) > 0:
+        if not (depth := number("thickness", thickness)) > 0:
             raise InputError(f"the thickness is {depth:g}. Give a positive one.")
         return Rectangle(depth)
     if name == "rectangle":
@@ -74,7 +67,7 @@ def _orientation(graph: Graph, section: Section, given: Any) -> Floats | None:
 
 def element_of(graph: Graph, joints: str, section: Section, orientation: Any, poisson: Any) -> Line:
     check_choice("joints", joints, JOINTS)
-    if not -1 < (ratio := _number("poisson", poisson)) <= 0.5:
+    if not -1 < (ratio := number("poisson", poisson)) <= 0.5:
         raise InputError(f"Poisson's ratio is {ratio:g}. Give one over −1, and at most 0.5.")
     depths = _orientation(graph, section, orientation)
     return Beam(section, depths, poisson=ratio) if joints == "welded" else Bar(section, depths)

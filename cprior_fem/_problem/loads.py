@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite
+from .._base.arrays import Floats, finite, number
 from .._base.errors import InputError
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph, Selection
@@ -65,7 +65,7 @@ class Traction:
         facets = facets[np.isin(facets, graph.rows(self.nodes)).all(axis=1)]
         if not len(facets):
             raise InputError("no part of the boundary lies between these nodes. Select more.")
-        share = finite("traction", self.value) / facets.shape[1]
+        share = number("a traction", self.value) / facets.shape[1]
         forces = np.zeros_like(graph.nodes)
         np.add.at(forces, facets, share * outward_areas(graph.nodes, facets)[:, None])
         return Forces(forces)

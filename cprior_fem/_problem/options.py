@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import finite
-from .._base.errors import InputError, check_choice
+from .._base.arrays import finite, number
+from .._base.errors import InputError, check_choice, check_each, check_type
 
 OPTIMIZERS = ("gauss-newton", "adam", "mma")
 VARIABLES = ("code", "modulus", "expansion", "area")
@@ -40,6 +40,12 @@ class Options:
         return cls(**{key: value for key, value in given.items() if value is not None})
 
     def __post_init__(self) -> None:
+        check_type("variable", self.variable, str, list, tuple)
+        check_type("symmetry", self.symmetry, str)
+        if isinstance(self.catalogue, np.ndarray | np.bool_):
+            object.__setattr__(self, "catalogue", self.catalogue.tolist())
+        if not isinstance(self.catalogue, bool):
+            check_each("catalogue", self.catalogue, str, int, float, np.number, tuple)
         check_choice("the optimizer", self.optimizer, OPTIMIZERS)
         check_choice("the field", self.field, FIELDS)
         for name in self.variables:
@@ -49,7 +55,7 @@ class Options:
         positive = "rate", "tolerance", "max_evaluations", "stage_limit", "max_materials"
         for name in (*positive, "smoothness"):
             value = getattr(self, name)
-            if value is not None and not finite(name, value) > 0:
+            if value is not None and not number(name, value) > 0:
                 raise InputError(f"{name} is {value}. Give a positive number, or leave it out.")
         if not isinstance(self.seed, int | np.integer) or not 0 <= self.seed < 2**63:
             raise InputError(f"the seed is {self.seed}. Give a whole number from 0 up.")
@@ -59,6 +65,7 @@ class Options:
             raise InputError("`max_materials` picks from a catalogue. Set catalogue = true.")
         if not isinstance(self.stretch_limits, bool):
             low, high = _pair("stretch_limits", self.stretch_limits)
+            object.__setattr__(self, "stretch_limits", (low, high))
             if not 0 <= low < 1 < high:
                 raise InputError(f"stretch_limits is [{low:g}, {high:g}]. It must hold stretch 1.")
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, finite, per_member
-from .._base.errors import InputError, check_choice, located
+from .._base.errors import InputError, check_choice, check_each, check_type, located
 from .._base.files import PathLike
 from .._base.units import Units, factor
 from .._geometry.graph import Graph
@@ -82,6 +82,7 @@ class Problem:
     _inputs: tuple[PathLike, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
+        _check_types(self)
         if self.cases and (self.supports or self.loads or self.target):
             raise InputError("with cases, each has its own supports, loads and target. Move them.")
         names = [case.name for case in self.cases]
@@ -114,8 +115,6 @@ class Problem:
         if self.joint_zones:
             held = np.concatenate([case.loading.shown_held for case in cases])
             element = replace(element, zones=JointZones(graph, held))
-        if not isinstance(self.part, Part | None):
-            raise InputError("`part` is a `Part`. Give one, or leave it out.")
         material, count = self._material(), len(graph.ends)
         expansion = per_member("expansion", self.expansion, count)
         area = Positive("area", f"{self.units.length}²", span=4.0)
@@ -166,6 +165,22 @@ class Problem:
         }
 
 
+def _check_types(problem: Problem) -> None:
+    check_type("lattice", problem.lattice, Lattice)
+    check_type("units", problem.units, Units)
+    check_type("design", problem.design, Mapping)
+    check_type("scatter", problem.scatter, Scatter, type(None))
+    check_type("part", problem.part, Part, type(None))
+    check_each("cases", problem.cases, Case)
+    for case in problem.cases:
+        check_type("a case's name", case.name, str)
+    for name in ("snap", "as_built", "joint_zones"):
+        check_type(name, getattr(problem, name), bool, np.bool_, int, type(None))
+    for name in ("temperature_change", "stress_scale"):
+        if finite(name, getattr(problem, name)).shape:
+            raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
+
+
 class Modelled(Protocol):
     """A lattice's problem, or a solid's."""
 
@@ -174,6 +189,8 @@ class Modelled(Protocol):
 
 
 def model_of(problem: Modelled) -> Model:
+    if isinstance(problem, Problem) and problem._model.graph.area is not problem.lattice.area:
+        del vars(problem)["_model"]  # the lattice has been given other areas since
     return problem._model
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.errors import InputError, located
 from .._base.files import PathLike
+from .._base.progress import log
 from .._base.tables import Table
 from .._base.units import Units, convert
 from .._geometry.filling import fill
@@ -28,6 +29,15 @@ from .read_material import read_material
 from .sources import Sources, dialect, number, one_of, refuse
 from .targets import GOALS
 
+_COLUMNS_OVER = {
+    "lattice.area": ("area",),
+    "lattice.volume": ("area",),
+    "lattice.orientation": ORIENTATION,
+    "material.modulus": ("modulus",),
+    "material.expansion": ("expansion",),
+    "material.code": ("code", "material"),
+}
+
 
 def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
     document = read_document(path, overrides)
@@ -38,6 +48,7 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             graph, columns = _lattice(document.lattice, sources)
             graph = in_plane(graph, plane) if (plane := document.lattice.plane) else graph
             members = _members(document.lattice, sources.units, columns)
+        _note_overridden(overrides, columns)
         reader, lattice = CaseReader(sources, graph), lattice_of(graph)
         whole = reader.case("", document)
         with located("[design]"):
@@ -62,6 +73,17 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
         with located("[material]"):
             material = read_material(document.material, sources, columns)
         return Problem(lattice, **material, **common, _inputs=tuple(sources.inputs))
+
+
+def _note_overridden(overrides: Mapping[str, Any], columns: Table | None) -> None:
+    for key in (key for key, value in overrides.items() if value is not None):
+        for name in _COLUMNS_OVER.get(key, ()):
+            if columns and name in columns and any(columns.columns[name]):
+                log.warning(
+                    f"warning: {key} is set, but the column '{name}' of {columns.path} overrides "
+                    "it wherever that is filled in. Remove the column to use the setting."
+                )
+                break
 
 
 def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Graph, Table | None]:

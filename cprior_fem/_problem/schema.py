@@ -50,7 +50,11 @@ def _as_table(value: object) -> object:
 Number = Annotated[Any, _accepting(_is_number, 'a number, or one with a unit such as "2 mm"')]
 Numbers = Annotated[Any, _accepting(_is_row, "a list of numbers")]
 SwitchOrList = Annotated[
-    Any, _accepting(lambda v: isinstance(v, bool) or _is_row(v), "true, false or a list")
+    Any,
+    _accepting(
+        lambda v: isinstance(v, bool) or _is_row(v),
+        "true, false, or a plain list of names or numbers",
+    ),
 ]
 Nodes = Annotated[
     Any,
@@ -251,6 +255,8 @@ class Document(Section):
 
 
 def validated(content: Mapping[str, Any]) -> Document:
+    if isinstance(content.get("format"), str):
+        raise InputError(f"format is a number, and here it is text. Write format = {FORMAT}.")
     if content.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"has format = {content['format']!r}, and this version reads format = {FORMAT}. "

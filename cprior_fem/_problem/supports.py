@@ -1,16 +1,16 @@
 """Supports, and what a load case comes to at the joints."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, finite
-from .._base.errors import InputError, check_choice, located
+from .._base.arrays import Floats, Ints, number
+from .._base.errors import InputError, check_choice, check_each, check_type, located
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
 from .._model.loads.base import Actuator, Loading, summed
-from .loads import GivenLoad, term_of
+from .loads import Force, GivenLoad, Moment, Traction, Weight, term_of
 
 ROTATIONS = "rx", "ry", "rz"
 
@@ -31,6 +31,8 @@ class Support:
 def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, float]:
     """Where the support puts each freedom that it holds."""
     freedoms = element.freedoms(graph.dimension)
+    check_type("move", support.move, Mapping)
+    check_type("fix", support.fix, Iterable, type(None))
     held = (freedoms if not support.move else ()) if support.fix is None else support.fix
     held = [held] if isinstance(held, str) and held in ROTATIONS else held
     if not held and not support.move:
@@ -41,21 +43,23 @@ def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, fl
             raise InputError(f'only a welded joint has the rotation {name}. Set joints = "welded".')
         if not (graph.was_3d and name in ("z", "rx", "ry") and distance == 0):
             check_choice(f"in {graph.dimension}D, a direction", name, freedoms)
-            found[name] = float(finite("move", distance))
+            found[name] = number("a move", distance)
     return found
 
 
 def loading_of(
     graph: Graph, element: Element, supports: Sequence[Support], loads: Sequence[GivenLoad]
 ) -> Loading:
+    check_each("supports", supports, Support)
+    check_each("loads", loads, Force, Moment, Traction, Weight)
     if not supports:
         raise InputError("the lattice has no support, so it is free to drift. Add a [[support]].")
     freedoms, terms = element.freedoms(graph.dimension), []
     actuators: list[Actuator] = []
     moves = np.zeros((len(graph.nodes), len(freedoms)))
     fixed = np.zeros(moves.shape, bool)
-    for number, support in enumerate(supports, 1):
-        with located(f"support {number}"):
+    for place, support in enumerate(supports, 1):
+        with located(f"support {place}"):
             rows, move = graph.rows(support.nodes), np.zeros(len(freedoms))
             for name, distance in prescribed(support, graph, element).items():
                 column = freedoms.index(name)
@@ -65,9 +69,9 @@ def loading_of(
                         f"earlier support at {moves[row, column]:+g}. Leave it out of one."
                     )
                 fixed[rows, column], moves[rows, column], move[column] = True, distance, distance
-            actuators += _actuators(number, rows, move, graph.dimension)
-    for number, load in enumerate(loads, 1):
-        with located(f"load {number}"):
+            actuators += _actuators(place, rows, move, graph.dimension)
+    for place, load in enumerate(loads, 1):
+        with located(f"load {place}"):
             terms.append(term_of(load, graph, element))
     loading, flat = Loading(graph, fixed, fixed, moves, summed(terms), actuators), graph.flat_axes
     # Pins cannot resist a move out of a plane. Welds can, and may buckle that way.
@@ -77,8 +81,8 @@ def loading_of(
     return loading
 
 
-def _actuators(number: int, rows: Ints, move: Floats, dimension: int) -> Iterator[Actuator]:
+def _actuators(place: int, rows: Ints, move: Floats, dimension: int) -> Iterator[Actuator]:
     for turns in (False, True):
         part = move * ((np.arange(len(move)) >= dimension) == turns)
         if travel := float(np.linalg.norm(part)):
-            yield Actuator(number, rows, part / travel, travel, turns)
+            yield Actuator(place, rows, part / travel, travel, turns)

@@ -17,7 +17,10 @@ class Displacements(Placing):
 
     def __init__(self, asked: Request) -> None:
         graph, rows = asked.graph, asked.rows()
-        self._moves = moves = np.array(asked.value, dtype=float)
+        try:
+            self._moves = moves = np.array(asked.value, dtype=float)
+        except (TypeError, ValueError):
+            moves = np.empty(0)
         shaped = moves.shape == (len(rows), graph.dimension)
         if not shaped or np.isinf(moves).any() or np.isnan(moves).all():
             raise InputError(f"give {graph.dimension} displacements for each of the `nodes`.")

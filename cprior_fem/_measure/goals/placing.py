@@ -42,7 +42,7 @@ class Placing(Goal):
         if isinstance(start, str):
             check_choice("start", start or "affine", ["affine"])
         elif start is not None:
-            self.start = cloud("the start", start, graph)
+            self.given_start = self.start = cloud("the start", start, graph)
             if len(self.start) != len(points):
                 raise InputError(
                     f"the start has {len(self.start)} points and the target {len(points)}. They "

@@ -41,6 +41,19 @@ class Shape(Placing):
         rings = _loops(self.facets)
         return axes_of(self.points) | ({"ring": rings} if rings.any() else {})
 
+    def notes(self, displacement: Floats) -> list[str]:
+        objective = self.objective(self.points)
+        misses = objective.residuals((self.graph.nodes + displacement)[objective.rows])[0] ** 2
+        of_nodes = misses[: len(self.rows)].sum()
+        sides = np.sort(self.graph.facets)
+        is_open = len(np.unique(sides, axis=0)) < len(sides)  # a member is passed on both sides
+        if not is_open or of_nodes > 0.05 * misses.sum():
+            return []
+        return [
+            "the nodes lie on the outline, and the error comes from parts of it that no member "
+            "runs along, since the lattice's edge is open. Close it with members, or give `points`."
+        ]
+
     def picture(self) -> tuple[Floats, Ints]:
         return self.points, edges_of(self.facets)
 

@@ -1,0 +1,25 @@
+"""What tells one model from another."""
+
+from typing import Any
+
+from .._base.checksums import fingerprint
+from .model import Model
+
+
+def identity_of(model: Model, *further: Any) -> str:
+    """A prior counts by its data and codes, as a fit on another machine differs in its digits."""
+    library, cases = model.library, []
+    for case in model.cases:
+        loading, goal = case.loading, case.goal
+        target = goal and (goal.key, goal.rows, goal.wanted, goal.picture(), goal.given_start)
+        cases.append((case.name, loading.fixed, loading.moves, loading.loads, target))
+    members = model.members
+    if library:
+        members = members.changed("parameters", members.parameters.round(4) + 0.0)
+    return fingerprint(
+        (model.graph.nodes, model.cells, model.graph.known_facets, model.element, members, cases),
+        (model.units, model.stepping, model.part, model.as_built, model.poisson),
+        (model.law_name, model.stress_scale, model.temperature_change),
+        library and (library.codes.round(3) + 0.0, [(c.stretch, c.stress) for c in library.curves]),
+        *further,
+    )

@@ -17,7 +17,7 @@ dependencies:
   - scipy
   - matplotlib-base
   - meshio
-  - shapely
+  - shapely>=2.1
   - pint
   - pydantic>=2
   - rich
@@ -30,6 +30,7 @@ dependencies:
   - ezdxf
   - svgelements
   - trimesh
+  - charset-normalizer  # trimesh reads text that is not UTF-8 with it
   # Development
   - pytest
   - hypothesis
@@ -43,5 +44,6 @@ dependencies:
       - manifold3d
       # Development
       - import-linter
-      - lib3mf  # opens the exported 3MF files
+      # It opens the exported 3MF files, and has no wheel for Linux on Arm.
+      - lib3mf; sys_platform != "linux" or platform_machine == "x86_64"
       - playwright  # drives Chromium through the report

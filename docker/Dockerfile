@@ -15,11 +15,15 @@ ENV XDG_CACHE_HOME=/tmp/cache MPLCONFIGDIR=/tmp/matplotlib
 
 FROM base AS tests
 USER root
-# Without these two, the tests of the report and of the exported decks are skipped.
+# Without these, the tests of the report, the 3MF and the decks are skipped.
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends calculix-ccx chromium \
+    && apt-get install --yes --no-install-recommends chromium prusa-slicer \
     && rm -rf /var/lib/apt/lists/*
 USER $MAMBA_USER
+# Debian 13 has no CalculiX. An environment of its own keeps it from changing our libraries.
+RUN micromamba create --yes --name calculix --channel conda-forge calculix \
+    && micromamba clean --all --yes \
+    && ln -s "$MAMBA_ROOT_PREFIX/envs/calculix/bin/ccx" "$MAMBA_ROOT_PREFIX/bin/ccx"
 WORKDIR /opt/cprior_fem
 CMD ["pytest"]
 

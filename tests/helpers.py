@@ -15,7 +15,9 @@ SQUARE = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]
 
 
 def shared(name):
-    """A file or folder of the reference data, which lies beside the checkout or not at all."""
+    """A reference file or folder. Other people's lie beside the checkout, or not at all."""
+    if (ours := ROOT / "tests/reference" / name).exists():
+        return ours
     path = ROOT.parent / "shared" / name
     if not path.exists():
         pytest.skip(f"the reference data ../shared/{name} is not here")

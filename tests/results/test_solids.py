@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import combinations
 
-import lib3mf
 import numpy as np
 import pytest
 import shapely
@@ -96,6 +95,7 @@ def test_a_lattice_drawn_in_x_z_is_laid_on_the_bed(sheet, upright, tmp_path):
 
 
 def read_3mf(path):
+    lib3mf = pytest.importorskip("lib3mf", reason="lib3mf has no wheel for Linux on Arm")
     model = lib3mf.get_wrapper().CreateModel()
     reader = model.QueryReader("3mf")
     reader.SetStrictModeActive(True)

@@ -145,3 +145,39 @@ def test_taylor_rates_with_joint_zones(prior, name, centre, spread, joints):
     problem = cantilever(prior, (4e-4, 4e-5), size=0.5, steps=2, joints=joints, joint_zones=True)
     problem = with_members(problem, problem._model.members.changed("area", np.full(16, 2e-3)))
     check_taylor(problem, name, centre, spread, 16, replayed=OTHER_MESH)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda value: cp.solve(arch(value)),
+        lambda value: arch(1e-3, material=cp.NeoHookean(value)),
+        lambda value: cp.Lattice([[0, 0], [value, 0]], [[1, 2]], area=1),
+        lambda value: adjoint.trajectory(arch(1e-3), [value], area=adjoint.Array(np.ones(2))),
+    ],
+)
+def test_a_taped_value_is_never_frozen(use):
+    with pytest.raises(cp.InputError, match="on the tape"):
+        use(pyadjoint.AdjFloat(1e-3))
+
+
+def test_adding_in_place_is_recorded():
+    area = adjoint.Array(np.ones(2))
+    total = adjoint.solve(arch(1e-3), area=area)
+    total += adjoint.solve(arch(2e-3), area=area)
+    reduced = pyadjoint.ReducedFunctional(adjoint.apply(functional, total), pyadjoint.Control(area))
+    assert pyadjoint.taylor_test(reduced, area, adjoint.Array(np.array([0.1, 0.2]))) > 1.9
+
+
+def test_a_code_outside_the_prior_is_refused(prior):
+    with pytest.raises(cp.InputError, match="code"):
+        adjoint.solve(arch(1e-4, material=prior), code=adjoint.Array(np.full(2, 5.0)))
+
+
+def test_an_unstable_state_is_a_warning(caplog):
+    column = cp.Lattice(
+        [[0, 0], [0, 1], [1, 1], [-1, 1]], [[1, 2], [2, 3], [2, 4]], area=[1, 1e-3, 1e-3]
+    )
+    problem = cp.Problem(column, cp.Linear(1), [cp.Support([1, 3, 4])], [cp.Force([2], [0, -0.01])])
+    adjoint.solve(problem, modulus=adjoint.Array(np.ones(3)))
+    assert "unstable" in caplog.text

@@ -39,6 +39,14 @@ def test_a_block_in_plane_strain_narrows_as_mooney_rivlin_says(solid_prior, tmp_
     assert len(meshio.read(tmp_path / "result.vtu").cells_dict["triangle"]) == len(result.code)
 
 
+def test_a_solids_stress_is_written_in_the_problems_unit(solid_prior, tmp_path):
+    found = []
+    for unit in ("MPa", "kPa"):
+        solids.solve(stretched(solid_prior, units=cp.Units(stress=unit))).save(tmp_path)
+        found.append(meshio.read(tmp_path / "result.vtu").cell_data["stress"][0])
+    assert found[1] == pytest.approx(1000 * found[0], abs=1e-4)
+
+
 def test_a_tiny_load_on_a_solid_converges_to_hookes_law(solid_prior):
     square = solids.Mesh.fill(SQUARE, 0.5)
     held = [cp.Support(cp.Box(c, c), fix) for c, fix in ((SQUARE[0], None), (SQUARE[1], ["y"]))]

@@ -1,10 +1,13 @@
 """What test_mpi.py runs under mpirun. Every rank must hold the same whole answers."""
 
 import json
+import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 from threadpoolctl import threadpool_info
 
@@ -88,6 +91,46 @@ def welded():
         "twist": twisted.rotation,
         "buckled": buckled.displacement,
     }
+
+
+def built():
+    lattice = cp.Lattice.fill(20 * np.array(SQUARE), 10, area=3, pattern="squares")
+    held, pulled = (cp.Box([x, 0], [x, 20]) for x in (0, 20))
+    conditions = [cp.Support(held)], [cp.Force(pulled, [0.3, 0.05])]
+    problem = cp.Problem(lattice, cp.NeoHookean(1), *conditions, thickness=2, as_built=True)
+    return {"as built": cp.solve(problem).displacement_as_built}
+
+
+def unlike():
+    own = replace(star(), material=cp.Linear(10.0 * (1 + WORLD.rank)))
+    with pytest.raises(cp.InputError, match="different problems"):
+        cp.solve(own)
+    apart = WORLD.allgather(cp.solve(own, comm=MPI.COMM_SELF).displacement[3, 1])
+    assert apart[0] == pytest.approx(2 * apart[1], rel=0.02)
+    os.environ["CPRIOR_WAIT"] = "1"
+    if WORLD.rank == 0:
+        with pytest.raises(cp.InputError, match="has waited"):
+            cp.solve(own)
+    sys.exit()
+
+
+def many():
+    """More than MPI has communicators for, were each solve to keep its own."""
+    import pyadjoint
+
+    from cprior_fem import adjoint
+
+    count, problem = int(sys.argv[2]), star()
+    plain = [cp.solve(problem).displacement for _ in range(count)]
+    area = adjoint.Array(np.ones(3))
+    pyadjoint.continue_annotation()
+    sums = [adjoint.apply(lambda u: u.sum(), adjoint.solve(problem, area=area)) for _ in plain]
+    total = adjoint.apply(lambda *each: sum(each), *sums)
+    whole, one = (
+        pyadjoint.compute_derivative(f, pyadjoint.Control(area)) for f in (total, sums[0])
+    )
+    assert whole.values == pytest.approx(count * one.values)
+    return {"last": plain[-1]}
 
 
 def broken():

@@ -28,7 +28,9 @@ def cases(ranks, kind, folder):
     return json.loads((folder / "answers.json").read_text())
 
 
-@pytest.mark.parametrize(("kind", "counts"), [("tiny", (2, 3)), ("small", (2,)), ("welded", (2,))])
+@pytest.mark.parametrize(
+    ("kind", "counts"), [("tiny", (2, 3)), ("small", (2,)), ("welded", (2,)), ("built", (2,))]
+)
 def test_the_python_api_agrees_with_one_rank(kind, counts, tmp_path, prior, solid_prior):
     solid_prior.save(tmp_path / "solid.prior")
     alone = cases(1, kind, tmp_path)
@@ -57,6 +59,12 @@ def test_a_design_writes_its_files_and_speaks_once(tmp_path, prior):
 def test_a_demo_meshes_on_one_rank_and_runs_on_two(tmp_path):
     done = mpirun(2, ROOT / "demos/crack.py", folder=tmp_path)
     assert done.returncode == 0 and summary(tmp_path / "crack")["status"] == "converged"
+
+
+@pytest.mark.parametrize("job", [("unlike",), ("many", 400)])
+def test_ranks_neither_mix_problems_nor_leak_communicators(job, tmp_path):
+    done = mpirun(2, ROOT / "tests/whole/on_ranks.py", *job, folder=tmp_path)
+    assert done.returncode == 0, done.stderr
 
 
 def test_bad_input_is_told_once(tmp_path):

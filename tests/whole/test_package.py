@@ -38,6 +38,18 @@ assert pyadjoint.get_working_tape() is tape and not pyadjoint.annotate_tape()
     assert done.returncode == 0, done.stderr
 
 
+def test_a_prior_is_fitted_without_the_solver(tmp_path):
+    curves = [str(each) for each in sorted((ROOT / "demos/data/curves").glob("*.csv"))[:2]]
+    program = f"""
+import sys
+sys.modules.update(dict.fromkeys(["dolfinx", "ufl", "basix", "petsc4py", "pyadjoint", "gmsh"]))
+from cprior_fem._cli.main import main
+sys.exit(main(["fit", *{curves}, "--out", "a.prior"]))
+"""
+    done = python(program, cwd=tmp_path)
+    assert done.returncode == 0 and (tmp_path / "a.prior.png").exists(), done.stderr
+
+
 def test_without_dolfinx_it_says_how_to_get_it(tmp_path):
     program = """
 import sys

@@ -32,7 +32,6 @@ DESIGNS = {
 
 def independently(result: cp.Result) -> float:
     import independent
-
     from cprior_fem._measure.objectives import value
 
     model = result.problem._model

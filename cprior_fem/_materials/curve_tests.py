@@ -16,10 +16,11 @@ _NOT_UNIAXIAL = re.compile(
     r"|plane[ -]strain|volumetric test|confined compr|flexur"
     r"|(?:three|3|four|4)[ -]point bend|双轴|二軸"
 )
+_TWO_AXES = re.compile(r"\|([^|]{1,20}?)(?:11?|xx?)\b[^|]*\|\1(?:22?|yy?)\b")
 _UNIAXIAL = re.compile(r"uni-?axial|einachsig|unconfined|单轴|一軸")
 
 
-def refuse_other_tests(clues: list[str]) -> None:
+def refuse_other_tests(clues: list[str], headings: list[str]) -> None:
     """A member's law is uniaxial. The same rubber is up to several times as stiff in these."""
     lines = [clues[0], *clues[1].splitlines(), clues[2].replace("_", " ")]
     for line in map(str.lower, lines):
@@ -30,6 +31,11 @@ def refuse_other_tests(clues: list[str]) -> None:
             )
         if _UNIAXIAL.search(line) and not found:
             return
+    if len(_TWO_AXES.findall("|" + "|".join(headings).lower())) > 1:
+        raise InputError(
+            "has stretches and stresses along two axes, as a biaxial test does. Only uniaxial ones "
+            "are read. If it is one after all, set `test` to tension or compression."
+        )
 
 
 def stiffening(x: Floats, y: Floats) -> float:

@@ -86,7 +86,7 @@ def converted(
     if names[1].lower() == "tension":  # Spanish for stress
         clues[:2] = (clue.replace(names[1], "") for clue in clues[:2])
     if reading.test is None:
-        refuse_other_tests(clues)
+        refuse_other_tests(clues, [heading.text for heading in table.headings])
     x_sign, y_sign = signs(strain, stress, x_kind, clues, reading.test, notes)
     stretch = x if x_kind == "stretch" else 1 + x_sign * strain
     if x_kind == "true-strain":

@@ -24,6 +24,8 @@ _CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE
 _ANNOTATION = re.compile(
     r"M?TEXT|ATT\w+|\w*DIMENSION|\w*LEADER|TOLERANCE|HATCH|IMAGE|VIEWPORT|XLINE|RAY|ACAD_TABLE|LIGHT"
 )
+# Scripts often leave the version out, and ezdxf then takes the file for one of 1992.
+_MODERN = b"0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1015\n0\nENDSEC\n"
 _FRAME = 16  # the flag of a vertex that steers a splined polyline, and is not on it
 _TOUCHING = 1e-5  # of the drawing's size: ends that were snapped, then rounded in saving
 
@@ -48,7 +50,8 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
     if content.startswith(b"AutoCAD Binary DXF"):
         document = ezdxf.filemanagement.readfile(path)
     elif content.rstrip(b"\x1a \t\r\n").endswith(b"EOF"):
-        document, auditor = ezdxf.recover.read(io.BytesIO(plain_lines(content)))
+        header = _MODERN * (b"$ACADVER" not in content and b"AcDb" in content)
+        document, auditor = ezdxf.recover.read(io.BytesIO(header + plain_lines(content)))
         for fault in auditor.errors[:1]:
             raise InputError(f"is damaged: {fault.message}. Repair it in the program that made it.")
     else:

@@ -62,7 +62,10 @@ def read_cells(path: Path) -> RawMesh:
         with contextlib.redirect_stderr(io.StringIO()):
             mesh = reader.read(str(path))
     except Exception:  # the parsers raise many kinds
-        raise InputError("is not a whole mesh of its kind. Export it again.") from None
+        raise InputError(
+            "is not a whole mesh of its kind, or has cells such as poly-lines that are not read. "
+            "Export it again, with plain lines, triangles or tetrahedra."
+        ) from None
     cells = {kind: rows.astype(np.int64) + 1 for kind, rows in mesh.cells_dict.items()}
     for kind in sorted(cells.keys() - {"vertex", "line", "triangle", "tetra"}):
         raise InputError(f"has cells of the kind '{kind}'. Use lines, triangles or tetrahedra.")

@@ -5,7 +5,6 @@ bounds, and the nodes find their nearest points afresh while it does. With μ = 
 damping θ is the share of the objective that a full stride in every variable must gain.
 """
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,8 +17,6 @@ from .trial import Trial
 
 _MATRIX_FREE_ITERATIONS = 60
 _DENSE_WORK = 3e8
-_MOST_INNER_STEPS = 25
-_SHARES = 1, 0.5, 0.2, 0.05
 
 
 class GaussNewton:
@@ -83,37 +80,25 @@ def _dense_step(
     if step.any():
         residuals, slopes = current.residuals_at(current.observed + jacobian @ step)
     first = cost = residuals @ residuals + weight * step @ step
-
-    def cost_of(share: float) -> float:
-        tried = step + share * towards
-        found = current.residuals_at(current.observed + jacobian @ tried)[0]
-        return float(found @ found + weight * tried @ tried)
-
-    free_steps = 0
-    for _ in range(_MOST_INNER_STEPS):
-        matrix, offset = _compressed(jacobian, residuals, slopes)
-        towards = bounded_least_squares(matrix, offset - matrix @ step, weight, lower, upper) - step
-        share, lowered = _descent(cost_of, cost)
-        if (gain := cost - lowered) <= 0:
+    about, linear, was_blocked = step, (residuals, slopes), False
+    for _ in range(10):
+        matrix, offset = _compressed(jacobian, *linear)
+        aim = bounded_least_squares(matrix, offset - matrix @ about, weight, lower, upper)
+        for share in (1, 0.5, 0.2, 0.05):
+            tried = step + share * (aim - step)
+            about, linear = tried, current.residuals_at(current.observed + jacobian @ tried)
+            gain = cost - linear[0] @ linear[0] - weight * tried @ tried
+            if gain > 0:
+                step, cost, residuals = tried, cost - gain, linear[0]
+                break
+        # A limit that blocks the way is seen only from within its penalty, so look from there.
+        if gain <= 0 and not was_blocked and first - cost < 0.01 * first:
+            was_blocked = True
+        elif gain < 0.01 * (first - cost) or gain <= 0:
             break
-        step, cost = step + share * towards, lowered
-        residuals, slopes = current.residuals_at(current.observed + jacobian @ step)
-        free_steps += share in _SHARES
-        if share in _SHARES and (gain < 0.01 * (first - cost) or free_steps == 10):
-            break
+        else:
+            was_blocked = False
     return step, float(residuals @ residuals)
-
-
-def _descent(cost_of: Callable[[float], float], cost: float) -> tuple[float, float]:
-    """A share of the step, and its cost. If a limit blocks the way, it goes just into the limit's
-    penalty, so that the next step knows of it."""
-    for share in _SHARES:
-        if (lowered := cost_of(share)) < cost:
-            return share, lowered
-    found = scipy.optimize.minimize_scalar(
-        cost_of, bounds=(0, _SHARES[-1]), method="bounded", options={"xatol": 1e-7, "maxiter": 30}
-    )
-    return (found.x, found.fun) if found.fun < (1 - 1e-9) * cost else (0.0, cost)
 
 
 def _compressed(jacobian: Floats, residuals: Floats, slopes: Any) -> tuple[Floats, Floats]:

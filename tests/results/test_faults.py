@@ -4,6 +4,8 @@ import hypothesis.strategies as st
 import numpy as np
 import pytest
 from hypothesis import given
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
 import cprior_fem as cp
 from helpers import shared, summary
@@ -89,3 +91,13 @@ def test_a_graded_search_along_its_limits_beats_the_catalogue(cprior):
     cprior("design", FAULTS / "wing/wing.toml", "--out", "out")
     found = summary("out")
     assert found["shape_error_before_catalogue"] < min(0.83, 1.01 * found["shape_error"])
+
+
+def test_a_force_along_a_member_shows_in_the_picture(cprior):
+    push = "--set=load.force=[-0.1, 0]", "--set=target="
+    cprior("check", shared("problems/bar/problem.toml"), *push, "--out", "bar.png")
+    pixels = imread("bar.png")[..., :3]
+    is_blue = np.abs(pixels - to_rgb("tab:blue")).max(axis=2) < 0.02
+    is_arrow = np.abs(pixels - 0.35).max(axis=2) < 0.02
+    on_member = is_blue.sum(axis=1) > 100
+    assert is_arrow[on_member, : int(0.8 * pixels.shape[1])].sum(axis=1).max() > 20

@@ -89,3 +89,12 @@ def test_supports_cannot_drive_a_bar_through_itself(move):
     with pytest.raises(cp.SolveError, match="member 1 is crushed") as caught:
         cp.solve(cp.Problem(lattice, cp.NeoHookean(1), held))
     assert caught.value.load_factor == pytest.approx(-10 / move, rel=1e-3)
+
+
+def test_a_lack_of_memory_is_not_blamed_on_the_lattice(monkeypatch):
+    from cprior_fem._fem import factor
+
+    capped = "mumps", {"icntl_23": 1}  # in MB
+    monkeypatch.setattr(factor, "_METHODS", dict.fromkeys(factor._METHODS, capped))
+    with pytest.raises(cp.SolveError, match="out of memory"):
+        cp.solve(cantilever(cp.Linear(1), size=0.015, force=(1e-3, 0)))

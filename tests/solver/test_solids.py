@@ -114,3 +114,14 @@ def test_a_solid_with_next_to_no_load_stays_at_rest(solid_prior, traction):
     problem = solids.Problem(square, solid_prior, [cp.Support(LEFT)], [cp.Traction(traction)])
     result = solids.solve(problem)
     assert result.stable and not result.warnings and np.abs(result.displacement).max() < 1e-12
+
+
+def test_options_do_not_reach_the_next_problem(prior):
+    domain = mesh.create_unit_interval(MPI.COMM_SELF, 4)
+    space = fem.functionspace(domain, ("Lagrange", 1))
+    u, v = fem.Function(space), ufl.TestFunction(space)
+    dx = ufl.dx(domain, metadata={"quadrature_degree": 1})
+    work = operators.stress(prior, domain, 1 + u.dx(0), 0.3) * v.dx(0) * dx
+    first = operators.nonlinear_problem(work, u, petsc_options={"snes_max_it": 2})
+    second = operators.nonlinear_problem(work, u)
+    assert first.solver.getTolerances()[3] == 2 < second.solver.getTolerances()[3]

@@ -31,10 +31,10 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "unsymmetric": ("mumps", {"icntl_14": 50}),
 }
 
-_NO_MEMORY = (
-    "the linear solver ran out of memory. Use more ranks, more memory or fewer members. If it is "
-    "only MUMPS's workspace, PETSC_OPTIONS='-cprior_mat_mumps_icntl_14 400' makes that larger."
-)
+_NO_MEMORY = "the linear solver ran out of memory. Use more ranks, more memory or fewer members."
+# Only these codes of MUMPS, for a singular or indefinite matrix, say anything about the lattice.
+_ABOUT_THE_MATRIX = -6, -10, -40
+_MOST_ROOM = 3200  # percent more workspace than MUMPS expects to need
 _LARGE = 300_000  # unknowns
 _EIGENVALUES = 4  # more than the symmetric part has negative ones
 
@@ -48,12 +48,6 @@ def _keep_freed_memory() -> None:
         mallopt(-1, 1 << 30)  # M_TRIM_THRESHOLD
 
 
-def _check_mumps(status: int) -> None:
-    """Only its codes for a singular or indefinite matrix say anything about the lattice."""
-    if status < 0 and status not in (-6, -10, -40):
-        raise OutOfMemoryError(f"{_NO_MEMORY} (MUMPS gave the code {status}.)")
-
-
 class Factor(ABC):
     _kind: ClassVar[str]
 
@@ -62,6 +56,7 @@ class Factor(ABC):
         if matrix.size[0] > _LARGE:
             _keep_freed_memory()
         self._solvers: dict[str, Any] = {}
+        self._more_room: dict[str, int] = {}
         self._right, self._left = matrix.createVecs()
         self.solver: Any = None  # None after a failure
         #: Whether the next matrix is likely to be stable, which only saves time.
@@ -80,7 +75,9 @@ class Factor(ABC):
     def _factorise(self, method: str) -> bool:
         solver, (package, settings) = self._solvers.pop(method, None), _METHODS[method]
         options = PETSc.Options(f"cprior_mat_{package}_")
-        fresh = [name for name in settings if solver is None and name not in options]
+        if package == "mumps":
+            settings = settings | self._more_room
+        status, fresh = 0, [name for name in settings if solver is None and name not in options]
         try:
             for name in fresh:
                 options[name] = settings[name]
@@ -88,7 +85,7 @@ class Factor(ABC):
             solver.setUp()
             solved = not solver.getFailedReason()
             if not solved and package == "mumps":
-                _check_mumps(solver.getFactorMatrix().getMumpsInfog(1))
+                status = solver.getFactorMatrix().getMumpsInfog(1)
         except PETSc.Error as error:
             if error.ierr == 55 or "out of memory" in str(error).lower():
                 raise OutOfMemoryError(_NO_MEMORY) from None
@@ -98,6 +95,11 @@ class Factor(ABC):
         finally:
             for name in fresh:
                 del options[name]
+        if status < 0 and status not in _ABOUT_THE_MATRIX:
+            if (room := 4 * settings.get("icntl_14", 50)) > _MOST_ROOM:
+                raise OutOfMemoryError(f"{_NO_MEMORY} (MUMPS gave the code {status}.)")
+            self._more_room = {"icntl_14": room}  # pivoting may have outgrown the estimate
+            return self._factorise(method)
         if solved:  # a solver that has failed once goes on failing, so it is not kept
             self._solvers[method] = solver
         self.solver = solver if solved else None

@@ -47,7 +47,7 @@ def test_a_curve_is_the_material(name, options, stretch):
     (curve,) = cp.read_curves(FAULTS / name, **options)
     found = np.interp(stretch, curve.stretch, curve.stress)
     assert found == pytest.approx(0.3 * (stretch - stretch**-2), rel=0.01)
-    assert curve.stress[-1] > 0.99 * curve.stress.max()
+    assert curve.stress[-1] > 0.8 * curve.stress.max()  # a slow fall stays, and a break does not
 
 
 @pytest.mark.parametrize(

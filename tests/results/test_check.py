@@ -17,10 +17,8 @@ def test_the_suggested_traction_reaches_the_target(cprior, prior):
     run = cprior("check", "problem.toml", "--set", "load.traction=0.002")
     assert run.status == 0 and "out of reach" in run.err and "the softest" in run.err
     advice = re.search(r"traction = (\S+)\.\n", run.err)[1]
-    assert (
-        cprior("design", "problem.toml", "--out", "r", "--set", f"load.traction={advice}").status
-        == 0
-    )
+    settings = f"--set=load.traction={advice}", "--set=solve.as_built=false"
+    assert cprior("design", "problem.toml", "--out", "r", *settings).status == 0
     assert summary("r")["shape_error"] < summary("r")["tolerance"]
 
 

@@ -121,7 +121,7 @@ def test_a_new_user_gets_from_init_to_parts(cprior, prior):
     assert checked.status == 0 and "No fault found." in checked.out
     designed = cprior("design", "new/problem.toml", "--out", "result")
     assert designed.status == 0 and designed.out.startswith("Sound\nshape error")
-    assert summary("result")["warnings"] == [] and summary("result")["shape_error"] < 1
+    assert summary("result")["warnings"] == [] and summary("result")["shape_error_as_built"] < 1
     used = {*columns("result/members.csv")["material"]}
     assert used <= {*prior.names}
     shutil.rmtree("new")

@@ -276,6 +276,5 @@ def test_calculix_agrees_on_two_rubbers_in_space_at_a_stretch_of_two(tmp_path):
     result = cp.solve(cp.Problem(lattice, prior, supports, code=codes, as_built=True))
     force, motion = calculix_force_and_motion(result, moduli, tmp_path)
     ours = result.summary["as_built"]["actuators"][0]["force"]
-    print("GAPS", ours, force, result.displacement_as_built[1], motion, result.summary["as_built"])
     assert ours == pytest.approx(force, rel=0.02)
     assert result.displacement_as_built[1] == pytest.approx(motion, abs=0.02 * 22)

@@ -72,7 +72,7 @@ def test_the_studies_run_and_resume(cprior, tmp_path):
 
 def test_a_sweep_over_seeds_writes_one_table(cprior, tmp_path):
     cprior("init")
-    settings = "design.catalogue=false", "design.max_evaluations=6"
+    settings = "design.catalogue=false", "design.max_evaluations=6", "solve.as_built=false"
     cprior("sweep", "problem.toml", "--seeds", 2, *(f"--set={s}" for s in settings), "--out", "out")
     table = columns("out/sweep.csv")
     assert list(table["design.seed"]) == [0, 1] and np.ptp(table["shape_error"]) > 0

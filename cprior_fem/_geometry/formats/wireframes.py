@@ -15,7 +15,7 @@ from ..._base.files import read_bytes
 from ..boundary import edges_of
 from ..raw import RawMesh, merged
 
-type Runs = Sequence[Sequence[int]]  # rows of points, counted from 0
+type Runs = list[Sequence[int]]  # rows of points, counted from 0
 
 
 @contextmanager
@@ -95,7 +95,8 @@ def read_ply(path: Path) -> RawMesh:
         }
         for name in sorted({"tristrips"} & {*elements}):
             raise InputError(f"has {name}, which are not read. Export plain faces or edges.")
-        lines, polygons = [], []
+        lines: Runs = []
+        polygons: Runs = []
         if (edges := elements.get("edge")) is not None:
             lines = np.column_stack([edges["vertex1"], edges["vertex2"]]).astype(int).tolist()
         if (faces := elements.get("face")) is not None:

@@ -35,6 +35,9 @@ def _pieces(value: Any) -> Iterator[bytes]:
     if dataclasses.is_dataclass(value):
         yield type(value).__name__.encode()
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+    elif type(value).__repr__ is object.__repr__:  # which would tell only where it is in memory
+        yield type(value).__name__.encode()
+        value = vars(value)
     if isinstance(value, Mapping):
         value = sorted(value.items(), key=lambda pair: str(pair[0]))
     if isinstance(value, list | tuple):

@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
+from cprior_fem import solids
 from cprior_fem._cli import batches
-from helpers import ROOT, cantilever, columns, shared, summary
+from cprior_fem._model.identity import identity_of
+from helpers import ROOT, SQUARE, cantilever, columns, shared, summary
 
 TRUSS = shared("faults/hash_id/p.toml")
 
@@ -107,6 +109,20 @@ def test_only_the_same_design_resumes(stopped, tmp_path, change):
     else:
         with pytest.raises(cp.InputError, match="checkpoint"):
             resume()
+
+
+@pytest.mark.parametrize("kind", ["solid", "welded", "as built"])
+def test_a_problem_that_is_stated_again_is_the_same(kind, solid_prior):
+    def stated():
+        if kind == "solid":
+            held = [cp.Support(cp.Box([-1, -1], [-0.5, 1]))]
+            return solids.Problem(solids.Mesh.fill(SQUARE, 0.5), solid_prior, held)._model
+        options = {"joints": "welded"} if kind == "welded" else {"as_built": True}
+        return cantilever(cp.Linear(1), joint_zones=True, thickness=20, **options)._model
+
+    first, second = stated(), stated()
+    assert second.graph.lengths.any() and second.graph.facets.any()  # fills its caches
+    assert identity_of(first) == identity_of(second)
 
 
 @pytest.mark.parametrize("most", [3, 7, 12])

@@ -123,6 +123,7 @@ def many():
     count, problem = int(sys.argv[2]), star()
     plain = [cp.solve(problem).displacement for _ in range(count)]
     area = adjoint.Array(np.ones(3))
+    pyadjoint.set_working_tape(pyadjoint.Tape())
     pyadjoint.continue_annotation()
     sums = [adjoint.apply(lambda u: u.sum(), adjoint.solve(problem, area=area)) for _ in plain]
     total = adjoint.apply(lambda *each: sum(each), *sums)

@@ -6,11 +6,11 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import common, cpp, fem, mesh
-from petsc4py import PETSc
 
 from .._base.arrays import Floats, Ints
 from .._base.parallel import communicator
 from .._model.mesh import Mesh
+from .communicators import free_unused, watch
 
 SHAPES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 
@@ -24,13 +24,13 @@ class Partition:
 
     def __init__(self, whole: Mesh, degree: int) -> None:
         self.whole, self.comm, width = whole, communicator(), len(whole.scales)
-        if self.comm.size > 1:  # PETSc frees a shared object, and its communicator, only when asked
-            PETSc.garbage_cleanup(self.comm)
+        free_unused(self.comm)
         corners = whole.cells[:, : whole.corners]
         self._ranks = _slabs(whole.points, corners, self.comm.size)
         #: The rows of the cells on this rank.
         self.cells: Ints = np.flatnonzero(self._ranks == self.comm.rank)
         self.mesh = self._mesh(whole.points[: corners.max() + 1], corners, self._ranks)
+        watch(self.comm, self, self.mesh.comm)
         self.space = unknowns_space(self.mesh, degree, width)
         self._cellwise: dict[tuple[int, ...], Any] = {}
         index_map = self.space.dofmap.index_map

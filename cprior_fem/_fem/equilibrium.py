@@ -43,6 +43,7 @@ class Equilibrium:
         """Give up the mesh, the matrices and their communicators. They come back when needed."""
         if "body" in vars(self):
             self._earlier_iterations = self.iterations
+            self._evaluated = self._factorised = None
             for name in _HEAVY:
                 delattr(self, name)
 

@@ -161,6 +161,16 @@ def test_a_taped_value_is_never_frozen(use):
         use(pyadjoint.AdjFloat(1e-3))
 
 
+def test_a_long_tape_is_differentiated_and_replayed():
+    area = adjoint.Array(np.ones(2))
+    states = [adjoint.solve(arch(1e-4 * k), area=area) for k in range(1, 13)]
+    value = adjoint.apply(functional, *states)
+    reduced = pyadjoint.ReducedFunctional(value, pyadjoint.Control(area))
+    way = adjoint.Array(np.array([0.1, 0.2]))
+    assert float(reduced.tlm(way)) == pytest.approx(reduced.derivative()._ad_dot(way))
+    assert pyadjoint.taylor_test(reduced, area, way) > 1.9
+
+
 def test_adding_in_place_is_recorded():
     area = adjoint.Array(np.ones(2))
     total = adjoint.solve(arch(1e-3), area=area)

@@ -115,7 +115,7 @@ def unlike():
 
 
 def many():
-    """More than MPI has communicators for, were each solve to keep its own."""
+    """MPI has about 2,000 communicators, so the count of free ones must stay level."""
     import pyadjoint
 
     from cprior_fem import adjoint
@@ -131,6 +131,9 @@ def many():
         pyadjoint.compute_derivative(f, pyadjoint.Control(area)) for f in (total, sums[0])
     )
     assert whole.values == pytest.approx(count * one.values)
+    spare = [WORLD.Dup() for _ in range(1600)]
+    for each in spare:
+        each.Free()
     return {"last": plain[-1]}
 
 

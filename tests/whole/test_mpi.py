@@ -61,7 +61,7 @@ def test_a_demo_meshes_on_one_rank_and_runs_on_two(tmp_path):
     assert done.returncode == 0 and summary(tmp_path / "crack")["status"] == "converged"
 
 
-@pytest.mark.parametrize("job", [("unlike",), ("many", 400)])
+@pytest.mark.parametrize("job", [("unlike",), ("many", 100)])
 def test_ranks_neither_mix_problems_nor_leak_communicators(job, tmp_path):
     done = mpirun(2, ROOT / "tests/whole/on_ranks.py", *job, folder=tmp_path)
     assert done.returncode == 0, done.stderr

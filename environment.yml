@@ -31,8 +31,12 @@ dependencies:
   - svgelements
   - trimesh
   - charset-normalizer  # trimesh reads text that is not UTF-8 with it
+  - scikit-image  # finds the joints in photographs
   # Development
   - pytest
+  - pytest-xdist
+  - nbclient  # runs the example notebook
+  - ipykernel
   - hypothesis
   - ruff
   - mypy

@@ -25,11 +25,15 @@ if TYPE_CHECKING:
     from ._materials.prior import Prior
     from ._model.part import Part
     from ._output.result import Result
-    from ._problem.loads import Force, Moment, Traction, Weight
+    from ._problem.cases import Case
+    from ._problem.drives import Actuation, Obstacle, Tendon
+    from ._problem.loads import Force, Gravity, Moment, Traction, Weight
+    from ._problem.materials import Material
     from ._problem.options import Scatter
-    from ._problem.problem import Case, Problem
+    from ._problem.pressure import Pressure
+    from ._problem.problem import Problem
     from ._problem.supports import Support
-    from ._problem.targets import Target
+    from ._problem.targets import Requirement, Target
 
 _HOMES = {
     "_base.errors": "CpriorError InputError SolveError",
@@ -47,16 +51,21 @@ _HOMES = {
     "_export.exporting": "export",
     "_model.part": "Part",
     "_output.result": "Result",
-    "_problem.loads": "Force Moment Traction Weight",
+    "_problem.loads": "Force Gravity Moment Traction Weight",
+    "_problem.cases": "Case",
+    "_problem.drives": "Actuation Obstacle Tendon",
+    "_problem.materials": "Material",
+    "_problem.pressure": "Pressure",
     "_problem.supports": "Support",
-    "_problem.problem": "Case Problem",
+    "_problem.problem": "Problem",
     "_problem.options": "Scatter",
-    "_problem.targets": "Target",
+    "_problem.targets": "Requirement Target",
 }
 __all__ = [
-    "Box", "Case", "CpriorError", "Curve", "Force", "InputError", "Lattice", "Linear", "Moment",
-    "NeoHookean", "Outline", "Part", "Prior", "Problem", "Result", "Scatter", "SolveError",
-    "Support", "Surface", "Target", "Traction", "Units", "Weight", "design", "export", "fit_prior",
+    "Actuation", "Box", "Case", "CpriorError", "Curve", "Force", "Gravity", "InputError", "Lattice",
+    "Linear", "Material", "Moment", "NeoHookean", "Obstacle", "Outline", "Part", "Pressure",
+    "Prior", "Problem", "Requirement", "Result", "Scatter", "SolveError", "Support", "Surface",
+    "Target", "Tendon", "Traction", "Units", "Weight", "design", "export", "fit_prior",
     "read_curves", "solve",
 ]  # fmt: skip
 

@@ -9,6 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import cprior_fem as cp
+from cprior_fem._problem.changing import as_designed
 
 ROOT = Path(__file__).parents[1]
 SQUARE = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]
@@ -37,6 +38,10 @@ def columns(path):
             return np.array(cells)
 
     return {name: column(name) for name in rows[0]}
+
+
+def with_members(problem, members):
+    return as_designed(problem, problem._model.made_of(members))
 
 
 def summary(folder):

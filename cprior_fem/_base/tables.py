@@ -22,6 +22,8 @@ _ALIASES = {
     "node": ("node_id", "nodeid", "joint", "id", "no", "nr", "number"),
     "node_i": ("nodei", "i", "node_1", "node1", "n1", "start_node", "start", "from"),
     "node_j": ("nodej", "j", "node_2", "node2", "n2", "end_node", "end", "to"),
+    "temperature": ("temp", "t", "t_c"),
+    "free_stretch": ("stretch",),
     **{a: (f"{a}_coord", f"{a}_coordinate", f"coord_{a}", f"{a}/c") for a in "xyz"},
     **{f"{kind}{a}": (f"{kind}_{a}",) for kind in "fu" for a in "xyz"},
 }
@@ -53,11 +55,11 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 
-    def text(self, name: str) -> list[str]:
-        cells = self.columns[name]
-        if "" in cells:
+    def text(self, name: str, blank: str | None = None) -> list[str]:
+        cells = [cell or blank or "" for cell in self.columns[name]]
+        if "" in cells and blank is None:
             raise self.error(cells.index(""), f"column '{name}' is empty. Fill it in.")
-        return [_unescaped(cell) if cell[0] == "'" else cell for cell in cells]
+        return [_unescaped(cell) if cell[:1] == "'" else cell for cell in cells]
 
     def numbers(self, name: str, unit: str = "", blank: float | None = None) -> Floats:
         """A column in `unit`, converted if its heading names another. `blank` fills empty cells."""

@@ -37,6 +37,7 @@ class Loaded:
     states: Mapping[float, State]
     joints: Mapping[float, Joints]
     stress: Floats  # in the last state, at each cell's quadrature points
+    swell: Floats  # each cell's free stretch there
     iterations: int
     error: float | None = None
     force_error: float | None = None
@@ -74,11 +75,14 @@ def _read(
 ) -> Loaded:
     joints = {}
     for equilibrium, state in found:
-        reaction = solid.joint_sums(equilibrium.imbalance(state)[0] * equilibrium.fixed)
-        joints[state.load_factor] = Joints(solid.joint_motion(state.unknowns), reaction)
-    stress = solid.element.total(equilibrium.internals(state).stress)
+        reaction = solid.joint_sums(equilibrium.imbalance(state)[0] * equilibrium.loading.holding)
+        sizes, resultants = np.hsplit(equilibrium.efforts(state), [2])
+        efforts = np.hstack([sizes, solid.in_lattice(resultants)])
+        joints[state.load_factor] = Joints(solid.joint_motion(state.unknowns), reaction, efforts)
+    inside = equilibrium.internals(state)
+    stress, swell = solid.element.total(inside.stress), 1 + inside.cells.free_strain
     states = {state.load_factor: state for _, state in found}
-    return Loaded(case, solid, solid, path, states, joints, stress, work)
+    return Loaded(case, solid, solid, path, states, joints, stress, swell, work)
 
 
 def _indicators(solved: Loaded) -> Floats:
@@ -134,6 +138,9 @@ def refined(coarse: Loaded) -> Loaded | None:
     moved = max(rms(new.displacement - old.displacement) for new, old in pairs)
     changed = max(rms(new.reaction - old.reaction) for new, old in pairs)
     share = changed / (max(rms(new.reaction) for new, _ in pairs) or 1)
+    for new, old in pairs:
+        changes = np.abs(new.efforts - old.efforts)[:, 0] / new.efforts[:, 0].clip(1e-300)
+        share = max(share, changes[new.efforts[:, 0] > 0].max(initial=0))
     left = ratio / (1 - ratio)
     return replace(fine_case, first=coarse.first, error=left * moved, force_error=left * share)
 
@@ -146,7 +153,8 @@ def converged(solved: Loaded, length: float, share: float) -> Loaded:
     """Refined until the joints are right to this length, and the reactions to this share."""
     motion = max(rms(each.displacement) for each in solved.joints.values())
     accuracy = _ACCURACY[solved.solid.cells.dimension]
-    reads_force = any(not each.turns for each in solved.case.loading.actuators)
+    loading = solved.case.loading
+    reads_force = loading.shifts.any() or not all(each.is_forced for each in loading.restraints)
     for _ in range(_MOST_LEVELS if motion and not solved.path.failure else 0):
         if (finer := refined(solved)) is None:
             break

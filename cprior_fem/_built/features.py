@@ -20,15 +20,9 @@ _LEAST_BOND = 0.25  # of the softer member's section
 class Features:
     def __init__(self, solid: Solid) -> None:
         self._solid, self._cells, self._build = solid, solid.cells, solid.build
-        cells, count = self._cells.simplices, self._cells.dimension + 1
-        self._sides = np.stack([np.delete(cells, k, axis=1) for k in range(count)], axis=1)
-        keys = np.sort(self._sides.reshape(-1, count - 1))
-        order = np.lexsort(keys.T)
-        same = ~np.diff(keys[order], axis=0).any(axis=1)
-        #: Sides are numbered cell by cell. These are the pairs that meet, and those that are free.
-        self._pairs = np.column_stack([order[:-1][same], order[1:][same]])
-        self._free = np.setdiff1d(order, self._pairs)
-        self._count = count
+        cells = self._cells
+        self._sides, self._pairs, self._free = cells.sides, cells.side_pairs, cells.free_sides
+        self._count = cells.dimension + 1
 
     @cached_property
     def _areas(self) -> Floats:
@@ -76,8 +70,8 @@ class Features:
         seams = np.intersect1d(sides[self._pairs[np.ptp(kinds, axis=1) > 0, 0]], free)
         return cells.corners[np.union1d(notches, seams)]
 
-    def most_stretch(self, stretches: Floats, held: Ints) -> Floats:
-        """In each member, from the largest stretch at each corner of each cell."""
+    def greatest(self, stretches: Floats, held: Ints, at_rest: float) -> Floats:
+        """In each member, from a stretch or a stress at each corner of each cell."""
         cells, singular = self._cells, self._singular(held)
         gaps = KDTree(singular).query(cells.corners)[0][cells.simplices].min(axis=1)
         clear = gaps > _CLEAR * self._build.widths[self.owners] / self._build.scale
@@ -85,7 +79,7 @@ class Features:
         # A member may be all corners. Its mean then stands for it.
         volumes = np.bincount(self.owners, cells.volumes, count)
         found = np.bincount(self.owners, cells.volumes * stretches.mean(axis=1), count)
-        found = np.where(volumes > 0, found / volumes.clip(1e-300), 1)
+        found = np.where(volumes > 0, found / volumes.clip(1e-300), at_rest)
         np.maximum.at(found, self.owners[clear], most[clear])
         return found
 

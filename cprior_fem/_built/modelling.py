@@ -16,12 +16,15 @@ from .._materials.marlow import Bulk, Marlow, PlaneStress
 from .._model.elements.quadratic import Quadratic, ThickPlate
 from .._model.loads.base import Load, Loading
 from .._model.loads.over_joints import Couples, Guides
-from .._model.loads.weight import BodyForce
+from .._model.loads.pressure import Walls
+from .._model.loads.restraints import Restraint
+from .._model.loads.weight import BodyForce, Heaviness
 from .._model.members import Members
 from .._model.mesh import Mesh
 from .._model.model import LoadCase, Model, Stepping
 from .._part.build import Build
 from .._part.meshes import PartMesh
+from .driving import on_sides, on_solid
 
 THICK = 2.5  # a plate that is thicker than this many typical widths is not in plane stress
 _GUIDE = 300  # a guide's stiffness, over its joint's modulus
@@ -55,7 +58,8 @@ class Solid:
         self._joint_volumes = self.depth * np.bincount(cells.joints[inside], cells.volumes[inside])
         shares = self.depth * cells.volumes[inside] / self._joint_volumes[cells.joints[inside]]
         shape = len(build.nodes), len(cells.joints)
-        self._means = scipy.sparse.csr_array((shares, (cells.joints[inside], inside)), shape)
+        of_cells = scipy.sparse.csr_array((shares, (cells.joints[inside], inside)), shape)
+        self._means = of_cells @ cells.means
 
     def in_part(self, vectors: Floats) -> Floats:
         """From the lattice's axes."""
@@ -70,7 +74,7 @@ class Solid:
         return self.in_space(vectors)[:, : self.build.lattice.dimension]
 
     def joint_motion(self, unknowns: Floats) -> Floats:
-        return self.in_lattice(self._means @ self.cells.means(unknowns[:, : self.cells.dimension]))
+        return self.in_lattice(self._means @ unknowns[:, : self.cells.dimension])
 
     def joint_sums(self, forces: Floats) -> Floats:
         """Of forces on the points."""
@@ -123,17 +127,44 @@ class Solid:
         expansion, ones = self.build.materials.expansion[of], np.ones(len(of))
         fixed, moves = self._supports(case.loading, mesh, end)
         loads = [load for load in self._loads(case.loading) if load.values.any()]
+        materials, given = self.build.materials, case.loading
+        loading = Loading(
+            graph, fixed, fixed, moves, loads, (), self.restraints(given), given.amounts
+        )
+        loading = replace(
+            loading, strains=(0 * lattice.members.area + given.strains)[materials.first[of]]
+        )
+        if given.springs is not None:
+            springs = self._springs(given, mesh)
+            loading = replace(loading, fixed=fixed & (springs == 0), springs=springs)
+        shares = materials.parameters[of, : len(lattice.stock.names)]
         control = "downhill" if lattice.stepping.control == "load" else lattice.stepping.control
         return replace(
             lattice,
             graph=graph,
             element=self.element,
             law=self.law,
-            members=Members.of(of[:, None].astype(float), expansion, self.depth * ones),
-            cases=[LoadCase(case.name, Loading(graph, fixed, fixed, moves, loads))],
+            members=Members.of(np.column_stack([of, shares]), expansion, self.depth * ones),
+            cases=[LoadCase(case.name, loading)],
             stepping=Stepping(1, lattice.stepping.snap, control),
             forbids_buckling=False,
         )
+
+    def restraints(self, loading: Loading) -> list[Restraint]:
+        return [on_solid(each, self.build, self.cells, self._means) for each in loading.restraints]
+
+    def _springs(self, loading: Loading, mesh: Mesh) -> Floats:
+        """A joint's are spread over its points by their volume."""
+        assert loading.springs is not None
+        shares = abs(self._means) + scipy.sparse.csr_array(
+            (
+                1e-6 * (self._point_joints >= 0),
+                (self._point_joints.clip(0), np.arange(mesh.joints)),
+            ),
+            self._means.shape,
+        )
+        each = self.in_part(loading.springs[:, : loading.graph.dimension])
+        return mesh.padded(shares.T @ (each / shares.sum(axis=1)[:, None]))
 
     def _turns(self, values: Floats) -> Floats:
         """From a lattice's columns for rotations to vectors in the part's axes."""
@@ -163,7 +194,14 @@ class Solid:
         def spread(values: Floats) -> Floats:
             return np.vstack([values, 0 * values[:1]])[self.cells.joints]
 
-        weight = sum(each.values for each in loading.loads if isinstance(each, BodyForce))
+        model, materials = self.build.model, self.build.materials
+        densities = model.stock.of("density", materials.parameters)[self.cells.materials, None]
+        weight = sum(
+            each.values * (densities if isinstance(each, Heaviness) else 1)
+            for each in loading.loads
+            if isinstance(each, BodyForce)
+        )
+        walls = [on_sides(self.build, self.cells, e) for e in loading.loads if isinstance(e, Walls)]
         at_joints = replace(loading, loads=[e for e in loading.loads if len(e.joints())])
         density = 1 / self._joint_volumes[:, None]
         forces = self.in_part(spread(at_joints.forces * density) + weight)
@@ -172,7 +210,6 @@ class Solid:
         held &= ~self._held(loading).all(axis=1, keepdims=True)
         if self.build.is_plate:
             moments, held[:, :2] = moments[:, 2:], False
-        model = self.build.model
         stiff = _GUIDE * model.initial_moduli.max() * force_per_stress_area(model.units)
         turns = spread(self._turns(loading.moves[:, loading.graph.dimension :]))
-        return [BodyForce(forces), Couples(moments), Guides(spread(stiff * held), turns)]
+        return [BodyForce(forces), Couples(moments), Guides(spread(stiff * held), turns), *walls]

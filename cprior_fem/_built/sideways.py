@@ -3,14 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse
 
 from .._base.arrays import Floats, Ints
-from .._fem.equilibrium import equilibria_of
+from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._materials.laws import Response
 from .._materials.marlow import Marlow
 from .._model.elements.quadratic import Sideways
 from .._model.loads.base import Loading
+from .._model.loads.tendon import Cord
 from .._model.model import LoadCase
+from .._model.states import State
 from .adapting import Loaded
 from .modelling import Solid
 
@@ -52,21 +55,33 @@ def _matrices(law: Marlow, strain: Floats, materials: Ints) -> Floats:
     return matrices
 
 
+def _taut(flat: Equilibrium, state: State) -> scipy.sparse.csr_array:
+    """A tendon runs in the part, so its tension resists a deflection as a string's does."""
+    mesh, restraints = state.mesh, flat.loading.restraints
+    found = scipy.sparse.csr_array((len(mesh.points), len(mesh.points)))
+    for each, tension in zip(restraints, flat.efforts(state)[:, 0] if restraints else (), strict=True):
+        if isinstance(each, Cord):
+            steps = (probes := each.probes(mesh))[1:] - probes[:-1]
+            lengths = np.linalg.norm(steps @ (mesh.points + state.unknowns), axis=1)
+            found += steps.T @ scipy.sparse.diags_array(tension / lengths) @ steps
+    return scipy.sparse.kron(found, scipy.sparse.csr_array(np.diag([0.0, 0, 1])), "csr")
+
+
 def sideways_onset(solved: Loaded) -> tuple[float, float] | None:
     """The load factors between which it starts to, with every held joint clamped."""
     plate = Solid(solved.first.build, solved.first.cells, thick=False)
     (flat,), mesh = equilibria_of(plate.model(solved.case)), plate.mesh(3)
     model, law = flat.model, _Stiffness(np.empty(0))
-    fixed = flat.fixed.any(axis=1, keepdims=True).repeat(3, axis=1)
+    fixed = flat.loading.holding.any(axis=1, keepdims=True).repeat(3, axis=1)
     case = LoadCase("", Loading(model.graph, fixed, fixed, np.zeros(mesh.shape)))
     (tilted,) = equilibria_of(replace(model, element=Sideways(mesh), law=law, cases=[case]))
     states, before = solved.path.visited, 0.0
     for number in np.unique(np.linspace(len(states) - 1, 0, _MOST_STATES).round().astype(int)):
-        state = replace(states[number], unknowns=states[number].unknowns[:, :2])
+        state = replace(states[number], mesh=flat.mesh, unknowns=states[number].unknowns[:, :2])
         strain = flat.strains(state)[tilted.partition.cells]
         materials = plate.cells.materials[tilted.partition.cells].repeat(strain.shape[1])
         law.matrices = _matrices(plate.law, strain.reshape(-1, 2, 2), materials)
-        if not tilted.is_definite(model.members):
+        if not tilted.is_definite(model.members, _taut(flat, state)):
             return before, state.load_factor
         before = state.load_factor
     return None

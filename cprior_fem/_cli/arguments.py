@@ -7,6 +7,7 @@ from typing import Any
 from .. import __version__
 
 DEMOS = ("bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion")
+DEMOS += ("finger", "wing", "bellows", "steady")
 STUDIES = ("priors-bar", "priors-heart", "continuation", "siren", "mma", "uniqueness", "noise")
 
 

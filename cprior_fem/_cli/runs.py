@@ -116,18 +116,21 @@ def check(arguments: Namespace) -> None:
             f"{len(lattice.nodes):,} nodes, {len(lattice.ends):,} members, {sides} {units.length}",
         )
     ]
-    if model.library:
-        rows.append(("materials", listing(model.library.names)))
+    if names := model.library.names if model.library else model.stock.names:
+        rows.append(("materials", listing(names)))
     for case, loading in ((case, case.loading) for case in model.cases):
-        total = ", ".join(f"{part:.4g}" for part in loading.forces.sum(axis=0).round(12) + 0)
-        loaded = loading.forces.any(axis=1).sum()
-        held, moved = loading.fixed.any(axis=1).sum(), loading.moves.any(axis=1).sum()
-        size = sum(math.hypot(*force) for force in loading.forces[loading.forces.any(axis=1)])
+        forces = model.forces(loading)
+        total = ", ".join(f"{part:.4g}" for part in forces.sum(axis=0).round(12) + 0)
+        loaded = forces.any(axis=1).sum()
+        held, moved = loading.holding.any(axis=1).sum(), loading.moves.any(axis=1).sum()
+        size = sum(math.hypot(*force) for force in forces[forces.any(axis=1)])
         prefix = f"{case.name}: " if case.name else ""
         rows.append((f"{prefix}supports", f"{held} nodes" + f", {moved} moved" * bool(moved)))
         if loaded:
             words = f"{size:.4g} {units.force} on {loaded} nodes, with the resultant ({total})"
             rows.append((f"{prefix}forces", words))
+        if names := [each.name for each in loading.restraints if "load" not in each.name]:
+            rows.append((f"{prefix}also", listing(names)))
         if twisted := loading.moments.any(axis=1).sum():
             size = sum(math.hypot(*moment) for moment in loading.moments)
             words = f"{size:.4g} {units.force} {units.length} on {twisted} nodes"
@@ -188,6 +191,10 @@ def export(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> int:
     out = arguments.out or Path(arguments.name)
+    if (file := demos_folder() / arguments.name / "problem.toml").exists():
+        from .._problem.problem import Problem
+
+        return _tell(run_and_save(Problem.read(file), "design", out), out)
     result = runpy.run_path(str(demos_folder() / f"{arguments.name}.py"))["main"](out)
     if arguments.name != "strip":
         return _tell(result, out)

@@ -32,6 +32,12 @@ def inp(build: Build, to: Path, welded: bool, load_factor: float) -> dict[Path, 
     model, units = build.model, build.model.units
     if not welded and any(len(case.loading.twisted) for case in model.cases):
         raise InputError("pinned joints take no moment and no turn. Leave out `joints`.")
+    for loading in (case.loading for case in model.cases):
+        if loading.restraints or loading.actuates or loading.springs is not None:
+            raise InputError(
+                "a deck is linear, and holds no tendon, obstacle, actuator, skin or give. Export "
+                "the part as .stl to check it in another program."
+            )
     labels = _labels(build.lattice.node_ids, "node")
     lines = [
         f"** cprior_fem: {'welded beams' if welded else 'pinned trusses'}.",
@@ -50,7 +56,7 @@ def _model(build: Build, labels: Ints, welded: bool) -> Iterator[str]:
     nodes = np.pad(lattice.nodes, ((0, 0), (0, 3 - lattice.dimension)))
     members = _labels(lattice.member_ids, "member")
     moduli = model.initial_moduli * force_per_stress_area(model.units)
-    sides = _sides(build)
+    sides, expansions = _sides(build), model.expansions
     moduli = moduli * lattice.area / sides.prod(axis=1) if welded else moduli
     depths = np.tile(np.eye(3)[build.normal], (len(members), 1))
     if not build.is_flat:
@@ -69,7 +75,7 @@ def _model(build: Build, labels: Ints, welded: bool) -> Iterator[str]:
         yield from (_row(label + k * members.max(), *chain[k : k + 2]) for k in range(pieces))
         yield from (f"*MATERIAL, NAME=M{label}", "*ELASTIC", _row(moduli[row], 0.0))
         if model.temperature_change:
-            yield from ("*EXPANSION", _row(model.members.expansion[row]))
+            yield from ("*EXPANSION", _row(expansions[row]))
         if welded:
             yield f"*BEAM SECTION, ELSET=M{label}, MATERIAL=M{label}, SECTION=RECT"
             yield from (_row(*sides[row]), _row(*depths[row]))
@@ -105,7 +111,7 @@ def _step(
             move = load_factor * loading.moves[row, column]
             yield _row(labels[row], numbers[column], numbers[column], move)
     yield "*CLOAD, OP=NEW"
-    loads = np.hstack([loading.forces, loading.moments])
+    loads = np.hstack([build.model.forces(loading), loading.moments])
     for row, column in np.argwhere(loads):
         yield _row(labels[row], numbers[column], load_factor * loads[row, column])
     if heating := build.model.temperature_change:

@@ -61,7 +61,7 @@ def _svg(build: Build, to: Path, layers: list[list[str]]) -> dict[Path, bytes]:
         'xmlns:inkscape="http://www.inkscape.org/namespaces/inkscape" '
         f'width="{width}mm" height="{height}mm" viewBox="{left} {top} {width} {height}">'
     ]
-    colours = colours_of(names, build.model.library)
+    colours = colours_of(names, build.model)
     for place, (name, colour, layer) in enumerate(zip(names, colours, layers, strict=True)):
         lines.append(
             f'<g id="material{place + 1}" inkscape:groupmode="layer" '
@@ -94,7 +94,7 @@ def _drawing(build: Build) -> Any:
     import ezdxf.filemanagement
 
     document = ezdxf.filemanagement.new("R2010", units=4)
-    colours = colours_of(build.materials.names, build.model.library)
+    colours = colours_of(build.materials.names, build.model)
     for name, colour in zip(build.materials.plain_names, colours, strict=True):
         layer = document.layers.get(name) if name in document.layers else document.layers.add(name)
         layer.dxf.true_color = int(colour[1:], 16)

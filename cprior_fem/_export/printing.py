@@ -52,7 +52,7 @@ def stl(build: Build, to: Path) -> dict[Path, bytes]:
 
 
 def three_mf(build: Build, to: Path, slicer: str) -> dict[Path, bytes]:
-    names, colours = build.materials.names, colours_of(build.materials.names, build.model.library)
+    names, colours = build.materials.names, colours_of(build.materials.names, build.model)
     volumes = [Volume(printable(names[k]), colours[k], *s) for k, s in _parts(build).items()]
     return {to: package(volumes, slicer)}
 

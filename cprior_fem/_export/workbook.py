@@ -38,9 +38,9 @@ def xlsx(build: Build, to: Path) -> dict[Path, bytes]:
         if (settings := settings_for(model.prior, parameters)) is not None:
             members["setting"] = settings
     else:
-        members[f"modulus ({model.units.stress})"] = parameters[:, 0]
+        members[f"modulus ({model.units.stress})"] = model.initial_moduli
     if model.temperature_change:
-        members["expansion (1/K)"] = model.members.expansion
+        members["expansion (1/K)"] = model.expansions
     totals = {
         "material": materials.names,
         "members": np.bincount(materials.of),

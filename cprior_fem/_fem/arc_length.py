@@ -48,6 +48,7 @@ class ArcLength:
         while (last := path.last).load_factor < stop:
             turning = last.mesh.distortion(last.rate).max() / self._speed(last)
             self._size = min(self._size, _MOST_TURN / (turning or 1e-300))
+            self._size = min(self._size, last.stride * self._speed(last))
             if self._steps > _MOST_STEPS or self._size < 1e-9 * max(self._peak, 1e-4):
                 return self._fail()
             if (new := self._try(stop)) is None or not self._take(last, new):
@@ -85,13 +86,17 @@ class ArcLength:
             self._sense * self._alignment(last, new, last),
             self._alignment(last, new, new),
         )
+        if new.is_across_a_kink_from(last) and last.stable and new.stable and before > 0:
+            self.path.last = new
+            return True
         turns, gives_way = after * self._sense < 0, last.stable and not new.stable
         doubt = self._size / min(self._speed(last), self._speed(new))  # of the load in between
         resolution = self._equilibrium.model.element.resolution
         close = doubt <= resolution * max(self._peak, abs(new.load_factor))
         if gives_way and not turns:
             return close and self._bifurcate(last, new)
-        if min(before, abs(after)) < _STRAIGHTNESS or (turns and not close):
+        is_bent = min(before, abs(after)) < _STRAIGHTNESS
+        if (is_bent and not (close and new.is_across_a_kink_from(last))) or (turns and not close):
             return False
         if turns:
             extreme = max(last, new, key=lambda state: self._sense * state.load_factor)

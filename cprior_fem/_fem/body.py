@@ -1,6 +1,6 @@
 """The weak form of one load case on one rank: R(u; v) = δW of the element − δW of each load."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,196 +8,150 @@ import numpy as np
 import scipy.sparse
 from dolfinx import fem, la
 from dolfinx.fem import petsc
-from dolfinx_external_operator import FEMExternalOperator, evaluate_external_operators
 
 from .._base.arrays import Floats, Ints
 from .._base.units import force_per_stress_area
-from .._materials.laws import Response
 from .._model.loads.base import Load, Loading
-from .._model.members import SLOTS, Members, slot_of
+from .._model.members import Members
 from .._model.model import Model
-from .forms import LOAD_FACTOR, MOVES, UNKNOWNS, Name, template_for
-from .operators import quadrature_space
+from .._model.slots import POSITION, Filling, Slots
+from .coefficients import Coefficients
+from .forms import LOAD_FACTOR, UNKNOWNS, Name, template_for
+from .lawful import SENSITIVITY, STRESS, TANGENT, Stresses
 from .partition import Partition
+from .restraining import Restrained
 
-_STRESS, _TANGENT, _SENSITIVITY = (0, 0), (1, 0), (0, 1)
+_MOVES: Name = "moves", None
+_RATE: Name = "rate", ()
 
 
 class Body:
     """It stands at one state at a time. Arrays that it holds are local to the rank."""
 
-    _parameters: Floats
-    _respond: Response | None
-    _stress: Floats
-    _tangent: Floats
+    filling: Filling
+    #: What each cell is made of. Its stiffness factor also takes a stress to the force's unit.
+    cells: Slots
 
     def __init__(self, model: Model, loading: Loading, partition: Partition) -> None:
-        self.model, self.partition, self._loads = model, partition, loading.loads
+        self.model, self.partition, self._given = model, partition, loading
         whole, space = partition.whole, partition.space
         self._template = template_for(model.element, whole, model.members.parameters.shape[1])
-        self._law = model.element.law(model.law)
-        self._count, self._owned = len(partition.cells), len(partition.owned)
-        self._everywhere = np.arange(self._count, dtype=np.int32)
-        moves = whole.padded(loading.moves) * whole.scales
-        self._data: dict[str, Any] = {
-            "moves": moves,
-            "one": 1.0,
-            "temperature_change": model.temperature_change,
-            **model.element.data(whole),
-            **{name: values for load in self._loads for name, values in load.data(whole).items()},
-        }
-        self._functions: dict[Name, Any] = {}
-        self._operators: dict[Name, FEMExternalOperator] = {}
-        self._forms: dict[tuple[int, Name | None], Any] = {}
+        self.stresses = Stresses(model.element.law(model.law), self._template, partition.mesh)
+        self._owned, self._unit = len(partition.owned), force_per_stress_area(model.units)
+        self._everywhere = np.arange(len(partition.cells), dtype=np.int32)
+        self._owners = whole.owners[partition.cells]
+        self._values = Coefficients(partition)
+        self._values.set({"one": 1.0, "load_factor": 0.0, "rate": 0.0, **model.element.data(whole)})
+        self._forms: dict[Any, Any] = {}
         self._samples: dict[Name | None, Any] = {}
         self._slopes: dict[Name, Any] = {}
+        self.fixed = whole.padded(loading.fixed)
+        self._fixed = np.flatnonzero(self.fixed.ravel()[partition.dofs]).astype(np.int32)
+        self.springs = None if loading.springs is None else whole.padded(loading.springs).ravel()
+        self.restraints = [Restrained(each, whole) for each in loading.restraints]
         self.members: Members | None = None
+        self.loading: Loading = loading
         self.load_factor = 0.0
+        self._take(loading)
         self.set_members(model.members)
-
-        fixed = whole.padded(loading.fixed).ravel()[partition.dofs]
-        self._fixed = np.flatnonzero(fixed).astype(np.int32)
-        self._moves = moves.ravel()[partition.dofs][self._fixed]
-        self._is_moved = bool(moves.any())
         self._u = self._function(UNKNOWNS)
         self._held = fem.dirichletbc(self._u, [self._fixed, self._fixed], space)
         self._vector = la.vector(space.dofmap.index_map, space.dofmap.bs)
-        self._responses = [self._operator(_STRESS), self._operator(_TANGENT)]
-        self.matrix = petsc.create_matrix(self._terms(UNKNOWNS)[0])
+        self.matrix = self._new_matrix()
 
     def _function(self, name: Name) -> Any:
-        """A coefficient of the forms, on this mesh."""
-        key, shape = name
-        if isinstance(key, int):
-            return self._operator(name).ref_coefficient
-        if name not in self._functions:
-            partition = self.partition
-            space = partition.space if shape is None else partition.cellwise(shape)  # type: ignore[arg-type]
-            values = (self._functions.setdefault(name, fem.Function(space))).x.array
-            if isinstance(self._data.get(key), float):
-                values[:] = self._data[key]
-            elif key in self._data and shape is None:
-                values[:] = self._data[key].ravel()[partition.dofs]
-            elif key in self._data:
-                values[:] = self._data[key][partition.cells].ravel()
-            else:
-                assert key in (*SLOTS, "unknowns", "load_factor"), f"nothing gives {key}"
-                values[:] = getattr(self.cells, key).ravel() if key in SLOTS else self.load_factor
-        return self._functions[name]
+        if isinstance(name[0], int):
+            return self.stresses.operator(name).ref_coefficient
+        return self._values.get(*name)
 
-    def _operator(self, orders: Name) -> FEMExternalOperator:
-        """The stress, or one of its derivatives, on this mesh."""
-        if orders not in self._operators:
-            self._operators[orders] = FEMExternalOperator(
-                *self._template.stress.ufl_operands,
-                function_space=self._stress_space,
-                derivatives=orders,
-            )
-        return self._operators[orders]
+    def _name(self, slot: str) -> Name:
+        return slot, getattr(self.cells, slot).shape[1:]
 
-    @cached_property
-    def _stress_space(self) -> Any:
-        shape, degree = self._template.strain.ufl_shape, self.model.element.quadrature_degree
-        return quadrature_space(self.partition.mesh, shape, degree)
-
-    def _evaluate(self, operators: list[FEMExternalOperator]) -> None:
-        """The operators hold the law only meanwhile, or they would keep this body alive."""
-        first = operators[0]
-        keys = ((first.eval_points.tobytes(), operand) for operand in first.ufl_operands)
-        rows = self.strain.reshape(-1, *self.strain.shape[2:])
-        for each in operators:
-            each.external_function = self._external_law
-        try:
-            evaluate_external_operators(
-                operators, dict(zip(keys, (rows, self._parameters), strict=True))
-            )
-        finally:
-            for each in operators:
-                each.external_function = None
-
-    def _external_law(self, orders: tuple[int, int]) -> Callable[[Floats, Floats], Floats]:
-        def stress(strain: Floats, parameters: Floats) -> Floats:
-            self._respond = self._respond or self._law.bind(parameters)
-            with np.errstate(all="ignore"):  # a wild iterate is caught by its residual
-                self._stress, self._tangent = self._respond(strain)
-            return self._stress.ravel()
-
-        if orders == _SENSITIVITY:
-            return lambda strain, parameters: self._law.sensitivity(strain, parameters).ravel()
-        # The stress is asked for first, and one pass through the network gives the tangent too.
-        return stress if orders == _STRESS else lambda *_: self._tangent.ravel()
-
-    def _name(self, variable: str) -> Name:
-        return slot_of(variable), self.cells.values(variable).shape[1:]
-
-    def _term(self, number: int, by: Name | None) -> Any:
-        """The element's is number 0, and the loads' follow."""
-        if (number, by) not in self._forms:
-            load: Load | None = [None, *self._loads][number]
+    def _term(self, load: Load | None, by: Name | None, way: Name | None = None) -> Any:
+        """With no load, the element's."""
+        places = load.joints() if load else np.empty(0, int)
+        if (key := (load and load.kind, by, way, places.tobytes())) not in self._forms:
             spaces = [self.partition.space]
-            if by is not None and by not in (MOVES, LOAD_FACTOR):
+            if by is not None and way is None:
                 spaces.append(self._function(by).function_space)
-            joints = load.joints() if load else np.empty(0, int)
-            kernel = self._template.form(load, by)
-            self._forms[number, by] = kernel and kernel.on(
-                self.partition, spaces, self._function, joints
-            )
-        return self._forms[number, by]
+            kernel = self._template.form(load, by, way)
+            self._forms[key] = kernel and kernel.on(self.partition, spaces, self._function, places)
+        return self._forms[key]
 
-    def _terms(self, by: Name | None, first: int = 0) -> list[Any]:
-        forms = (self._term(number, by) for number in range(first, 1 + len(self._loads)))
-        return [form for form in forms if form is not None]
+    def _terms(self, by: Name | None, way: Name | None = None, first: int = 0) -> list[Any]:
+        if (key := (by, way, first)) not in self._sums:
+            forms = (self._term(load, by, way) for load in [None, *self.loading.loads][first:])
+            self._sums[key] = [form for form in forms if form is not None]
+        return self._sums[key]
+
+    def _take(self, loading: Loading) -> None:
+        whole, self.loading = self.partition.whole, loading
+        self._sums: dict[Any, list[Any]] = {}
+        #: Where the supports are at the full load, as a whole array.
+        self.moves: Floats = whole.padded(loading.moves) * whole.scales
+        self._moves = self.moves.ravel()[self.partition.dofs][self._fixed]
+        self._values.set({"moves": self.moves * self.fixed})
+        for load in loading.loads:
+            self._values.set(load.data(whole))
 
     def set_members(self, members: Members) -> None:
         if members is self.members:
             return
-        whole, rows = self.partition.whole, self.partition.cells
-        cells = self.model.element.with_spans(self.model.law, members).at(whole.owners[rows])
-        unit = force_per_stress_area(self.model.units)
-        #: What each cell is made of. Its stiffness factor also takes a stress to the force's unit.
-        self.cells = cells.changed("stiffness", unit * cells.stiffness)
-        self.members, self._respond = members, None
-        self._parameters = cells.parameters.repeat(len(self._template.stress.eval_points), axis=0)
+        whole, element = self.partition.whole, self.model.element
+        self.members, self.filling = members, Filling(self.model, self._given, members)
+        if self.filling.loading is not self.loading:
+            self._take(self.filling.loading)
+        self._fill()
+        self.stresses.set_parameters(self.cells.parameters)
         self._gauges = [
-            (self.cells.stiffness[:, None] * gauge[rows])[:, None]
-            for gauge in self.model.element.gauges(whole, members)
+            (self.cells.stiffness[:, None] * gauge[self.partition.cells])[:, None]
+            for gauge in element.gauges(whole, members)
         ]
-        for (key, _), function in self._functions.items():
-            if key in SLOTS:
-                function.x.array[:] = getattr(self.cells, str(key)).ravel()
+        if self.restraints:
+            points, spring = whole.points, self._unit * element.penalty(self.model, members)
+            if POSITION in members.shared:
+                points = points + whole.from_joints(self.model.cells) @ members.shared[POSITION]
+            for each, amount in zip(self.restraints, self.loading.amounts, strict=True):
+                each.set_up(points, spring, float(amount))
 
-    def forget(self) -> None:
-        self._respond = None
+    def _fill(self) -> None:
+        cells = self.filling.at(self.load_factor).at(self._owners)
+        self.cells = replace(cells, stiffness=self._unit * cells.stiffness)
+        self._values.set(vars(self.cells), local=True)
 
     def place(self, owned: Floats, load_factor: float) -> None:
         """Take up these unknowns, with the supports where they belong, and find the strain."""
         if load_factor != self.load_factor:
-            self.load_factor = load_factor
-            for (key, _), function in self._functions.items():
-                if key == "load_factor":
-                    function.x.array[:] = load_factor
-        self._u.x.array[: len(owned)] = owned
-        self._u.x.scatter_forward()
-        self._u.x.array[self._fixed] = load_factor * self._moves
+            self.load_factor = float(load_factor)
+            self._values.set({"load_factor": self.load_factor})
+            if self.filling.varies:
+                self._fill()
+        values = self._u.x
+        values.array[: len(owned)] = owned
+        values.scatter_forward()
+        values.array[self._fixed] = load_factor * self._moves
         self.strain: Floats = self._sampler(None)(self._everywhere)
 
     def move_to(self, owned: Floats, load_factor: float) -> None:
-        """As `place`, and evaluate the law."""
+        """As `place`, and evaluate the law and the gaps."""
         self.place(owned, load_factor)
-        self._evaluate(self._responses)
+        self.stresses.evaluate(self.strain, STRESS, TANGENT)
+        if self.restraints:
+            unknowns = np.nan_to_num(self.partition.whole_dofs(self.unknowns)).clip(-1e50, 1e50)
+            for each in self.restraints:
+                each.move_to(unknowns, load_factor)
 
     def _sampler(self, by: Name | None) -> Any:
         if by not in self._samples:
-            samples, space = (
-                self._template.sampled(by),
-                self._function(by or UNKNOWNS).function_space,
+            samples, space = self._template.sampled(by), self._function(by or UNKNOWNS)
+            self._samples[by] = samples and samples.on(
+                self.partition, space.function_space, self._function
             )
-            self._samples[by] = samples and samples.on(self.partition, space, self._function)
         return self._samples[by]
 
-    def strain_slopes(self, variable: str | None, cells: Ints) -> Floats | None:
-        """In a variable of these local cells, or with none in their unknowns. None if zero."""
-        sampler = self._sampler(self._name(variable) if variable else UNKNOWNS)
+    def strain_slopes(self, slot: str | None, cells: Ints) -> Floats | None:
+        """In a slot of these local cells, or with none in their unknowns. None if zero."""
+        sampler = self._sampler(self._name(slot) if slot else UNKNOWNS)
         return sampler and sampler(cells)
 
     @property
@@ -207,73 +161,125 @@ class Body:
     @property
     def stress(self) -> Floats:
         """As a force per length squared."""
-        return (self._stress.reshape(self.strain.shape).T * self.cells.stiffness).T
+        return (self.stresses.stress.reshape(self.strain.shape).T * self.cells.stiffness).T
 
-    def _assembled(self, forms: list[Any], free: bool = True) -> Floats:
+    def _assembled(self, forms: list[Any], wholes: Any = ()) -> Floats:
         vector = self._vector
-        vector.array[:] = 0
+        values = vector.array
+        values[:] = 0
         for form in forms:
-            fem.assemble_vector(vector.array, form)
+            fem.assemble_vector(values, form)
         vector.scatter_reverse(la.InsertMode.add)
-        if free:
-            vector.array[self._fixed] = 0
-        return vector.array[: self._owned].copy()
+        return sum((each[self.partition.owned] for each in wholes), values[: self._owned].copy())
 
-    def residual(self, free: bool = True) -> Floats:
-        """Unless it is only for the free unknowns, it also has the supports' forces."""
-        return self._assembled(self._terms(None), free)
+    def _free(self, owned: Floats) -> Floats:
+        owned[self._fixed[self._fixed < self._owned]] = 0
+        return owned
+
+    def imbalance(self) -> Floats:
+        """The residual but for the supports, so that it holds their forces."""
+        return self._assembled(self._terms(None), (each.residual() for each in self.restraints))
+
+    def residual(self) -> Floats:
+        residual, owned = self.imbalance(), self.partition.owned
+        if self.springs is not None:
+            anchors = self.load_factor * self.moves.ravel()[owned]
+            residual += self.springs[owned] * (self.unknowns - anchors)
+        return self._free(residual)
+
+    def _loads_slope(self) -> Floats:
+        pairs = zip(self.restraints, self.loading.amounts, strict=True)
+        travels = [amount * each.travel_slope() for each, amount in pairs if amount]
+        return self._assembled(self._terms(LOAD_FACTOR, ("one", ()), first=1), travels)
+
+    def drive_slope(self, unit: Loading) -> Floats:
+        """Of the residual, in the size of a drive's loads and restraints."""
+        loading = self.loading
+        self._take(unit)
+        slope = self.load_factor * self._loads_slope()
+        self._take(loading)
+        return slope
 
     def load_slope(self) -> Floats:
         """∂R/∂γ, with the supports' moves rising too."""
-        forms = self._terms(LOAD_FACTOR, first=0 if self.model.temperature_change else 1)
-        return self._assembled(forms + (self._terms(MOVES) if self._is_moved else []))
+        slope = self._loads_slope()
+        for slot, rate in self.filling.rates(self.load_factor).items():
+            self._values.set({"rate": self._unit_of(slot) * rate[self._owners]}, local=True)
+            slope += self._assembled(self._terms(self._name(slot), _RATE))
+        if self.moves.any():
+            moves = (self.moves * self.fixed).ravel()
+            more = [each.tangent() @ moves for each in self.restraints]
+            more += [] if self.springs is None else [-self.springs * self.moves.ravel()]
+            slope += self._assembled(self._terms(UNKNOWNS, _MOVES), more)
+        return self._free(slope)
 
-    def _assemble(self, matrix: Any, bcs: list[Any]) -> None:
+    def _unit_of(self, slot: str) -> float:
+        return self._unit if slot == "stiffness" else 1.0
+
+    def _new_matrix(self) -> Any:
+        matrix = petsc.create_matrix(self._terms(UNKNOWNS)[0])
+        for pattern in (each.pattern() for each in self.restraints):
+            if pattern is not None:
+                if not matrix.assembled:  # which fixes the entries that the cells have
+                    petsc.assemble_matrix(matrix, self._terms(UNKNOWNS)[0]).assemble()
+                self.partition.widen(matrix, pattern)
+        return matrix
+
+    def _assemble(self, matrix: Any, is_held: bool) -> None:
         matrix.zeroEntries()
         for form in self._terms(UNKNOWNS):
-            petsc.assemble_matrix(matrix, form, bcs=bcs)
+            petsc.assemble_matrix(matrix, form, bcs=[self._held] * is_held)
             matrix.assemble()
+        further = [each.tangent() for each in self.restraints]
+        if is_held and self.springs is not None:
+            further.append(scipy.sparse.diags_array(self.springs))
+        if further:
+            free = scipy.sparse.diags_array(1.0 - self.fixed.ravel() * is_held)
+            self.partition.add_to(matrix, free @ sum(further) @ free)
 
     def assemble_tangent(self, spring: float = 0.0) -> None:
-        self._assemble(self.matrix, [self._held])
+        self._assemble(self.matrix, is_held=True)
         if spring:
             self.matrix.shift(spring)
 
     @cached_property
     def _unsupported(self) -> Any:
-        return petsc.create_matrix(self._terms(UNKNOWNS)[0])
+        return self._new_matrix()
 
-    def reaction_slope(self, weights: Floats) -> Floats:
-        """Of weights · R in the unknowns, with the supports' rows kept."""
-        self._assemble(self._unsupported, [])
-        slope, given = self._unsupported.createVecs()
-        given.array_w[:] = weights
-        self._unsupported.multTranspose(given, slope)
-        return slope.array_r.copy()
+    def unsupported_times(self, owned: Floats, transposed: bool) -> Floats:
+        """The slope of `imbalance` in all the unknowns, times these columns."""
+        matrix, found = self._unsupported, np.empty_like(owned)
+        self._assemble(matrix, is_held=False)
+        product, given = matrix.createVecs()
+        for column, result in zip(owned.T, found.T, strict=True):
+            given.array_w[:] = column
+            (matrix.multTranspose if transposed else matrix.mult)(given, product)
+            result[:] = product.array_r
+        return found
 
-    def slope(self, variable: str) -> scipy.sparse.csr_array:
+    def slope(self, slot: str) -> scipy.sparse.csr_array:
         """∂R/∂θ: this rank's rows, and the numbers of θ in the cells of rank after rank."""
-        name = self._name(variable)
-        width = int(np.prod(self.cells.values(variable).shape[1:]))
-        shape = self._owned, width * len(self.partition.all_cells)
+        name = self._name(slot)
+        shape = self._owned, int(np.prod(name[1] or 1)) * len(self.partition.all_cells)
         if not (forms := self._terms(name)):
             return scipy.sparse.csr_array(shape)
-        if name[0] == "parameters":
-            self._evaluate([self._operator(_SENSITIVITY)])
+        if slot == "parameters":
+            self.stresses.evaluate(self.strain, SENSITIVITY)
         matrix = self._slopes[name] = self._slopes.get(name) or petsc.create_matrix(forms[0])
         matrix.zeroEntries()
         for form in forms:
             petsc.assemble_matrix(matrix, form)
         matrix.assemble()
-        return scipy.sparse.csr_array(matrix.getValuesCSR()[::-1], shape)
+        starts, columns, entries = matrix.getValuesCSR()
+        return scipy.sparse.csr_array((self._unit_of(slot) * entries, columns, starts), shape)
 
     def forces(self) -> Floats:
         """The sizes of the forces that the cells carry."""
-        return self._stress.reshape(*self.strain.shape[:2], self._parts) * self._gauges[0]
+        return self.stresses.stress.reshape(*self.strain.shape[:2], self._parts) * self._gauges[0]
 
     def stiffnesses(self) -> Floats:
         """The size of each cell's force per change of its unknowns."""
-        tangents = self._tangent.reshape(*self.strain.shape[:2], self._parts, self._parts)
+        tangents = self.stresses.tangent.reshape(*self.strain.shape[:2], self._parts, self._parts)
         moduli = np.abs(tangents.diagonal(axis1=2, axis2=3))
         return (moduli * self._gauges[1]).sum(axis=2).mean(axis=1)
 
@@ -282,8 +288,12 @@ class Body:
         return int(np.prod(self.strain.shape[2:]))
 
     def force_noise(self) -> Floats:
-        """How much each cell's force changes with the last digit of its unknowns and its strain."""
+        """How much each force changes with the last digit of the unknowns and of the strain."""
         dofmap, sizes = self.partition.space.dofmap, self.partition.whole.sizes
         reach = np.abs(self._u.x.array).reshape(-1, dofmap.bs).sum(axis=1)[dofmap.list].sum(axis=1)
         lost = self.model.element.strain_noise() * sizes[self.partition.cells]
-        return self.stiffnesses() * (np.finfo(float).eps * reach + lost)
+        of_cells = self.stiffnesses() * (np.finfo(float).eps * reach + lost)
+        others = [each.noise() for each in self.restraints]
+        if self.springs is not None:
+            others.append(np.finfo(float).eps * self.springs.max() * np.abs(self.moves).max())
+        return np.append(of_cells, others)

@@ -57,7 +57,8 @@ class SharpTurns:
     def note(self, new: State) -> None:
         """Before the path goes on to this state."""
         last = self._path.last
-        if not self._watches or not new.stable or new.load_factor <= last.load_factor:
+        is_smooth = new.load_factor > last.load_factor and not new.is_across_a_kink_from(last)
+        if not (self._watches and new.stable and is_smooth):
             self._speeds.clear()
             return
         self._speeds.append((new.load_factor, float(np.linalg.norm(new.rate))))

@@ -24,7 +24,7 @@ class Descent(Newton):
         self._is_wary, self._gains = False, 1
 
     def jacobian(self) -> None:
-        self.iterations += 1
+        self._linearise()
         if self._is_full and self._factor_still_serves():
             return
         self.body.assemble_tangent()
@@ -71,7 +71,8 @@ class Descent(Newton):
     def verdict(self, iteration: int, correction: float) -> int:
         if self._attempt.is_singular or not self._attempt.residuals[-1] < 1e150:
             return _Reason.DIVERGED_DTOL
-        if self._is_full and correction <= _SETTLED * self._unknowns.norm():
+        is_steady = self._is_full and self._attempt.switched < iteration
+        if is_steady and correction <= _SETTLED * self._unknowns.norm():
             return _Reason.CONVERGED_SNORM_RELATIVE
         if self._attempt.residuals[-1] <= 1e-14 * self._force and not iteration:  # nothing acts
             return _Reason.CONVERGED_FNORM_ABS

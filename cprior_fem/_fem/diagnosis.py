@@ -37,7 +37,7 @@ def _direction_words(vector: Floats) -> str:
 
 
 def mechanism(equilibrium: Equilibrium, mode: Floats) -> str:
-    model, fixed = equilibrium.model, equilibrium.loading.fixed
+    model, fixed = equilibrium.model, equilibrium.loading.holding
     graph, body = model.graph, model.element.body
     opening, motion = (
         "no equilibrium at load factor 0: ",

@@ -32,7 +32,7 @@ class Downhill:
             shortest = max(equilibrium.model.element.resolution * last.load_factor, 1e-9)
             longest = _MOST_DISTORTION / (last.mesh.distortion(last.rate).max() or 1e-300)
             longest /= 1 if self._earlier else 3  # a straight guess is worse than a bent one
-            size = max(min(self._size, longest), shortest)
+            size = max(min(self._size, longest, last.stride), shortest)
             at = stop if last.load_factor + 1.2 * size >= stop else last.load_factor + size
             new = self._step(at, exact and at == stop, is_short=size == shortest)
             surprise = _surprise(last, new, at - last.load_factor) if new else np.inf
@@ -86,4 +86,7 @@ class Downhill:
 def _surprise(last: State, new: State, size: float) -> float:
     """On one branch, a step lies along the mean of the rates at its two ends."""
     expected = size * (last.rate + new.rate) / 2
-    return float(last.mesh.distortion(new.unknowns - last.unknowns - expected).max())
+    surprise = last.mesh.distortion(new.unknowns - last.unknowns - expected)
+    if new.is_across_a_kink_from(last):
+        surprise -= size * last.mesh.distortion(new.rate - last.rate) / 2
+    return float(surprise.max())

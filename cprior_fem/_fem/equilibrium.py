@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
@@ -30,12 +31,11 @@ class Equilibrium:
     def _set_up(self, partition: Partition) -> None:
         self.partition, self.mesh = partition, partition.whole
         self.body = Body(self.model, self.loading, partition)
-        kind = Cholesky if all(load.is_symmetric() for load in self.loading.loads) else Unsymmetric
+        kind = Cholesky if self.loading.is_symmetric else Unsymmetric
         self._factor = kind(self.body.matrix, self.mesh.dimension)
         self._newton = Newton(self.body, self._factor)
         self._descent: Descent | None = None
-        self.fixed = self.mesh.padded(self.loading.fixed)
-        self.moves: Floats = self.mesh.padded(self.loading.moves) * self.mesh.scales
+        self.fixed = self.body.fixed
         self._evaluated: State | None = None  # the state that the body stands at
         self._factorised: State | None = None
 
@@ -77,11 +77,14 @@ class Equilibrium:
             return None
         return self._state(members, zero, exact=True)
 
-    def is_definite(self, members: Members) -> bool:
-        """Whether the tangent at rest is."""
+    def is_definite(self, members: Members, further: Any) -> bool:
+        """Whether the tangent at rest is, with a sparse matrix between all unknowns added."""
         self.move_to(members, np.zeros(self.mesh.shape), 0.0)
         self._factorised = None
         self.body.assemble_tangent()
+        if further.nnz:
+            free = scipy.sparse.diags_array(1.0 - self.fixed.ravel())
+            self.partition.widen(self.body.matrix, free @ further @ free)
         return self._factor.update_if_definite()
 
     def settle(
@@ -114,11 +117,13 @@ class Equilibrium:
         return self._state(members, self._whole(self.body.unknowns), True) if found else None
 
     def _state(self, members: Members, unknowns: Floats, exact: bool) -> State:
-        rate = self._whole(self._factor.solve(-self.body.load_slope())) + self.moves
-        stable = self._factor.is_stable()
-        state = State(
-            self.mesh, members, float(self.body.load_factor), unknowns, rate, stable, exact
-        )
+        body, stable = self.body, self._factor.is_stable()
+        rate = self._whole(self._factor.solve(-body.load_slope())) + body.moves * self.fixed
+        state = State(self.mesh, members, body.load_factor, unknowns, rate, stable, exact)
+        if body.restraints:
+            touching = np.concatenate([each.stand.closed for each in body.restraints])
+            stride = min(each.stride(rate.ravel()) for each in body.restraints)
+            state = replace(state, touching=touching, stride=stride)
         self._evaluated, self._factorised = state, state if exact else None
         return state
 
@@ -126,8 +131,10 @@ class Equilibrium:
         self._evaluated = None
         self.body.set_members(members)
         if self.model.element.remembers:
-            self.body.forget()
+            self.body.stresses.forget()
         self.body.move_to(self._owned(unknowns), load_factor)
+        for each in self.body.restraints:
+            each.settle()
 
     def factorise(self, spring: float = 0.0) -> bool:
         """Where the body now stands."""
@@ -162,20 +169,33 @@ class Equilibrium:
 
     def internals(self, state: State) -> Internals:
         self.evaluate(state)
-        cells = state.members.at(self.mesh.owners)
+        cells = self.body.filling.at(state.load_factor).at(self.mesh.owners)
         unit = force_per_stress_area(self.model.units)
-        thermal = state.load_factor * self.model.temperature_change * cells.expansion
         stress = self.partition.whole_cells(self.body.stress)
         cells = replace(cells, stiffness=unit * cells.stiffness)
-        return Internals(cells, self.strains(state), stress, thermal)
+        return Internals(cells, self.strains(state), stress)
 
     def imbalance(self, state: State) -> tuple[Floats, float]:
         """The residual with the supports' forces in it, and the rest over the largest force."""
         self.evaluate(state)
-        residual = self._whole(self.body.residual(free=False))
+        residual = self._whole(self.body.imbalance())
         largest = self.partition.largest(self.body.forces())[0]
-        left = np.abs(residual[~self.fixed]).max(initial=0.0)
+        is_held = self.mesh.padded(self.loading.holding)
+        left = np.abs(residual[~is_held]).max(initial=0.0)
         return residual, float(left / largest) if largest else 0.0
+
+    def efforts(self, state: State) -> Floats:
+        """As in a `Frame`."""
+        self.evaluate(state)
+        found = [each.effort() for each in self.body.restraints]
+        return np.reshape(found, (len(found), 2 + self.mesh.dimension))
+
+    def pressed(self, state: State) -> Ints:
+        """The members that an obstacle touches between their joints."""
+        self.evaluate(state)
+        points = [each.points_at(each.stand.closed) for each in self.body.restraints]
+        inner = np.setdiff1d(np.concatenate([[0], *points]), np.arange(self.mesh.joints))
+        return self.mesh.owners[np.isin(self.mesh.cells, inner).any(axis=1)]
 
     def solve(self, forces: Floats, transposed: bool = False) -> Floats:
         """K⁻¹ or K⁻ᵀ on the free unknowns, for a flat whole array or for columns of them."""

@@ -5,6 +5,7 @@ cell, and its compiled kernels are then bound to any mesh by the names of their 
 """
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import basix.ufl
@@ -29,9 +30,19 @@ type Name = tuple[str, tuple[int, ...] | None] | tuple[int, int]
 type Coefficients = Callable[[Name], Any]
 
 UNKNOWNS: Name = "unknowns", None
-MOVES: Name = "moves", None
 LOAD_FACTOR: Name = "load_factor", ()
-_JOINTS = 1  # the tag of a load's joints
+_JOINTS = 1  # the tag of a load's joints, or of its sides
+
+
+@dataclass(frozen=True)
+class _Grown:
+    """A measure times a factor."""
+
+    factor: Any
+    measure: Any
+
+    def __rmul__(self, integrand: Any) -> Any:
+        return self.factor * integrand * self.measure
 
 
 class Template:
@@ -48,9 +59,9 @@ class Template:
         self._kernels: dict[Hashable, Any] = {}
         self.domain, self.test = self._mesh.ufl_domain(), ufl.TestFunction(self._space)
         self.unknowns = self._symbol(UNKNOWNS)
-        self.dx = ufl.dx(
-            domain=self._mesh, metadata={"quadrature_degree": element.quadrature_degree}
-        )
+        dx = ufl.dx(domain=self._mesh, metadata={"quadrature_degree": element.quadrature_degree})
+        self.dx = _Grown(element.growth(self), dx)
+        self.on_sides = ufl.ds(_JOINTS, domain=self._mesh, metadata={"quadrature_degree": 3})
         self.at_joints = ufl.dP(_JOINTS, domain=self._mesh)
         # Unless they are expanded, the material stiffness silently drops out of the tangent.
         self.strain = expand_derivatives(element.strain(self))
@@ -95,15 +106,12 @@ class Template:
         volume = self.element.span(self) * self.cellwise("area")
         return self.cellwise("stiffness") * volume * power * self.dx
 
-    def form(self, load: Load | None, by: Name | None) -> "Kernel | None":
-        """One term, or its derivative. None where that is zero."""
-        if (key := (type(load), by)) not in self._kernels:
-            work, way = self._work(load), None
-            if by == MOVES:
-                by, way = UNKNOWNS, MOVES
-            elif by == LOAD_FACTOR:
-                shape = None if work.integrals_by_type("vertex") else ()
-                by, way = ("load_factor", shape), ("one", shape)
+    def form(self, load: Load | None, by: Name | None, way: Name | None) -> "Kernel | None":
+        """One term, or its derivative, or that along a coefficient. None where it is zero."""
+        if (key := (load and load.kind, by, way)) not in self._kernels:
+            work = self._work(load)
+            if by == LOAD_FACTOR and work.integrals_by_type("vertex"):
+                by, way = ("load_factor", None), ("one", None)
             form = self._plain(work if by is None else ufl.derivative(work, self._symbol(by)))
             if form is not None and way is not None:
                 # UFL takes an external operator's derivative only along a trial function.
@@ -147,13 +155,14 @@ class Kernel:
     def __init__(self, form: Any, names: dict[Any, Name]) -> None:
         self._compiled = compiled_form(form)
         self._names = {symbol: names[symbol] for symbol in extract_coefficients(form)}
-        self._on_joints = bool(form.integrals_by_type("vertex"))
+        self._over = form.integrals()[0].integral_type()
 
     def on(self, part: Partition, spaces: list[Any], values: Coefficients, joints: Ints) -> Any:
         domains = {}
-        if self._on_joints:
-            corners = part.corners_at(joints).astype(np.int32).ravel()
-            domains[fem.IntegralType.vertex] = [(_JOINTS, corners)]
+        if self._over != "cell":
+            places = (part.corners_at if self._over == "vertex" else part.sides_at)(joints)
+            kind = getattr(fem.IntegralType, self._over)
+            domains[kind] = [(_JOINTS, places.astype(np.int32).ravel())]
         bound = {symbol: values(name) for symbol, name in self._names.items()}
         return fem.create_form(self._compiled, spaces, part.mesh, domains, bound, {})
 

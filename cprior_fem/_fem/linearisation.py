@@ -1,17 +1,24 @@
-"""The derivatives of one equilibrium R(u, θ) = 0. With K = ∂R/∂u and G = ∂R/∂θ, both from UFL,
+"""The derivatives of one equilibrium R(u, θ) = 0. With K = ∂R/∂u and G = ∂R/∂θ,
 
 du = −K⁻¹ G dθ    and    dJ/dθ = −Gᵀ K⁻ᵀ ∂J/∂u.
+
+G is UFL's slope in each slot of the cells, times the slot's in θ. Where θ moves a support by
+D dθ, the tangent's columns for the supports times D are added to it.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats, Ints
+from .._model.loads.base import FORCES, MOVES
+from .._model.loads.restraints import Matrix
 from .._model.readings import Reading
+from .._model.slots import POSITION, Slopes
 from .._model.states import State
+from .body import Body
 from .equilibrium import Equilibrium
 from .partition import Partition
 
@@ -20,20 +27,26 @@ _recent: list[Equilibrium] = []  # the same on every rank, which the garbage col
 
 
 class Linearisation:
-    """It is the `Inside` that measures read. A variable's values come flat, member after member."""
+    """It is the `Inside` that measures read. A variable's values come flat."""
 
     def __init__(self, equilibrium: Equilibrium, state: State, variables: Sequence[str]) -> None:
-        self._equilibrium, self.state, self.variables = equilibrium, state, variables
+        self.equilibrium, self.state, self.variables = equilibrium, state, variables
         self._mesh = state.mesh
 
     @property
     def _partition(self) -> Partition:
-        return self._equilibrium.partition
+        return self.equilibrium.partition
+
+    @property
+    def _body(self) -> Body:
+        """At this state."""
+        self.equilibrium.evaluate(self.state)
+        return self.equilibrium.body
 
     def keep_alive(self) -> None:
         """A tape may hold thousands of solves, and MPI has about 2,000 communicators in all."""
-        if self._equilibrium not in _recent:
-            _recent.append(self._equilibrium)
+        if self.equilibrium not in _recent:
+            _recent.append(self.equilibrium)
             if len(_recent) > _MOST_ALIVE:
                 _recent.pop(0).release()
 
@@ -42,61 +55,118 @@ class Linearisation:
         return self._mesh.points
 
     @cached_property
-    def _span_slopes(self) -> list[scipy.sparse.csr_array]:
-        model = self._equilibrium.model
-        return model.element.span_slopes(model.law, self.state.members, self.variables)
+    def _slot_slopes(self) -> list[Slopes]:
+        at = self.state.load_factor
+        return [self._body.filling.slopes(variable, at) for variable in self.variables]
 
-    def _total(
-        self, partial: Callable[[str], scipy.sparse.csr_array]
-    ) -> list[scipy.sparse.csr_array]:
-        """A slope in each variable, with what that does to the spans of its neighbours."""
-        slopes = [partial(variable) for variable in self.variables]
-        if not slopes or not self._span_slopes:
-            return slopes
-        by_span = partial("span")
-        return [own + by_span @ span for own, span in zip(slopes, self._span_slopes, strict=True)]
+    def through_slots(self, rows: int, partial: Callable[[str], Matrix]) -> list[Matrix]:
+        """A slope in each variable, from those in the members' slots."""
+        once, found = cache(partial), []
+        for variable, slopes in zip(self.variables, self._slot_slopes, strict=True):
+            parts = [once(slot) @ slope for slot, slope in slopes.items()]
+            size = self.state.members.values(variable).size
+            found.append(
+                sum(parts[1:], parts[0]) if parts else scipy.sparse.csr_array((rows, size))
+            )
+        return found
 
     @cached_property
-    def _slopes(self) -> list[scipy.sparse.csr_array]:
+    def _from_joints(self) -> Matrix:
+        """From a vector on each joint to the unknowns."""
+        mesh = self._mesh
+        joints = scipy.sparse.eye_array(len(mesh.points), mesh.joints)
+        axes = scipy.sparse.eye_array(mesh.shape[1], mesh.dimension)
+        return scipy.sparse.kron(joints, axes, "csr")
+
+    @cached_property
+    def _to_points(self) -> Matrix:
+        """From the joints' positions to those of the mesh's points."""
+        shares = self._mesh.from_joints(self.equilibrium.model.cells)
+        return scipy.sparse.kron(shares, scipy.sparse.eye_array(self._mesh.dimension), "csr")
+
+    @cached_property
+    def _slopes(self) -> list[Matrix]:
         """G, with this rank's rows."""
-        self._equilibrium.evaluate(self.state)
+        body, owned = self._body, self._partition.owned
         owners = self._mesh.owners[self._partition.all_cells, None]
 
-        def slope(variable: str) -> scipy.sparse.csr_array:
-            by_cells, width = self._equilibrium.body.slope(variable), self._width(variable)
+        def slope(slot: str) -> Matrix:
+            by_cells = body.slope(slot)
+            width = by_cells.shape[1] // len(owners)
             columns = (owners * width + range(width)).ravel()[by_cells.indices]
             shape = by_cells.shape[0], len(self.state.members) * width
             return scipy.sparse.csr_array((by_cells.data, columns, by_cells.indptr), shape)
 
-        return self._total(slope)
+        slopes = self.through_slots(len(owned), slope)
+        for place, name in enumerate(self.variables):
+            if drive := body.loading.drives.get(name):
+                slopes[place] += scipy.sparse.csr_array(body.drive_slope(drive.unit)[:, None])
+            elif name == FORCES:
+                slopes[place] -= self.state.load_factor * self._from_joints[owned]
+            for each in body.restraints if name == POSITION else ():
+                slopes[place] += (each.rest_slope() @ self._to_points).tocsr()[owned]
+        return slopes
 
-    def _width(self, variable: str) -> int:
-        return self.state.members.values(variable).size // len(self.state.members)
+    @cached_property
+    def _shifts(self) -> dict[int, Matrix]:
+        """D, by the place of each variable that moves a support."""
+        loading, mesh, found = self.equilibrium.loading, self._mesh, {}
+        for place, name in enumerate(self.variables):
+            if name == MOVES:
+                held = scipy.sparse.diags_array(mesh.padded(loading.supported).ravel() * 1.0)
+                found[place] = held @ self._from_joints
+            elif (drive := loading.drives.get(name)) and drive.unit.moves.any():
+                moves = mesh.padded(drive.unit.moves) * mesh.scales
+                found[place] = scipy.sparse.csr_array(moves.reshape(-1, 1))
+        return {place: self.state.load_factor * each for place, each in found.items()}
+
+    def _unsupported_times(self, whole: Floats, transposed: bool) -> Floats:
+        owned = self._body.unsupported_times(whole[self._partition.owned], transposed)
+        return self._partition.whole_dofs(owned)
 
     def _through_slopes(self, forces: Floats) -> list[Floats]:
-        """Gᵀ times the columns of `forces`, as members × θ × columns for each variable."""
-        own, shape = forces[self._partition.owned], (len(self.state.members), -1, forces.shape[1])
-        return [self._partition.summed(slope.T @ own).reshape(shape) for slope in self._slopes]
+        """Gᵀ times the columns of `forces`."""
+        own = forces[self._partition.owned]
+        return [self._partition.summed(slope.T @ own) for slope in self._slopes]
+
+    def adjoint(
+        self, readings: Sequence[Reading], seeds: Sequence[Floats]
+    ) -> tuple[Floats, Floats]:
+        """For columns of seeds on the readings: ∂J/∂u, and −K⁻ᵀ times that."""
+        pairs = zip(readings, seeds, strict=True)
+        loads = np.asarray(sum(reading.by_unknowns.T @ seed for reading, seed in pairs))
+        self.equilibrium.restore(self.state)
+        return loads, self.equilibrium.solve(-loads, transposed=True)
 
     def pull(self, readings: Sequence[Reading], seeds: Sequence[Floats]) -> list[Floats]:
-        """The adjoint: for columns of seeds on the readings, each variable's gradients."""
-        pairs = list(zip(readings, seeds, strict=True))
-        loads = np.asarray(sum(reading.by_unknowns.T @ seed for reading, seed in pairs))
-        self._equilibrium.restore(self.state)
-        gradients = self._through_slopes(self._equilibrium.solve(-loads, transposed=True))
+        """Each variable's gradients, with a column for each of the seeds'."""
+        loads, adjoint = self.adjoint(readings, seeds)
+        gradients = self._through_slopes(adjoint)
+        if self._shifts:
+            body = self._body
+            forces = body.fixed.reshape(-1, 1) * (loads + self._unsupported_times(adjoint, True))
+            forces -= 0 if body.springs is None else body.springs[:, None] * adjoint
+            for place, shift in self._shifts.items():
+                gradients[place] += shift.T @ forces
         for variable, gradient in zip(self.variables, gradients, strict=True):
-            for reading, seed in pairs:
+            for reading, seed in zip(readings, seeds, strict=True):
                 if variable in reading.by_variable:
-                    gradient += (reading.by_variable[variable].T @ seed).reshape(gradient.shape)
+                    gradient += reading.by_variable[variable].T @ seed
         return gradients
 
     def motion(self, changes: Sequence[Floats]) -> Floats:
         """The tangent-linear model: the unknowns' change for a change of each variable."""
-        partition, forces = self._partition, np.zeros(self.state.unknowns.size)
+        forces, held = np.zeros((2, self.state.unknowns.size))
         for slope, change in zip(self._slopes, changes, strict=True):
-            forces[partition.owned] -= slope @ change.ravel()
-        self._equilibrium.restore(self.state)
-        return self._equilibrium.solve(forces).reshape(self._mesh.shape)
+            forces[self._partition.owned] -= slope @ change.ravel()
+        if self._shifts:
+            body = self._body
+            moves = sum(shift @ changes[place].ravel() for place, shift in self._shifts.items())
+            held = body.fixed.ravel() * moves
+            forces -= self._unsupported_times(held[:, None], False)[:, 0]
+            forces += 0 if body.springs is None else body.springs * moves
+        self.equilibrium.restore(self.state)
+        return (self.equilibrium.solve(forces) + held).reshape(self._mesh.shape)
 
     def push(self, readings: Sequence[Reading], changes: Sequence[Floats]) -> list[Floats]:
         """The change of each reading."""
@@ -115,48 +185,59 @@ class Linearisation:
         return Reading(unknowns.ravel()[columns], picks)
 
     def reaction(self, weights: Floats) -> Reading:
-        equilibrium, partition = self._equilibrium, self._partition
-        flat = (self._mesh.padded(weights) * self._mesh.scales).ravel()
-        value = flat @ equilibrium.imbalance(self.state)[0].ravel()
-        by_unknowns = partition.whole_dofs(equilibrium.body.reaction_slope(flat[partition.owned]))
-        direct = zip(self.variables, self._through_slopes(flat[:, None]), strict=True)
+        flat = (self._mesh.padded(weights) * self._mesh.scales).reshape(-1, 1)
+        value = self.equilibrium.imbalance(self.state)[0].ravel() @ flat
+        direct = zip(self.variables, self._through_slopes(flat), strict=True)
         return Reading(
-            np.array([value]),
-            scipy.sparse.csr_array(by_unknowns[None]),
-            {variable: scipy.sparse.csr_array(slope.reshape(1, -1)) for variable, slope in direct},
+            value,
+            scipy.sparse.csr_array(self._unsupported_times(flat, True).T),
+            {variable: scipy.sparse.csr_array(slope.T) for variable, slope in direct},
         )
 
+    def effort(self, number: int) -> Reading:
+        restrained, drives = self._body.restraints[number], self.equilibrium.loading.drives
+        by_unknowns, by_travel, by_rest = restrained.effort_slopes()
+        travels = {
+            name: drives[name].unit.amounts[number] for name in {*drives} & {*self.variables}
+        }
+        direct = {
+            name: scipy.sparse.csr_array(self.state.load_factor * amount * by_travel[:, None])
+            for name, amount in travels.items()
+        }
+        if POSITION in self.variables:
+            direct[POSITION] = by_rest @ self._to_points
+        return Reading(restrained.effort()[:2], by_unknowns, direct)
+
     def strains(self) -> Floats:
-        return self._equilibrium.strains(self.state)
+        return self.equilibrium.strains(self.state)
 
     def weighed_strains(self, cells: Ints, weights: Floats) -> Reading:
-        partition, mesh, body = self._partition, self._mesh, self._equilibrium.body
+        partition, mesh, body = self._partition, self._mesh, self._body
         weights = weights.reshape(len(cells), int(np.prod(weights.shape[1:])))
         values = (self.strains()[cells].reshape(weights.shape) * weights).sum(axis=1)
         mine = np.isin(cells, partition.cells)
         local = np.searchsorted(partition.cells, cells[mine])
 
-        def slopes(
-            variable: str | None, places: Ints, width: int, rows: int
-        ) -> scipy.sparse.csr_array:
+        def slopes(slot: str | None, places: Ints, rows: int) -> Matrix:
+            width = int(np.prod(getattr(body.cells, slot).shape[1:])) if slot else mesh.shape[1]
             columns = (places[:, :, None] * width + range(width)).reshape(
                 len(cells), places.shape[1] * width
             )
             entries = np.zeros(columns.shape)
-            if len(local) and (found := body.strain_slopes(variable, local)) is not None:
+            if len(local) and (found := body.strain_slopes(slot, local)) is not None:
                 found = found.reshape(len(local), weights.shape[1], -1)
                 entries[mine] = np.einsum("ck,ckd->cd", weights[mine], found)
             return _rows(partition.summed(entries), columns, rows * width)
 
         owners, count = mesh.owners[cells, None], len(self.state.members)
-        by_variable = self._total(lambda name: slopes(name, owners, self._width(name), count))
+        by_variable = self.through_slots(len(cells), lambda slot: slopes(slot, owners, count))
         return Reading(
             values,
-            slopes(None, mesh.cells[cells], mesh.shape[1], mesh.shape[0]),
+            slopes(None, mesh.cells[cells], mesh.shape[0]),
             dict(zip(self.variables, by_variable, strict=True)),
         )
 
 
-def _rows(entries: Floats, columns: Ints, width: int) -> scipy.sparse.csr_array:
+def _rows(entries: Floats, columns: Ints, width: int) -> Matrix:
     starts = np.arange(len(columns) + 1) * columns.shape[1]
     return scipy.sparse.csr_array((entries.ravel(), columns.ravel(), starts), (len(columns), width))

@@ -42,6 +42,7 @@ class Attempt:
     residuals: list[float] = field(default_factory=list)
     moved: float = 0.0  # since the last factorisation
     is_singular: bool = False
+    switched: int = -1  # the last iteration in which a gap opened or closed
 
 
 class Newton:
@@ -71,6 +72,8 @@ class Newton:
         """Leave the body in equilibrium with its tangent factorised, or return False."""
         self._attempt = attempt
         self._unknowns.array_w[:] = attempt.guess
+        for each in self.body.restraints:
+            each.set_out()
         try:
             self._snes.solve(None, self._unknowns)
         except PETSc.Error as error:  # PETSc wraps what a callback raises
@@ -78,6 +81,8 @@ class Newton:
             raise cause if isinstance(cause, CpriorError | KeyboardInterrupt) else error from None
         if self._snes.getConvergedReason() <= 0:
             return False
+        for each in self.body.restraints:
+            each.settle()
         return 0 < attempt.moved <= 3 * attempt.slack or self.factorise(attempt.spring)
 
     def factorise(self, spring: float = 0.0) -> bool:
@@ -91,18 +96,27 @@ class Newton:
         if attempt.spring:
             residual += attempt.spring * (unknowns.array_r - attempt.guess)
         size, self._force = body.partition.largest(residual, body.forces())
+        size = max([size, *(each.mismatch() for each in body.restraints)])
         attempt.residuals.append(size)
+        if any(each.has_switched() for each in body.restraints):
+            attempt.switched = len(attempt.residuals) - 1
         result.array_w[:] = residual if size < 1e150 else 0.0  # `verdict` then gives up
 
     def jacobian(self) -> None:
         """SNES asks for it where it last asked for the residual, so the law is not called again."""
-        self.iterations += 1
+        self._linearise()
         if not self._factor_still_serves():
             self._use_factor(self.factorise(self._attempt.spring))
 
+    def _linearise(self) -> None:
+        self.iterations += 1
+        for each in self.body.restraints:
+            each.linearise()
+
     def _factor_still_serves(self) -> bool:
         residuals, large = self._attempt.residuals, self._unknowns.size > _SMALL
-        return large and len(residuals) > 1 and residuals[-1] < _GOOD_CONTRACTION * residuals[-2]
+        is_alike = len(residuals) > 1 and not self.body.restraints
+        return large and is_alike and residuals[-1] < _GOOD_CONTRACTION * residuals[-2]
 
     def _use_factor(self, succeeded: bool) -> None:
         attempt = self._attempt
@@ -135,13 +149,16 @@ class Newton:
             return _Reason.CONVERGED_FNORM_RELATIVE
         if not iteration:
             return _Reason.CONVERGED_ITERATING
-        if correction <= attempt.slack and residuals[-1] < 0.5 * residuals[-2]:
+        is_steady = attempt.switched < iteration
+        if is_steady and correction <= attempt.slack and residuals[-1] < 0.5 * residuals[-2]:
             return _Reason.CONVERGED_SNORM_RELATIVE
         if residuals[-1] > 0.1 * residuals[-2] or self._force < 100 * residuals[-1]:
             # Progress has stopped or the members carry nothing: is round-off all that is left?
             noise = self.body.partition.largest(self.body.force_noise())[0]
             if residuals[-1] <= 8 * max(noise, self._tolerance * self._force):
                 return _Reason.CONVERGED_FNORM_ABS
-        if iteration - int(np.argmin(residuals[1:])) > 5 or iteration >= self._most:
+        since = max(attempt.switched, 0) + 1
+        is_stuck = iteration >= since and iteration - since - np.argmin(residuals[since:]) > 4
+        if is_stuck or iteration >= self._most:
             return _Reason.DIVERGED_MAX_IT
         return _Reason.CONVERGED_ITERATING

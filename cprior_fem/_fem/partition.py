@@ -4,8 +4,10 @@ from typing import Any
 
 import basix.ufl
 import numpy as np
+import scipy.sparse
 import ufl
 from dolfinx import common, cpp, fem, mesh
+from petsc4py import PETSc
 
 from .._base.arrays import Floats, Ints
 from .._base.parallel import communicator
@@ -59,6 +61,13 @@ class Partition:
         mine = self._ranks[cells] == self.comm.rank
         return np.column_stack([np.searchsorted(self.cells, cells[mine]), corner[mine]])
 
+    def sides_at(self, places: Ints) -> Ints:
+        """This rank's share of some cells' sides, each as a local cell and the corner it faces."""
+        size = self.mesh.topology.dim
+        self.mesh.topology.create_connectivity(size - 1, size)
+        cells, corner = places[self._ranks[places[:, 0]] == self.comm.rank].T
+        return np.column_stack([np.searchsorted(self.cells, cells), corner])
+
     def _mesh(self, points: Floats, every_cell: Ints, ranks: Ints) -> mesh.Mesh:
         comm, shape = self.comm, SHAPES[every_cell.shape[1]]
         owners = np.empty(len(points), np.int32)
@@ -107,6 +116,23 @@ class Partition:
             local = stacked
         whole[places] = local
         return whole
+
+    def _own_rows(self, whole: Any) -> tuple[Ints, Ints, Floats]:
+        """Of a sparse matrix between all unknowns, in PETSc's numbering."""
+        rows = scipy.sparse.csr_array(whole)[self.owned][:, self._all_dofs].sorted_indices()
+        return rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+
+    def add_to(self, matrix: Any, whole: Any) -> None:
+        matrix.setValuesCSR(*self._own_rows(whole), addv=True)
+        matrix.assemble()
+
+    def widen(self, matrix: Any, pattern: Any) -> None:
+        """Add to an assembled matrix, and make room for the entries that it lacks."""
+        more = PETSc.Mat().createAIJ(
+            matrix.sizes, matrix.getBlockSize(), csr=self._own_rows(pattern), comm=matrix.comm
+        )
+        matrix.axpy(1.0, more, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        more.destroy()
 
     def summed(self, local: Floats) -> Floats:
         """Over the ranks."""

@@ -17,6 +17,7 @@ from .stepping import LoadSteps
 
 _MOST_FRAMES = 40
 _MOST_SPLITS = 64
+_PRESSED = 3  # cells in a member that is pushed from the side
 _HEADROOM = 1.2  # a member is split more finely than it needs, so that one round is enough
 
 
@@ -82,6 +83,8 @@ def refine(equilibrium: Equilibrium, path: Path, leeway: float = 1.0) -> bool:
     insides = map(equilibrium.internals, path.visited)
     needs = np.max([model.element.splits(mesh, each, model.law) for each in insides], axis=0)
     needs = np.nan_to_num(needs, nan=_MOST_SPLITS)
+    for state in (state for state in path.visited if state.touching.any()):
+        np.maximum.at(needs, equilibrium.pressed(state), _PRESSED)
     if (needs.clip(max=_MOST_SPLITS) <= leeway * mesh.splits).all():
         return False
     equilibrium.split(np.ceil(_HEADROOM * needs).clip(mesh.splits, _MOST_SPLITS).astype(int))

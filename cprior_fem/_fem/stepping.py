@@ -13,6 +13,7 @@ from .relaxation import first_state, relax
 _COARSE = 2e-2  # how closely a hasty path brackets a critical load, as a share of it
 _LOOSE = 1e-2  # of a step's motion: the last correction of a state that nobody reads
 _ROUND_OFF = 1e-12  # a strain that is too small to have a direction in a solid
+_WAVER = 1e-4  # a strain by which a table against temperature may turn back within a step
 _NUDGE = 0.01  # radians, to leave a state that is balanced but unstable
 _SMALL_JUMP = 0.2  # radians; twice what a column turns by at 0.1% over its buckling load
 
@@ -23,7 +24,9 @@ class LoadSteps:
         self._branches = equilibrium.model.branches
         fine = equilibrium.model.element.resolution
         self._resolution = _COARSE if hasty and not self._branches else fine
-        self._is_moved = equilibrium.moves.any()
+        self._is_moved = equilibrium.loading.has_strokes
+        stock = equilibrium.model.stock
+        self._wavers = stock.has_tables or bool(stock.each("swelling").any())
         self._earlier: State | None = None
         self._size, self._turns = start.load_factor or 1.0, 0
         self.path = Path(start)
@@ -33,6 +36,7 @@ class LoadSteps:
         path, grow = self.path, True
         while (last := path.last).load_factor < stop:
             remaining = stop - last.load_factor
+            self._size = min(self._size, last.stride)
             whole = self._size > 0.99 * remaining
             size = remaining if whole else min(self._size, remaining / 2)
             smallest = size <= max(self._resolution * last.load_factor, 1e-13)
@@ -59,7 +63,7 @@ class LoadSteps:
         # A slight error of length loads a slender beam enough to make it look unstable, and
         # users read the force of a moved support at every step.
         is_read = exact or (self._is_moved and not self._hasty)
-        loose = not is_read and not self._equilibrium.model.element.bends
+        loose = not (is_read or len(last.touching) or self._equilibrium.model.element.bends)
         slack = _LOOSE * float(np.linalg.norm(motion)) if loose else 0.0
         return self._equilibrium.settle(last.members, last.unknowns + motion, load_factor, slack)
 
@@ -88,6 +92,8 @@ class LoadSteps:
                 return False
         if change.max() < _ROUND_OFF and not smallest and last.stable == new.stable:
             return True
+        if smallest and new.is_across_a_kink_from(last) and change.max() < _NUDGE:
+            return True  # a gap has closed and opened again within the step, or the like
         if smallest and last.load_factor:
             small = (
                 change.max()
@@ -98,6 +104,8 @@ class LoadSteps:
         if last.stable and not new.stable:
             return False
         allowed = np.maximum(0.5 * change, 0.1 * change.max() + 1e-9 * self._reach(motion))
+        if (self._wavers or new.is_across_a_kink_from(last)) and change.max() < _SMALL_JUMP:
+            allowed += size * self._mesh.distortion(new.rate - last.rate) + _WAVER * self._wavers
         return all(
             (self._mesh.distortion(motion - size * s.rate) <= allowed).all() for s in (last, new)
         )
@@ -159,7 +167,7 @@ def predicted_motion(earlier: State | None, last: State, load_factor: float) -> 
     """Along the tangent, bent by the cubic through the last two states where that is mild."""
     size = load_factor - last.load_factor
     straight = size * last.rate
-    if earlier is None:
+    if earlier is None or last.is_across_a_kink_from(earlier):
         return straight
     back = last.load_factor - earlier.load_factor
     secant = (last.unknowns - earlier.unknowns) / back

@@ -22,8 +22,9 @@ def frame_of(equilibrium: Equilibrium, state: State) -> Frame:
     element, mesh, loading = equilibrium.model.element, state.mesh, equilibrium.loading
     inside, (residual, imbalance) = equilibrium.internals(state), equilibrium.imbalance(state)
     rotation = (state.unknowns[: mesh.joints] / mesh.scales)[:, mesh.dimension :]
-    held = (residual[loading.held] * mesh.scales) * loading.fixed[loading.held]
+    held = (residual[loading.held] * mesh.scales) * loading.holding[loading.held]
     fibres = 1 + element.fibres(inside.strain)[0]
+    extremes = mesh.by_member(fibres.min(1), np.minimum), mesh.by_member(fibres.max(1), np.maximum)
     return Frame(
         state.load_factor,
         state.stable,
@@ -33,8 +34,9 @@ def frame_of(equilibrium: Equilibrium, state: State) -> Frame:
         rotation,
         element.reactions(rotation[loading.held], held),
         element.resultants(mesh, inside),
-        (mesh.by_member(fibres.min(1), np.minimum), mesh.by_member(fibres.max(1), np.maximum)),
+        extremes,
         imbalance,
+        equilibrium.efforts(state),
     )
 
 

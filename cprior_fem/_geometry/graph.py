@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
@@ -143,6 +144,37 @@ class Graph:
     def flat_axes(self) -> list[int]:
         """The axes along which it has no extent."""
         return np.flatnonzero(np.ptp(self.nodes, axis=0) <= _TOUCHING * extent(self.nodes)).tolist()
+
+    @cached_property
+    def away(self) -> Floats:
+        """For each end of each member, in turn, the unit vector along the member from there."""
+        axes = self.spans(self.nodes) / self.lengths[:, None]
+        return np.stack([axes, -axes], axis=1).reshape(-1, self.dimension)
+
+    @cached_property
+    def meeting_ends(self) -> tuple[Ints, Ints]:
+        """Each end with each other end at its joint, as rows of `away`."""
+        joints = self.ends.ravel()
+        at_joints = scipy.sparse.csr_array((np.ones(len(joints)), (np.arange(len(joints)), joints)))
+        ends, others = scipy.sparse.coo_array(at_joints @ at_joints.T).coords
+        return ends[ends != others], others[ends != others]
+
+    def moved(self, shifts: Floats) -> "Graph":
+        return replace(self, nodes=self.nodes + shifts)
+
+    def member_rows(self, selection: Selection) -> Ints:
+        """From members' ids, or else those with both ends among some nodes."""
+        if isinstance(selection, str | Box):
+            rows = np.flatnonzero(np.isin(self.ends, self.rows(selection)).all(axis=1))
+            if not len(rows):
+                raise InputError("no member has both its ends among those nodes. Select more.")
+            return rows
+        wanted = np.atleast_1d(selection)
+        if wanted.ndim != 1 or not len(wanted):
+            raise InputError("the list of members is empty or nested. Give one or more ids.")
+        if ((rows := positions(self.member_ids, wanted)) < 0).any():
+            raise InputError(f"there is no member {listing(wanted[rows < 0])}. Check the ids.")
+        return np.unique(rows)
 
     def spans(self, vectors: Floats) -> Floats:
         """For each member, the difference of a nodal vector between its ends."""

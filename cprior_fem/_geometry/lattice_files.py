@@ -35,7 +35,7 @@ MEMBER_VALUES = (
 )
 _RESULT_COLUMNS = (
     *("ux", "uy", "uz", "rx", "ry", "rz", "stretch", "stress", "force", "setting", "scatter_share"),
-    *("moment", "torque", "least_stretch", "most_stretch"),
+    *("moment", "torque", "least_stretch", "most_stretch", "peak_stress"),
 )
 
 

@@ -1,15 +1,17 @@
 """From a drawing's curves to one outline."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 
-from .._base.arrays import Floats, extent
+from .._base.arrays import Floats, extent, finite
 from .._base.errors import InputError, listing, located
 from .._base.files import PathLike
 from .._base.progress import log
-from .outline import Outline
+from .._base.tables import read_table
+from .outline import Outline, polygon_of
 from .placement import Placement
 from .raw import MAX_POINTS, Drawing, merged
 
@@ -24,7 +26,7 @@ def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
             raise InputError(f"has over {MAX_POINTS:,} points. Simplify it.")
         rings = _chosen([_untangled(ring) for ring in _rings(path, drawing.curves)], placement)
         scale = placement.unit_factor(path, drawing.unit, unit)
-        points = placement.placed(scale * np.vstack(rings))
+        points = placement.placed(scale * np.vstack(rings), crops=True)
         outer, *holes = np.split(points, np.cumsum([len(ring) for ring in rings])[:-1])
         if path.suffix.lower() in (".svg", ".dxf"):
             guessed = not (drawing.unit or placement.file_unit or placement.width)
@@ -34,7 +36,48 @@ def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
                 + (f", holes: {len(holes)} (`holes = false` fills them)" if holes else "")
                 + (". It states no unit: `file_unit` or `width` sets its size" if guessed else "")
             )
-        return Outline(outer, holes)
+        whole = Outline(outer, holes)
+        return whole if placement.crop is None else _cropped(whole, placement.crop)
+
+
+def _cropped(outline: Outline, box: Any) -> Outline:
+    corners = finite("`crop`", box)
+    if corners.shape != (2, 2):
+        raise InputError("`crop` is two corners, as [[x0, y0], [x1, y1]].")
+    whole = polygon_of(outline)
+    parts = shapely.get_parts(whole.intersection(shapely.box(*corners.ravel())))
+    if len(parts := parts[shapely.area(parts) > 0]) != 1:
+        x0, y0, x1, y1 = whole.bounds
+        raise InputError(
+            f"`crop` leaves {len(parts)} pieces of the outline, which spans x {x0:.5g} to {x1:.5g} "
+            f"and y {y0:.5g} to {y1:.5g}. Choose a box that leaves one."
+        )
+    return Outline(parts[0].exterior.coords, [each.coords for each in parts[0].interiors])
+
+
+def read_curve(path: Path, unit: str, placement: Placement) -> Floats:
+    """An open one: a table of its points in order, or a drawing's one line."""
+    with located(path):
+        if path.suffix.lower() not in (".svg", ".dxf"):
+            points = read_table(path, ("x", "y"), ("z",), placement).vectors(unit=unit)
+            return placement.placed(points * placement.unit_factor(path, None, unit))
+        drawing = _drawing(path, unit, placement)
+        pieces = [each for each in drawing.curves if len(each) > 1]
+        grid = _TOUCHING * extent(np.vstack(pieces)) if pieces else 1.0
+        if not np.isfinite(grid) or sum(map(len, pieces)) > MAX_POINTS:
+            raise InputError("has a coordinate that is not finite, or too many points.")
+        if len(pieces) > 1:  # which may meet end to end
+            lines = shapely.set_precision(shapely.MultiLineString([*map(list, pieces)]), grid)
+            pieces = [
+                np.array(each.coords) for each in shapely.get_parts(shapely.line_merge(lines))
+            ]
+        if placement.select is None and len(pieces) != 1:
+            raise InputError(f"holds {len(pieces)} curves. Draw one, or choose one with `select`.")
+        if (number := placement.select or 1) not in range(1, len(pieces) + 1):
+            raise InputError(f"has no curve {number}. It holds {len(pieces)}.")
+        return placement.placed(
+            pieces[number - 1] * placement.unit_factor(path, drawing.unit, unit)
+        )
 
 
 def _drawing(path: Path, unit: str, placement: Placement) -> Drawing:

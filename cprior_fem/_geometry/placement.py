@@ -26,6 +26,7 @@ class Placement(Dialect):
     width: float | None = None
     rotate: float = 0.0
     center: Sequence[float] | None = None
+    crop: Sequence[Sequence[float]] | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Placement":
@@ -45,8 +46,10 @@ class Placement(Dialect):
         per_inch = {"px": 96, "pt": 72, "pc": 6}.get(source)
         return factor("inch", unit) / per_inch if per_inch else factor(source, unit)
 
-    def placed(self, points: Floats) -> Floats:
+    def placed(self, points: Floats, crops: bool = False) -> Floats:
         """Turned about z by degrees, scaled about the origin, and then centred."""
+        if self.crop is not None and not crops:
+            raise InputError("only an outline can be cropped. Leave out `crop`.")
         if self.rotate:
             angle = np.radians(finite("rotate", self.rotate))
             turn = np.eye(points.shape[1])

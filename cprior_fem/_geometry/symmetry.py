@@ -9,23 +9,19 @@ from .graph import Graph
 from .ids import positions
 
 
-def mirror_classes(lattice: Graph, axes: str) -> Ints:
-    """A number for each member, shared with its images when each of `axes` is reversed."""
-    classes, count = np.arange(len(lattice.ends)), len(lattice.nodes)
-    for axis in axes:
-        check_choice("an axis of symmetry", axis, "xyz"[: lattice.dimension])
-        mirrored, column = lattice.nodes.copy(), "xyz".index(axis)
-        mirrored[:, column] = (
-            mirrored[:, column].min() + mirrored[:, column].max() - mirrored[:, column]
+def mirror_images(lattice: Graph, axis: str) -> tuple[Ints, Ints]:
+    """The row of each node's image, and of each member's, when the axis is reversed."""
+    check_choice("an axis of symmetry", axis, "xyz"[: lattice.dimension])
+    mirrored, column, count = lattice.nodes.copy(), "xyz".index(axis), len(lattice.nodes)
+    along = mirrored[:, column]
+    mirrored[:, column] = along.min() + along.max() - along
+    gaps, twins = KDTree(lattice.nodes).query(mirrored)
+    keys = [np.sort(ends, axis=1) @ [count, 1] for ends in (lattice.ends, twins[lattice.ends])]
+    images = positions(*keys)
+    alone = (images < 0) | (gaps[lattice.ends].max(axis=1) > 0.01 * lattice.lengths)
+    if alone.any():
+        raise InputError(
+            f"member {listing(lattice.member_ids[alone])} has no mirror image in {axis}, so "
+            "the design cannot be symmetric. Use a symmetric lattice, as a regular pattern is."
         )
-        gaps, twins = KDTree(lattice.nodes).query(mirrored)
-        keys = [np.sort(ends, axis=1) @ [count, 1] for ends in (lattice.ends, twins[lattice.ends])]
-        images = positions(*keys)
-        alone = (images < 0) | (gaps[lattice.ends].max(axis=1) > 0.01 * lattice.lengths)
-        if alone.any():
-            raise InputError(
-                f"member {listing(lattice.member_ids[alone])} has no mirror image in {axis}, so "
-                "the design cannot be symmetric. Use a symmetric lattice, as a regular pattern is."
-            )
-        classes = np.minimum(classes, classes[images])
-    return np.unique(classes, return_inverse=True)[1]
+    return twins, images

@@ -23,7 +23,7 @@ class Catalogue:
 
     @classmethod
     def of(cls, model: Model, options: Options, space: Space) -> "Catalogue | None":
-        if options.catalogue is False:
+        if options.catalogue is False and "material" not in space.variables:
             return None
         with located("catalogue"):
             return _listed(model, options.catalogue, space)
@@ -38,14 +38,29 @@ class Catalogue:
             cls([f"{variable} {each:.6g}" for each in levels], levels[:, None]) if rounded else None
         )
 
+    def name_of(self, model: Model, variable: str, value: Floats) -> str:
+        """Also of one that is not listed."""
+        if variable == "material":
+            return model.stock.names[value.argmax()]
+        if model.library and variable == "code" and model.library.is_measured(value[None])[0]:
+            return model.library.names[model.library.space.nearest(value[None])[0]]
+        return f"{variable} {value[0]:.6g}"
+
 
 def _listed(model: Model, chosen: bool | Sequence[str | float], space: Space) -> Catalogue:
-    scale, library = space.scales[0], model.library
+    if not space.scales:
+        raise InputError("it is for a variable of the members, and none is designed. Add one.")
+    scale, library, named = space.scales[0], model.library, model.stock.names
     if library and scale.variable == "code":
         entries = list(dict.fromkeys(library.names if isinstance(chosen, bool) else chosen))
         for name in (entry for entry in entries if isinstance(entry, str)):
             check_choice("a material", name, library.names)
         rows = [library.checked(entry).ravel() for entry in entries]
+    elif scale.variable == "material":
+        entries = list(dict.fromkeys(named if isinstance(chosen, bool) else chosen))
+        for entry in entries:
+            check_choice("a material", entry, named)
+        rows = [1.0 * np.equal(named, entry) for entry in entries]
     elif isinstance(chosen, bool):
         raise InputError(
             f"it is for the first variable, {scale.variable}. List its allowed values."

@@ -11,7 +11,7 @@ from .._measure.objectives import Paired, Positions
 from .._model.built import Corrections
 from .._model.goal import common_figure
 from .._model.model import Model
-from .._model.readings import InnerMeasure
+from .._model.readings import InnerMeasure, Measure
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Term:
     measure: InnerMeasure
     weight: float
     is_penalty: bool = False
+    is_demand: bool = False
 
 
 class Targets:
@@ -30,6 +31,7 @@ class Targets:
 
     def __init__(self, model: Model) -> None:
         self.goals, self.size = model.goals, model.graph.size
+        self._weights, self._cases = model.weights, model.cases
         self.follow_path = any(goal.follows_path for goal in self.goals.values())
         #: What the objective is reported as.
         self.figure = common_figure({goal.figure for goal in self.goals.values()})
@@ -47,16 +49,26 @@ class Targets:
             measures = goal.measures(stage)
             if case in self.pairs:
                 measures = {stage: Positions(Paired(goal.rows, self.pairs[case]))}
-            weight = 1 / len(measures) / len(self.goals)
-            for at, measure in measures.items():
-                correction = self.corrections.get((case, at))
-                read = Corrected(measure, correction) if correction else measure
-                terms.append(Term(case, at, read, weight))
+            weight = self._weights[case] / len(measures)
+            terms += [Term(case, at, self._read(case, at, m), weight) for at, m in measures.items()]
         return terms
+
+    def demands(self, weight: float) -> list[Term]:
+        return [
+            Term(
+                number, 1.0, self._read(number, 1.0, each), weight, is_penalty=True, is_demand=True
+            )
+            for number, case in enumerate(self._cases)
+            for each in case.demands
+        ]
+
+    def _read(self, case: int, load_factor: float, measure: Measure) -> Measure:
+        correction = self.corrections.get((case, load_factor))
+        return Corrected(measure, correction) if correction else measure
 
     def tolerance(self, stage: float, final: float) -> float:
         """It slides to `final` from the distance that registration left, where that was used."""
-        if stage == 1:
+        if stage == 1 or not self.goals:
             return final
         first = np.mean([goal.first_objective() or 0.0 for goal in self.goals.values()])
         return (1 - stage) * max(float(first), final) + stage * final

@@ -12,8 +12,11 @@ from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
 from .._fem.paths import load
 from .._measure.limits import Limits
+from .._measure.whole import Unfolded
 from .._model.members import Members
 from .._model.model import Model
+from .._model.readings import InnerMeasure
+from .._model.slots import POSITION
 from .._model.states import Path, State
 from .continuation import Targets, Term
 from .fields import Field
@@ -21,6 +24,7 @@ from .space import Space
 from .trial import Trial
 
 _FIRST_PENALTY = 1e-3  # times the lattice's size squared, for one member at twice its limit
+_FIRM = 10  # a limit on the whole lattice counts as this many members
 
 
 @dataclass(frozen=True)
@@ -50,10 +54,13 @@ class Evaluator:
         space: Space,
         field: Field,
         limits: Limits | None = None,
+        at_rest: Sequence[InnerMeasure] = (),
     ) -> None:
         self.model, self.equilibria, self.space, self.field = model, equilibria, space, field
         self.targets = Targets(model)
-        self._limits = limits if limits and limits.any else None
+        self.limits = limits if limits and limits.any else None
+        self._unfolded = Unfolded(model) if POSITION in space.variables else None
+        self._at_rest = [*at_rest, *filter(None, [self._unfolded])]
         self._limited: list[tuple[int, float]] = []  # cases, and load factors short of the end
         self.penalty = _FIRST_PENALTY * self.targets.size**2
         self.history: list[dict[str, Any]] = []
@@ -72,19 +79,18 @@ class Evaluator:
         if stage != self._key[0] or any(map(operator.is_not, key[1:], self._key[1:])):
             self._key, self._stage_terms = key, self.targets.at(stage)
         places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
-        limits = [
-            Term(*place, self._limits, self.penalty, True) for place in places if self._limits
-        ]
-        return self._stage_terms + limits
+        limits = [Term(*place, self.limits, self.penalty, True) for place in places if self.limits]
+        limits += [Term(0, stage, each, _FIRM * self.penalty, True) for each in self._at_rest]
+        return self._stage_terms + limits + self.targets.demands(self.penalty) * (stage == 1)
 
     def limit_the_way(self, outcome: Outcome) -> bool:
         """From now on, hold the limits also where loading passed them most. False if nowhere."""
-        if self._limits is None or not outcome.sound:
+        if self.limits is None or not outcome.sound:
             return False
         count = len(self._limited)
         for case, path in enumerate(outcome.paths):
             strains, stops = self.equilibria[case].strains, path.stops.items()
-            excess, at = max((self._limits.excess(s, strains(s)).max(), at) for at, s in stops)
+            excess, at = max((self.limits.excess(s, strains(s)).max(), at) for at, s in stops)
             if excess and at < 1 and (case, at) not in self._limited:
                 self._limited.append((case, at))
                 self.warm = False
@@ -96,6 +102,8 @@ class Evaluator:
     def evaluate(self, variables: Floats, stage: float, near: Trial | None = None) -> Trial | None:
         """The design at this stage, or None if it has no stable equilibrium there."""
         members, states = self.members(variables), []
+        if self._unfolded and not self._unfolded.allows(members):
+            return self._recorded(None, stage, "failed")
         for case, equilibrium in enumerate(self.equilibria):
             start = self._warm_start(case, near, variables, members) if near and self.warm else None
             if start is not None and start.load_factor == stage:

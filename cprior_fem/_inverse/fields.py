@@ -4,11 +4,13 @@ from typing import Protocol
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
-from .._geometry.symmetry import mirror_classes
+from .._base.errors import InputError, located
+from .._geometry.boundary import adjacency
+from .._geometry.symmetry import mirror_images
 from .._model.model import Model
 from .._problem.options import Options
 from .space import Space, unsquashed
@@ -37,19 +39,21 @@ class Field(Protocol):
 class PerMember:
     """Each class of members has its own coordinates, clamped to the bounds.
 
-    A class is one member, or one with its mirror images.
+    A class is one member, or one with its mirror images and those that are tied to it. The shared
+    coordinates come last, as they are.
     """
 
     stride = 1.0
 
     def __init__(self, space: Space, start: Floats, classes: Ints) -> None:
-        width = len(space.spans)
-        self._places = (classes[:, None] * width + range(width)).ravel()
+        width, tail = len(space.spans), np.arange(space.size - space.head)
+        spans = np.tile(space.spans, classes.max() + 1)
+        self._places = np.append(classes[:, None] * width + np.arange(width), len(spans) + tail)
         entries = np.ones(len(start)), (self._places, np.arange(len(start)))
         self._sums = scipy.sparse.csr_array(entries)
         self.start: Floats = self._sums @ start / self._sums.sum(axis=1)
-        self.lower, self.upper = np.zeros_like(self.start), np.tile(space.spans, classes.max() + 1)
-        self.rate = space.scales[0].rate
+        self.lower, self.upper = np.zeros_like(self.start), np.append(spans, np.ones(len(tail)))
+        self.rate = space.scales[0].rate if space.scales else 0.02
 
     def coordinates(self, variables: Floats) -> Floats:
         return variables[self._places]
@@ -87,9 +91,9 @@ class Squashed:
 class Smoothed:
     """Another field, averaged over a radius by passing it to the nodes and back."""
 
-    def __init__(self, inner: Field, model: Model, radius: float) -> None:
+    def __init__(self, inner: Field, model: Model, radius: float, head: int) -> None:
         lattice, cells = model.graph, model.cells
-        self._inner, self._count = inner, len(cells)
+        self._inner, self._count, self._head = inner, len(cells), head
         self.start, self.rate, self.stride = inner.start, inner.rate, inner.stride
         self.lower, self.upper = inner.lower, inner.upper
         # One pass spreads a value by a mean square distance of half a member's length squared.
@@ -100,10 +104,10 @@ class Smoothed:
         self._down, self._up = at_nodes / at_nodes.sum(axis=1)[:, None], at_nodes.T / cells.shape[1]
 
     def _spread(self, values: Floats, first: Floats, second: Floats) -> Floats:
-        rows = values.reshape(self._count, -1)
+        rows = values[: self._head].reshape(self._count, -1)
         for _ in range(self._passes):
             rows = second @ (first @ rows)
-        return rows.reshape(values.shape)
+        return np.concatenate([rows.reshape(values[: self._head].shape), values[self._head :]])
 
     def coordinates(self, variables: Floats) -> Floats:
         return self._spread(self._inner.coordinates(variables), self._down, self._up)
@@ -116,16 +120,36 @@ class Smoothed:
 
 
 def classes_of(model: Model, options: Options) -> Ints:
-    if not options.symmetry:
-        return np.arange(len(model.cells))
-    return mirror_classes(model.graph, options.symmetry)
+    count = len(model.cells)
+    if not options.symmetry and not options.tie:
+        return np.arange(count)
+    links = [
+        np.column_stack([range(count), mirror_images(model.graph, a)[1]]) for a in options.symmetry
+    ]
+    for place, group in enumerate(options.tie, 1):
+        with located(f"tie {place}"):
+            rows = model.graph.member_rows(group)
+            if (
+                options.lock is not None
+                and np.isin(rows, model.graph.member_rows(options.lock)).any()
+            ):
+                raise InputError("it holds a member that is locked. Leave that out of one of them.")
+        links.append(np.column_stack([rows, np.roll(rows, 1)]))
+    return connected_components(adjacency(count, np.vstack(links)))[1]
 
 
 def make_field(model: Model, options: Options, space: Space) -> Field:
     start = space.coordinates(model.members)
     if options.seed and options.field == "member":
         shifts = np.random.default_rng(options.seed).uniform(-_JITTER, _JITTER, len(start))
-        start = (start + shifts).clip(0, np.resize(space.spans, len(start)))
+        spans = np.append(np.tile(space.spans, len(model.cells)), np.ones(space.size - space.head))
+        start = (start + shifts).clip(0, spans)
+    is_siren = options.field == "siren"
+    if (is_siren and space.shared) or (options.tie and (is_siren or options.smoothness)):
+        raise InputError(
+            "`tie` goes with no `smoothness`, and a siren takes only untied members' variables. "
+            "Leave one of them out."
+        )
     field: Field = PerMember(space, start, classes_of(model, options))
     if options.field == "siren":
         from .siren import Siren
@@ -133,7 +157,8 @@ def make_field(model: Model, options: Options, space: Space) -> Field:
         field = Siren(model, space, field.coordinates(field.start), options)
     elif space.variables == ["expansion"] and options.optimizer == "adam":
         field = Squashed(field)
-    return Smoothed(field, model, options.smoothness) if options.smoothness else field
+    radius = options.smoothness if space.scales else None
+    return Smoothed(field, model, radius, space.head) if radius else field
 
 
 def _incidence(ends: Ints) -> scipy.sparse.csr_array:

@@ -1,5 +1,6 @@
 """Fewer islands of material: an island takes a neighbour's material, where that costs least."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,13 +43,17 @@ class Merger:
             moves += [(classes, entry) for entry in around[np.argsort(gaps)[:_CHOICES]]]
         return moves
 
-    def merged(self, trial: Trial, entries: Ints, wanted: int) -> Ints:
-        """With about `wanted` islands, by the moves that the linear model minds least."""
-        entries, moves, width = entries.copy(), self._moves(entries), self.levels.shape[1]
-        by_class = np.zeros((len(moves), len(entries), len(trial.variables) // len(entries)))
-        for change, (classes, entry) in zip(by_class, moves, strict=True):
-            change[classes, :width] = self.levels[entry] - self.levels[entries[classes]]
-        changes = by_class.reshape(len(moves), len(trial.variables))
+    def merged(
+        self, trial: Trial, entries: Ints, wanted: int, choice: Callable[[Floats], Floats]
+    ) -> Ints:
+        """With about `wanted` islands, by the moves that the linear model minds least.
+
+        `choice` gives a view of the variables that the catalogue fixes, with a row for each class.
+        """
+        entries, moves = entries.copy(), self._moves(entries)
+        changes = np.zeros((len(moves), len(trial.variables)))
+        for change, (classes, entry) in zip(changes, moves, strict=True):
+            choice(change)[classes] = self.levels[entry] - self.levels[entries[classes]]
         residuals, slopes = trial.residuals
         motions = changes @ trial.jacobian.T if trial.is_small else [*map(trial.push, changes)]
         effects = np.reshape(motions, (len(moves), len(trial.observed))) @ slopes.T

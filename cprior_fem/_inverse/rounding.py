@@ -46,7 +46,7 @@ class Rounding:
         self._most_islands, self._merger = model.part.max_islands or np.inf, None
         if variable != "area" and (model.as_built or model.part.max_islands):
             stiffness = catalogue.values[:, 0]
-            if variable == "code":
+            if variable in ("code", "material"):
                 stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
             self._merger = Merger(model.cells, self._classes, self._levels, stiffness)
 
@@ -97,12 +97,20 @@ class Rounding:
 
     def names(self, variables: Floats) -> np.ndarray:
         """Of each member's entry."""
-        return np.array(self._catalogue.names)[self._nearest(variables, self._all)[self._classes]]
+        space, entries = self._evaluator.space, self._nearest(variables, self._all)[self._classes]
+        names = np.array(self._catalogue.names, object)[entries]
+        own = space.base.values(space.variables[0]).reshape(len(names), -1)
+        for row in np.flatnonzero(~space.is_free):
+            names[row] = self._catalogue.name_of(
+                self._evaluator.model, space.variables[0], own[row]
+            )
+        return names.astype(str)
 
     def _from_rest(self, variables: Floats) -> Outcome:
         evaluator, entries = self._evaluator, self._nearest(variables, self._all)[self._classes]
         name, values = evaluator.space.variables[0], self._catalogue.values[entries]
-        return evaluator.from_rest(variables, evaluator.members(variables).changed(name, values))
+        members = evaluator.space.with_values(evaluator.members(variables), name, values)
+        return evaluator.from_rest(variables, members)
 
     def _fix(self, variables: Floats) -> None:
         """Hold the materials at these, and leave the other variables their whole range."""
@@ -124,7 +132,7 @@ class Rounding:
             count, variables = self._merger.count(entries), current.variables.copy()
             must = count > self._most_islands
             wanted = max(int((1 - share) * count), self._most_islands if must else 1)
-            merged = self._merger.merged(current, entries, int(wanted))
+            merged = self._merger.merged(current, entries, int(wanted), self._choice)
             if (merged == entries).all():
                 break
             self._choice(variables)[:] = self._levels[merged]
@@ -143,7 +151,9 @@ class Rounding:
 
     def _choice(self, variables: Floats) -> Floats:
         """A view of the coordinates that the catalogue fixes, with a row for each class."""
-        return variables.reshape(self._classes.max() + 1, -1)[:, : self._levels.shape[1]]
+        count, width = self._classes.max() + 1, len(self._evaluator.space.spans)
+        rows = variables[..., : count * width].reshape(*variables.shape[:-1], count, width)
+        return rows[..., : self._levels.shape[1]]
 
     def _gaps(self, variables: Floats, subset: Ints) -> Floats:
         return self._levels[subset] - self._choice(variables)[:, None]
@@ -181,7 +191,7 @@ class Rounding:
             best = better
         tried = {best: self._design(start, np.array(sorted(best)), _COARSE)}
         # Widths make up for most of the difference between sets, and a part needs the time.
-        has_widths = self._evaluator.model.as_built and len(self._evaluator.space.scales) > 1
+        has_widths = self._evaluator.model.as_built and len(self._evaluator.space.variables) > 1
         most_sets = _MOST_SUBSETS // (3 if has_widths else 1)
         while len(tried) < most_sets and not self._should_stop(len(tried) / most_sets):
             # Small changes to the best sets come first, and large ones once those run out.
@@ -251,7 +261,7 @@ class Rounding:
         gaps = self._gaps(variables, subset)
         near = np.argsort((gaps**2).sum(axis=2), axis=1)[:, 1 : 2 + 2 * width]
         owners, entries = np.arange(len(gaps)).repeat(near.shape[1]), near.ravel()
-        columns = current.jacobian.reshape(len(current.observed), len(gaps), -1)[:, owners, :width]
+        columns = self._choice(current.jacobian)[:, owners]
         motions = np.einsum("rsk,sk->rs", columns, gaps[owners, entries])
         pushes = (slopes.T @ slopes) @ motions
         losses = 2 * (slopes.T @ residuals) @ motions + np.einsum("rs,rs->s", motions, pushes)

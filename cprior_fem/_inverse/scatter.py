@@ -72,6 +72,8 @@ def spread(
 def _batches(model: Model) -> Ints:
     """A batch for each material. A graded design is mixed from the nearest measured ones."""
     parameters = model.members.parameters
+    if model.stock.names:
+        return parameters.argmax(axis=1)
     if model.library:
         return model.library.space.nearest(parameters)
     distinct, batches = np.unique(parameters[:, 0], return_inverse=True)

@@ -91,9 +91,14 @@ class Search:
         """Other stages lead to another local minimum, and a stiffer start carries more load."""
         field, method, kind = self.evaluator.field, self._method, self._options.field
         others = [(*each, field.start) for each in _RETRIES[kind] if staged and self._adaptive]
-        if kind == "siren" or "expansion" in self.evaluator.space.variables:
+        space = self.evaluator.space
+        if kind == "siren" or "expansion" in space.variables or not space.scales:
             return others
-        stiffer = [(method, 1.0, field.start + s * (field.upper - field.start)) for s in (0.3, 1)]
+        ends = field.upper.copy()
+        ends[len(ends) - space.size + space.head :] = field.start[
+            len(ends) - space.size + space.head :
+        ]
+        stiffer = [(method, 1.0, field.start + s * (ends - field.start)) for s in (0.3, 1)]
         return others + stiffer[:1] * self._adaptive if sound else stiffer + others
 
     def _attempt(self, start: Floats, stage: float, stride: float) -> Outcome:

@@ -30,7 +30,6 @@ class Trial:
         #: Each case under the most load.
         self.ends = [by_factor[max(by_factor)] for by_factor in views]
         self.stage = max(end.state.load_factor for end in self.ends)
-        self._slopes = space.slopes(field.coordinates(variables))
         self._terms = sorted(terms, key=lambda term: (term.case, term.load_factor))
         self._observations = []
         self._readings: dict[Linearisation, list[Reading]] = {}
@@ -46,6 +45,13 @@ class Trial:
         #: The objective without the penalties.
         self.distance = sum(s for s, t in zip(shares, self._terms, strict=True) if not t.is_penalty)
         self.excess = max(each.excess for each in self._observations)
+        pairs = zip(self._observations, self._terms, strict=True)
+        #: That of the requirements alone.
+        self.shortfall = max((each.excess for each, term in pairs if term.is_demand), default=0.0)
+
+    @cached_property
+    def _slopes(self) -> list[scipy.sparse.csr_array]:
+        return self.space.slopes(self.field.coordinates(self.variables))
 
     def _parts(self, observed: Floats) -> list[Residuals]:
         parts, pieces = [], _split(observed, [each.reading for each in self._observations])
@@ -58,13 +64,13 @@ class Trial:
         return _joined(self._parts(observed))
 
     def _changes(self, change: Floats) -> list[Floats]:
-        parts = self.space.split(self.field.push(self.variables, change))
-        return [np.einsum("ijk,ik->ij", s, p) for s, p in zip(self._slopes, parts, strict=True)]
+        coordinates = self.field.push(self.variables, change)
+        return [slope @ coordinates for slope in self._slopes]
 
     def _chained(self, gradients: Sequence[Floats]) -> Floats:
         """From columns of gradients in the members' values to those in the variables."""
-        parts = [np.einsum("ijk,ijc->ikc", *p) for p in zip(self._slopes, gradients, strict=True)]
-        return self.field.pull(self.variables, np.hstack(parts).reshape(-1, parts[0].shape[2]))
+        parts = [slope.T @ each for slope, each in zip(self._slopes, gradients, strict=True)]
+        return self.field.pull(self.variables, sum(parts[1:], parts[0]))
 
     def motion(self, case: int, change: Floats) -> Floats:
         """How a case's last unknowns follow this change of the variables, to first order."""
@@ -86,7 +92,7 @@ class Trial:
         """Of the objective, from a pyadjoint tape."""
         residuals, slopes = self.residuals
         members = self.ends[0].state.members
-        values = [members.values(name).reshape(len(members), -1) for name in self.space.variables]
+        values = [members.values(name).ravel() for name in self.space.variables]
         return taped_gradient(
             self.variables,
             values,
@@ -98,7 +104,7 @@ class Trial:
 
     @property
     def is_small(self) -> bool:
-        columns = max(len(self.variables), len(self._slopes[0]))
+        columns = max(len(self.variables), len(self.space.base))
         return len(self.observed) <= min(_DENSE_ROWS, _DENSE_ENTRIES / columns)
 
     @cached_property
@@ -125,7 +131,7 @@ def _split(rows: Floats, readings: Sequence[Reading]) -> list[Floats]:
 
 
 def _joined(parts: Sequence[Residuals]) -> Residuals:
-    residuals, slopes = zip(*(part for part in parts if len(part[0])), strict=True)
+    residuals, slopes = zip(*([part for part in parts if len(part[0])] or parts), strict=True)
     if len(slopes) == 1:
         return residuals[0], slopes[0]
     return np.concatenate(residuals), scipy.sparse.block_diag(slopes, format="csr")

@@ -14,7 +14,9 @@ from .._inverse.fields import make_field
 from .._measure.goals.force import ForceCurve
 from .._measure.goals.placing import Placing
 from .._model.goal import Goal
+from .._model.loads.base import Loading
 from .._model.members import Members
+from .._model.model import Model
 from .._problem.loads import GivenLoad, Traction
 from .._problem.problem import Problem, cases_of, for_design, model_of
 from .preparing import prepared
@@ -67,11 +69,19 @@ def check(problem: Problem) -> list[str]:
             path = load(equilibrium, model.members, [1e-6], hasty=True)
             if path.failure and not path.last.load_factor:
                 raise SolveError(str(path.failure))
-        if not model.goals:
+        if not model.has_aims:
             return []
-        options, space, _ = prepared(model, problem.design)
+        model, options, space, _ = prepared(model, problem.design)
         make_field(model, options, space)
+        if space.shared:  # softest and stiffest then bound nothing
+            return []
         corners = [space.members(np.tile(share * space.spans, count)) for share in (0, 0.5, 1)]
+        if "material" in space.variables:
+            ends = np.eye(len(model.stock.names))[np.argsort(model.stock.moduli)[[0, -1]]]
+            for place, row in zip((0, 2), ends, strict=True):
+                corners[place] = space.with_values(
+                    corners[place], "material", np.tile(row, (count, 1))
+                )
         if (library := model.library) and "code" in space.variables and library.space.size > 1:
             for place, row in zip((0, 2), library.soft_to_stiff[[0, -1]], strict=True):
                 corners[place] = corners[place].changed("code", np.tile(library.codes[row], count))
@@ -85,7 +95,7 @@ def check(problem: Problem) -> list[str]:
             case, probe, text = cases_of(problem)[number], _Probe(equilibria[number], goal), None
             if "expansion" in space.variables:
                 text = _reach_by_heating(probe, corners)
-            elif model.cases[number].loading.loads:
+            elif _is_by_force(model, model.cases[number].loading):
                 text = _reach(probe, corners, case.loads)
             if text:
                 warnings.append(
@@ -95,9 +105,16 @@ def check(problem: Problem) -> list[str]:
         return warnings
 
 
+def _is_by_force(model: Model, loading: Loading) -> bool:
+    """Otherwise unlike members may take the lattice further than the softest do."""
+    is_loaded = bool(loading.loads or loading.scaled(2).plus(loading, -1).amounts.any())
+    is_strained = loading.actuates or (model.stock.names and model.temperature_change)
+    return is_loaded and not is_strained and all(each.is_forced for each in loading.restraints)
+
+
 def _under_moves(equilibrium: Equilibrium, goal: Goal, corners: list[Members]) -> str | None:
     """With supports that move, scaling every member changes the forces and not the shape."""
-    if not equilibrium.loading.moves.any():
+    if not equilibrium.loading.has_strokes:
         return None
     paths = [load(equilibrium, members, [*goal.wanted], hasty=True) for members in corners]
     if not any(path.sound for path in paths):
@@ -117,7 +134,9 @@ def _under_moves(equilibrium: Equilibrium, goal: Goal, corners: list[Members]) -
     wanted, forces = abs(float(goal.wanted[at][0])), []
     for path in (paths[0], paths[-1]):
         view = Linearisation(equilibrium, path.stops[at], ()) if path.sound else None
-        forces.append(abs(view.reaction(goal.weights).values[0]) if view else np.nan)
+        forces.append(abs(goal.gauge.read(view).values[0]) if view else np.nan)
+    if not forces[-1]:
+        return "the target is out of reach. Nothing touches, or pulls on, what its force is of."
     for force, kind, misses in zip(
         forces, ("softest", "stiffest"), (np.greater, np.less), strict=True
     ):
@@ -160,7 +179,11 @@ def _reach_by_heating(probe: _Probe, corners: list[Members]) -> str | None:
     """
     equilibrium, model = probe.equilibrium, probe.equilibrium.model
     low, middle, high = sorted(corners, key=lambda each: each.expansion.sum())
-    if equilibrium.loading.loads or equilibrium.loading.moves.any():
+    if (
+        equilibrium.loading.loads
+        or equilibrium.loading.moves.any()
+        or equilibrium.loading.restraints
+    ):
         return None
     unheated = replace(middle, expansion=0 * middle.expansion)
     if (rest := equilibrium.at_rest(unheated)) is None:

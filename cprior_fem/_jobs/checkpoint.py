@@ -164,7 +164,9 @@ def _fingerprint(model: Model, options: Options) -> str:
     is_adam = options.optimizer == "adam"
     settings: list[Any] = [options.variables, options.bounds, options.field, is_adam]
     settings += [options.symmetry, model.law_name, vars(model.units)]
-    if model.element.variant != "Bar" or model.as_built or model.part != Part():
+    is_new: Any = model.stock.names or members.shared or options.lock is not None or options.tie
+    is_new = is_new or any(each.restraints or each.actuates for each in loadings)
+    if model.element.variant != "Bar" or model.as_built or model.part != Part() or is_new:
         settings.append("none of that release's")
     digest = hashlib.sha256(json.dumps(settings, default=list).encode())
     for array in arrays:

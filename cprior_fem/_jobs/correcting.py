@@ -12,9 +12,12 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._built.adapting import Loaded
+from .._built.judging import peak_stress_as_built
 from .._fem.tracing import frame_of
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.trial import Trial
+from .._measure.limits import Limits
+from .._measure.strength import peak_stress
 from .._model.built import Corrections
 from .._model.solution import joints_of
 from .building import coarse, fine
@@ -38,6 +41,7 @@ class Attempt:
     cases: list[Loaded]
     objective: float = np.inf
     corrections: Corrections | None = None
+    limits: Limits | None = None  # with what the part's stresses leave of each member's strength
 
 
 class Correction:
@@ -81,9 +85,11 @@ class Correction:
             if not current.outcome.trial or self._tell(f"{error:.4g} as built"):
                 break
             evaluator.targets.corrections = current.corrections or {}
-            aim = max(_AIM * current.objective, _MARGIN**3 * self._goal)
+            evaluator.limits = current.limits
+            trial = evaluator.rejudged(current.outcome.trial)
+            aim = max(_AIM * trial.objective, _MARGIN**3 * self._goal * (not trial.excess))
             is_stuck = idle > 0 and best.objective > (self._goal or self._fair)
-            outcome = self._improve(evaluator.rejudged(current.outcome.trial), aim, is_stuck)
+            outcome = self._improve(trial, aim, is_stuck)
             found = current
             if outcome.sound and not np.array_equal(outcome.variables, current.outcome.variables):
                 found = self._tried(outcome) or current
@@ -133,7 +139,25 @@ class Correction:
                 corrections[number, at] = gap + refinement[number, at] if refinement else gap
         evaluator.targets.corrections = corrections
         evaluator.record_as_built(trial := evaluator.rejudged(outcome.trial))
-        return replace(attempt, objective=trial.distance, corrections=corrections)
+        limits, overstress = self._within_strength(attempt)
+        objective, size = trial.distance, evaluator.targets.size
+        if excess := max(trial.shortfall, overstress):  # so it is not met, and the nearer wins
+            objective += self._goal + (_FAIR + 0.1 * excess) ** 2 * size**2
+            evaluator.penalty *= 3
+        return replace(attempt, objective=objective, corrections=corrections, limits=limits)
+
+    def _within_strength(self, attempt: Attempt) -> tuple[Limits | None, float]:
+        """Limits on the lattice that hold the part's stresses, and how far those are over."""
+        limits, outcome = self._evaluator.limits, attempt.outcome
+        if limits is None or limits.strength is None:
+            return limits, 0.0
+        model = limits.model.made_of(outcome.members)
+        pairs = zip(self._evaluator.equilibria, outcome.paths, strict=True)
+        lattice = np.max([peak_stress(model, frame_of(e, path.last)) for e, path in pairs], axis=0)
+        part = np.max([peak_stress_as_built(each) for each in attempt.cases], axis=0)
+        usage = part / model.stock.of("strength", model.members.parameters)
+        shares = np.where(usage > 0.5, (lattice / part.clip(1e-300)).clip(0.3, 1.5), 1.0)
+        return replace(limits, strength=shares), max(float(usage.max()) - 1, 0.0)
 
 
 def _rank(attempt: Attempt) -> float:

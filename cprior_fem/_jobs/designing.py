@@ -24,17 +24,21 @@ from .._inverse.rounding import Rounding
 from .._inverse.search import Search
 from .._inverse.trial import Trial
 from .._measure.limits import Limits
+from .._measure.scores import scores_of
+from .._measure.whole import MassLimit
 from .._model.findings import Finding, worst_first
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.solution import Design, Solution, Status
 from .._part.materials import materials_of
+from .._problem.cases import is_drive
 from .._problem.options import Options, Scatter
 from .building import with_part
 from .checkpoint import Keeper
 from .correcting import Correction
-from .preparing import prepared
-from .solving import conclude, scores_from, with_spread, work_done
+from .preparing import limits_of, prepared
+from .shortfall import with_status
+from .solving import conclude, loaded_from_rest, views_of, with_spread, work_done
 
 _BEFORE_CATALOGUE = 120  # evaluations; rounding undoes whatever more would gain
 
@@ -58,12 +62,13 @@ def design(
 
 class _Job:
     def __init__(self, model: Model, given: Mapping[str, Any], checkpoint: Path | None) -> None:
+        model, self._options, space, self._catalogue = prepared(model, given)
         self._model = model
-        self._options, space, self._catalogue = prepared(model, given)
         with located("[design]"):
             field = make_field(model, self._options, space)
-        limits = Limits(model, self._options.stretch_limits, self._options.buckling)
-        self._evaluator = Evaluator(model, equilibria_of(model), space, field, limits)
+        limits, most = limits_of(model, self._options), self._options.max_mass
+        mass = [MassLimit(model, most)] if most else []
+        self._evaluator = Evaluator(model, equilibria_of(model), space, field, limits, mass)
         self.keeper = Keeper(checkpoint, model, self._options, self._evaluator.history)
         self._design = Design(space.variables, 0.0, self._options.tolerance)
         self._rounding: Rounding | None = None
@@ -109,7 +114,7 @@ class _Job:
         evaluator, catalogue, first = self._evaluator, self._catalogue, self._design.variables[0]
         if (
             not catalogue
-            and first != "area"
+            and first in ("code", "modulus", "expansion")
             and (self._model.as_built or self._model.part.max_islands)
         ):
             catalogue = Catalogue.of_bands(first, outcome.members.values(first))
@@ -121,9 +126,11 @@ class _Job:
             return self.keeper.should_stop()
 
         before = evaluator.targets.error(outcome.trial.distance)
-        self._design = replace(self._design, before_catalogue=before)
         self._rounding = Rounding(evaluator, catalogue, self._options, should_stop)
-        return self._rounding.run(outcome.trial)
+        outcome = self._rounding.run(outcome.trial)
+        after = evaluator.targets.error(outcome.trial.distance) if outcome.trial else None
+        self._design = replace(self._design, before_catalogue=before, after_catalogue=after)
+        return outcome
 
     def _corrected(self, outcome: Outcome, report: Report) -> Outcome:
         evaluator = self._evaluator
@@ -149,17 +156,23 @@ class _Job:
         first = self._design.variables[0]
         design = replace(
             self._design,
-            roughness=roughness(model.cells, model.members.values(first)),
+            roughness=roughness(model.cells, model.members.values(first))
+            if evaluator.space.scales
+            else 0.0,
+            sizes={k: v.item() for k, v in model.members.shared.items() if is_drive(k)},
             entries=self._rounding and self._rounding.names(outcome.variables),
         )
         if not isinstance(self._options.stretch_limits, bool):  # the verdict speaks for the others
             self._findings += self._past_limits(outcome)
         if self._rounding and not model.as_built:
             self._findings += self._further_materials(model, design.entries)
-        found = conclude(model, evaluator.equilibria, outcome.paths, evaluator.history, self._work)
+        equilibria, paths = evaluator.equilibria, outcome.paths
+        if model.members.shared:  # on the lattice as it would be drawn and driven now
+            equilibria, paths = loaded_from_rest(model)
+        found = conclude(model, equilibria, paths, evaluator.history, self._work)
         if model.as_built:
             found = with_part(found, self._attempt.cases, design.tolerance, self._correction.solves)
-        found = with_spread(found, evaluator.equilibria, outcome.paths, scatter)
+        found = with_spread(found, equilibria, paths, scatter)
         if self._rounding and first == "code" and found.score and found.headline:
             design = replace(design, with_measured_curves=self._with_measured_curves(found))
         found = replace(found, design=design, findings=[*self._findings, *found.findings])
@@ -174,27 +187,7 @@ class _Job:
         if self.keeper.interrupted:
             message = "the design was stopped, and this is the best so far. --resume goes on."
             return replace(found, status=Status.INTERRUPTED, message=message)
-        if found.status is Status.CONVERGED and (why := self._shortfall(found)):
-            return replace(found, status=Status.NOT_MET, message=why)
-        return found
-
-    def _shortfall(self, found: Solution) -> str | None:
-        """Why a design has not met its target, if it has not."""
-        tolerance, how = self._options.tolerance, " as built" * bool(found.built)
-        if found.headline is None or not found.stable:
-            return "no design was found that stays stable under the full load. Lower the load."
-        if tolerance and found.headline.value > tolerance and self._ran_out:
-            return (
-                f"the design {self._ran_out}, at {found.headline.value:.4g}{how} against the "
-                f"tolerance of {tolerance:.4g}. Raise max_evaluations, and --resume goes on."
-            )
-        if tolerance and found.headline.value > tolerance:
-            return (
-                f"the best design reaches {found.headline.value:.4g}{how}, over the tolerance of "
-                f"{tolerance:.4g}. `cprior check` tells whether the load suits the materials. "
-                "Wider bounds, more members or more evaluations may help."
-            )
-        return None
+        return with_status(found, self._options, self._ran_out)
 
     def _further_materials(self, model: Model, entries: np.ndarray) -> Iterator[Finding]:
         """A catalogue fixes one variable, and another may still make each member a material."""
@@ -237,11 +230,10 @@ class _Job:
         assert model.library
         scale = model.stress_scale * factor("MPa", model.units.stress)
         measured = replace(model, law=MeasuredLaw(model.library, scale))
-        equilibria = equilibria_of(measured)
-        pairs = zip(equilibria, model.cases, strict=True)
-        paths = [resolved(each, model.members, case.wanted) for each, case in pairs]
+        equilibria, paths = loaded_from_rest(measured)
         if any(path.failure for path in paths):
             message = "on the measured curves the design finds no equilibrium. Check their fits."
             self._findings.append(Finding("measured", message))
             return None
-        return scores_from(measured, equilibria, paths, found.corrections)[0].value
+        score = scores_of(measured, views_of(equilibria, paths, found.corrections))[0]
+        return score.value if score else None

@@ -3,12 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from .._base.errors import SolveError, check_type
+from .._base.errors import InputError, SolveError, check_type
 from .._base.files import PathLike
 from .._base.parallel import among
 from .._model.solution import Solution, Status
 from .._output.result import Result, result_of
-from .._problem.problem import Problem, for_design, model_of, with_members
+from .._problem.changing import as_designed
+from .._problem.problem import Problem, for_design, model_of
 from .._problem.targets import as_target
 from . import solving
 
@@ -55,9 +56,19 @@ def design(
     check_type("the problem", problem, Problem)
     target = problem.target if target is None else as_target(target)
     problem = for_design(replace(problem, target=target, design={**problem.design, **options}))
+
+    def designed(problem: Problem, checkpoint: PathLike | None) -> tuple[Problem, Solution]:
+        how = problem.design, problem.scatter, checkpoint, bool(resume and checkpoint), progress
+        solution = designing.design(model_of(problem), *how)
+        return as_designed(problem, solution.model), solution
+
+    if resume and checkpoint is None:
+        raise InputError("there is nothing to resume from. Give the `checkpoint` too.")
     with among(comm):
-        solution = designing.design(
-            model_of(problem), problem.design, problem.scatter, checkpoint, resume, progress
-        )
-    designed = with_members(problem, solution.model.members)
-    return checked(solution, result_of(designed, solution, comm))
+        if problem.design.get("prune"):
+            from .pruning import designed_and_pruned
+
+            problem, solution = designed_and_pruned(problem, designed, checkpoint)
+        else:
+            problem, solution = designed(problem, checkpoint)
+    return checked(solution, result_of(problem, solution, comm))

@@ -10,6 +10,8 @@ from .._base.arrays import finite
 from .._base.errors import InputError, located
 from .._inverse.catalogue import Catalogue
 from .._inverse.space import Space
+from .._measure.limits import Limits
+from .._measure.strength import has_strength
 from .._model.model import Model
 from .._model.part import Part
 from .._part.build import Build
@@ -18,14 +20,20 @@ from .._part.meshes import check_size
 from .._problem.options import Options
 
 
-def prepared(model: Model, given: Mapping[str, Any]) -> tuple[Options, Space, Catalogue | None]:
-    if not model.goals:
+def prepared(
+    model: Model, given: Mapping[str, Any]
+) -> tuple[Model, Options, Space, Catalogue | None]:
+    """The model is then ready for the variables."""
+    if not model.has_aims:
         raise InputError("a design needs a target. Add a [target].")
     with located("[design]"):
-        options = Options.of(given)
-        options = replace(options, variable=options.variables or [model.parameters[0].name])
+        as_given = Options.of(given, [each.name for each in model.parameters])
+        model = model.with_variables(as_given.variables)
+        options = _members_first(model, as_given)
+        if options.max_mass:
+            model.check_densities("max_mass")
         if model.as_built or model.part.max_islands:
-            options = _of_real_materials(options)
+            options = _of_real_materials(model, options)
         chosen = _within_widths(model, _around_catalogue(options))
         space = Space.of(model, chosen)
         catalogue = Catalogue.of(model, chosen, space)
@@ -38,14 +46,26 @@ def prepared(model: Model, given: Mapping[str, Any]) -> tuple[Options, Space, Ca
             check_size(Build(start))
     # A released checkpoint is known by the options as they were given.
     is_plain = not model.as_built and model.part == Part()
-    return Options.of(given) if is_plain else chosen, space, catalogue
+    return model, as_given if is_plain else chosen, space, catalogue
 
 
-def _of_real_materials(options: Options) -> Options:
+def _members_first(model: Model, options: Options) -> Options:
+    """A catalogue goes by the first variable."""
+    names = options.variables or [model.parameters[0].name]
+    order = sorted(names, key=lambda name: (name in model.members.shared) - (name == "material"))
+    return replace(options, variable=order)
+
+
+def limits_of(model: Model, options: Options) -> Limits:
+    strength = np.ones(len(model.members)) if options.strength and has_strength(model) else None
+    return Limits(model, options.stretch_limits, options.buckling, strength)
+
+
+def _of_real_materials(model: Model, options: Options) -> Options:
     """A part is made of few materials, and a catalogue chooses those by the first variable."""
     if not isinstance(options.catalogue, bool):
         return options
-    variables = sorted(options.variables, key=lambda name: name == "area")
+    variables = sorted(options.variables, key=lambda n: (n in model.members.shared, n == "area"))
     return replace(
         options, variable=variables, catalogue=options.catalogue or variables[0] == "code"
     )
@@ -54,7 +74,7 @@ def _of_real_materials(options: Options) -> Options:
 def _around_catalogue(options: Options) -> Options:
     """A list of values is its own range, unless `bounds` gives one."""
     first, bounds = options.variables[0], options.bounds_of(options.variables)
-    if isinstance(options.catalogue, bool) or first in (*bounds, "code"):
+    if isinstance(options.catalogue, bool) or first in (*bounds, "code", "material"):
         return options
     values = finite("the catalogue", options.catalogue)
     if len(np.unique(values)) < 2:

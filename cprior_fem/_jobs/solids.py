@@ -11,7 +11,7 @@ from .._problem.solid import Problem
 from . import designing, solving
 from .lattices import checked
 
-_OF_LATTICES = "catalogue", "max_materials", "buckling", "symmetry"
+_OF_LATTICES = "catalogue", "max_materials", "buckling", "symmetry", "lock", "tie", "prune"
 
 
 def solve(solid: Problem) -> SolidResult:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from .._base.errors import InputError
 from .._base.parallel import agree, one_thread
 from .._base.progress import progress_bar
@@ -14,11 +16,11 @@ from .._fem.paths import resolved
 from .._fem.tracing import trace_of
 from .._measure.corrected import view_of
 from .._measure.goals.force import ForceCurve
-from .._measure.scores import scores_of
+from .._measure.scores import Views, outcomes_of, scores_of, unmet
+from .._measure.strength import large_strain_notes
 from .._measure.verdict import judge
 from .._model.built import Corrections
 from .._model.findings import Finding
-from .._model.goal import Score
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.readings import View
@@ -69,42 +71,51 @@ def conclude(
     cases = []
     for case, equilibrium, path in zip(model.cases, equilibria, paths, strict=True):
         trace = trace_of(equilibrium, path)
-        cases.append(CaseSolution(case, trace, judge(model, trace)))
+        cases.append(CaseSolution(case, trace, judge(model, case.loading, trace)))
     solution = _with_recipes(Solution(model, Status.CONVERGED, cases, history, work))
     solution = replace(solution, findings=[*solution.findings, *misfits_of(model)])
     for case, path in zip(model.cases, paths, strict=True):
         if path.failure:
             message = f"in case '{case.name}', {path.failure}" if case.name else str(path.failure)
             return replace(solution, status=Status.FAILED, message=message)
-    if not model.goals:
-        return solution
-    score, scores = scores_from(model, equilibria, paths)
-    for number, own in scores.items():
-        cases[number] = replace(cases[number], score=own, force_fit=_force_fit(cases[number]))
+    view = views_of(equilibria, paths)
+    score, scores = scores_of(model, view)
+    for number, solved in enumerate(cases):
+        outcomes = outcomes_of(model, number, view)
+        cases[number] = replace(
+            solved,
+            findings=[*solved.findings, *unmet(outcomes)],
+            score=scores.get(number),
+            force_fit=_force_fit(solved),
+            outcomes=outcomes,
+        )
     notes = [n for k, goal in model.goals.items() for n in goal.notes(cases[k].last.displacement)]
-    return replace(solution, cases=cases, score=score, notes=notes)
+    extremes = np.vstack([each.last.extremes for each in cases])
+    return replace(
+        solution, cases=cases, score=score, notes=notes + large_strain_notes(model, extremes)
+    )
 
 
-def scores_from(
-    model: Model,
-    equilibria: Sequence[Equilibrium],
-    paths: Sequence[Path],
-    corrections: Corrections | None = None,
-) -> tuple[Score, dict[int, Score]]:
+def loaded_from_rest(model: Model) -> tuple[list[Equilibrium], list[Path]]:
+    pairs = zip(equilibria := equilibria_of(model), model.cases, strict=True)
+    return equilibria, [resolved(each, model.members, case.wanted) for each, case in pairs]
+
+
+def views_of(
+    equilibria: Sequence[Equilibrium], paths: Sequence[Path], corrections: Corrections | None = None
+) -> Views:
     def view(case: int, at: float) -> View:
         plain = Linearisation(equilibria[case], paths[case].stops[at], ())
         return view_of(plain.nodes, corrections[case, at], plain) if corrections else plain
 
-    return scores_of(model, view)
+    return view
 
 
 def _force_fit(solved: CaseSolution) -> ForceFit | None:
-    goal, loading = solved.case.goal, solved.case.loading
-    if not isinstance(goal, ForceCurve):
+    goal, nodes = solved.case.goal, solved.case.loading.graph.nodes
+    if not isinstance(goal, ForceCurve) or not goal.travel:
         return None
-    first = {frame.load_factor: frame for frame in reversed(solved.trace.frames)}
-    weights = goal.weights[loading.held]
-    forces = [(first[at].reaction[:, : weights.shape[1]] * weights).sum() for at in goal.wanted]
+    forces = [goal.gauge.read(view_of(nodes, solved.joints_at(at))).values[0] for at in goal.wanted]
     return ForceFit(
         [0.0, *(at * goal.travel for at in goal.wanted)],
         [0.0, *map(float, forces)],

@@ -42,6 +42,10 @@ class _Shifted:
         reading = self.view.reaction(weights) if self.view else None
         return self._plus(reading, np.array([np.vdot(weights, self.joints.reaction)]))
 
+    def effort(self, number: int) -> Reading:
+        reading = self.view.effort(number) if self.view else None
+        return self._plus(reading, self.joints.efforts[number, :2])
+
 
 def view_of(nodes: Floats, joints: Joints, lattice: View | None = None) -> View:
     """Of these joints, or of a lattice with them added."""

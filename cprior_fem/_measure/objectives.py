@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from .._base.arrays import Floats, Ints
 from .._geometry.boundary import outward_areas
 from .._geometry.nearest import Facets
+from .._model.loads.restraints import across, blocks
 from .._model.readings import Observation, Residuals, View
 
 _LEAST_SAMPLES = 2048
@@ -20,6 +21,9 @@ class Objective(Protocol):
 
     def residuals(self, positions: Floats) -> Residuals:
         """For the deformed positions of the nodes `rows`. The objective is r·r."""
+
+    def worst(self, positions: Floats) -> float:
+        """The largest of the distances that it is the mean square of."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Positions:
         return Observation(
             view.displacements(self.objective.rows),
             lambda values: self.objective.residuals(rest + values.reshape(rest.shape)),
+            worst=lambda values: self.objective.worst(rest + values.reshape(rest.shape)),
         )
 
 
@@ -63,6 +68,10 @@ class Chamfer:
         gaps = (positions[nodes] - self._points[points]).ravel()
         return scale * gaps, _rows_of(columns, scale, positions.size)
 
+    def worst(self, positions: Floats) -> float:
+        nodes, points, _ = self.pairs(positions)
+        return float(np.linalg.norm(positions[nodes] - self._points[points], axis=1).max())
+
 
 class Paired:
     """J = mean d²(node, its own point). A coordinate that is NaN is free."""
@@ -75,6 +84,39 @@ class Paired:
         scale = np.full(len(self._columns), len(self.rows) ** -0.5)
         gaps = positions.ravel()[self._columns] - self._wanted
         return scale * gaps, _rows_of(self._columns[:, None], scale, positions.size)
+
+    def worst(self, positions: Floats) -> float:
+        gaps = positions.ravel()[self._columns] - self._wanted
+        return float(np.bincount(self._columns // positions.shape[1], gaps**2).max() ** 0.5)
+
+
+class OnCurve:
+    """J = mean d²(node, open curve). The curve may be longer than the row of nodes."""
+
+    def __init__(self, rows: Ints, points: Floats) -> None:
+        self.rows, self._starts, self._sides = rows, points[:-1], np.diff(points, axis=0)
+
+    def gaps(self, positions: Floats) -> tuple[Floats, Floats]:
+        """From the curve to each node, and the curve's direction there, which is zero at an end."""
+        arms, squares = positions[:, None] - self._starts, (self._sides**2).sum(axis=1)
+        shares = (np.einsum("nsk,sk->ns", arms, self._sides) / squares).clip(0, 1)
+        gaps = arms - shares[..., None] * self._sides
+        best = np.arange(len(positions)), (gaps**2).sum(axis=2).argmin(axis=1)
+        is_inside = (shares[best] > 0) & (shares[best] < 1)
+        is_beyond = np.isin(best[1] + shares[best], [0, len(squares)])
+        along = (self._sides / np.sqrt(squares)[:, None])[best[1]]
+        # At a corner the gap turns with the node, so what counts is the direction across the gap.
+        ways = gaps[best] / np.linalg.norm(gaps[best], axis=1, keepdims=True).clip(1e-300)
+        along -= ~is_inside[:, None] * ways * (along * ways).sum(axis=1, keepdims=True)
+        along /= np.linalg.norm(along, axis=1, keepdims=True).clip(1e-300)
+        return gaps[best], along * ~is_beyond[:, None]
+
+    def residuals(self, positions: Floats) -> Residuals:
+        (gaps, along), scale = self.gaps(positions), len(self.rows) ** -0.5
+        return scale * gaps.ravel(), blocks(scale * across(along))
+
+    def worst(self, positions: Floats) -> float:
+        return float(np.linalg.norm(self.gaps(positions)[0], axis=1).max())
 
 
 class ShapeError:
@@ -103,6 +145,10 @@ class ShapeError:
         values = (scale[:, None] * shares)[:, :, None] * np.vstack([normals, -ways])[:, None]
         columns = (size * nodes[:, :, None] + range(size)).reshape(len(nodes), -1)
         return scale * np.append(outward, inward), _rows_of(columns, values, positions.size)
+
+    def worst(self, positions: Floats) -> float:
+        counts = np.array([len(self._matched), len(self._samples)])
+        return float((self.residuals(positions)[0] * np.sqrt(2 * counts).repeat(counts)).max())
 
 
 def even_samples(points: Floats, facets: Ints, count: int) -> Floats:

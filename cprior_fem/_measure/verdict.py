@@ -6,10 +6,13 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._model.findings import Finding, worst_first
+from .._model.loads.base import Loading
 from .._model.model import Model
 from .._model.states import Event, Trace
+from .strength import has_strength, overstress, peak_stress
 
 _UNTESTED_STRAIN = 1e-3  # this far past a test is within its noise
+_OVERRUN = 1e-3  # of the lattice's size
 _EVENTS = {
     Event.BUCKLED: (
         "buckling",
@@ -29,12 +32,14 @@ _EVENTS = {
 }
 
 
-def judge(model: Model, trace: Trace) -> list[Finding]:
+def judge(model: Model, loading: Loading, trace: Trace) -> list[Finding]:
     """`model` is made of the members that took the path."""
     return [
         *_instability(model, trace),
         *model.element.findings(model, trace),
         *_extrapolation(model, trace),
+        *_overstress(model, trace),
+        *overruns(model, loading, trace.frames[-1].efforts),
     ]
 
 
@@ -47,8 +52,13 @@ def _instability(model: Model, trace: Trace) -> Iterator[Finding]:
             yield Finding(kind, message, point.rows, at)
 
 
+def _overstress(model: Model, trace: Trace) -> Iterator[Finding]:
+    if has_strength(model):
+        yield from overstress(model, np.stack([peak_stress(model, f) for f in trace.frames]), trace)
+
+
 def _extrapolation(model: Model, trace: Trace) -> Iterator[Finding]:
-    for side in (1, 0) if model.library else ():
+    for side in (1, 0) if model.is_tested else ():
         stretches = np.stack([frame.extremes[side] for frame in trace.frames])
         yield from past_test(model, stretches, side, trace)
 
@@ -57,18 +67,21 @@ def past_test(
     model: Model, stretches: Floats, side: int, trace: Trace | None = None
 ) -> Iterator[Finding]:
     """`stretches` has a row for each state: the least in each member on side 0, the most on 1."""
-    if (library := model.library) is None:
+    if not model.is_tested:
         return
-    codes = model.members.parameters
-    limit = library.tested_at(codes)[side]
+    limit = model.tested(model.members)[side]
     excess = (stretches / limit - 1) * (1 if side else -1)
     if not len(rows := worst_first(excess.max(axis=0), _UNTESTED_STRAIN)):
         return
     worst, risk = rows[0], "The law is assumed there, and the material may tear."
-    nearest = library.space.nearest(codes[[worst]])[0]
+    library, codes = model.library, model.members.parameters[worst]
+    if library is None:
+        substance = model.stock.substances[codes.argmax()]
+        library, codes = substance.library, substance.parameters
+    nearest = library.space.nearest(codes[None])[0] if library else 0
     if not side:
         risk = "The law is assumed there. Add a test that goes as far in compression."
-    elif library.curves and any("after a rupture" in n for n in library.curves[nearest].notes):
+    elif library and library.curves and "after a rupture" in str(library.curves[nearest].notes):
         risk = f"That is past the rupture of '{library.names[nearest]}'. Lower the load."
     when = trace.on_the_way(excess[:, worst]) if trace else ""
     yield Finding(
@@ -78,3 +91,14 @@ def past_test(
         f"{limit[worst]:.4g} tested{when}. {risk}",
         rows,
     )
+
+
+def overruns(model: Model, loading: Loading, efforts: Floats) -> Iterator[Finding]:
+    """A restraint is a stiff spring, and gives way where it works against a support."""
+    for each, gap in zip(loading.restraints, efforts[:, 1], strict=True):
+        if not each.is_forced and not each.compliance and -gap > _OVERRUN * model.graph.size:
+            yield Finding(
+                "blocked",
+                f"{each.name} works against joints that are held, and is {-gap:.3g} "
+                f"{model.units.length} short of its travel. Its force means nothing. Shorten that.",
+            )

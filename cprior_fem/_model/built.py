@@ -7,16 +7,20 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .findings import Finding
-from .goal import Score
+from .goal import Score, Verdict
 from .loads.base import Actuator
 
 
 @dataclass(frozen=True)
 class Joints:
-    """The motion of each joint, and the supports' force on it, or a change of both."""
+    """The motion of each joint, and the supports' force on it, or a change of both.
+
+    `efforts` are as in a `Frame`.
+    """
 
     displacement: Floats
     reaction: Floats
+    efforts: Floats
 
     def effort(self, actuator: Actuator) -> float:
         """The force that it takes, along its move."""
@@ -24,10 +28,10 @@ class Joints:
         return float(total @ actuator.direction[: len(total)])
 
     def __sub__(self, other: "Joints") -> "Joints":
-        return Joints(self.displacement - other.displacement, self.reaction - other.reaction)
+        return self + Joints(*(-each for each in vars(other).values()))
 
     def __add__(self, other: "Joints") -> "Joints":
-        return Joints(self.displacement + other.displacement, self.reaction + other.reaction)
+        return Joints(*map(np.add, vars(self).values(), vars(other).values()))
 
 
 #: What takes a lattice's joints to the part's, by the case's number and the load factor.
@@ -67,11 +71,13 @@ class BuiltCase:
     stretch: Floats  # each cell's largest
     stress: Floats  # each cell's von Mises stress
     most_stretch: Floats  # in each member, away from corners
+    peak_stress: Floats  # likewise
     bonds: Bonds
     mesh_error: float | None
     force_error: float | None
     findings: Sequence[Finding]
     score: Score | None = None
+    outcomes: Sequence[Verdict] = ()
 
     @property
     def last(self) -> Joints:

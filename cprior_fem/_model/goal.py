@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from .._base.arrays import Floats, Ints
+from .._base.units import Units
 from .._geometry.graph import Graph, Selection
 from .loads.base import Loading
-from .readings import Measure
+from .readings import Measure, View
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,29 @@ class Figure:
 
 @dataclass(frozen=True)
 class Score:
+    """`worst` is the largest single miss: a length, or a share of the largest force."""
+
     figure: Figure
     value: float
+    worst: float | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a requirement asks for, in words, and what was found."""
+
+    asked: str
+    value: float
+    unit: str
+    is_met: bool
+
+
+class Demand(Measure, Protocol):
+    """A requirement at the full load. Its observation's `excess` is how far it is missed."""
+
+    def joints(self) -> Ints: ...
+
+    def verdict(self, view: View, units: Units) -> Verdict: ...
 
 
 SHAPE_ERROR = Figure("shape_error", "shape error", 1)
@@ -61,6 +83,7 @@ class Request:
     graph: Graph
     loading: Loading
     steps: int
+    of: str | None = None
 
     def rows(self) -> Ints:
         return self.graph.rows("boundary" if self.nodes is None else self.nodes)
@@ -73,6 +96,7 @@ class Goal(ABC):
     figure: ClassVar[Figure]
     follows_path: ClassVar[bool] = False
     takes_start: ClassVar[bool] = False
+    takes_of: ClassVar[bool] = False
 
     rows: Ints
     wanted: Mapping[float, Floats]

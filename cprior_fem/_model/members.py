@@ -1,43 +1,53 @@
-"""What each member is made of. The members of a solid are its cells."""
+"""The values that a design may change. The members of a solid are its cells."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, finite
+from .._base.arrays import Floats, finite
+
+_OWN = "expansion", "area", "stiffness"
 
 
 @dataclass(frozen=True)
 class Members:
-    """Each field is a *slot* that forms read by name. `parameters` has a row for each member."""
+    """What each member is made of, with a row of the law's `parameters` for each.
+
+    `shared` holds the variables that belong to no one member, such as the size of a drive or how
+    far each joint has been moved. `columns` names the parameters, where they vary one by one.
+    """
 
     parameters: Floats
     expansion: Floats
     area: Floats
     stiffness: Floats  # a factor on the law's stress, as of a batch that differs from its test
-    span: Floats  # the share of its length that its joints leave free
+    shared: Mapping[str, Floats] = field(default_factory=dict)
+    columns: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, parameters: Floats, expansion: Floats, area: Floats) -> "Members":
-        return cls(parameters, expansion, area, np.ones(len(area)), np.ones(len(area)))
+        return cls(parameters, expansion, area, np.ones(len(area)))
 
     def __len__(self) -> int:
         return len(self.area)
 
     def values(self, variable: str) -> Floats:
-        return getattr(self, slot_of(variable))
+        """Any name that is not otherwise known is that of all the law's parameters."""
+        if variable in self.shared:
+            return self.shared[variable]
+        if variable in self.columns:
+            return self.parameters[:, self.columns.index(variable)]
+        return getattr(self, variable) if variable in _OWN else self.parameters
 
     def changed(self, variable: str, values: Floats) -> "Members":
         new = finite(variable, values).reshape(self.values(variable).shape)
-        return replace(self, **{slot_of(variable): new})
+        if variable in self.shared:
+            return self.sharing({variable: new})
+        if variable in self.columns:
+            is_it = np.equal(self.columns, variable)
+            return replace(self, parameters=np.where(is_it, new[:, None], self.parameters))
+        return replace(self, **{variable if variable in _OWN else "parameters": new})  # type: ignore[arg-type]
 
-    def at(self, rows: Ints) -> "Members":
-        return Members(*(getattr(self, slot)[rows] for slot in SLOTS))
-
-
-SLOTS = tuple(field.name for field in fields(Members))
-
-
-def slot_of(variable: str) -> str:
-    """Any other name is that of the law's own parameters."""
-    return variable if variable in SLOTS else "parameters"
+    def sharing(self, more: Mapping[str, Floats]) -> "Members":
+        return replace(self, shared={**self.shared, **more})

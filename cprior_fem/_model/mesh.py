@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from .._base.arrays import Floats, Ints
 
@@ -67,6 +68,17 @@ class Mesh:
         if len(self.splits) == len(self.owners):
             return values
         return np.asarray(how.reduceat(values, np.cumsum(self.splits) - self.splits))
+
+    def from_joints(self, ends: Ints) -> scipy.sparse.csr_array:
+        """What takes a vector on the joints to every point of straight members with these ends."""
+        members = np.empty(len(self.points), int)
+        members[self.cells] = self.owners[:, None]
+        joints = ends[members]
+        first, second = self.points[joints.T]
+        share = np.linalg.norm(self.points - first, axis=1) / np.linalg.norm(second - first, axis=1)
+        layout = np.column_stack([1 - share, share]).ravel(), joints.ravel()
+        starts = 2 * np.arange(len(share) + 1)
+        return scipy.sparse.csr_array((*layout, starts), (len(share), self.joints))
 
     def padded[T: np.generic](self, at_joints: np.typing.NDArray[T]) -> np.typing.NDArray[T]:
         """In the shape of the unknowns, with zeros for what is not given."""

@@ -3,23 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import check_choice, listing
-from .._base.units import Units
+from .._base.errors import InputError, check_choice, listing
+from .._base.units import Units, factor
 from .._geometry.graph import Graph
 from .._geometry.ids import Ids
 from .._materials.laws import Law
 from .._materials.library import Library
+from .._materials.stock import Stock
 from .elements.base import Element
-from .goal import Goal
-from .loads.base import Loading
+from .goal import Demand, Goal
+from .loads.base import FORCES, MOVES, Loading
+from .loads.pressure import Skin
+from .loads.weight import BodyForce, Heaviness
 from .members import Members
 from .parameters import Parameter
 from .part import Part
+from .slots import POSITION
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -30,6 +34,8 @@ class LoadCase:
     name: str
     loading: Loading
     goal: Goal | None = None
+    demands: Sequence[Demand] = ()
+    weight: float = 1.0
 
     @property
     def wanted(self) -> set[float]:
@@ -67,6 +73,7 @@ class Model:
     part: Part = Part()
     as_built: bool = False
     poisson: float = 0.5
+    stock: Stock = Stock()
 
     @cached_property
     def ids(self) -> Ids:
@@ -87,6 +94,16 @@ class Model:
         return {number: case.goal for number, case in enumerate(self.cases) if case.goal}
 
     @property
+    def weights(self) -> dict[int, float]:
+        """Each goal's share in the objective."""
+        total = sum(self.cases[number].weight for number in self.goals)
+        return {number: self.cases[number].weight / total for number in self.goals}
+
+    @property
+    def has_aims(self) -> bool:
+        return any(case.goal or case.demands for case in self.cases)
+
+    @property
     def branches(self) -> bool:
         """Whether a path leaves at a bifurcation, along the branch that bends away."""
         return self.element.buckles and not self.forbids_buckling
@@ -95,6 +112,47 @@ class Model:
     def initial_moduli(self) -> Floats:
         """Of a lattice's members."""
         return self.law.bind(self.members.parameters)(np.zeros(len(self.members)))[1]
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether a law comes from curves."""
+        return bool(self.library or any(each.library for each in self.stock.substances))
+
+    def tested(self, members: Members, untested: tuple[float, float] = (1, 1)) -> list[Floats]:
+        """The least and the greatest stretch that each member's law has been tested to."""
+        if self.library:
+            return self.library.tested_at(members.parameters, untested)
+        ends = np.array([each.tested(untested) for each in self.stock.substances])
+        # A law that is not from curves has no limit, which must not swamp another's in a blend.
+        return [1 + 1 / (members.parameters @ (1 / (side - 1 + 1e-12))) for side in ends.T]
+
+    @property
+    def expansions(self) -> Floats:
+        """Of the members, over the whole change of temperature."""
+        heating, stock = self.temperature_change, self.stock
+        each = stock.each("expansion")
+        if heating and stock.has_tables:
+            each = np.array([one.heated(heating)[0] / heating for one in stock.substances])
+        return self.members.expansion + stock.shares(self.members.parameters) @ each
+
+    @property
+    def masses(self) -> Floats:
+        """In kg, of members that are as long as their centre lines. NaN with no density."""
+        volumes = self.members.area * self.graph.lengths * factor(self.units.length, "m") ** 3
+        return volumes * self.stock.of("density", self.members.parameters)
+
+    def forces(self, loading: Loading) -> Floats:
+        """What the loads come to on each joint at rest."""
+        forces = loading.forces
+        for skin, pressure in zip(loading.restraints, loading.amounts, strict=True):
+            if isinstance(skin, Skin):
+                places, forces = self.graph.nodes[skin.joints()], forces.copy()
+                pushes = skin.gaps(places, places).slopes.toarray().reshape(places.shape)
+                forces[skin.joints()] += pressure * pushes
+        for load in (each for each in loading.loads if isinstance(each, Heaviness)):
+            heavy = self.members.area * self.stock.of("density", self.members.parameters)
+            forces = forces + BodyForce(load.values).forces(replace(self.graph, area=heavy))
+        return forces
 
     def parameter(self, name: str) -> Parameter:
         known = {each.name: each for each in self.parameters}
@@ -105,8 +163,36 @@ class Model:
         for each in self.parameters:
             each.check(self, members.values(each.name))
 
+    def check_densities(self, user: str) -> None:
+        for each in (each for each in self.stock.substances if np.isnan(each.density)):
+            whose = f"the material '{each.name}'" if each.name else "[material]"
+            raise InputError(f"{user} needs every material's `density`. Give one for {whose}.")
+
     def made_of(self, members: Members) -> "Model":
-        return replace(self, members=members)
+        """Its joints and drives are then where the shared variables put them."""
+        if not members.shared:
+            return replace(self, members=members)
+        graph, shared = self.graph_of(members), members.shared
+        cases = [
+            replace(case, loading=replace(case.loading.driven(shared), graph=graph))
+            for case in self.cases
+        ]
+        added = {POSITION, FORCES, MOVES} & {*shared}
+        members = members.sharing({name: 0 * shared[name] for name in added})
+        element = self.element.on(graph)
+        return replace(self, graph=graph, element=element, cases=cases, members=members)
+
+    def graph_of(self, members: Members) -> Graph:
+        shifts = members.shared.get(POSITION)
+        return self.graph if shifts is None or not shifts.any() else self.graph.moved(shifts)
+
+    def with_variables(self, names: Sequence[str]) -> "Model":
+        """Ready for those of the joints' positions, forces and moves that are named."""
+        added = [name for name in (POSITION, FORCES, MOVES) if name in names]
+        members = self.members.sharing({name: np.zeros_like(self.graph.nodes) for name in added})
+        element: Any = self.element
+        element = replace(element, movable=True) if POSITION in added else element
+        return replace(self, members=members, element=element) if added else self
 
     def named(self, rows: Ints) -> str:
         ids, part = self.ids[rows], self.element.part

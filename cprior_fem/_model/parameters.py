@@ -1,4 +1,4 @@
-"""What may vary from member to member. A form reads each by name, and UFL gives ∂R/∂θ."""
+"""What may vary from member to member: its checks, and the coordinates that it is designed in."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import InputError, listing, located
 from .._materials.library import Library
-from .scales import Hull, Logarithmic, Scale, Uniform
+from .scales import Hull, Logarithmic, Scale, Shares, Uniform
 
 if TYPE_CHECKING:
     from .model import Model
@@ -96,3 +96,37 @@ class Code:
             return Hull(library.space)
         with located("bounds"):
             return Uniform(self.name, *library.checked(bounds or library.code_range).ravel())
+
+
+class Choice:
+    """Among named materials. On the way, a member may be a blend of them."""
+
+    name, unit = "material", ""
+
+    def check(self, model: "Model", values: Floats) -> None:
+        """Any shares make a law."""
+
+    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+        if len(model.stock.names) < 2:
+            raise InputError(
+                "there is one named material, so there is no choice. Name two or more."
+            )
+        if bounds is not None:
+            raise InputError("a choice of material has no `bounds`. List a `catalogue` of names.")
+        return Shares(len(model.stock.names))
+
+
+@dataclass(frozen=True)
+class OwnParameter:
+    """Of a user's own law, which alone knows what values it can take."""
+
+    name: str
+    unit = ""
+
+    def check(self, model: "Model", values: Floats) -> None:
+        """A value that the law cannot take shows in its stress."""
+
+    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+        if bounds is None:
+            raise InputError(f"`{self.name}` has no natural range. Give `bounds = [low, high]`.")
+        return (Logarithmic if bounds[0] > 0 else Uniform)(self.name, *map(float, bounds))

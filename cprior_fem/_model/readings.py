@@ -36,6 +36,9 @@ class View(Protocol):
     def reaction(self, weights: Floats) -> Reading:
         """The supports' forces, summed with a weight for each joint and freedom."""
 
+    def effort(self, number: int) -> Reading:
+        """The force of one of the restraints, and its least gap."""
+
 
 class Inside(View, Protocol):
     """One state of a lattice, and the variables that derivatives are wanted in."""
@@ -54,12 +57,13 @@ class Inside(View, Protocol):
 class Observation:
     """A reading, and the residuals that other such values would have.
 
-    `excess` is how far a limit is passed.
+    `excess` is how far a limit is passed. `worst` is the largest single miss, as a length.
     """
 
     reading: Reading
     residuals: Callable[[Floats], Residuals]
     excess: float = 0.0
+    worst: Callable[[Floats], float] | None = None
 
 
 class Measure(Protocol):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse
 
 from .._base.arrays import Floats
 from .._materials.code_space import CodeSpace
@@ -92,3 +93,36 @@ class Hull:
         steps = 1e-6 * np.eye(self.codes.size)
         changes = [self.values(coordinates + s) - self.values(coordinates - s) for s in steps]
         return np.stack(changes, axis=-1) / 2e-6
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Of some materials in a blend. Each has a coordinate, and they are divided by their sum."""
+
+    count: int
+    variable, rate = "material", 0.05
+
+    @property
+    def spans(self) -> Floats:
+        return np.ones(self.count)
+
+    def coordinates(self, values: Floats) -> Floats:
+        return values.clip(0, 1)
+
+    def values(self, coordinates: Floats) -> Floats:
+        sums = coordinates.sum(axis=1, keepdims=True)
+        return np.where(sums > 0, coordinates / sums.clip(1e-300), 1 / self.count)
+
+    def slopes(self, coordinates: Floats) -> Floats:
+        sums = coordinates.sum(axis=1)[:, None, None].clip(0.05)
+        return (np.eye(self.count) - self.values(coordinates)[:, :, None]) / sums
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """A variable that no one member owns: `offset + matrix @ c`, with each c from 0 to 1."""
+
+    variable: str
+    offset: Floats
+    matrix: scipy.sparse.csr_array
+    start: Floats

@@ -11,7 +11,7 @@ from .._base.arrays import Floats
 from .._materials.code_space import code_columns
 from .built import Built, Corrections, Joints
 from .findings import Finding
-from .goal import Score
+from .goal import Score, Verdict
 from .loads.base import Actuator, Loading
 from .model import LoadCase, Model
 from .states import Frame, Trace
@@ -56,7 +56,10 @@ class Design:
     tolerance: float | None = None
     entries: Any = None
     before_catalogue: float | None = None
+    after_catalogue: float | None = None
     with_measured_curves: float | None = None
+    sizes: Mapping[str, float] = field(default_factory=dict)  # of the drives that were designed
+    removed: Sequence[Any] = ()  # members' ids
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class CaseSolution:
     findings: Sequence[Finding]
     score: Score | None = None
     force_fit: ForceFit | None = None
+    outcomes: Sequence[Verdict] = ()  # of the requirements
 
     @property
     def last(self) -> Frame:
@@ -126,6 +130,11 @@ class Solution:
         return self.built.score if self.built else self.score
 
     @property
+    def outcomes(self) -> list[Sequence[Verdict]]:
+        """Of each case's requirements, on the part if that was solved."""
+        return [each.outcomes for each in (self.built.cases if self.built else self.cases)]
+
+    @property
     def corrections(self) -> Corrections:
         """What takes the lattice to the part as built, if that was solved."""
         pairs = enumerate(zip(self.cases, self.built.cases if self.built else (), strict=False))
@@ -149,16 +158,20 @@ class Solution:
 def joints_of(frame: Frame, loading: Loading) -> Joints:
     reaction = np.zeros_like(frame.displacement)
     reaction[loading.held] = frame.reaction[:, : reaction.shape[1]]
-    return Joints(frame.displacement, reaction)
+    return Joints(frame.displacement, reaction, frame.efforts)
 
 
 def made_of(model: Model) -> dict[str, Any]:
-    members, library = model.members, model.library
-    names = code_columns(members.parameters.shape[1]) if library else ["modulus"]
+    members, library, named = model.members, model.library, model.stock.names
+    names = code_columns(members.parameters.shape[1]) if library else members.columns
     columns: dict[str, Any] = {"area": members.area}
-    columns |= dict(zip(names, members.parameters.T, strict=True))
-    if model.temperature_change or np.any(members.expansion):
-        columns["expansion"] = members.expansion
+    columns |= dict(zip(names, members.parameters.T, strict=False))
+    if not library and "modulus" not in columns:
+        columns["modulus"] = model.initial_moduli
+    if named:
+        columns["material"] = np.array(named)[members.parameters.argmax(axis=1)]
+    if model.temperature_change or named or np.any(members.expansion):
+        columns["expansion"] = model.expansions
     if library and library.is_measured(members.parameters).all():
         columns["material"] = np.array(library.names)[library.space.nearest(members.parameters)]
     return columns

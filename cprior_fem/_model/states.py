@@ -6,15 +6,20 @@ from enum import Enum
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Bools, Floats, Ints
 from .._base.errors import SolveError
 from .members import Members
 from .mesh import Mesh
+from .slots import Slots
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """An equilibrium. `rate` is du/dγ, and `exact` is false where Newton's method stopped early."""
+    """An equilibrium. `rate` is du/dγ, and `exact` is false where Newton's method stopped early.
+
+    `touching` tells which gaps of the restraints are closed. A step of more than `stride` in the
+    load factor might jump through an obstacle.
+    """
 
     mesh: Mesh
     members: Members
@@ -23,6 +28,12 @@ class State:
     rate: Floats
     stable: bool
     exact: bool = True
+    touching: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    stride: float = np.inf
+
+    def is_across_a_kink_from(self, other: "State") -> bool:
+        """Whether a gap has opened or closed in between, so that the rate has jumped."""
+        return not np.array_equal(self.touching, other.touching)
 
     @property
     def displacement(self) -> Floats:
@@ -87,10 +98,9 @@ class Internals:
     The stress is a force per length squared, and `cells` is what each cell is made of.
     """
 
-    cells: Members
+    cells: Slots
     strain: Floats
     stress: Floats
-    thermal: Floats  # each cell's free strain
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,7 @@ class Frame:
     resultants: Mapping[str, Floats]  # for each member, under the headings of members.csv
     extremes: tuple[Floats, Floats]  # the least and the most elastic stretch in each member
     imbalance: float  # the residual over the largest force
+    efforts: Floats  # for each restraint: its force, its least gap, and the resultant on it
 
     @property
     def stretch(self) -> Floats:

@@ -13,10 +13,11 @@ class Symbols(Protocol):
     unknowns: Expr
     test: Expr
     dx: Any  # over the cells, at the element's quadrature points
+    on_sides: Any  # over the sides of cells that a load names
     at_joints: Any  # over the joints that a load names, once each
 
     def cellwise(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
-        """A value for each cell: a slot of `Members`, "load_factor", or one of the term's data."""
+        """A value for each cell: one of the `Slots`, "load_factor", or one of the term's data."""
 
     def nodal(self, name: str) -> Expr:
         """One of the term's data, with a value for each unknown."""

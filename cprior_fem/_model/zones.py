@@ -13,6 +13,7 @@ import scipy.sparse
 
 from .._base.arrays import Floats, Ints
 from .._geometry.graph import Graph
+from .._geometry.slopes import angle_slopes, length_slopes
 
 # Fitted to solids of triangulated lattices and honeycombs: see benchmarks/as_built.py.
 _REACH = 0.8  # of the neighbour's width, where the two are at right angles
@@ -30,18 +31,15 @@ class JointZones:
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints, Floats, Floats]:
         """Each end with each other member at its joint, and the sine and cosine between them."""
-        joints = self.graph.ends.ravel()
-        at_joints = scipy.sparse.csr_array((np.ones(len(joints)), (np.arange(len(joints)), joints)))
-        ends, others = scipy.sparse.coo_array(at_joints @ at_joints.T).coords
-        ends, others = ends[ends != others], others[ends != others]
-        axes = self.graph.spans(self.graph.nodes) / self.graph.lengths[:, None]
-        away = np.stack([axes, -axes], axis=1).reshape(len(joints), -1)
-        cosines = (away[ends] * away[others]).sum(axis=1).clip(-1, 1)
+        ends, others = self.graph.meeting_ends
+        cosines = (self.graph.away[ends] * self.graph.away[others]).sum(axis=1).clip(-1, 1)
         return ends, others // 2, np.sqrt(1 - cosines**2), cosines
 
-    def _rigid(self, *given: Floats) -> Floats:
+    def _rigid(self, *given: Floats, turned: Floats | None = None) -> Floats:
         """For each pair, the fourth power of a rigid length. These add up, so the longest rules."""
         (width, modulus, beside, other), (sines, cosines) = given, self._pairs[2:]
+        if turned is not None:
+            sines, cosines = np.abs(np.sin(turned)), np.where(cosines > 0, 1.0, -1.0)
         contrast = other / modulus
         # The stiffer material has the room, and which that is does not matter where they are alike.
         stiffening = (1 + contrast**4) / (1 + contrast**3)
@@ -80,3 +78,16 @@ class JointZones:
             parts.append(scipy.sparse.csr_array(entries, (count, count)))
         held = (4 * per_sum * self._by_supports(widths)).reshape(-1, 2).sum(axis=1)
         return [parts[0] + parts[2] + scipy.sparse.diags_array(held), parts[1] + parts[3]]
+
+    def position_slopes(self, widths: Floats, moduli: Floats) -> scipy.sparse.csr_array:
+        """Of the spans, in the joints' positions."""
+        graph, (lengths, taken) = self.graph, self._zones(widths, moduli)
+        (ends, others), given = graph.meeting_ends, self._arguments(widths, moduli)
+        angles = np.arctan2(*self._pairs[2:])
+        ahead, behind = (self._rigid(*given, turned=angles + step) for step in (_STEP, -_STEP))
+        per_sum = -((1 - taken**2) / graph.lengths).repeat(2) / (4 * lengths**3)
+        entries = per_sum[ends] * (ahead - behind) / (2 * _STEP), (ends // 2, np.arange(len(ends)))
+        by_angles = scipy.sparse.csr_array(entries, (len(widths), len(ends)))
+        by_lengths = (1 - taken**2) * (lengths[::2] + lengths[1::2]) / graph.lengths**2
+        turning, lengthening = angle_slopes(graph, ends, others), length_slopes(graph)
+        return by_angles @ turning + scipy.sparse.diags_array(by_lengths) @ lengthening

@@ -14,6 +14,7 @@ from .._model.solution import Solution
 
 SHADES = 48
 TARGET = "#e6194b"
+OBSTACLE, TENDON = "#555555", "#d100d1"
 # No red, which is the target's, and nothing too pale for a thin line.
 _HUES = LinearSegmentedColormap.from_list(
     "materials", ["#b78ae6", "#2f3fbd", "#17b3d9", "#1f8f45", "#c4c414", "#f07f13", "#4d2c14"]
@@ -29,13 +30,17 @@ def palette(count: int, distinct: bool = False) -> list[str]:
     return [to_hex(colour) for colour in colours]
 
 
-def colours_of(names: Sequence[str], library: Library | None) -> list[str]:
-    """A measured material has the same colour everywhere, whichever others are in use."""
-    if library is None or not {*names} <= {*library.names}:
+def colours_of(names: Sequence[str], known: Model | Library | None) -> list[str]:
+    """A measured or named material has the same colour everywhere, whichever others are in use."""
+    library, ranked = known.library if isinstance(known, Model) else known, []
+    if library:
+        ranked = [library.names[number] for number in library.soft_to_stiff]
+    elif isinstance(known, Model) and known.stock.names:
+        ranked = [known.stock.names[number] for number in np.argsort(known.stock.moduli)]
+    if not {*names} <= {*ranked}:
         return palette(len(names), distinct=True)
-    ranked = [library.names[number] for number in library.soft_to_stiff]
-    known = dict(zip(ranked, palette(len(ranked), distinct=True), strict=True))
-    return [known[name] for name in names]
+    colours = dict(zip(ranked, palette(len(ranked), distinct=True), strict=True))
+    return [colours[name] for name in names]
 
 
 @dataclass(frozen=True)
@@ -57,16 +62,18 @@ def unit_of(model: Model, column: str) -> str:
 def by_material(solution: Solution) -> Colouring:
     columns, model, design = solution.columns, solution.model, solution.design
     choices = [each.name for each in model.parameters]
-    varied = next((name for name in choices if np.ptp(columns.get(name, 0))), choices[0])
-    variable = design.variables[0] if design else varied
-    values: Floats = columns[variable]
-    if (design and design.entries is not None) or ("material" in columns and variable == "code"):
+    varied = next((e for e in choices if len(np.unique(columns.get(e, 0))) > 1), choices[0])
+    variable = design.variables[0] if design and design.variables[0] in choices else varied
+    variable = "material" if varied == "material" else variable
+    values: Floats = columns["modulus" if variable == "material" else variable]
+    is_named = "material" in columns and variable in ("code", "material")
+    if is_named or (design and design.entries is not None):
         names, first, places = np.unique(
             columns["material"], return_index=True, return_inverse=True
         )
         order = np.argsort(values[first])
         ranked = names[order].tolist()
-        colours = colours_of(ranked, model.library)
+        colours = colours_of(ranked, model)
         return Colouring("material", np.argsort(order)[places], colours, ranked)
     unit, logarithmic = unit_of(model, variable), variable in ("modulus", "area")
     title = f"{variable} ({unit})" if unit else variable

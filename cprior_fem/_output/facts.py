@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._measure.strength import has_strength
 from .._model.solution import Solution, Status
 from .._model.states import Event
 from .summary import summary_of, warnings_of
@@ -32,8 +33,9 @@ def key_facts(solution: Solution) -> list[Fact]:
     """The error comes first."""
     model, work = solution.model, solution.work
     facts = [
-        *_errors(solution, summary_of(solution)),
+        *_errors(solution, summary := summary_of(solution)),
         *(_of_part if solution.built else _of_paths)(solution),
+        *_of_drives(solution, summary),
     ]
     if solution.status is Status.FAILED:
         facts.insert(0, ("load factor reached", f"{solution.load_factor:.6g}"))
@@ -70,6 +72,11 @@ def _errors(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
         score.figure.label + " as built" * bool(solution.built),
         f"{score.value:.4g} {unit}{wanted}",
     )
+    if score.worst is not None:
+        yield (
+            "worst single error",
+            f"{score.worst:.4g} {solution.model.units.length if score.figure.power else unit}",
+        )
     if solution.built and solution.score:
         yield "of the centre lines alone", f"{solution.score.value:.4g} {unit}"
     for key, words in (
@@ -85,6 +92,33 @@ def _errors(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
                 text = "{mean:.3g} ± {deviation:.2g} {0}, 95% under {percentile_95:.3g}{1}"
                 yield f"under scatter, {words}", text.format(unit, failed, **spread)
         yield "members that matter most", ", ".join(map(str, scatter["members"]))
+
+
+def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
+    """With the requirements, the strength and the mass."""
+    model, units, how = solution.model, solution.model.units, ", as built" * bool(solution.built)
+    for name, size in summary.get("drives", {}).items():
+        yield f"size of {name}, as designed", f"{size:.5g}"
+    for case, outcomes in zip(model.cases, solution.outcomes, strict=True):
+        own = summary["cases"][case.name] if case.name else summary
+        own, prefix = own.get("as_built", own), f"{case.name}: " if case.name else ""
+        for kind, each in ((k, e) for k in ("tendon", "obstacle") for e in own.get(f"{k}s", ())):
+            text = f"{each['force']:.4g} {units.force}"
+            text += f" at {each['travel']:.4g} {units.length}" * bool(each["travel"])
+            if not each["force"] and each.get("gap"):
+                text = f"none: it is {each['gap']:.3g} {units.length} away"
+            yield f"{prefix}force of {kind} {each[kind]}{how}", text
+        for each in outcomes:
+            yield (
+                prefix + each.asked,
+                f"{each.value:.4g} {each.unit}" + ", missed" * (not each.is_met),
+            )
+        if has_strength(model):
+            yield f"{prefix}largest stress{how}", f"{own['largest_stress']:.4g} {units.stress}"
+    if "mass" in summary:
+        yield "mass of the members", f"{1e3 * summary['mass']:.4g} g"
+    if removed := summary.get("removed_members"):
+        yield "members removed", f"{len(removed):,}"
 
 
 def _of_paths(solution: Solution) -> Iterator[Fact]:

@@ -47,7 +47,12 @@ def _tables(model: Model, case: LoadCase, part: BuiltCase) -> list[dict[str, Any
     names = np.array(materials.names)
     return [
         {"id": graph.node_ids, **axes_of(graph.nodes), **axes_of(part.last.displacement, "u")},
-        {"id": model.ids, "material": names[materials.of], "most_stretch": part.most_stretch},
+        {
+            "id": model.ids,
+            "material": names[materials.of],
+            "most_stretch": part.most_stretch,
+            "peak_stress": part.peak_stress,
+        },
         {"id": graph.node_ids[held], **axes_of(part.last.reaction[held], "r")},
         {
             "member": model.ids[bonds.members],
@@ -87,7 +92,7 @@ def part_figure(model: Model, built: Built) -> Figure:
     dimension, names = model.graph.dimension, built.materials
     shapes = [(each.points + each.motion)[:, :dimension] for each in built.cases]
     figure, grid = pictures.panels(model, 2, [model.graph.nodes, *shapes])
-    colours = colours_of(names, model.library)
+    colours = colours_of(names, model)
     most = max(float(each.most_stretch.max()) for each in built.cases)
     shades = ScalarMappable(Normalize(1, max(most, 1 + 1e-12)), "viridis")
     for (before, after), case, part in zip(grid, model.cases, built.cases, strict=True):
@@ -98,7 +103,9 @@ def part_figure(model: Model, built: Built) -> Figure:
         )
         for axes in (before, after):
             pictures.draw_target(axes, case.goal)
-        pictures.draw_conditions(before, case.loading)
+        pictures.draw_conditions(before, model, case.loading)
+        joints = model.graph.nodes + part.last.displacement
+        pictures.draw_restraints(after, case.loading, joints, part.load_factor)
         pictures.title(before, after, case.name, part.load_factor)
     figure.colorbar(shades, ax=grid, label="largest stretch", shrink=0.75)
     keys, labels = [Patch(color=each) for each in colours], [*map(pictures.as_text, names)]

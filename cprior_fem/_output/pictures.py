@@ -14,10 +14,12 @@ from matplotlib.lines import Line2D
 from .._base.arrays import Floats, Ints, extent
 from .._model.goal import Goal
 from .._model.loads.base import Loading
+from .._model.loads.obstacles import Barrier
+from .._model.loads.tendon import Cord
 from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.solution import Solution
-from .colours import TARGET, Colouring, by_material
+from .colours import OBSTACLE, TARGET, TENDON, Colouring, by_material
 from .strokes import strokes
 
 MOST_ARROWS = 200
@@ -72,12 +74,38 @@ def draw_target(axes: Any, goal: Goal | None) -> None:
             _lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
-def draw_conditions(axes: Any, loading: Loading) -> None:
+def obstacle_lines(loading: Loading, load_factor: float) -> Floats:
+    """Pairs of points."""
+    nodes, pairs = loading.graph.nodes, zip(loading.restraints, loading.amounts, strict=True)
+    lines = [
+        each.form.lines(nodes) + load_factor * travel * each.direction
+        for each, travel in pairs
+        if isinstance(each, Barrier)
+    ]
+    return np.vstack([np.empty((0, 2, nodes.shape[1])), *lines])
+
+
+def tendon_lines(loading: Loading) -> Ints:
+    """Pairs of joints."""
+    ways = [each.through for each in loading.restraints if isinstance(each, Cord)]
+    return np.vstack([np.empty((0, 2), int), *(np.column_stack([e[:-1], e[1:]]) for e in ways)])
+
+
+def draw_restraints(axes: Any, loading: Loading, joints: Floats, load_factor: float) -> None:
+    points = obstacle_lines(loading, load_factor).reshape(-1, joints.shape[1])
+    _lines(axes, points, np.arange(len(points)).reshape(-1, 2), color=OBSTACLE, linewidth=1.5)
+    _lines(axes, joints, tendon_lines(loading), color=TENDON, linewidth=1.2, zorder=5)
+    driven = loading.graph.ends[np.flatnonzero(loading.strains)]
+    axes.plot(*joints[driven].mean(axis=1).T, "D", color=TENDON, markersize=4, zorder=5)
+
+
+def draw_conditions(axes: Any, model: Model, loading: Loading) -> None:
     lattice = loading.graph
+    draw_restraints(axes, loading, lattice.nodes, 0.0)
     axes.plot(*lattice.nodes[loading.shown_held].T, "^", color="black", markersize=5)
     twisted = lattice.nodes[loading.twisted]
     axes.plot(*twisted.T, marker=r"$\circlearrowleft$", linestyle="", color="0.2", markersize=16)
-    for vectors, colour in ((loading.forces, "0.35"), (loading.shifts, "tab:orange")):
+    for vectors, colour in ((model.forces(loading), "0.35"), (loading.shifts, "tab:orange")):
         rows = np.flatnonzero(vectors.any(axis=1))
         if len(rows := rows[:: len(rows) // MOST_ARROWS + 1]):
             arrows = (
@@ -93,6 +121,12 @@ def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, An
     """A row for each case, all to one scale."""
     goals = filter(None, map(target_parts, model.goals.values()))
     points = np.vstack([*clouds, *(target[0] for target in goals)])
+    lines = [obstacle_lines(case.loading, at) for case in model.cases for at in (0, 1)]
+    around = np.vstack(lines).reshape(-1, points.shape[1])
+    reach = 0.5 * extent(model.graph.nodes)  # of a large obstacle, only what is near is shown
+    points = np.vstack(
+        [points, around.clip(points.min(axis=0) - reach, points.max(axis=0) + reach)]
+    )
     margin = 0.11 * extent(model.graph.nodes)
     spans = np.ptp(points, axis=0)
     margins = np.maximum(margin, (0.3 * spans.max() - spans) / 2)  # or a bar's axes would be a slit
@@ -134,7 +168,8 @@ def lattice_figure(solution: Solution) -> Figure:
         for axes, points in ((before, mesh.points), (after, shape)):
             _draw(axes, model, mesh, points, colouring)
             draw_target(axes, case.goal)
-        draw_conditions(before, case.loading)
+        draw_conditions(before, model, case.loading)
+        draw_restraints(after, case.loading, shape[: mesh.joints], solved.last.load_factor)
         title(before, after, case.name, solved.last.load_factor)
     if colouring.names:
         keys = [Line2D([], [], color=colour, linewidth=3) for colour in colouring.colours]
@@ -166,7 +201,7 @@ def problem_figure(model: Model) -> Figure:
     for (axes,), case in zip(grid, model.cases, strict=True):
         _draw(axes, model, mesh, mesh.points, plain)
         draw_target(axes, case.goal)
-        draw_conditions(axes, case.loading)
+        draw_conditions(axes, model, case.loading)
         axes.set_title(as_text(case.name))
     marks = {
         "support": ("^", "black"),
@@ -174,9 +209,15 @@ def problem_figure(model: Model) -> Figure:
         "move": (">", "tab:orange"),
         "moment or turn": (r"$\circlearrowleft$", "0.2"),
         "target": ("s", TARGET),
+        "obstacle": ("_", OBSTACLE),
+        "tendon": ("_", TENDON),
+        "actuator": ("D", TENDON),
     }
     shown = {
-        "force": any(loading.forces.any() for loading in loadings),
+        "force": any(model.forces(loading).any() for loading in loadings),
+        "obstacle": any(len(obstacle_lines(loading, 0)) for loading in loadings),
+        "tendon": any(len(tendon_lines(loading)) for loading in loadings),
+        "actuator": any(loading.actuates for loading in loadings),
         "move": any(loading.shifts.any() for loading in loadings),
         "moment or turn": any(len(loading.twisted) for loading in loadings),
         "target": any(map(target_parts, model.goals.values())),

@@ -80,18 +80,26 @@ def working_figure(solution: Solution) -> Figure:
 
 
 def _bounding_laws(axes: Any, model: Model) -> None:
-    moduli = model.initial_moduli
+    moduli, names = model.initial_moduli, model.stock.names
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     low, high = axes.get_xlim()
     stretch = np.linspace(max(low, 1e-3), high, 200)
-    for modulus, colour in zip(np.unique([moduli.min(), moduli.max()]), palette(2), strict=False):
-        stress = model.law.bind(np.full((len(stretch), 1), modulus))(stretch - 1)[0]
-        axes.plot(stretch, stress, color=colour, label=f"{modulus:.4g} {model.units.stress}")
-    axes.figure.legend(loc="outside right upper", title="modulus", fontsize=8, frameon=False)
+    ends = [*dict.fromkeys([moduli.argmin(), moduli.argmax()])]
+    labels = [f"{moduli[row]:.4g} {model.units.stress}" for row in ends]
+    laws, colours = model.members.parameters[ends], palette(2)
+    if names:
+        laws, labels, colours = np.eye(len(names)), [*map(as_text, names)], colours_of(names, model)
+    for law, label, colour in zip(laws, labels, colours, strict=False):
+        stress = model.law.bind(np.tile(law, (len(stretch), 1)))(stretch - 1)[0]
+        axes.plot(stretch, stress, color=colour, label=label)
+    title = "material" if names else "modulus"
+    axes.figure.legend(loc="outside right upper", title=title, fontsize=8, frameon=False)
 
 
 def history_figure(solution: Solution) -> Figure | None:
     rows, model = solution.history, solution.model
+    if solution.design and not model.goals:
+        return None
     if not rows or (not solution.design and model.stepping.control != "load"):
         return None
     figure = Figure((8, 3.4), layout="constrained")
@@ -148,6 +156,8 @@ def force_figure(solution: Solution) -> Figure | None:
         path, name = tables.path_columns(solved), solved.case.name
         moved = [each.support for each in solved.case.loading.actuators if not each.turns]
         curves = {f"_{number}": f"support {number}" for number in moved}
+        named = {f"_{e.name.replace(' ', '_')}": e.name for e in solved.case.loading.restraints}
+        curves |= {key: text for key, text in named.items() if np.any(path.get(f"travel{key}", 0))}
         if not curves and "force" in path and len(path["force"]) > 3:
             curves = {"": "the loads"}
         if fit := solved.force_fit:

@@ -15,9 +15,9 @@ from .._model.model import Model
 from .._model.solution import CaseSolution, Solution, Status, made_of
 from .._model.states import Frame
 from . import plots
-from .colours import SHADES, TARGET, by_material, palette, unit_of
+from .colours import OBSTACLE, SHADES, TARGET, TENDON, by_material, palette, unit_of
 from .facts import headline, key_facts
-from .pictures import MOST_ARROWS, png, target_parts
+from .pictures import MOST_ARROWS, obstacle_lines, png, target_parts, tendon_lines
 from .summary import notes_of, warnings_of
 
 _MOST_DRAWN = 400_000  # lines; a larger lattice gets the still picture
@@ -48,7 +48,7 @@ def _case_data(model: Model, solved: CaseSolution, shared: Mesh) -> dict[str, An
     kept = np.linspace(len(solved.trace.frames) - 1, 0, max(room, 4)).round().astype(int)
     frames = [solved.trace.frames[each] for each in np.unique(kept)]
     points, lines = target_parts(solved.case.goal) or (nodes[:0], [])
-    arrows = _to_unit(loading.forces) + _to_unit(loading.shifts)
+    arrows = _to_unit(model.forces(loading)) + _to_unit(loading.shifts)
     loaded = np.flatnonzero(np.any(arrows, axis=1))
     loaded = loaded[:: len(loaded) // MOST_ARROWS + 1]
     return {
@@ -60,6 +60,8 @@ def _case_data(model: Model, solved: CaseSolution, shared: Mesh) -> dict[str, An
         "force": [_packed(frame.force) for frame in frames],
         "targetPoints": _packed(points - nodes.mean(axis=0)),
         "targetLines": _packed(lines, "<i4"),
+        "obstacles": [_packed(obstacle_lines(loading, at) - nodes.mean(axis=0)) for at in (0, 1)],
+        "tendons": _packed(tendon_lines(loading), "<i4"),
         "supports": _packed(loading.shown_held, "<i4"),
         "loaded": _packed(loaded, "<i4"),
         "loads": _packed(arrows[loaded]),
@@ -77,9 +79,11 @@ def _strain(model: Model, frame: Frame) -> Floats:
 
 def _measured(model: Model) -> dict[str, Any] | None:
     """The measured material that each member is made of, or else is nearest to."""
+    if names := model.stock.names:
+        return {"names": names, "places": _packed(model.members.parameters.argmax(axis=1), "<i4")}
     if not (library := model.library):
         return None
-    codes, names = model.members.parameters, library.names
+    codes, names = model.members.parameters, [*library.names]
     places = library.space.nearest(codes) + ~library.is_measured(codes) * len(names)
     return {"names": [*names, *(f"near {n}" for n in names)], "places": _packed(places, "<i4")}
 
@@ -101,6 +105,8 @@ def _viewer_data(solution: Solution) -> dict[str, Any] | None:
         "shades": palette(SHADES),
         "lengthUnit": model.units.length,
         "targetColour": TARGET,
+        "obstacleColour": OBSTACLE,
+        "tendonColour": TENDON,
         "forceUnit": model.units.force,
         "cases": [_case_data(model, each, solution.cases[0].trace.mesh) for each in solution.cases],
     }

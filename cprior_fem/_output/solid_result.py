@@ -87,7 +87,7 @@ class SolidResult:
             axes.add_collection(shaded, autolim=False)
             pictures.draw_target(axes, model.cases[0].goal)
             axes.set_title(title)
-        pictures.draw_conditions(before, model.cases[0].loading)
+        pictures.draw_conditions(before, model, model.cases[0].loading)
         figure.colorbar(shaded, ax=[before, after], label="code", shrink=0.75)
         return figure
 

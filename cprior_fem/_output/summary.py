@@ -1,12 +1,18 @@
 """summary.json. docs/results.md describes its keys."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
+from .._base.arrays import Floats
+from .._measure.strength import has_strength, peak_stress
 from .._model.built import BuiltCase
+from .._model.goal import Verdict
+from .._model.loads.base import Loading
+from .._model.model import Model
 from .._model.solution import CaseSolution, Solution, Spread, Statistics
 from .._model.states import Event
 
@@ -56,11 +62,12 @@ def summary_of(solution: Solution) -> dict[str, Any]:
         **asdict(solution.work),
         **_of_design(solution),
         "scatter": solution.spread and _scatter(solution, solution.spread),
+        "mass": _mass(solution),
         "load_factor": solution.load_factor,
         "residual": max(each.last.imbalance for each in solution.cases),
         "units": vars(solution.model.units).copy(),
     }
-    cases = {each.case.name: _of_case(each) for each in solution.cases}
+    cases = {each.case.name: _of_case(solution.model, each) for each in solution.cases}
     for solved, built in zip(
         solution.cases, solution.built.cases if solution.built else (), strict=False
     ):
@@ -80,6 +87,8 @@ def _errors(solution: Solution) -> dict[str, Any]:
     return {
         f"{name}_as_built": solution.built and score.value,
         name: solution.score and solution.score.value,
+        "worst_error_as_built": solution.built and score.worst,
+        "worst_error": solution.score and solution.score.worst,
         f"{name}_before_catalogue": design and design.before_catalogue,
         f"{name}_with_measured_curves": design and design.with_measured_curves,
     }
@@ -93,10 +102,39 @@ def _of_design(solution: Solution) -> dict[str, Any]:
         "variables": list(design.variables),
         "roughness": design.roughness,
         "tolerance": design.tolerance,
+        "drives": dict(design.sizes) or None,
+        "removed_members": list(design.removed) or None,
     }
 
 
-def _of_case(solved: CaseSolution) -> dict[str, Any]:
+def _mass(solution: Solution) -> float | None:
+    has_density = not np.isnan(solution.model.stock.each("density")).all()
+    mass = float(solution.model.masses.sum()) if has_density else np.nan
+    return mass if np.isfinite(mass) else None
+
+
+def of_restraints(loading: Loading, load_factor: float, efforts: Floats) -> dict[str, Any]:
+    """A list of the tendons, and one of the obstacles."""
+    found: dict[str, Any] = {}
+    rows = zip(
+        loading.restraints, (load_factor * loading.amounts).tolist(), efforts.tolist(), strict=True
+    )
+    for each, travel, (force, gap, *resultant) in rows:
+        kind, number = each.name.split()
+        if kind == "tendon":
+            entry = {"force": force, "travel": gap if each.is_forced else travel}
+        else:
+            entry = {"force": force, "travel": travel, "resultant": resultant, "gap": max(gap, 0.0)}
+        if kind != "load":
+            found.setdefault(f"{kind}s", []).append({kind: int(number), **entry})
+    return found
+
+
+def _requirements(outcomes: Sequence[Verdict]) -> list[dict[str, Any]] | None:
+    return [{"asked": e.asked, "value": e.value, "met": bool(e.is_met)} for e in outcomes] or None
+
+
+def _of_case(model: Model, solved: CaseSolution) -> dict[str, Any]:
     last, actuators = solved.last, []
     for each in solved.case.loading.actuators:
         names = ("rotation", "moment") if each.turns else ("travel", "force")
@@ -111,8 +149,14 @@ def _of_case(solved: CaseSolution) -> dict[str, Any]:
             "stable": solved.trace.sound,
             "load_factor": last.load_factor,
             **({solved.score.figure.name: solved.score.value} if solved.score else {}),
+            "worst_error": solved.score and solved.score.worst,
             "force_curve": solved.force_fit and asdict(solved.force_fit),
             "actuators": actuators or None,
+            **of_restraints(solved.case.loading, last.load_factor, last.efforts),
+            "requirements": _requirements(solved.outcomes),
+            "largest_stress": float(peak_stress(model, last).max())
+            if has_strength(model)
+            else None,
             "critical_points": criticals or None,
             "residual": last.imbalance,
         }
@@ -140,6 +184,9 @@ def _of_part(solution: Solution, solved: CaseSolution, built: BuiltCase) -> dict
         "islands": solution.built.islands,
         "solves": solution.built.solves,
         "actuators": actuators or None,
+        **of_restraints(solved.case.loading, built.load_factor, built.last.efforts),
+        "requirements": _requirements(built.outcomes),
+        "largest_stress": float(built.peak_stress.max()),
     }
     score = {f"{built.score.figure.name}_as_built": built.score.value} if built.score else {}
     state = {"stable": built.stable, "load_factor": built.load_factor}

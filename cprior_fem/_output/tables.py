@@ -9,6 +9,7 @@ from .._base.units import force_per_stress_area
 from .._geometry.graph import Graph
 from .._geometry.lattice_files import ORIENTATION
 from .._measure.goals.placing import axes_of
+from .._measure.strength import has_strength, peak_stress
 from .._model.elements.line import Line
 from .._model.model import Model
 from .._model.sections import Rectangle
@@ -37,6 +38,8 @@ def state_columns(model: Model, frame: Frame) -> Columns:
     columns = {"stretch": frame.stretch, "stress": stress_of(model, frame), **frame.resultants}
     if model.element.bends:
         columns |= dict(zip(("least_stretch", "most_stretch"), frame.extremes, strict=True))
+    if has_strength(model):
+        columns["peak_stress"] = peak_stress(model, frame)
     return columns
 
 
@@ -81,4 +84,9 @@ def path_columns(solved: CaseSolution) -> Columns:
         move, effort = ("rotation", "moment") if each.turns else ("travel", "force")
         columns[f"{move}_{each.support}"] = factors * each.travel
         columns[f"{effort}_{each.support}"] = column(solved.effort(each, f) for f in frames)
+    for number, one in enumerate(loading.restraints):
+        if not (name := one.name.replace(" ", "_")).startswith("load"):
+            force, gap = (column(frame.efforts[number, k] for frame in frames) for k in (0, 1))
+            travel = gap if one.is_forced else factors * loading.amounts[number]
+            columns |= {f"travel_{name}": travel, f"force_{name}": force}
     return columns

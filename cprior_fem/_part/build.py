@@ -85,8 +85,7 @@ class Build:
         """Zero where there is no hole."""
         radii = np.zeros(len(self.nodes))
         for loading in (case.loading for case in self.model.cases):
-            rows = np.concatenate([loading.shown_held, *(each.joints() for each in loading.loads)])
-            radii[rows] = self.scale * (self.model.part.holes or 0) / 2
+            radii[loading.fastened] = self.scale * (self.model.part.holes or 0) / 2
         if len(rows := np.flatnonzero(radii[self.lattice.ends].sum(axis=1) > 0.7 * self.lengths)):
             raise InputError(f"the holes leave no room for {self.model.named(rows)}. Shrink them.")
         return radii

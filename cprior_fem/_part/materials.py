@@ -24,6 +24,7 @@ class Materials:
     of: Ints
     parameters: Floats
     expansion: Floats
+    first: Ints  # a member of each
     rounded: bool
 
     @property
@@ -48,29 +49,49 @@ class Materials:
         )
 
 
+def _by_law(model: Model) -> tuple[Floats, list[str], bool]:
+    """Each member's parameters as they are built, their name, and whether they were rounded."""
+    parameters, library = model.members.parameters, model.library
+    if named := model.stock.names:
+        rows: Ints = parameters.argmax(axis=1)
+        return np.eye(len(named))[rows], [named[row] for row in rows], False
+    if library:
+        rows, is_exact = library.space.nearest(parameters), library.is_measured(parameters).all()
+        return library.codes[rows], [library.names[row] for row in rows], not is_exact
+    if titles := model.members.columns:
+        columns, rounded = zip(*map(banded, parameters.T), strict=True)
+        values = np.column_stack(columns)
+    else:
+        logarithms, is_banded = banded(np.log(parameters))
+        values, titles, rounded = np.exp(logarithms), ("modulus",), (is_banded,)
+    kinds, of = np.unique(values, axis=0, return_inverse=True)
+    names = [" ".join(f"{t} {v:.5g}" for t, v in zip(titles, row, strict=True)) for row in kinds]
+    return values, [names[row] for row in of], any(rounded)
+
+
 def materials_of(model: Model) -> Materials:
-    members, library = model.members, model.library
-    if library:
-        keys = library.space.nearest(members.parameters)[:, None].astype(float)
-        rounded = not library.is_measured(members.parameters).all()
-    else:
-        keys, rounded = banded(np.log(members.parameters))
+    """Members that actuate are a material of their own for each way in which they are driven."""
+    members, (parameters, laws, rounded) = model.members, _by_law(model)
     is_mixed = bool(np.ptp(members.expansion) and model.temperature_change)
-    expansions, also = banded(members.expansion[:, None] if is_mixed else 0 * keys)
-    kinds, of = np.unique(np.hstack([keys, expansions]), axis=0, return_inverse=True)
-    if library:
-        rows = kinds[:, 0].astype(int)
-        names, parameters = [library.names[row] for row in rows], library.codes[rows]
-    else:
-        parameters = np.exp(kinds[:, :1])
-        names = [f"modulus {modulus:.5g}" for modulus in parameters[:, 0]]
-    expansion = kinds[:, 1] if is_mixed else np.full(len(kinds), members.expansion[0])
-    if is_mixed:
-        names = [f"{name} expansion {k:.5g}" for name, k in zip(names, expansion, strict=True)]
-    order = np.argsort(np.bincount(of, model.initial_moduli) / np.bincount(of), kind="stable")
-    ranked = [names[place] for place in order]
+    expansions, also = banded(
+        members.expansion if is_mixed else 0 * members.area + members.expansion[0]
+    )
+    strains = np.column_stack([0 * members.area + case.loading.strains for case in model.cases])
+    drives, is_driven = np.zeros(len(members), int), strains.any(axis=1)
+    drives[is_driven] = 1 + np.unique(strains[is_driven], axis=0, return_inverse=True)[1]
+    keys = np.column_stack([-drives, parameters, expansions])
+    first, of = np.unique(keys, axis=0, return_index=True, return_inverse=True)[1:]
+    names = [
+        laws[row]
+        + f" expansion {expansions[row]:.5g}" * is_mixed
+        + f" actuator {drives[row]}" * bool(drives[row])
+        for row in first
+    ]
+    moduli = np.bincount(of, model.initial_moduli) / np.bincount(of)
+    order = np.argsort(np.log(moduli).round(9), kind="stable")
+    first, ranked = first[order], [names[place] for place in order]
     return Materials(
-        ranked, np.argsort(order)[of], parameters[order], expansion[order], rounded or also
+        ranked, np.argsort(order)[of], parameters[first], expansions[first], first, rounded or also
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 import shapely
 
 from .._base.arrays import Floats, Ints
@@ -67,6 +68,32 @@ class PartMesh:
         slopes = np.linalg.inv(sides).mT
         return np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
 
+    @cached_property
+    def sides(self) -> Ints:
+        """The corners of each cell's sides, which face its own corners in turn."""
+        count = self.dimension + 1
+        return np.stack([np.delete(self.simplices, k, axis=1) for k in range(count)], axis=1)
+
+    @cached_property
+    def side_pairs(self) -> Ints:
+        """Those that meet. Sides are numbered cell by cell."""
+        keys = np.sort(self.sides.reshape(-1, self.dimension))
+        order = np.lexsort(keys.T)
+        same = ~np.diff(keys[order], axis=0).any(axis=1)
+        return np.column_stack([order[:-1][same], order[1:][same]])
+
+    @cached_property
+    def free_sides(self) -> Ints:
+        return np.setdiff1d(np.arange(self.simplices.size), self.side_pairs)
+
+    @cached_property
+    def skin(self) -> Ints:
+        """The points on the surface."""
+        count, edges = self.dimension + 1, np.array(EDGES[self.dimension])
+        is_on = np.hstack([~np.eye(count, dtype=bool), [(edges != k).all(1) for k in range(count)]])
+        cells, sides = np.divmod(self.free_sides, count)
+        return np.unique(self.cells[cells][is_on[sides]])
+
     def values_at(self, values: Floats, places: Floats, cells: Ints) -> Floats:
         """Of a field on the `points`, at places that lie in these cells."""
         shares = np.einsum("cki,ci->ck", self.share_slopes[cells], places - self.centres[cells])
@@ -75,11 +102,13 @@ class PartMesh:
         weights = np.hstack([shares * (2 * shares - 1), on_edges])
         return np.einsum("ck,ckv->cv", weights, values[self.cells[cells]])
 
-    def means(self, values: Floats) -> Floats:
-        """Of a field on the `points`, over each cell."""
+    @cached_property
+    def means(self) -> scipy.sparse.csr_array:
+        """What takes a field on the `points` to its mean over each cell."""
         corner, edge = (0, 1 / 3) if self.dimension == 2 else (-1 / 20, 1 / 5)
-        at_corners, on_edges = np.split(values[self.cells], [self.dimension + 1], axis=1)
-        return corner * at_corners.sum(axis=1) + edge * on_edges.sum(axis=1)
+        count, width = self.cells.shape
+        weights = np.tile(np.where(np.arange(width) <= self.dimension, corner, edge), count)
+        return scipy.sparse.csr_array((weights, self.cells.ravel(), width * np.arange(count + 1)))
 
     def corner_gradients(self, values: Floats) -> Floats:
         """Of a field on the `points`, as cells × corners × values × axes."""

@@ -9,7 +9,8 @@ from typing import Any
 from .._base.cells import decode
 from .._base.errors import InputError, located
 from .._base.files import PathLike, read_bytes
-from .schema import Document, validated
+from .schema import Document
+from .validation import validated
 
 MAX_PROBLEM_BYTES = 64 << 20
 _LONG_KEY = re.compile(

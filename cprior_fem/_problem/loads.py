@@ -1,30 +1,42 @@
 """Loads as users give them, and the terms of the weak form that they come to."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite, number
+from .._base.arrays import Floats, Ints, finite, number
 from .._base.errors import InputError
+from .._base.units import Units, factor
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
 from .._model.loads.at_joints import Forces, Moments
 from .._model.loads.base import Load
-from .._model.loads.weight import BodyForce
+from .._model.loads.restraints import Restraint
+from .._model.loads.weight import BodyForce, Heaviness
+
+#: A term of the weak form, a restraint with its amount, or each member's free strain.
+type Term = Load | tuple[Restraint, float] | Floats
 
 
 class GivenLoad(Protocol):
-    def _term(self, graph: Graph, element: Element) -> Load: ...
+    def _term(self, graph: Graph, element: Element, units: Units) -> Term: ...
 
 
-def term_of(load: GivenLoad, graph: Graph, element: Element) -> Load:
-    return load._term(graph, element)
+def term_of(load: GivenLoad, graph: Graph, element: Element, units: Units) -> Any:
+    return load._term(graph, element, units)
 
 
-def _vectors(name: str, values: ArrayLike, graph: Graph, count: int = 1) -> Floats:
+def boundary_between(graph: Graph, nodes: Selection) -> Ints:
+    facets = graph.facets[np.isin(graph.facets, graph.rows(nodes)).all(axis=1)]
+    if not len(facets):
+        raise InputError("no part of the boundary lies between these nodes. Select more.")
+    return facets
+
+
+def vectors_of(name: str, values: ArrayLike, graph: Graph, count: int = 1) -> Floats:
     vectors = finite(name, values)
     if graph.was_3d and vectors.shape[-1:] == (3,) and not vectors[..., 2].any():
         vectors = vectors[..., :2]
@@ -44,9 +56,9 @@ class Force:
     nodes: Selection
     force: ArrayLike
 
-    def _term(self, graph: Graph, element: Element) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         rows, forces = graph.rows(self.nodes), np.zeros_like(graph.nodes)
-        forces[rows] = _vectors("force", self.force, graph, len(rows))
+        forces[rows] = vectors_of("force", self.force, graph, len(rows))
         return Forces(forces)
 
 
@@ -60,15 +72,12 @@ class Traction:
     value: float
     nodes: Selection = "all"
 
-    def _term(self, graph: Graph, element: Element) -> Load:
-        facets = graph.facets
-        facets = facets[np.isin(facets, graph.rows(self.nodes)).all(axis=1)]
-        if not len(facets):
-            raise InputError("no part of the boundary lies between these nodes. Select more.")
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+        facets = boundary_between(graph, self.nodes)
         share = number("a traction", self.value) / facets.shape[1]
         forces = np.zeros_like(graph.nodes)
         np.add.at(forces, facets, share * outward_areas(graph.nodes, facets)[:, None])
-        return Forces(forces)
+        return Forces(forces, is_spread=True)
 
 
 @dataclass(frozen=True)
@@ -81,13 +90,13 @@ class Moment:
     nodes: Selection
     moment: ArrayLike
 
-    def _term(self, graph: Graph, element: Element) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         if not element.bends:
             raise InputError('only a welded joint takes a moment. Set joints = "welded".')
         rows, given = graph.rows(self.nodes), finite("moment", self.moment)
         moments = np.zeros((len(graph.nodes), 1 if graph.dimension == 2 else 3))
         if graph.dimension == 3:
-            moments[rows] = _vectors("moment", given, graph, len(rows))
+            moments[rows] = vectors_of("moment", given, graph, len(rows))
         elif given.size in (1, len(rows)):
             moments[rows] = given.reshape(-1, 1)
         elif given.shape == (3,) and not given[:2].any():
@@ -103,5 +112,16 @@ class Weight:
 
     per_volume: ArrayLike
 
-    def _term(self, graph: Graph, element: Element) -> Load:
-        return BodyForce(_vectors("weight", self.per_volume, graph).ravel())
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+        return BodyForce(vectors_of("weight", self.per_volume, graph).ravel())
+
+
+@dataclass(frozen=True)
+class Gravity:
+    """Self-weight from the materials' densities. The acceleration is a vector in m/s²."""
+
+    acceleration: ArrayLike
+
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+        scale = factor(units.length, "m") ** 3 * factor("N", units.force)
+        return Heaviness(scale * vectors_of("gravity", self.acceleration, graph).ravel())

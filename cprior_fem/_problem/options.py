@@ -8,9 +8,11 @@ import numpy as np
 
 from .._base.arrays import finite, number
 from .._base.errors import InputError, check_choice, check_each, check_type
+from .._geometry.graph import Selection
+from .cases import is_drive
 
 OPTIMIZERS = ("gauss-newton", "adam", "mma")
-VARIABLES = ("code", "modulus", "expansion", "area")
+VARIABLES = ("code", "modulus", "expansion", "area", "material", "position")
 FIELDS = ("member", "siren")
 
 
@@ -32,12 +34,22 @@ class Options:
     buckling: bool = False
     smoothness: float | None = None
     symmetry: str = ""
+    lock: Selection | None = None
+    tie: Sequence[Selection] = ()
+    free_nodes: Selection | None = None
+    prune: bool = False
+    strength: bool = True
+    max_mass: float | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Options":
+    def of(cls, given: Mapping[str, Any], further: Sequence[str] = ()) -> "Options":
+        """`further` are the variables that a user's own law brings."""
         for key in given:
             check_choice("an option", key, (field.name for field in fields(cls)))
-        return cls(**{key: value for key, value in given.items() if value is not None})
+        options = cls(**{key: value for key, value in given.items() if value is not None})
+        for name in (name for name in options.variables if not is_drive(name)):
+            check_choice("the variable", name, (*VARIABLES, *further))
+        return options
 
     def __post_init__(self) -> None:
         check_type("variable", self.variable, str, list, tuple)
@@ -48,12 +60,14 @@ class Options:
             check_each("catalogue", self.catalogue, str, int, float, np.number, tuple)
         check_choice("the optimizer", self.optimizer, OPTIMIZERS)
         check_choice("the field", self.field, FIELDS)
-        for name in self.variables:
-            check_choice("the variable", name, VARIABLES)
+        check_each("variable", self.variables, str)
+        check_type("tie", self.tie, list, tuple)
+        if any(np.isscalar(group) and not isinstance(group, str) for group in self.tie):
+            raise InputError("`tie` is a list of groups, such as [[1, 2], [3, 4, 5]].")
         if len({*self.variables}) < len(self.variables):
             raise InputError("a variable is listed twice. List it once.")
         positive = "rate", "tolerance", "max_evaluations", "stage_limit", "max_materials"
-        for name in (*positive, "smoothness"):
+        for name in (*positive, "smoothness", "max_mass"):
             value = getattr(self, name)
             if value is not None and not number(name, value) > 0:
                 raise InputError(f"{name} is {value}. Give a positive number, or leave it out.")
@@ -61,7 +75,7 @@ class Options:
             raise InputError(f"the seed is {self.seed}. Give a whole number from 0 up.")
         if self.rate is not None and self.optimizer != "adam":
             raise InputError('only Adam takes a rate. Set optimizer = "adam", or leave it out.')
-        if self.max_materials and self.catalogue is False:
+        if self.max_materials and self.catalogue is False and "material" not in self.variables:
             raise InputError("`max_materials` picks from a catalogue. Set catalogue = true.")
         if not isinstance(self.stretch_limits, bool):
             low, high = _pair("stretch_limits", self.stretch_limits)

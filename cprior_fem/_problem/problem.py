@@ -9,25 +9,26 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite, per_member
+from .._base.arrays import finite, number, per_member
 from .._base.errors import InputError, check_choice, check_each, check_type, located
 from .._base.files import PathLike
-from .._base.units import Units, factor
-from .._geometry.graph import Graph
-from .._geometry.lattice import Lattice, graph_of, lattice_of
-from .._materials.laws import Classical, Linear
-from .._materials.library import Library
-from .._model.elements.base import Element
+from .._base.units import Units
+from .._geometry.lattice import Lattice, graph_of
+from .._materials.laws import Classical
+from .._materials.stock import Stock
 from .._model.members import Members
-from .._model.model import LoadCase, Model, Stepping
-from .._model.parameters import Code, Expansion, Positive
+from .._model.model import Model, Stepping
+from .._model.parameters import Expansion, Positive
 from .._model.part import Part
 from .._model.zones import JointZones
+from .cases import Case, Setting, is_drive
+from .drives import with_room
 from .joints import element_of, section_of
-from .loads import GivenLoad
+from .loads import GivenLoad, Gravity
+from .materials import Made, Material, of_named, of_one_law, with_properties
 from .options import Scatter
-from .supports import Support, loading_of
-from .targets import Target, as_target, goal_of
+from .supports import Support
+from .targets import Requirement, Target
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -36,25 +37,16 @@ MAX_STEPS = 100_000
 CONTROLS = "load", "arc-length"
 
 
-@dataclass(frozen=True)
-class Case:
-    """One of several ways in which the same lattice is held and loaded."""
-
-    name: str
-    supports: Sequence[Support]
-    loads: Sequence[GivenLoad] = ()
-    target: Target | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The Python form of a problem file. `dataclasses.replace` gives a changed copy.
 
     `code` and `expansion` are one value or one per member. `design` holds the options of `design`.
+    The material may also be a `Material` for each of some names. `code` then holds those names.
     """
 
     lattice: Lattice
-    material: "Classical | Prior"
+    material: "Classical | Prior | Mapping[str, Material]"
     supports: Sequence[Support] = ()
     loads: Sequence[GivenLoad] = ()
     _: KW_ONLY
@@ -79,11 +71,15 @@ class Problem:
     joint_zones: bool | None = None
     as_built: bool = False
     part: Part | None = None
+    requirements: Sequence[Requirement] = ()
+    strength: float | None = None
+    density: float | None = None
+    temperature: float | None = None
     _inputs: tuple[PathLike, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         _check_types(self)
-        if self.cases and (self.supports or self.loads or self.target):
+        if self.cases and (self.supports or self.loads or self.target or self.requirements):
             raise InputError("with cases, each has its own supports, loads and target. Move them.")
         names = [case.name for case in self.cases]
         for name in names:
@@ -108,61 +104,65 @@ class Problem:
     def _model(self) -> Model:
         stepping, graph = stepping_of(self.steps, self.snap, self.control), graph_of(self.lattice)
         section = section_of(self.section, self.thickness, self.bore)
-        poisson = 0.3 if isinstance(self.material, Linear) else 0.5
+        made, heating = self._made(), float(finite("temperature_change", self.temperature_change))
+        poisson = 0.3 if made.stock.each("is_linear").all() else 0.5
         poisson = poisson if self.poisson is None else self.poisson
         element = element_of(graph, self.joints, section, self.orientation, poisson)
-        cases = load_cases(cases_of(self), graph, element, self.steps)
+        setting, variables = Setting(graph, element, self.units, self.steps), variables_of(self)
+        drives = [name for name in variables if is_drive(name)]
+        cases = [setting.resolved(case, drives) for case in cases_of(self)]
         if self.joint_zones:
             held = np.concatenate([case.loading.shown_held for case in cases])
             element = replace(element, zones=JointZones(graph, held))
-        material, count = self._material(), len(graph.ends)
-        expansion = per_member("expansion", self.expansion, count)
+            if self.as_built:
+                room = (self.part or Part()).room(element.section.sides(graph.area)[0])
+                cases = [replace(e, loading=with_room(e.loading, element, room)) for e in cases]
+        expansion = per_member("expansion", self.expansion, len(graph.ends))
+        members = Members.of(made.values, expansion, graph.area)
+        with located("[design]"):
+            sizes = setting.sizes(cases_of(self), drives)
         area = Positive("area", f"{self.units.length}²", span=4.0)
         model = Model(
             graph,
             element,
-            members=Members.of(material.pop("values"), expansion, graph.area),
-            parameters=[material.pop("parameter"), Expansion(), area],
-            cases=cases,
-            units=self.units,
-            stepping=stepping,
-            law_name=type(self.material).__name__,
-            temperature_change=float(finite("temperature_change", self.temperature_change)),
+            made.law,
+            replace(members, shared=sizes, columns=made.columns),
+            [*made.parameters, *[Expansion()] * (not made.stock.names), area],
+            cases,
+            self.units,
+            stepping,
+            "named materials" if made.stock.names else type(self.material).__name__,
+            stress_scale=self.stress_scale,
+            temperature_change=heating,
+            library=made.library,
+            prior=made.prior,
             forbids_buckling=bool(self.design.get("buckling")),
-            poisson=float(poisson),
             part=self.part or Part(),
             as_built=self.as_built,
-            **material,
+            poisson=float(poisson),
+            stock=made.stock,
         )
         model.check(model.members)
+        if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
+            model.check_densities("gravity")
         return model
 
-    def _material(self) -> dict[str, Any]:
-        material, count = self.material, len(self.lattice.ends)
-        if isinstance(material, Classical):
-            if self.code is not None or self.stress_scale != 1:
-                raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
-            return {
-                "law": material._law,
-                "values": per_member("modulus", material.modulus, count)[:, None],
-                "parameter": Positive("modulus", self.units.stress, span=1e3),
-            }
-        from .._materials.family import library_of
-        from .._materials.prior import Prior, PriorLaw
-
-        if not isinstance(material, Prior):
-            raise InputError("a lattice's material is a `Prior`, `NeoHookean` or `Linear`.")
-        if not finite("stress_scale", self.stress_scale) > 0:
-            raise InputError(f"stress_scale is {self.stress_scale:g}. It must be positive.")
-        library = library_of(material)
-        return {
-            "law": PriorLaw(material, self.stress_scale * factor("MPa", self.units.stress)),
-            "values": codes_of(library, self.code, count),
-            "parameter": Code(library),
-            "library": library,
-            "prior": material,
-            "stress_scale": self.stress_scale,
-        }
+    def _made(self) -> Made:
+        count, material = len(self.lattice.ends), self.material
+        if not isinstance(material, Mapping):
+            if self.temperature is not None:
+                raise InputError("a `temperature` serves the tables of named materials. Name one.")
+            made = of_one_law(material, self.code, self.stress_scale, self.units, count)
+            own = with_properties(made.stock.substances[0], self.strength, self.density)
+            return replace(made, stock=Stock([own]))
+        alone = self.strength, self.density, np.any(self.expansion), self.stress_scale != 1
+        if any(alone):
+            raise InputError(
+                "named materials carry their own expansion, strength, density and stress_scale. "
+                "Give those there."
+            )
+        start = None if self.temperature is None else number("temperature", self.temperature)
+        return of_named(material, self.code, (start, self.temperature_change), self.units, count)
 
 
 def _check_types(problem: Problem) -> None:
@@ -200,16 +200,14 @@ def inputs_of(problem: Problem) -> tuple[PathLike, ...]:
 
 
 def cases_of(problem: Problem) -> Sequence[Case]:
-    return problem.cases or [Case("", problem.supports, problem.loads, problem.target)]
+    whole = Case("", problem.supports, problem.loads, problem.target, problem.requirements)
+    return problem.cases or [whole]
 
 
-def with_members(problem: Problem, members: Members) -> Problem:
-    lattice = lattice_of(replace(model_of(problem).graph, area=members.area))
-    parameters = members.parameters
-    changes: dict[str, Any] = {"code": parameters[:, 0] if parameters.shape[1] == 1 else parameters}
-    if isinstance(problem.material, Classical):
-        changes = {"material": type(problem.material)(parameters[:, 0])}
-    return replace(problem, lattice=lattice, expansion=members.expansion, **changes)
+def variables_of(problem: Problem) -> Sequence[Any]:
+    """As they are given."""
+    names = problem.design.get("variable") or ()
+    return names if isinstance(names, list | tuple) else [names]
 
 
 def for_design(problem: Problem) -> Problem:
@@ -236,20 +234,3 @@ def stepping_of(steps: int, snap: bool = False, control: str = "load") -> Steppi
     if snap and control != "load":
         raise InputError("`snap` jumps over the part of a path that arc length traces. Choose one.")
     return Stepping(steps, snap, control)
-
-
-def codes_of(library: Library, code: ArrayLike | str | None, count: int) -> Floats:
-    codes = library.checked(library.space.centre if code is None else code)
-    columns = codes.reshape(-1, library.space.size).T
-    return np.column_stack([per_member("code", column.squeeze(), count) for column in columns])
-
-
-def load_cases(cases: Sequence[Case], graph: Graph, element: Element, steps: int) -> list[LoadCase]:
-    resolved = []
-    for case in cases:
-        with located(f"case '{case.name}'" if case.name else ""):
-            loading = loading_of(graph, element, case.supports, case.loads)
-        with located(f"target of case '{case.name}'" if case.name else "target"):
-            goal = None if case.target is None else goal_of(as_target(case.target), loading, steps)
-        resolved.append(LoadCase(case.name, loading, goal))
-    return resolved

@@ -1,21 +1,25 @@
 """A problem file's supports, loads and targets."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError, located
+from .._base.errors import InputError, check_choice, located
 from .._base.tables import Table
 from .._base.units import convert
-from .._geometry.graph import Box, Graph, Selection
+from .._geometry.graph import Graph, Selection
 from .._geometry.ids import first_repeat, positions
 from . import schema
-from .loads import Force, GivenLoad, Moment, Traction, Weight
-from .problem import Case
-from .sources import Sources, number, one_of, refuse
+from .cases import Case
+from .drives import Actuation, Obstacle, Tendon
+from .loads import Force, GivenLoad, Gravity, Moment, Traction, Weight
+from .pressure import Pressure
+from .sources import Sources, converted, number, one_of, refuse
 from .supports import ROTATIONS, Support
-from .targets import GOALS, Target
+from .targets import GOALS, Requirement, Target
+from .values import is_rows
 
 
 def node_rows(lattice: Graph, table: Table, column: str = "node") -> Ints:
@@ -30,32 +34,80 @@ class CaseReader:
         self._sources, self._lattice = sources, lattice
         self._length, self._force = sources.units.length, sources.units.force
         self._axes = "xyz"[: lattice.dimension]
+        self._selection = sources.selection
 
-    def case(self, name: str, section: schema.Document | schema.CaseSection) -> Case:
-        supports, loads, target = [], [], None
+    def case(self, name: str, section: schema.LoadingSection) -> Case:
+        def each(key: str, read: Callable[[Any], Any]) -> list[Any]:
+            found = []
+            for count, entry in enumerate(getattr(section, key), 1):
+                with located(f"{key} {count}"):
+                    found.append(read(entry))
+            return found
+
         with located(f"case '{name}'" if name else ""):
-            for count, held in enumerate(section.support, 1):
-                with located(f"support {count}"):
-                    move = {
-                        axis: convert(value, "radian" if axis in ROTATIONS else self._length)
-                        for axis, value in held.move.items()
-                    }
-                    supports.append(Support(self._selection(held.nodes), held.fix, move))
-            for count, entry in enumerate(section.load, 1):
-                with located(f"load {count}"):
-                    loads.append(self._load(entry))
-            if section.target is not None:
-                with located("target"):
-                    target = self._target(section.target)
-        return Case(name, supports, loads, target)
+            supports, loads = each("support", self._support), each("load", self._load)
+            loads += each("tendon", self._tendon) + each("obstacle", self._obstacle)
+            loads += each("actuator", self._actuation)
+            with located("target"):
+                target = self._target(section.target) if section.target else None
+            weight = number(section, "weight") if isinstance(section, schema.CaseSection) else 1.0
+            return Case(name, supports, loads, target, each("require", self._requirement), weight)
 
-    def _selection(self, nodes: Any) -> Selection:
-        if not isinstance(nodes, dict):
-            return nodes
-        return Box(*([convert(value, self._length) for value in row] for row in nodes["box"]))
+    def _support(self, section: schema.SupportSection) -> Support:
+        move = {
+            axis: convert(value, "radian" if axis in ROTATIONS else self._length)
+            for axis, value in section.move.items()
+        }
+        give = number(section, "give", f"{self._length}/{self._force}")
+        return Support(self._selection(section.nodes), section.fix, move, give)
+
+    def _tendon(self, section: schema.TendonSection) -> Tendon:
+        through = self._selection(section.through)
+        units = {"tension": self._force, "pull": self._length, "stiffness": self._force}
+        return Tendon(
+            number(section, "through", self._length) if is_rows(through) else through,
+            **{key: number(section, key, unit) for key, unit in units.items()},
+        )
+
+    def _obstacle(self, section: schema.ObstacleSection) -> Obstacle:
+        kind, move, length = (
+            one_of(section, "plane", "circle", "outline"),
+            section.move,
+            self._length,
+        )
+        if isinstance(move, dict):
+            for axis in move:
+                check_choice("a direction of its move", axis, self._axes)
+            move = [move.get(axis, 0.0) for axis in self._axes]
+        shape = getattr(section, kind)
+        if kind == "plane":
+            shape = number(shape, "point", length), number(shape, "normal")
+        elif kind == "circle":
+            axis = [] if shape.axis is None else [number(shape, "axis")]
+            shape = number(shape, "center", length), number(shape, "radius", length), *axis
+        else:
+            shape = self._sources.shape(shape)
+        return Obstacle(**{kind: shape}, move=converted(move, length))
+
+    def _actuation(self, section: schema.ActuatorSection) -> Actuation:
+        return Actuation(self._selection(section.members), number(section, "free_stretch"))
+
+    def _requirement(self, section: schema.RequireSection) -> Requirement:
+        sizes = {
+            key: number(section, key, self._force) for key in ("force_at_least", "force_at_most")
+        }
+        sizes["moves_less_than"] = number(section, "moves_less_than", self._length)
+        return Requirement(**section.given() | sizes | {"nodes": self._selection(section.nodes)})
 
     def _load(self, section: schema.LoadSection) -> GivenLoad:
-        kind = one_of(section, "force", "moment", "file", "traction", "weight")
+        kind = one_of(
+            section, "force", "moment", "file", "traction", "weight", "gravity", "pressure"
+        )
+        if kind == "pressure":
+            value = number(section, kind, self._sources.units.stress)
+            inside = number(section, "inside", self._length)
+            return Pressure(value, self._selection(section.nodes), inside)
+        refuse(section, f"`{kind}`", "inside")
         if kind == "traction":
             value = number(section, kind, f"{self._force}/{self._length}^{len(self._axes) - 1}")
             return Traction(
@@ -69,6 +121,8 @@ class CaseReader:
                 return Moment(nodes, number(section, kind, f"{self._force}*{self._length}"))
             return Force(nodes, number(section, kind, self._force))
         refuse(section, f"`{kind}`", "nodes")
+        if kind == "gravity":
+            return Gravity(number(section, kind, "m/s^2"))
         if section.file is None:
             return Weight(number(section, kind, f"{self._force}/{self._length}^3"))
         table = self._sources.table(section.file, ["node", *(f"f{a}" for a in self._axes)], "fz")
@@ -101,6 +155,10 @@ class CaseReader:
             value = {
                 int(s) if s == int(s) else float(s): points[steps == s] for s in np.unique(steps)
             }
+        elif kind == "curve":
+            value = self._sources.curve(file)
+        elif kind == "force" and not isinstance(file, schema.FileSection):
+            value = number(section, kind, self._force)
         elif kind == "force":
             table = self._sources.table(file, ["travel", "force"])
             value = np.column_stack(
@@ -112,7 +170,7 @@ class CaseReader:
         start: Any = section.start
         if start is not None:
             start = "affine" if start.file == "affine" else self._points(start)[0]
-        return Target(**{kind: value}, nodes=nodes, start=start)
+        return Target(**{kind: value}, nodes=nodes, start=start, of=section.of)
 
     def _displacements(self, file: schema.FileSection) -> tuple[Selection, Floats]:
         table = self._sources.table(file, ["node", *(f"u{axis}" for axis in self._axes)])

@@ -16,7 +16,7 @@ from .._materials.curve_reader import expand, read_curve, report_notes
 from .._materials.curve_units import Reading
 from .._materials.laws import CLASSICAL_LAWS
 from .._materials.library import Library
-from .schema import MaterialSection
+from .schema import MaterialSection, NamedMaterialSection, Section
 from .sources import Sources, number, one_of, refuse
 
 _FITTING_KEYS = "recipe", "seed", "code_size", "settings"
@@ -30,6 +30,7 @@ def read_material(
     def per_member(key: str, value: float | None, unit: str) -> Any:
         return columns.numbers(key, unit, blank=value) if columns and key in columns else value
 
+    refuse(section, "no [materials.NAME]", "name", "temperature")
     law = section.law or ("prior" if section.prior or section.curves else None)
     if law is None:
         raise InputError('`law` is missing. Give "prior", "neo-hookean" or "linear".')
@@ -38,6 +39,7 @@ def read_material(
         "expansion": per_member("expansion", number(section, "expansion", "1/K"), "1/K"),
         "temperature_change": number(section, "temperature_change", "K"),
         "poisson": number(section, "poisson"),
+        **properties_of(section, sources),
     }
     unused = "modulus" if law == "prior" else "code"
     if columns and unused in columns:
@@ -54,7 +56,7 @@ def read_material(
     from .._materials.family import library_of
 
     library = library_of(prior)
-    code = _code(section, library)
+    code = code_of(section, library)
     if columns and "code" in columns:
         names = code_columns(prior.code_size)
         for name in (name for name in names if name not in columns):
@@ -69,7 +71,12 @@ def read_material(
     return {"material": prior, "code": code, "stress_scale": scale, **common}
 
 
-def _code(section: MaterialSection, library: Library) -> Floats:
+def properties_of(section: Section, sources: Sources) -> dict[str, Any]:
+    units = {"strength": sources.units.stress, "density": "kg/m^3"}
+    return {key: number(section, key, unit) for key, unit in units.items()}
+
+
+def code_of(section: MaterialSection | NamedMaterialSection, library: Library) -> Floats:
     code = library.space.centre if section.code is None else section.code
     if not isinstance(code, str) or code not in library.names:
         code = code if section.code is None or _is_name(code) else number(section, "code")
@@ -106,7 +113,7 @@ def _prior(section: MaterialSection, sources: Sources) -> Any:
     return fit_prior(curves, **options, progress=True)
 
 
-def _curves(section: MaterialSection, sources: Sources) -> list[Curve]:
+def curves_of(section: MaterialSection | NamedMaterialSection, sources: Sources) -> list[Curve]:
     curves, length = [], sources.units.length
     for entry in section.curves or ():
         options = entry.given("file") | {key: number(entry, key) for key in ("shift", "setting")}
@@ -117,6 +124,11 @@ def _curves(section: MaterialSection, sources: Sources) -> list[Curve]:
             sources.inputs.append(path)
             curves.append(read_curve(path, Reading(**options)))
     report_notes(curves)
+    return curves
+
+
+def _curves(section: MaterialSection, sources: Sources) -> list[Curve]:
+    curves = curves_of(section, sources)
     for name in section.settings if curves else ():
         check_choice("a material in `settings`", name, (curve.name for curve in curves))
     with located("settings"):

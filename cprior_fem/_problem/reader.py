@@ -20,12 +20,15 @@ from .._geometry.placement import Placement
 from .._materials.laws import CLASSICAL_LAWS, Linear
 from .._model.goal import common_figure
 from .._model.part import Part
+from .._model.solution import made_of
 from . import schema
+from .cases import Case, is_drive, unit_of_drive
 from .document import read_document
 from .options import Options, Scatter
-from .problem import Problem
+from .problem import Problem, model_of
 from .read_cases import CaseReader, node_rows
 from .read_material import read_material
+from .read_named import read_named
 from .sources import Sources, dialect, number, one_of, refuse
 from .targets import GOALS
 
@@ -51,8 +54,9 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
         _note_overridden(overrides, columns)
         reader, lattice = CaseReader(sources, graph), lattice_of(graph)
         whole = reader.case("", document)
+        cases = [reader.case(case.name, case) for case in document.case]
         with located("[design]"):
-            design = _design(document, sources.units)
+            design = _design(document, sources, cases or [whole], graph.dimension)
         with located("[scatter]"):
             scatter = document.scatter and _scatter(document.scatter)
         with located("[part]"):
@@ -61,7 +65,8 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             "supports": whole.supports,
             "loads": whole.loads,
             "target": whole.target,
-            "cases": [reader.case(case.name, case) for case in document.case],
+            "cases": cases,
+            "requirements": whole.requirements,
             "units": sources.units,
             "design": design,
             "scatter": scatter,
@@ -69,10 +74,25 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             **members,
             **document.solve.given(),
         }
-        Problem(lattice, Linear(1.0), **common)  # so that faults show before the long fit
-        with located("[material]"):
-            material = read_material(document.material, sources, columns)
-        return Problem(lattice, **material, **common, _inputs=tuple(sources.inputs))
+        Problem(lattice, Linear(1.0), density=1, **common)  # so that faults show before a long fit
+        if document.materials:
+            material = read_named(document, sources, graph, columns)
+        else:
+            with located("[material]"):
+                material = read_material(document.material, sources, columns)
+        problem = Problem(lattice, **material, **common, _inputs=tuple(sources.inputs))
+        if document.materials and columns:
+            _note_unused(columns, made_of(model_of(problem)), sources.units)
+        return problem
+
+
+def _note_unused(columns: Table, named: Mapping[str, Any], units: Units) -> None:
+    """A result's table repeats these for each member, but only its material counts."""
+    for name, unit in (("modulus", units.stress), ("expansion", "1/K")):
+        if name in columns and not np.allclose(
+            columns.numbers(name, unit, 0), named[name], 1e-4, 0
+        ):
+            log.warning(f"warning: {columns.path}: each named material overrides the '{name}' here")
 
 
 def _note_overridden(overrides: Mapping[str, Any], columns: Table | None) -> None:
@@ -132,26 +152,39 @@ def _members(section: schema.LatticeSection, units: Units, columns: Table | None
     }
 
 
-def _design(document: schema.Document, units: Units) -> dict[str, Any]:
-    section, length = document.design, units.length
+def _design(
+    document: schema.Document, sources: Sources, cases: list[Case], dimension: int
+) -> dict[str, Any]:
+    section, units, length = document.design, sources.units, sources.units.length
     options = section.given()
+    options |= {key: sources.selection(options[key]) for key in {"lock", "free_nodes"} & {*options}}
+    options |= {"tie": [*map(sources.selection, section.tie)]} if section.tie else {}
     targets = [document.target, *(case.target for case in document.case)]
-    figures = {kind.figure for key, kind in GOALS.items() for t in targets if getattr(t, key, None)}
+    figures = {
+        kind.figure
+        for key, kind in GOALS.items()
+        for t in targets
+        if getattr(t, key, None) is not None
+    }
     tolerance = ("dimensionless", length, f"{length}^2")[common_figure(figures).power]
-    for key, unit in (("tolerance", tolerance), ("smoothness", length)):
+    for key, unit in (("tolerance", tolerance), ("smoothness", length), ("max_mass", "kg")):
         if key in options:
             options[key] = number(section, key, unit)
-    first = [*section.variable, "modulus" if document.material.law in CLASSICAL_LAWS else "code"][0]
+    own = "modulus" if document.material.law in CLASSICAL_LAWS else "code"
+    first = [*section.variable, "material" if document.materials else own][0]
 
     def converted(key: str, values: list[Any], variable: str) -> list[float]:
         known = {"modulus": units.stress, "expansion": "1/K", "area": f"{length}^2"}
+        known["position"] = length
+        if is_drive(variable):
+            known[variable] = unit_of_drive(cases, variable, units, dimension)
         with located(key):
             return [convert(value, known.get(variable, "dimensionless")) for value in values]
 
     if isinstance(section.bounds, dict):
         options["bounds"] = {n: converted("bounds", pair, n) for n, pair in section.bounds.items()}
     lists = {"bounds": first, "stretch_limits": ""} | (
-        {} if first == "code" else {"catalogue": first}
+        {} if first == "code" or "material" in (first, *section.variable) else {"catalogue": first}
     )
     for key, variable in lists.items():
         if isinstance(options.get(key), list):

@@ -1,68 +1,27 @@
 """The keys of a problem file and their types. docs/problem-file.md explains each."""
 
-import typing
-from collections.abc import Mapping
+import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
 
-from .._base.errors import InputError, suggestion
+from .values import (
+    Members,
+    Nodes,
+    Number,
+    Numbers,
+    SwitchOrList,
+    accepting,
+    as_table,
+    is_bounds,
+    is_number,
+    is_row,
+    is_rows,
+    is_selection,
+    listed,
+)
 
 FORMAT = 1
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float | str) and not isinstance(value, bool)
-
-
-def _accepting(test: Any, wanted: str) -> PlainValidator:
-    def check(value: Any) -> Any:
-        if not test(value):
-            raise ValueError(f"should be {wanted}")
-        return value
-
-    return PlainValidator(check)
-
-
-def _is_row(value: object) -> bool:
-    return isinstance(value, list) and all(map(_is_number, value))
-
-
-def _is_selection(value: object) -> bool:
-    if isinstance(value, dict):
-        box = value.get("box")
-        return len(value) == 1 and isinstance(box, list) and [*map(_is_row, box)] == [True, True]
-    return isinstance(value, str) or _is_row(value)
-
-
-def _is_bounds(value: object) -> bool:
-    return all(map(_is_row, value.values())) if isinstance(value, dict) else _is_row(value)
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list) else [value]
-
-
-def _as_table(value: object) -> object:
-    return {"file": value} if isinstance(value, str) else value
-
-
-Number = Annotated[Any, _accepting(_is_number, 'a number, or one with a unit such as "2 mm"')]
-Numbers = Annotated[Any, _accepting(_is_row, "a list of numbers")]
-SwitchOrList = Annotated[
-    Any,
-    _accepting(
-        lambda v: isinstance(v, bool) or _is_row(v),
-        "true, false, or a plain list of names or numbers",
-    ),
-]
-Nodes = Annotated[
-    Any,
-    _accepting(
-        _is_selection,
-        'a list of ids, "all", "boundary", a group\'s name or { box = [[x0, y0], [x1, y1]] }',
-    ),
-]
 
 
 class Section(BaseModel):
@@ -98,6 +57,7 @@ class ShapeSection(FileSection):
     width: Number = None
     rotate: Number = 0.0
     center: Numbers = None
+    crop: Annotated[Any, accepting(is_rows, "two corners, as [[x0, y0], [x1, y1]]")] = None
 
 
 class CurveSection(FileSection):
@@ -117,11 +77,26 @@ class CurveSection(FileSection):
     keep_unloading: bool = False
 
 
-File = Annotated[FileSection, BeforeValidator(_as_table)]
-Shape = Annotated[ShapeSection, BeforeValidator(_as_table)]
+File = Annotated[FileSection, BeforeValidator(as_table)]
+Shape = Annotated[ShapeSection, BeforeValidator(as_table)]
 Curves = Annotated[
-    list[Annotated[CurveSection, BeforeValidator(_as_table)]], BeforeValidator(_listed)
+    list[Annotated[CurveSection, BeforeValidator(as_table)]], BeforeValidator(listed)
 ]
+Code = Annotated[Any, accepting(lambda v: is_number(v) or is_row(v), "a number or a name")]
+
+
+def _number_or_table(value: Any) -> Any:
+    """A string is a file's name if it has an extension, as no unit does."""
+    if isinstance(value, dict) or re.search(r"\.[A-Za-z]\w{0,4}$", str(value)):
+        return FileSection.model_validate(as_table(value))
+    if isinstance(value, str) and not re.match(r"\s*[-+.\d]", value):
+        return FileSection(file=value)
+    if not is_number(value):
+        raise ValueError("should be a number, or the file of a table")
+    return value
+
+
+NumberOrTable = Annotated[Any, PlainValidator(_number_or_table)]
 
 
 class LatticeSection(Section):
@@ -144,7 +119,26 @@ class LatticeSection(Section):
     volume: Number = None
 
 
+class NamedMaterialSection(Section):
+    law: str | None = None
+    modulus: NumberOrTable = None
+    curves: Curves | None = None
+    prior: str | None = None
+    code: Code = None
+    stress_scale: Number = 1.0
+    expansion: Number = 0.0
+    free_stretch: File | None = None
+    free_strain: Number = 0.0
+    strength: Number = None
+    density: Number = None
+    members: Members = None
+
+
 class MaterialSection(Section):
+    name: str | None = None
+    temperature: Number = None
+    strength: Number = None
+    density: Number = None
     law: str | None = None
     prior: str | None = None
     curves: Curves | None = None
@@ -153,9 +147,7 @@ class MaterialSection(Section):
     recipe: str = "default"
     seed: int = 0
     stress_scale: Number = 1.0
-    code: Annotated[
-        Any, _accepting(lambda v: _is_number(v) or _is_row(v), "a number or a name")
-    ] = None
+    code: Code = None
     modulus: Number = None
     poisson: Number = None
     expansion: Number = 0.0
@@ -164,19 +156,71 @@ class MaterialSection(Section):
 
 class SupportSection(Section):
     nodes: Nodes
-    fix: Annotated[list[str], BeforeValidator(_listed)] | None = None
+    fix: Annotated[list[str], BeforeValidator(listed)] | None = None
     move: dict[str, Number] = {}
+    give: Number = 0.0
 
 
 class LoadSection(Section):
     nodes: Nodes = None
     force: Numbers = None
     moment: Annotated[
-        Any, _accepting(lambda v: _is_number(v) or _is_row(v), "a number, or three in 3D")
+        Any, accepting(lambda v: is_number(v) or is_row(v), "a number, or three in 3D")
     ] = None
     file: File | None = None
     traction: Number = None
     weight: Numbers = None
+    gravity: Numbers = None
+    pressure: Number = None
+    inside: Annotated[Any, accepting(lambda v: is_row(v) or is_rows(v), "a point or several")] = (
+        None
+    )
+
+
+class TendonSection(Section):
+    through: Annotated[
+        Any, accepting(lambda v: is_selection(v) or is_rows(v), "a list of ids or of points")
+    ]
+    tension: Number = None
+    pull: Number = None
+    stiffness: Number = None
+
+
+class PlaneSection(Section):
+    point: Numbers
+    normal: Numbers
+
+
+class CircleSection(Section):
+    center: Numbers
+    radius: Number
+    axis: Numbers = None
+
+
+class ObstacleSection(Section):
+    plane: PlaneSection | None = None
+    circle: CircleSection | None = None
+    outline: Shape | None = None
+    move: Annotated[
+        Any,
+        accepting(
+            lambda v: is_row([*v.values()] if isinstance(v, dict) else v), "[x, y] or { y = -2 }"
+        ),
+    ] = None
+
+
+class ActuatorSection(Section):
+    members: Members
+    free_stretch: Number
+
+
+class RequireSection(Section):
+    nodes: Nodes = None
+    moves_less_than: Number = None
+    along: str | None = None
+    of: str | None = None
+    force_at_least: Number = None
+    force_at_most: Number = None
 
 
 class SolveSection(Section):
@@ -201,14 +245,16 @@ class TargetSection(Section):
     outline: Shape | None = None
     trajectory: File | None = None
     displacements: File | None = None
-    force: File | None = None
+    curve: Shape | None = None
+    force: NumberOrTable = None
+    of: str | None = None
     nodes: Nodes = None
     start: File | None = None
 
 
 class DesignSection(Section):
-    variable: Annotated[list[str], BeforeValidator(_listed)] = []
-    bounds: Annotated[Any, _accepting(_is_bounds, "[low, high], or a table of those")] = None
+    variable: Annotated[list[str], BeforeValidator(listed)] = []
+    bounds: Annotated[Any, accepting(is_bounds, "[low, high], or a table of those")] = None
     field: str = "member"
     optimizer: str | None = None
     continuation: bool = True
@@ -223,6 +269,12 @@ class DesignSection(Section):
     buckling: bool = False
     smoothness: Number = None
     symmetry: str = ""
+    lock: Members = None
+    tie: list[Members] = []
+    free_nodes: Nodes = None
+    prune: bool = False
+    strength: bool = True
+    max_mass: Number = None
 
 
 class ScatterSection(Section):
@@ -232,72 +284,29 @@ class ScatterSection(Section):
     seed: int = 0
 
 
-class CaseSection(Section):
-    name: str
+class LoadingSection(Section):
     support: list[SupportSection] = []
     load: list[LoadSection] = []
+    tendon: list[TendonSection] = []
+    obstacle: list[ObstacleSection] = []
+    actuator: list[ActuatorSection] = []
     target: TargetSection | None = None
+    require: list[RequireSection] = []
 
 
-class Document(Section):
+class CaseSection(LoadingSection):
+    name: str
+    weight: Number = 1.0
+
+
+class Document(LoadingSection):
     format: int = FORMAT
     units: UnitsSection = UnitsSection.model_construct()
     lattice: LatticeSection
     material: MaterialSection
-    support: list[SupportSection] = []
-    load: list[LoadSection] = []
+    materials: dict[str, NamedMaterialSection] = {}
     solve: SolveSection = SolveSection.model_construct()
-    target: TargetSection | None = None
     design: DesignSection = DesignSection.model_construct()
     part: PartSection | None = None
     scatter: ScatterSection | None = None
     case: list[CaseSection] = []
-
-
-def validated(content: Mapping[str, Any]) -> Document:
-    if isinstance(content.get("format"), str):
-        raise InputError(f"format is a number, and here it is text. Write format = {FORMAT}.")
-    if content.get("format", FORMAT) != FORMAT:
-        raise InputError(
-            f"has format = {content['format']!r}, and this version reads format = {FORMAT}. "
-            "Correct it, or update cprior_fem."
-        )
-    try:
-        return Document.model_validate(content)
-    except ValidationError as error:
-        # A misspelt key also shows as a missing one, and the spelling is the news.
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise InputError(_message(fault)) from None
-
-
-def _message(fault: Mapping[str, Any]) -> str:
-    path = fault["loc"]
-    place = "".join(f" {p + 1}" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
-    if fault["type"] == "extra_forbidden":
-        return f"{place} is not a known key. {_nearest_key(path)}"
-    if fault["type"] == "missing":
-        return f"{place} is missing. Add it."
-    if fault["type"] == "list_type" and isinstance(fault["input"], dict):
-        return f"{place} can be given several times, so write it as [[{place}]]."
-    wanted = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    if fault["type"] == "model_type":
-        wanted = "should be a table"
-    return f"{place} {wanted}, not {fault['input']!r:.60}."
-
-
-def _nearest_key(path: tuple[str | int, ...]) -> str:
-    section: Any = Document
-    for key in (key for key in path[:-1] if isinstance(key, str)):
-        section = _section_in(section.model_fields[key].annotation)
-    hint = suggestion(str(path[-1]), section.model_fields)
-    for name, entry in Document.model_fields.items():
-        other = _section_in(entry.annotation)
-        if other and path[-1] in other.model_fields:
-            return f"{hint} Or does it belong under [{name}]?"
-    return hint
-
-
-def _section_in(annotation: Any) -> Any:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        return annotation
-    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

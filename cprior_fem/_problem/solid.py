@@ -22,8 +22,10 @@ from .._model.elements.continuum import Continuum, volumes
 from .._model.members import Members
 from .._model.model import Model
 from .._model.parameters import Code
-from .loads import GivenLoad, Weight
-from .problem import Case, codes_of, load_cases, stepping_of
+from .cases import Case, Setting
+from .loads import Force, GivenLoad, Moment, Traction
+from .materials import codes_of
+from .problem import stepping_of
 from .supports import Support
 
 
@@ -94,8 +96,11 @@ class Problem:
             raise InputError("a solid needs a `solids.Mesh`. Fill a shape, or read a file.")
         if not isinstance(self.prior, SolidPrior):
             raise InputError("a solid needs a `SolidPrior`. Get one from `solids.fit_prior`.")
-        if any(isinstance(load, Weight) for load in self.loads):
-            raise InputError("a solid takes no `Weight`. Give it as forces on the nodes.")
+        for load in (
+            each for each in self.loads if not isinstance(each, Force | Moment | Traction)
+        ):
+            kind = type(load).__name__
+            raise InputError(f"a solid takes no `{kind}`. Give it as forces on the nodes.")
         graph, element, library = self.mesh._edges, Continuum(), library_of(self.prior)
         stepping, ones = stepping_of(self.steps), np.ones(len(self.mesh.cells))
         case = Case("", self.supports, self.loads, self.target)
@@ -105,7 +110,7 @@ class Problem:
             SolidLaw(self.prior, factor("MPa", self.units.stress)),
             Members.of(codes_of(library, self.code, len(ones)), 0 * ones, ones),
             [Code(library)],
-            load_cases([case], graph, element, self.steps),
+            [Setting(graph, element, self.units, self.steps).resolved(case)],
             self.units,
             stepping,
             "SolidPrior",

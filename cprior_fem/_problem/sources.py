@@ -5,12 +5,16 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from .._base.arrays import Floats
 from .._base.cells import Dialect
 from .._base.errors import InputError, located
 from .._base.tables import Table, read_table
 from .._base.units import Units, convert
 from .._geometry.filling import read_shape
+from .._geometry.graph import Box
 from .._geometry.outline import Outline
+from .._geometry.outline_files import read_curve
+from .._geometry.placement import Placement
 from .._geometry.surface import Surface
 from . import schema
 
@@ -34,11 +38,14 @@ def dialect(section: schema.FileSection) -> Dialect:
 
 def number(section: schema.Section, key: str, unit: str = "dimensionless") -> Any:
     """The key's number or list of numbers in this unit, or None."""
-    value = getattr(section, key)
     with located(key):
-        if isinstance(value, list):
-            return [convert(each, unit) for each in value]
-        return None if value is None else convert(value, unit)
+        return converted(getattr(section, key), unit)
+
+
+def converted(value: Any, unit: str) -> Any:
+    if isinstance(value, list):
+        return [converted(each, unit) for each in value]
+    return None if value is None else convert(value, unit)
 
 
 class Sources:
@@ -57,7 +64,20 @@ class Sources:
     def placement(self, section: schema.ShapeSection) -> dict[str, Any]:
         length = self.units.length
         units = {"width": length, "center": length, "rotate": "degree", "scale": "dimensionless"}
-        return section.given("file") | {key: number(section, key, u) for key, u in units.items()}
+        given = {
+            key: number(section, key, unit) for key, unit in (units | {"crop": length}).items()
+        }
+        return section.given("file") | given
+
+    def selection(self, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return Box(*converted(given["box"], self.units.length))
 
     def shape(self, section: schema.ShapeSection) -> Outline | Surface:
         return read_shape(self.path(section.file), self.units.length, self.placement(section))
+
+    def curve(self, section: schema.ShapeSection) -> Floats:
+        return read_curve(
+            self.path(section.file), self.units.length, Placement.of(self.placement(section))
+        )

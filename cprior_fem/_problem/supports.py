@@ -2,17 +2,27 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints, number
 from .._base.errors import InputError, check_choice, check_each, check_type, located
+from .._base.units import Units
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
 from .._model.loads.base import Actuator, Loading, summed
-from .loads import Force, GivenLoad, Moment, Traction, Weight, term_of
+from .._model.loads.weight import BodyForce
+from .drives import Actuation, Obstacle, Tendon
+from .loads import Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
+from .pressure import Pressure
 
 ROTATIONS = "rx", "ry", "rz"
+#: The kinds of load, each with the table of a problem file that it is written in.
+TABLES: dict[type, str] = dict.fromkeys(
+    (Force, Moment, Traction, Weight, Gravity, Pressure), "load"
+)
+TABLES |= {Tendon: "tendon", Obstacle: "obstacle", Actuation: "actuator"}
 
 
 @dataclass(frozen=True)
@@ -20,12 +30,13 @@ class Support:
     """Holds the nodes in the directions `fix`, and moves them by `move`, such as {"y": 0.25}.
 
     With neither, it holds them in every direction. Welded joints also have the rotations "rz", and
-    in 3D "rx" and "ry", in radians.
+    in 3D "rx" and "ry", in radians. With a `give`, each node yields by that length per force.
     """
 
     nodes: Selection
     fix: Sequence[str] | None = None
     move: Mapping[str, float] = field(default_factory=dict)
+    give: float = 0.0
 
 
 def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, float]:
@@ -47,17 +58,29 @@ def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, fl
     return found
 
 
+def names_of(loads: Sequence[GivenLoad]) -> list[str]:
+    """As "load 2" or "tendon 1"."""
+    tables = [
+        next(name for kind, name in TABLES.items() if isinstance(each, kind)) for each in loads
+    ]
+    return [f"{name} {tables[: place + 1].count(name)}" for place, name in enumerate(tables)]
+
+
 def loading_of(
-    graph: Graph, element: Element, supports: Sequence[Support], loads: Sequence[GivenLoad]
+    graph: Graph,
+    element: Element,
+    units: Units,
+    supports: Sequence[Support],
+    loads: Sequence[GivenLoad],
 ) -> Loading:
     check_each("supports", supports, Support)
-    check_each("loads", loads, Force, Moment, Traction, Weight)
+    check_each("loads", loads, *TABLES)
     if not supports:
         raise InputError("the lattice has no support, so it is free to drift. Add a [[support]].")
-    freedoms, terms = element.freedoms(graph.dimension), []
+    freedoms = element.freedoms(graph.dimension)
     actuators: list[Actuator] = []
     moves = np.zeros((len(graph.nodes), len(freedoms)))
-    fixed = np.zeros(moves.shape, bool)
+    fixed, springs = np.zeros(moves.shape, bool), np.zeros(moves.shape)
     for place, support in enumerate(supports, 1):
         with located(f"support {place}"):
             rows, move = graph.rows(support.nodes), np.zeros(len(freedoms))
@@ -69,16 +92,37 @@ def loading_of(
                         f"earlier support at {moves[row, column]:+g}. Leave it out of one."
                     )
                 fixed[rows, column], moves[rows, column], move[column] = True, distance, distance
+                springs[rows, column] = _spring(support) * (column < graph.dimension)
             actuators += _actuators(place, rows, move, graph.dimension)
-    for place, load in enumerate(loads, 1):
-        with located(f"load {place}"):
-            terms.append(term_of(load, graph, element))
-    loading, flat = Loading(graph, fixed, fixed, moves, summed(terms), actuators), graph.flat_axes
+    loading = Loading(graph, fixed, fixed & (springs == 0), moves, actuators=actuators)
+    loading = replace(loading, springs=springs if springs.any() else None)
+    for name, load in zip(names_of(loads), loads, strict=True):
+        with located(name):
+            loading = _with_term(loading, name, term_of(load, graph, element, units))
+    if np.min(loading.strains) <= -1:
+        raise InputError("the actuators together shrink a member to nothing. Leave it out of one.")
     # Pins cannot resist a move out of a plane. Welds can, and may buckle that way.
-    if graph.dimension == 3 and len(flat) == 1 and not element.bends:
-        in_plane = not loading.forces[:, flat].any() and not moves[:, flat].any()
-        return replace(loading, fixed=fixed | (in_plane & (np.arange(3) == flat[0])))
+    if graph.dimension == 3 and len(flat := graph.flat_axes) == 1 and not element.bends:
+        ways = [loading.forces, moves, *(each.ways(graph) for each in loading.restraints)]
+        ways += [each.values[None] for each in loading.loads if isinstance(each, BodyForce)]
+        in_plane = not any(each[:, flat].any() for each in ways)
+        return replace(loading, fixed=loading.fixed | (in_plane & (np.arange(3) == flat[0])))
     return loading
+
+
+def _spring(support: Support) -> float:
+    if (give := number("the give", support.give)) < 0:
+        raise InputError(f"the give is {give:g}. It is a length per force, from 0 up.")
+    return give and 1 / give
+
+
+def _with_term(loading: Loading, name: str, term: Any) -> Loading:
+    if isinstance(term, tuple):
+        restraints = [*loading.restraints, replace(term[0], name=name)]
+        return replace(loading, restraints=restraints, amounts=np.append(loading.amounts, term[1]))
+    if isinstance(term, np.ndarray):
+        return replace(loading, strains=loading.strains + term)
+    return replace(loading, loads=summed([*loading.loads, term]))
 
 
 def _actuators(place: int, rows: Ints, move: Floats, dimension: int) -> Iterator[Actuator]:

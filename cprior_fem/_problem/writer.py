@@ -9,15 +9,23 @@ import tomli_w
 
 from .._base.tables import csv_text
 from .._geometry.graph import Selection
+from .._geometry.outline import Outline
 from .._geometry.surface import Surface
 from .._materials.laws import CLASSICAL_LAWS, Classical
 from .._measure.goals.placing import axes_of
 from .._model.goal import Goal
-from .loads import GivenLoad, Moment, Traction, Weight, term_of
-from .problem import Case, Problem, cases_of, model_of
+from .cases import Case
+from .changing import design_by_ids
+from .drives import Actuation, Obstacle, Tendon
+from .loads import GivenLoad, Gravity, Moment, Traction, Weight, term_of
+from .materials import Material
+from .pressure import Pressure
+from .problem import Problem, cases_of, model_of
 from .schema import FORMAT
-from .supports import Support, prescribed
+from .supports import Support, names_of, prescribed
 from .targets import Target, as_target
+
+_PROPERTIES = "strength", "density"
 
 
 def problem_files(problem: Problem) -> dict[str, bytes]:
@@ -45,7 +53,7 @@ class _Writer:
             "format": FORMAT,
             "units": vars(problem.units),
             "lattice": self._lattice_table(),
-            "material": self._material(),
+            **self._material(),
             "solve": {
                 "steps": problem.steps,
                 "snap": problem.snap or None,
@@ -53,7 +61,7 @@ class _Writer:
                 "as_built": problem.as_built or None,
             },
             **({"case": cases} if problem.cases else cases[0]),
-            "design": problem.design or None,
+            "design": design_by_ids(problem) or None,
             "part": problem.part and dataclasses.asdict(problem.part),
             "scatter": problem.scatter and dataclasses.asdict(problem.scatter),
         }
@@ -81,17 +89,35 @@ class _Writer:
         return table
 
     def _material(self) -> dict[str, Any]:
+        """The tables [material] and [materials]."""
         problem, material = self._problem, self._problem.material
-        common = {
-            "temperature_change": problem.temperature_change or None,
-            "poisson": problem.poisson,
-        }
-        if isinstance(material, Classical):
-            name = next(name for name, kind in CLASSICAL_LAWS.items() if isinstance(material, kind))
-            return {"law": name, **common}
-        self.files["material.prior"] = material._to_bytes()
-        scale = problem.stress_scale
-        return {"law": "prior", "prior": "material.prior", "stress_scale": scale, **common}
+        common = {key: getattr(problem, key) for key in ("poisson", "temperature", *_PROPERTIES)}
+        common["temperature_change"] = problem.temperature_change or None
+        if isinstance(material, Mapping):
+            pairs = enumerate(material.items(), 1)
+            named = {
+                name: self._named(f"material_{number}", each) for number, (name, each) in pairs
+            }
+            return {"material": common, "materials": named}
+        scale = {} if isinstance(material, Classical) else {"stress_scale": problem.stress_scale}
+        return {"material": self._law("material", material) | scale | common}
+
+    def _law(self, stem: str, law: Any) -> dict[str, Any]:
+        if isinstance(law, Classical):
+            return {"law": next(name for name, k in CLASSICAL_LAWS.items() if isinstance(law, k))}
+        self.files[f"{stem}.prior"] = law._to_bytes()
+        return {"law": "prior", "prior": f"{stem}.prior"}
+
+    def _named(self, stem: str, material: Material) -> dict[str, Any]:
+        table = self._law(stem, material.law) | {"modulus": getattr(material.law, "modulus", None)}
+        table |= {key: getattr(material, key) or None for key in ("expansion", "free_strain")}
+        table |= {key: getattr(material, key) for key in ("code", *_PROPERTIES)}
+        table["stress_scale"] = None if material.stress_scale == 1 else material.stress_scale
+        for key in ("free_stretch", "modulus"):
+            if (rows := getattr(material, key)) is not None:
+                columns = dict(zip(("temperature", key), np.asarray(rows, float).T, strict=True))
+                table[key] = self._table(f"{stem}_{key}.csv", columns)
+        return table
 
     def _nodes(self, selection: Selection | None) -> Any:
         keywords = {"all", "boundary"} - {*self._graph.groups}
@@ -100,16 +126,18 @@ class _Writer:
 
     def _case(self, case: Case, goal: Goal | None) -> dict[str, Any]:
         prefix = f"{case.name}/" if case.name else ""
-        loads = [
-            entry
-            for number, load in enumerate(case.loads, 1)
-            for entry in self._load(f"{prefix}load_{number}.csv", load)
-        ]
+        tables: dict[str, Any] = {}
+        for name, load in zip(names_of(case.loads), case.loads, strict=True):
+            entries = self._load(prefix + name.replace(" ", "_") + ".csv", load)
+            tables.setdefault(name.split()[0], []).extend(entries)
+        requirements = [vars(e) | {"nodes": self._nodes(e.nodes)} for e in case.requirements]
         return {
             "name": case.name or None,
+            "weight": None if case.weight == 1 else case.weight,
             "support": [entry for each in case.supports if (entry := self._support(each))],
-            "load": loads or None,
+            **tables,
             "target": goal and self._target(prefix, as_target(case.target), goal),
+            "require": requirements or None,
         }
 
     def _support(self, support: Support) -> dict[str, Any] | None:
@@ -118,11 +146,28 @@ class _Writer:
             return None  # it held only the z of a plane lattice
         move = {name: value for name, value in held.items() if name in support.move}
         fix = None if support.fix is None else [name for name in held if name not in move]
-        return {"nodes": self._nodes(support.nodes), "fix": fix, "move": move or None}
+        return {
+            "nodes": self._nodes(support.nodes),
+            "fix": fix,
+            "move": move or None,
+            "give": support.give or None,
+        }
 
     def _load(self, name: str, load: GivenLoad) -> Iterator[dict[str, Any]]:
-        values, ids = term_of(load, self._graph, self._element).values, self._graph.node_ids
-        if isinstance(load, Traction):
+        graph, ids = self._graph, self._graph.node_ids
+        term = term_of(load, graph, self._element, self._problem.units)
+        values: Any = getattr(term, "values", None)
+        if isinstance(load, Tendon):
+            yield vars(load) | {"through": ids[term[0].through]}
+        elif isinstance(load, Obstacle):
+            yield self._obstacle(name, load)
+        elif isinstance(load, Actuation):
+            yield vars(load) | {"members": graph.member_ids[graph.member_rows(load.members)]}
+        elif isinstance(load, Pressure):
+            yield {"pressure": load.value, "nodes": self._nodes(load.nodes), "inside": load.inside}
+        elif isinstance(load, Gravity):
+            yield {"gravity": load.acceleration}
+        elif isinstance(load, Traction):
             yield {"traction": load.value, "nodes": self._nodes(load.nodes)}
         elif isinstance(load, Weight):
             yield {"weight": values}
@@ -136,9 +181,24 @@ class _Writer:
             else:
                 yield {"file": self._table(name, {"node": ids[rows], **axes_of(values[rows], "f")})}
 
+    def _obstacle(self, name: str, given: Obstacle) -> dict[str, Any]:
+        if given.plane is not None:
+            shape: Any = {"plane": dict(zip(("point", "normal"), given.plane, strict=True))}
+        elif given.circle is not None:
+            shape = {"circle": dict(zip(("center", "radius", "axis"), given.circle, strict=False))}
+        else:
+            points: Any = given.outline
+            outline = points if isinstance(points, Outline) else Outline(points)
+            rings = [outline.points, *outline.holes]
+            numbers = np.repeat(np.arange(len(rings)), [*map(len, rings)])
+            shape = {"outline": self._table(name, axes_of(np.vstack(rings)) | {"ring": numbers})}
+        return shape | {"move": given.move}
+
     def _target(self, prefix: str, target: Target, goal: Goal) -> dict[str, Any]:
-        table = {"nodes": self._nodes(target.nodes)}
-        if isinstance(target.outline, Surface):
+        table = {"nodes": self._nodes(target.nodes), "of": target.of}
+        if np.isscalar(target.force):
+            table["force"] = target.force
+        elif isinstance(target.outline, Surface):
             lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in target.outline.points.tolist()]
             lines += [f"f {a} {b} {c}" for a, b, c in (target.outline.triangles + 1).tolist()]
             self.files[f"{prefix}target.obj"] = "\n".join([*lines, ""]).encode()

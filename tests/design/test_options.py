@@ -10,8 +10,7 @@ import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
 from cprior_fem._fem.paths import load
 from cprior_fem._inverse.fields import roughness
-from cprior_fem._problem.problem import with_members
-from helpers import SQUARE, arch, cantilever
+from helpers import SQUARE, arch, cantilever, with_members
 
 ANGLES = np.linspace(0, 2 * np.pi, 200, endpoint=False)
 OVAL = cp.Outline(np.column_stack([1.05 * np.cos(ANGLES), 0.85 * np.sin(ANGLES)]))

@@ -167,7 +167,7 @@ def test_taylor_rates_of_the_design_objective(prior, kind, options):
     base = cantilever(prior, (0.2, 0.03), steps=3, expansion=1e-3, temperature_change=20)
     problem = replace(targets(base)[kind], design=options)
     model = problem._model
-    settings, space, _ = prepared(model, options)
+    model, settings, space, _ = prepared(model, options)
     field = make_field(model, settings, space)
     limits = Limits(model, settings.stretch_limits, settings.buckling)
     evaluator = Evaluator(model, equilibria_of(model), space, field, limits)

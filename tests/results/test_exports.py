@@ -12,8 +12,7 @@ import openpyxl
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._problem.problem import with_members
-from helpers import arch
+from helpers import arch, with_members
 
 SMALL = 1e-6
 

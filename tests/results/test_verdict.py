@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._problem.problem import with_members
-from helpers import arch, shared
+from helpers import arch, shared, with_members
 
 RISE = 0.3
 LENGTH = np.hypot(1, RISE)

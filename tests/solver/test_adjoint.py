@@ -10,8 +10,7 @@ from scipy.spatial import ConvexHull
 
 import cprior_fem as cp
 from cprior_fem import adjoint, solids
-from cprior_fem._problem.problem import with_members
-from helpers import SQUARE, arch, cantilever, space_frame
+from helpers import SQUARE, arch, cantilever, space_frame, with_members
 
 
 @pytest.fixture(autouse=True)

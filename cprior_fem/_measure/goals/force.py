@@ -1,4 +1,4 @@
-"""The force that a moved support takes, against its travel."""
+"""The force that a moved support, an obstacle or a tendon takes, against its travel."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,54 +7,76 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._base.arrays import Floats, finite
+from ..._base.arrays import Floats, finite, number
 from ..._base.errors import InputError
 from ..._model.goal import FORCE_ERROR, Goal, Request
-from ..._model.readings import Measure, Observation, View
+from ..._model.readings import Measure, Observation, Residuals, View
+from ..gauges import Gauge, SupportGauge, gauge_of
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """The supports' forces, summed with `weights`. `scale` takes their miss to a length."""
+    """`scale` takes the force's miss to a length."""
 
-    weights: Floats
+    gauge: Gauge
     wanted: float
     scale: float
 
     def observe(self, view: View) -> Observation:
-        slope = self.scale * scipy.sparse.eye_array(1, format="csr")
+        def residuals(values: Floats) -> Residuals:
+            force, slopes = self.gauge.force(values, self.wanted)
+            miss = self.scale * np.array([force - self.wanted])
+            return miss, scipy.sparse.csr_array(self.scale * slopes[None])
+
         return Observation(
-            view.reaction(self.weights), lambda force: (self.scale * (force - self.wanted), slope)
+            self.gauge.read(view), residuals, worst=lambda v: abs(residuals(v)[0][0])
         )
 
 
 class ForceCurve(Goal):
-    key, figure, follows_path = "force", FORCE_ERROR, True
+    """A single number is the force under the full load."""
+
+    key, figure, follows_path, takes_of = "force", FORCE_ERROR, True, True
 
     def __init__(self, asked: Request) -> None:
         loading = asked.loading
+        if asked.of is not None and asked.nodes is not None:
+            raise InputError("give `nodes`, or what it is the force `of`, and not both.")
         moved = np.flatnonzero(loading.shifts.any(axis=1))
-        rows = moved if asked.nodes is None else asked.rows()
-        moves = loading.shifts[rows]
-        if not moves.any() or (moves != moves[0]).any():
-            raise InputError("a force needs `nodes` that one support moves together. Name those.")
-        travel, self._given = float(np.linalg.norm(moves[0])), _checked(asked.value)
-        curve = _covering(self._given, travel)
-        shares = [step / asked.steps for step in range(1, asked.steps + 1)]
-        forces = {share: _force_at(share * travel, curve) for share in shares}
-        self.wanted = {share: force for share, force in forces.items() if np.isfinite(force).all()}
-        if not np.any([*self.wanted.values()]):
-            raise InputError("no load step lies where a force is given. Raise solve.steps.")
-        self.rows, self.travel, self.weights = rows, travel, np.zeros_like(loading.shifts)
-        self.weights[rows] = moves[0] / travel
+        self.gauge = (
+            SupportGauge.along_move(loading, moved if asked.nodes is None else asked.rows())
+            if asked.of is None
+            else gauge_of(loading, asked.of)
+        )
+        self.rows, self.travel = self.gauge.rows, self.gauge.travel
+        if np.isscalar(asked.value):
+            self.wanted = {1.0: np.array([number("the force", asked.value)])}
+            if not self.wanted[1.0] > 0:
+                raise InputError("the force is not positive. Give its size.")
+        else:
+            if any(e.unit.has_strokes for e in loading.drives.values()):
+                raise InputError("a curve needs a fixed travel, and here a stroke is designed.")
+            self._given = _checked(asked.value)
+            self.wanted = _at_steps(self._given, self.travel, asked.steps)
         self._scale = asked.graph.size / float(np.abs([*self.wanted.values()]).max())
 
     def measures(self, stage: float) -> Mapping[float, Measure]:
-        return {at: Reaction(self.weights, f[0], self._scale) for at, f in self.wanted.items()}
+        return {at: Reaction(self.gauge, f[0], self._scale) for at, f in self.wanted.items()}
 
     def columns(self) -> Mapping[str, Any]:
         travel, force = self._given.T
         return {"travel": travel, "force": np.where(np.isnan(force), None, force)}
+
+
+def _at_steps(given: Floats, travel: float, steps: int) -> dict[float, Floats]:
+    if not travel > 0:
+        raise InputError("it does not move, so its force has no curve. Give one number.")
+    curve, shares = _covering(given, travel), [step / steps for step in range(1, steps + 1)]
+    forces = {share: _force_at(share * travel, curve) for share in shares}
+    wanted = {share: force for share, force in forces.items() if np.isfinite(force).all()}
+    if not np.any([*wanted.values()]):
+        raise InputError("no load step lies where a force is given. Raise solve.steps.")
+    return wanted
 
 
 def _checked(value: Any) -> Floats:

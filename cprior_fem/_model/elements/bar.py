@@ -12,7 +12,7 @@ from ..members import Members
 from ..mesh import Mesh
 from ..states import Internals, Trace
 from ..symbols import Expr, Symbols
-from .line import Line, along, crossings, elastic, past_euler
+from .line import Line, crossings, elastic, past_euler
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -27,7 +27,7 @@ class Bar(Line):
     def strain(self, symbols: Symbols) -> Expr:
         import ufl
 
-        direction, slope = along(symbols)
+        direction, slope = self.along(symbols)
         stretch = ufl.sqrt(ufl.dot(direction + slope, direction + slope))
         # This is stretch − 1, written so that a tiny strain keeps its digits.
         strain = ufl.dot(2 * direction + slope, slope) / (1 + stretch)
@@ -40,7 +40,7 @@ class Bar(Line):
         return strain, np.broadcast_to(1.0, (len(strain), 1, 1))
 
     def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
-        swell = 1 + inside.thermal
+        swell = 1 + inside.cells.free_strain
         return {
             "stretch": swell * (1 + inside.strain[:, 0]),
             "force": inside.cells.area * inside.stress[:, 0] / swell,

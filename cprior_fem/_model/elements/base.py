@@ -7,7 +7,7 @@ s its stiffness factor. The law enters as an external operator, and UFL takes ev
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -61,12 +61,24 @@ class Element(ABC):
         """The share of a member that deforms."""
         return 1
 
-    def with_spans(self, law: Law, members: Members) -> Members:
-        return members
+    def spans(self, model: "Model", members: Members) -> Floats:
+        return np.ones(len(members))
 
-    def span_slopes(self, law: Law, members: Members, variables: Sequence[str]) -> list[Any]:
-        """A sparse matrix for each variable, or none at all if the spans are constant."""
-        return []
+    def span_slopes(self, model: "Model", members: Members, variable: str) -> Any:
+        """A sparse matrix, or None if the spans are constant."""
+        return None
+
+    def growth(self, symbols: Symbols) -> Expr:
+        """A cell's size at rest over that in the mesh, where its joints may not stand."""
+        return 1
+
+    def on(self, graph: Graph) -> "Element":
+        """The same for a lattice whose joints have been moved for good."""
+        return self
+
+    @abstractmethod
+    def penalty(self, model: "Model", members: Members) -> float:
+        """A spring that is as good as rigid beside these members, as a stress times a length."""
 
     def data(self, mesh: Mesh) -> Mapping[str, Floats | float]:
         """The values of the symbols that `strain` names: one for each cell, or one for all."""

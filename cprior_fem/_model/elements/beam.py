@@ -22,7 +22,7 @@ from ..states import Internals, Trace
 from ..symbols import Expr, Symbols
 from . import rotations
 from .beam_law import BeamLaw
-from .line import Line, along, crossings, elastic, free_strain, past_euler
+from .line import Line, crossings, elastic, free_strain, past_euler
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -86,7 +86,7 @@ class Beam(Line):
         }
         if mesh.dimension == 3:
             spans = np.diff(mesh.points[mesh.cells[:, :2]], axis=1)[:, 0]
-            data["depth"] = self.depths(spans, mesh.owners)
+            data["depth"] = (self.across if self.movable else self.depths)(spans, mesh.owners)
         return data
 
     @property
@@ -99,9 +99,8 @@ class Beam(Line):
 
         area, size = symbols.cellwise("area"), symbols.cellwise("section")
         modulus = symbols.cellwise("shear_modulus")
-        axial, shears, curvatures, twists = (_in_space if symbols.dimension == 3 else _in_plane)(
-            symbols
-        )
+        kinematics = _in_space if symbols.dimension == 3 else _in_plane
+        axial, shears, curvatures, twists = kinematics(self, symbols)
         # In tension the law sees the centre line's own stretch (Engesser), and in compression its
         # part across the section (Haringx). Either alone turns unstable in shear at large strain.
         pulled = (1 + ufl.tanh(10 * elastic(axial, symbols))) / 2
@@ -155,7 +154,7 @@ class Beam(Line):
         return arms[:, None] * (_STATIONS @ inside.stress[..., _TURNING[dimension]])
 
     def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
-        swell, moments = 1 + inside.thermal, self._moments(inside, mesh.dimension)
+        swell, moments = 1 + inside.cells.free_strain, self._moments(inside, mesh.dimension)
         means = {
             "stretch": swell * (1 + inside.strain[..., 0] @ _WEIGHTS),
             "force": inside.cells.area * (inside.stress[..., 0] @ _WEIGHTS) / swell,
@@ -198,10 +197,10 @@ class Beam(Line):
 type _Strains = tuple[Expr, list[Expr], list[Expr], list[Expr]]  # axial, shear, bending, twist
 
 
-def _in_plane(symbols: Symbols) -> _Strains:
+def _in_plane(beam: Beam, symbols: Symbols) -> _Strains:
     import ufl
 
-    (x, y), slope = along(symbols)
+    (x, y), slope = beam.along(symbols)
     forward, across = x * slope[0] + y * slope[1], x * slope[1] - y * slope[0]
     arm = symbols.cellwise("arm")
     turn = symbols.unknowns[2] / arm
@@ -210,9 +209,12 @@ def _in_plane(symbols: Symbols) -> _Strains:
     return axial, [across * cos - (1 + forward) * sin], [slope[2] / arm], []
 
 
-def _in_space(symbols: Symbols) -> _Strains:
-    direction, slope = along(symbols)
+def _in_space(beam: Beam, symbols: Symbols) -> _Strains:
+    direction, slope = beam.along(symbols)
     arm, depth = symbols.cellwise("arm"), symbols.cellwise("depth", (3,))
+    if beam.movable:
+        depth = depth - rotations.dot(depth, direction) * direction
+        depth = depth / rotations.dot(depth, depth) ** 0.5
     turn, bend = ([each[k] / arm for k in (3, 4, 5)] for each in (symbols.unknowns, slope))
     back = rotations.turned_back(turn, [direction[k] + slope[k] for k in range(3)])
     strain, curvature = [slope[k] + back[k] for k in range(3)], rotations.spin(turn, bend, -1)

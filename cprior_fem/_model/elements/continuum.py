@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..model import Model
 
 _LOCKING = 50  # bulk over shear modulus
+_RIGID = 300  # times the stiffness that a point of the solid has
 
 
 def volumes(nodes: Floats, cells: Ints) -> Floats:
@@ -50,6 +51,16 @@ class Continuum(Element):
     def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:
         faces = (members.area * mesh.sizes ** (mesh.dimension - 1))[:, None]
         return faces, faces / mesh.sizes[:, None]
+
+    def penalty(self, model: "Model", members: Members) -> float:
+        mesh, rest = self.mesh(model.graph), np.zeros((1, 1, 1))
+        depth = members.area.max() * np.median(mesh.sizes) ** (mesh.dimension - 2)
+        return _RIGID * float(depth) * self._stiffest(model, members, rest + np.eye(3))
+
+    def _stiffest(self, model: "Model", members: Members, rest: Floats) -> float:
+        """About three times the greatest shear modulus."""
+        kinds = np.unique(members.parameters, axis=0)
+        return 3 * float(model.law.bind(kinds)(rest.repeat(len(kinds), 0))[1][:, 0, 1, 0, 1].max())
 
     def strain_noise(self) -> float:
         return float(np.finfo(float).eps)

@@ -1,11 +1,10 @@
 """What bars and beams share: a section, an axis, heating, and the checks of a slender member."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import scipy.sparse
 
 from ..._base.arrays import Floats, Ints
 from ..._base.units import force_per_stress_area
@@ -16,6 +15,7 @@ from ..._materials.laws import Law
 from ..findings import Finding, worst_first
 from ..members import Members
 from ..sections import Rectangle, Section
+from ..slots import POSITION, diagonal
 from ..states import Trace
 from ..symbols import Expr, Symbols
 from ..zones import JointZones
@@ -24,14 +24,20 @@ from .base import Element
 if TYPE_CHECKING:
     from ..model import Model
 
+_RIGID = 1e4  # times a member's own stiffness
+
 
 @dataclass(frozen=True, eq=False)
 class Line(Element):
-    """`orientation` has a row for each member in 3D: the direction of its section's depth."""
+    """`orientation` has a row for each member in 3D: the direction of its section's depth.
+
+    The forms of a `movable` one also hold for joints that stand elsewhere than in the mesh.
+    """
 
     section: Section
     orientation: Floats | None = None
     zones: JointZones | None = None
+    movable: bool = False
     body: ClassVar[str] = "lattice"
     part: ClassVar[str] = "member"
 
@@ -40,48 +46,71 @@ class Line(Element):
 
     @property
     def variant(self) -> str:
-        return type(self).__name__ + " with zones" * bool(self.zones)
+        return type(self).__name__ + " with zones" * bool(self.zones) + ", movable" * self.movable
 
     def span(self, symbols: Symbols) -> Expr:
         return symbols.cellwise("span") if self.zones else 1
+
+    def along(self, symbols: Symbols) -> tuple[Expr, Expr]:
+        """A cell's unit tangent at rest, and the slope of the unknowns along it."""
+        import ufl
+
+        direction, growth = _tangent(symbols), self.growth(symbols)
+        slope = ufl.dot(ufl.grad(symbols.unknowns), direction)
+        return (_chord(symbols) / growth, slope / growth) if self.movable else (direction, slope)
+
+    def growth(self, symbols: Symbols) -> Expr:
+        return sum(part**2 for part in _chord(symbols)) ** 0.5 if self.movable else 1
+
+    def on(self, graph: Graph) -> "Line":
+        return replace(self, zones=self.zones and replace(self.zones, graph=graph))
+
+    def penalty(self, model: "Model", members: Members) -> float:
+        moduli = self._for_zones(model.law, members)[1]
+        return _RIGID * float(np.mean(moduli * members.area / model.graph.lengths))
 
     def _for_zones(self, law: Law, members: Members) -> tuple[Floats, Floats]:
         moduli = law.bind(members.parameters)(np.zeros(len(members)))[1]
         return self.section.sides(members.area)[0], moduli * members.stiffness
 
-    def with_spans(self, law: Law, members: Members) -> Members:
-        if self.zones is None:
-            return members
-        return members.changed("span", self.zones.spans(*self._for_zones(law, members)))
+    def _zones_of(self, model: "Model", members: Members) -> JointZones | None:
+        return self.on(model.graph_of(members)).zones if self.movable else self.zones
 
-    def span_slopes(self, law: Law, members: Members, variables: Sequence[str]) -> list[Any]:
-        if self.zones is None:
-            return []
-        by_logarithms, found = self.zones.slopes(*self._for_zones(law, members)), []
-        for name in variables:
-            values = members.values(name).reshape(len(members), -1)
-            # A code may be zero, and the others that matter are positive.
-            steps = 1e-6 * (np.abs(values) if (values > 0).all() else 1 + 0 * values)
-            ahead, behind = (
-                np.log(
-                    [
-                        self._for_zones(law, members.changed(name, values + side * steps * unit))
-                        for unit in np.eye(values.shape[1])
-                    ]
-                )
-                for side in (1, -1)
+    def spans(self, model: "Model", members: Members) -> Floats:
+        zones = self._zones_of(model, members)
+        return zones.spans(*self._for_zones(model.law, members)) if zones else np.ones(len(members))
+
+    def span_slopes(self, model: "Model", members: Members, variable: str) -> Any:
+        if (zones := self._zones_of(model, members)) is None:
+            return None
+        given = self._for_zones(model.law, members)
+        if variable == POSITION:
+            return zones.position_slopes(*given)
+        values = members.values(variable).reshape(len(members), -1)
+        # A code may be zero, and the others that matter are positive.
+        steps = 1e-6 * (np.abs(values) if (values > 0).all() else 1 + 0 * values)
+        ahead, behind = (
+            np.log(
+                [
+                    self._for_zones(model.law, members.changed(variable, values + side * steps * e))
+                    for e in np.eye(values.shape[1])
+                ]
             )
-            rates = (ahead - behind).transpose(1, 2, 0) / (2 * steps)
-            layout = np.arange(values.size), np.arange(len(values) + 1) * values.shape[1]
-            pairs = zip(by_logarithms, rates, strict=True)
-            found.append(sum(by @ scipy.sparse.csr_array((r.ravel(), *layout)) for by, r in pairs))
-        return found
+            for side in (1, -1)
+        )
+        rates = (ahead - behind).transpose(1, 2, 0) / (2 * steps)
+        pairs = zip(zones.slopes(*given), rates, strict=True)
+        return sum(by @ diagonal(rate) for by, rate in pairs)
+
+    def across(self, axes: Floats, rows: Ints) -> Floats:
+        """Vectors that do not lie along these members in 3D."""
+        is_free = self.orientation is None
+        return np.eye(3)[np.abs(axes).argmin(axis=1)] if is_free else self.orientation[rows]  # type: ignore[index]
 
     def depths(self, spans: Floats, rows: Ints) -> Floats:
         """Unit vectors across these members in 3D. With no orientation, any serve."""
         axes = spans / np.linalg.norm(spans, axis=1, keepdims=True)
-        given = np.eye(3)[np.abs(axes).argmin(axis=1)]
-        given = given if self.orientation is None else self.orientation[rows]
+        given = self.across(axes, rows)
         across = given - axes * (given * axes).sum(axis=1, keepdims=True)
         return across / np.linalg.norm(across, axis=1, keepdims=True)
 
@@ -94,19 +123,20 @@ class Line(Element):
         return np.pi**2 * weaker / graph.lengths**2
 
 
-def along(symbols: Symbols) -> tuple[Expr, Expr]:
-    """A cell's unit tangent at rest, and the slope of the unknowns along it."""
+def _tangent(symbols: Symbols) -> Expr:
     import ufl
 
     edge = ufl.Jacobian(symbols.domain)[:, 0]
-    direction = edge / ufl.sqrt(ufl.dot(edge, edge))
-    return direction, ufl.dot(ufl.grad(symbols.unknowns), direction)
+    return edge / ufl.sqrt(ufl.dot(edge, edge))
+
+
+def _chord(symbols: Symbols) -> Expr:
+    return _tangent(symbols) + symbols.cellwise("chord", (symbols.dimension,))
 
 
 def free_strain(symbols: Symbols) -> Expr:
-    """τ = γ α Δθ."""
-    heating = symbols.cellwise("load_factor") * symbols.cellwise("temperature_change")
-    return heating * symbols.cellwise("expansion")
+    """τ, from heating or from an actuator."""
+    return symbols.cellwise("free_strain")
 
 
 def elastic(strain: Expr, symbols: Symbols) -> Expr:

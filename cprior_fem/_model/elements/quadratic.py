@@ -11,6 +11,7 @@ from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
 from ..._materials.laws import Law, Response
 from ..findings import Finding
+from ..members import Members
 from ..mesh import Mesh
 from ..states import Trace
 from ..symbols import Expr, Symbols
@@ -44,6 +45,10 @@ class Quadratic(Continuum):
 
         return _elastic(ufl.grad(symbols.unknowns), symbols)
 
+    def _stiffest(self, model: "Model", members: Members, rest: Floats) -> float:
+        size = 3 if len(self.cells.scales) > 2 else 2
+        return super()._stiffest(model, members, np.zeros((1, size, size)))
+
     def fibres(self, strain: Floats) -> tuple[Floats, Floats]:
         return super().fibres(self.mean(strain)[:, None] + np.eye(strain.shape[-1]))
 
@@ -64,6 +69,18 @@ def _elastic(gradient: Expr, symbols: Symbols) -> Expr:
 
     swelling = free_strain(symbols)
     return (gradient - swelling * ufl.Identity(gradient.ufl_shape[0])) / (1 + swelling)
+
+
+def pushed_side(symbols: Symbols, pressures: Expr) -> Expr:
+    """The work per length at rest of the pressure on a triangle's side, from those on all three."""
+    import ufl
+
+    x, y = ufl.classes.ReferenceNormal(symbols.domain)  # in the reference triangle
+    pairs = zip((x * y, -x, -y), pressures, strict=True)
+    pressure = sum(ufl.conditional(ufl.gt(mark, 0.1), own, 0) for mark, own in pairs)
+    motion, test = (ufl.as_vector([u[0], u[1]]) for u in (symbols.unknowns, symbols.test))
+    normal = ufl.cofac(ufl.Identity(2) + ufl.grad(motion)) * ufl.FacetNormal(symbols.domain)
+    return -pressure * ufl.dot(normal, test)
 
 
 _LEVELS, _SHARES = (each[2:] for each in np.polynomial.legendre.leggauss(4))

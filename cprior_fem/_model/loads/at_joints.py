@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Bools, Floats, Ints
 from ..._geometry.graph import Graph
 from ..elements.base import Element
 from ..elements.rotations import spin
 from ..mesh import Mesh
 from ..symbols import Symbols
+from .kinds import BuiltIn
 
 
 @dataclass(frozen=True, eq=False)
-class Forces:
+class Forces(BuiltIn):
     """δW = γ Σ f·v."""
 
     values: Floats
+    is_spread: bool = False  # over a boundary, so that it depends on where the joints are
 
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
         force, test = symbols.nodal("force"), symbols.test
@@ -34,7 +36,7 @@ class Forces:
     def forces(self, graph: Graph) -> Floats:
         return self.values
 
-    def is_symmetric(self) -> bool:
+    def is_symmetric(self, fixed: Bools) -> bool:
         return True
 
 
@@ -56,5 +58,5 @@ class Moments(Forces):
     def forces(self, graph: Graph) -> Floats:
         return np.zeros_like(graph.nodes)
 
-    def is_symmetric(self) -> bool:
+    def is_symmetric(self, fixed: Bools) -> bool:
         return self.values.shape[1] == 1

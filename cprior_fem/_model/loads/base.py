@@ -1,7 +1,7 @@
 """The protocol of a load, and one load case."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, cast
 
@@ -12,7 +12,10 @@ from ..._geometry.graph import Graph
 from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .at_joints import Moments
+from .at_joints import Forces, Moments
+from .restraints import Restraint
+
+FORCES, MOVES = "forces", "moves"  # variables that are added to those of the joints
 
 
 class Load(Protocol):
@@ -21,6 +24,10 @@ class Load(Protocol):
     @property
     def values(self) -> Floats: ...
 
+    @property
+    def kind(self) -> Hashable:
+        """Loads of one kind have one form."""
+
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
         """The form, with the load factor in it."""
 
@@ -28,13 +35,13 @@ class Load(Protocol):
         """The values of the symbols that the form names."""
 
     def joints(self) -> Ints:
-        """Those that `symbols.at_joints` sums over."""
+        """Those that `symbols.at_joints` sums over, or the cells' sides for `on_sides`."""
 
     def forces(self, graph: Graph) -> Floats:
         """What it comes to on each joint at rest, for pictures and decks."""
 
-    def is_symmetric(self) -> bool:
-        """Whether its part of the tangent is."""
+    def is_symmetric(self, fixed: Bools) -> bool:
+        """Whether its part of the tangent is, with these freedoms of the joints held."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,21 @@ class Actuator:
     turns: bool  # the travel is an angle, and what it takes is a moment
 
 
+@dataclass(frozen=True)
+class Drive:
+    """A load or a stroke that is designed. `unit` is what one more of its `size` adds."""
+
+    size: float
+    unit: "Loading"
+
+
 @dataclass(frozen=True, eq=False)
 class Loading:
     """One load case at load factor 1. The arrays have a row for each joint.
 
     `supported` is what the user holds. `fixed` also has what keeps a flat problem in its plane.
+    A support that gives is not `fixed`, and has `springs`. `amounts` drive the `restraints`, and
+    `strains` are the free strains of the members that actuate.
     """
 
     graph: Graph
@@ -61,6 +78,37 @@ class Loading:
     moves: Floats
     loads: Sequence[Load] = ()
     actuators: Sequence[Actuator] = ()
+    restraints: Sequence[Restraint] = ()
+    amounts: Floats = field(default_factory=lambda: np.zeros(0))
+    strains: Floats | float = 0.0
+    springs: Floats | None = None
+    drives: Mapping[str, Drive] = field(default_factory=dict)
+
+    @property
+    def holding(self) -> Bools:
+        return self.fixed | self.supported
+
+    @property
+    def actuates(self) -> bool:
+        return any(np.any(e.strains) for e in (self, *(d.unit for d in self.drives.values())))
+
+    @property
+    def is_symmetric(self) -> bool:
+        loads = [*self.loads, *(load for each in self.drives.values() for load in each.unit.loads)]
+        restrained = all(each.is_symmetric() for each in self.restraints)
+        return restrained and all(load.is_symmetric(self.fixed) for load in loads)
+
+    @property
+    def has_strokes(self) -> bool:
+        """Whether anything is driven by its travel, and so shows a force."""
+        pairs = zip(self.restraints, self.amounts, strict=True)
+        return bool(self.moves.any() or any(size and not each.is_forced for each, size in pairs))
+
+    @property
+    def fastened(self) -> Ints:
+        """The joints that are held, or that a load or a tendon acts on directly."""
+        loaded = [each.joints() for each in self.loads] + [e.joints() for e in self.restraints]
+        return np.unique(np.concatenate([self.shown_held, *loaded]))
 
     @cached_property
     def held(self) -> Ints:
@@ -95,7 +143,39 @@ class Loading:
         )
 
     def scaled(self, factor: float) -> "Loading":
-        return replace(self, loads=[_with(load, factor * load.values) for load in self.loads])
+        """With the loads, but not the strokes, multiplied."""
+        loads = [_with(load, factor * load.values) for load in self.loads]
+        forced = [each.is_forced for each in self.restraints]
+        return replace(self, loads=loads, amounts=self.amounts * np.where(forced, factor, 1))
+
+    def plus(self, other: "Loading", times: float) -> "Loading":
+        """The other has the same supports and restraints."""
+        moves = self.moves + times * other.moves
+        return replace(
+            self,
+            moves=moves,
+            loads=summed([*self.loads, *other.scaled(times).loads]),
+            actuators=[
+                replace(each, travel=float(moves[each.rows[0]] @ each.direction))
+                for each in self.actuators
+            ],
+            amounts=self.amounts + times * other.amounts,
+            strains=self.strains + times * other.strains,
+        )
+
+    def driven(self, shared: Mapping[str, Floats]) -> "Loading":
+        """With the sizes that these variables give its drives, forces and moves."""
+        loading = self
+        for name, drive in self.drives.items():
+            if name in shared and (size := shared[name].item()) != drive.size:
+                drives = {**loading.drives, name: replace(drive, size=size)}
+                loading = replace(loading.plus(drive.unit, size - drive.size), drives=drives)
+        if FORCES in shared:
+            loading = replace(loading, loads=summed([*loading.loads, Forces(shared[FORCES])]))
+        if MOVES in shared:
+            more = np.pad(shared[MOVES], ((0, 0), (0, self.moves.shape[1] - self.graph.dimension)))
+            loading = replace(loading, moves=loading.moves + more * self.supported)
+        return loading
 
 
 def _with(load: Load, values: Floats) -> Load:
@@ -104,8 +184,9 @@ def _with(load: Load, values: Floats) -> Load:
 
 def summed(loads: Sequence[Load]) -> list[Load]:
     """One of each kind, and none that is zero."""
-    kinds: dict[type, Load] = {}
+    kinds: dict[Hashable, Load] = {}
     for load in loads:
-        before = kinds.get(type(load))
-        kinds[type(load)] = _with(load, load.values + before.values) if before else load
+        before = kinds.get(load.kind)
+        leader = before if getattr(before, "is_spread", False) else load
+        kinds[load.kind] = _with(leader or load, load.values + before.values) if before else load
     return [load for load in kinds.values() if load.values.any()]

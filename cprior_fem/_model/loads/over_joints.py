@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._base.arrays import Bools, Floats
 from ..._geometry.graph import Graph
 from ..elements import rotations
 from ..elements.base import Element
@@ -31,7 +31,7 @@ class Couples(BodyForce):
     def forces(self, graph: Graph) -> Floats:
         return np.zeros_like(graph.nodes)
 
-    def is_symmetric(self) -> bool:
+    def is_symmetric(self, fixed: Bools) -> bool:
         return self.values.shape[1] == 1
 
 
@@ -54,5 +54,5 @@ class Guides(Couples):
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"guide": self.values, "guide_turn": self.turns}
 
-    def is_symmetric(self) -> bool:
+    def is_symmetric(self, fixed: Bools) -> bool:
         return True

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Bools, Floats, Ints
 from ..._geometry.graph import Graph
 from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
+from .kinds import BuiltIn
 
 
 @dataclass(frozen=True, eq=False)
-class BodyForce:
+class BodyForce(BuiltIn):
     """δW = γ ∫ A w·v dx, with w the force per volume at rest: one, or one for each cell."""
 
     values: Floats
@@ -34,5 +35,22 @@ class BodyForce:
         halves = np.repeat(graph.area * graph.lengths / 2, 2)
         return np.bincount(graph.ends.ravel(), halves)[:, None] * self.values
 
-    def is_symmetric(self) -> bool:
+    def is_symmetric(self, fixed: Bools) -> bool:
         return True
+
+
+class Heaviness(BodyForce):
+    """δW = γ ∫ A ρ g·v dx. `values` is g, as a force per volume and per kg/m³."""
+
+    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
+        gravity = symbols.cellwise("gravity", (symbols.dimension,))
+        work = sum(gravity[axis] * symbols.test[axis] for axis in range(symbols.dimension))
+        mass = symbols.cellwise("area") * symbols.cellwise("density")
+        return symbols.cellwise("load_factor") * mass * work * symbols.dx
+
+    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
+        return {"gravity": super().data(mesh)["weight"]}
+
+    def forces(self, graph: Graph) -> Floats:
+        """It depends on what the members are made of, so `Model.forces` adds it."""
+        return np.zeros_like(graph.nodes)

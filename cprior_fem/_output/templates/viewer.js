@@ -35,6 +35,8 @@ const cases = data.cases.map((each) => ({
   force: [new Float32Array(count), ...each.force.map(floats)],
   points: floats(each.targetPoints),
   lines: ints(each.targetLines),
+  obstacles: each.obstacles.map(floats),
+  tendons: ints(each.tendons),
   supports: ints(each.supports),
   loaded: ints(each.loaded),
   loads: floats(each.loads),
@@ -192,6 +194,12 @@ function draw(canvas, where) {
       stroke(pen, screen, ends, [line]);
     }
   });
+  const [from, to] = shown.obstacles, travel = loadFactor(where) * Number($("gain").value);
+  const obstacles = project(from.map((value, i) => value + travel * (to[i] - value)), canvas);
+  Object.assign(pen, { strokeStyle: data.obstacleColour, lineWidth: 2 });
+  stroke(pen, obstacles, [...Array(obstacles.length / 2).keys()], [...Array(obstacles.length / 4).keys()]);
+  pen.strokeStyle = data.tendonColour;
+  stroke(pen, screen, shown.tendons, [...Array(shown.tendons.length / 2).keys()]);
   for (const node of shown.supports) pen.fillRect(screen[2 * node] - 3, screen[2 * node + 1] - 3, 6, 6);
   Object.assign(pen, { strokeStyle: "#586174", lineWidth: 1 });
   const loads = directions(shown.loads, canvas, 26 * (canvas.id === "before" ? 1 : loadFactor(where)));

@@ -1,0 +1,160 @@
+"""A load case as users give it, and with the sizes of its drives left open to a design."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import finite, number
+from .._base.errors import InputError, check_each, located, suggestion
+from .._base.units import Units
+from .._geometry.graph import Graph
+from .._model.elements.base import Element
+from .._model.loads.base import Drive, Loading
+from .._model.model import LoadCase
+from .loads import GivenLoad, Traction
+from .supports import ROTATIONS, Support, loading_of, names_of
+from .targets import Requirement, Target, as_target, demands_of, goal_of
+
+_DRIVE = re.compile(r"(?:(.+?): ?)?(load|tendon|obstacle|actuator|support)[. ](\d+)")
+#: The field that holds the size of each kind of drive, and its unit.
+_SIZES = {
+    "force": "{force}",
+    "moment": "{force}*{length}",
+    "value": "{stress}",
+    "per_volume": "{force}/{length}^3",
+    "acceleration": "m/s^2",
+    "tension": "{force}",
+    "pull": "{length}",
+    "free_stretch": "dimensionless",
+    "move": "{length}",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One of several ways in which the same lattice is held and loaded.
+
+    Its target counts in the objective by its `weight`.
+    """
+
+    name: str
+    supports: Sequence[Support]
+    loads: Sequence[GivenLoad] = ()
+    target: Target | None = None
+    requirements: Sequence[Requirement] = ()
+    weight: float = 1.0
+
+
+def is_drive(variable: object) -> bool:
+    """As "tendon 1", in every case that has one, or "pull: tendon 1", in that case alone."""
+    return isinstance(variable, str) and bool(_DRIVE.fullmatch(variable))
+
+
+def _entries(case: Case) -> dict[str, Any]:
+    supports = {f"support {place}": each for place, each in enumerate(case.supports, 1)}
+    return supports | dict(zip(names_of(case.loads), case.loads, strict=True))
+
+
+def _entry(case: Case, variable: str) -> tuple[str, str, Any] | None:
+    """The name of what the variable drives in this case, and its field that has the size."""
+    match = _DRIVE.fullmatch(variable)
+    assert match
+    name = f"{match[2]} {int(match[3])}"
+    if match[1] not in (None, case.name) or (entry := _entries(case).get(name)) is None:
+        return None
+    key = next((key for key in _SIZES if getattr(entry, key, None) is not None), "move")
+    return name, key, [0.0] if getattr(entry, key) is None else getattr(entry, key)
+
+
+def _size(name: str, value: Any) -> float:
+    """A number with its sign, or else the length of the longest vector."""
+    if np.isscalar(value):
+        return number(name, value)
+    vectors = finite(name, [*value.values()] if isinstance(value, Mapping) else value)
+    if not vectors.any():
+        raise InputError(f"{name} has no direction, so its size cannot be designed. Give it one.")
+    return float(np.linalg.norm(np.atleast_2d(vectors), axis=1).max())
+
+
+def resized(case: Case, variable: str, size: float) -> Case:
+    if (found := _entry(case, variable)) is None:
+        return case
+    (name, key, value), entries = found, _entries(case)
+    if isinstance(value, Mapping):
+        value = {axis: each * size / _size(name, value) for axis, each in value.items()}
+    else:
+        value = size if np.isscalar(value) else np.multiply(value, size / _size(name, value))
+    changed = [*(entries | {name: replace(entries[name], **{key: value})}).values()]
+    return replace(
+        case, supports=changed[: len(case.supports)], loads=changed[len(case.supports) :]
+    )
+
+
+def _drivers(cases: Sequence[Case], variable: str) -> list[tuple[Case, str, str, Any]]:
+    found = [(case, *entry) for case in cases if (entry := _entry(case, variable))]
+    if not found:
+        known = [f"{case.name}: {name}".lstrip(": ") for case in cases for name in _entries(case)]
+        raise InputError(f"there is no '{variable}' to design. {suggestion(variable, known)}")
+    return found
+
+
+def unit_of_drive(cases: Sequence[Case], variable: str, units: Units, dimension: int) -> str:
+    case, name, key, value = _drivers(cases, variable)[0]
+    if isinstance(_entries(case)[name], Traction):
+        return f"{units.force}/{units.length}^{dimension - 1}"
+    is_turn = isinstance(value, Mapping) and value and {*value} <= {*ROTATIONS}
+    return "radian" if is_turn else _SIZES[key].format(**vars(units))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a load case is resolved against."""
+
+    graph: Graph
+    element: Element
+    units: Units
+    steps: int
+
+    def _loading(self, case: Case) -> Loading:
+        return loading_of(self.graph, self.element, self.units, case.supports, case.loads)
+
+    def _drive(self, case: Case, loading: Loading, variable: str) -> Drive | None:
+        if (found := _entry(case, variable)) is None:
+            return None
+        size = _size(found[0], found[2])
+        more = self._loading(resized(case, variable, size + (step := abs(size) or 1.0)))
+        return Drive(size, loading.plus(loading, -1).plus(more.plus(loading, -1), 1 / step))
+
+    def sizes(self, cases: Sequence[Case], variables: Sequence[str]) -> dict[str, Any]:
+        """Of these drives, as they are given."""
+        sizes = {}
+        for variable in variables:
+            given = {_size(name, value) for _, name, _, value in _drivers(cases, variable)}
+            if len(given) > 1:
+                raise InputError(
+                    f"the cases give {variable} different sizes. Make them alike, or name the "
+                    f'case too, as "{cases[0].name}: {variable}".'
+                )
+            sizes[variable] = np.array([*given])
+        return sizes
+
+    def resolved(self, case: Case, variables: Sequence[str] = ()) -> LoadCase:
+        """`variables` are the drives that are designed."""
+        with located(f"case '{case.name}'" if case.name else ""):
+            loading = self._loading(case)
+            drives = {name: self._drive(case, loading, name) for name in variables}
+            loading = replace(loading, drives={k: v for k, v in drives.items() if v is not None})
+            check_each("requirements", case.requirements, Requirement)
+            demands = []
+            for place, requirement in enumerate(case.requirements, 1):
+                with located(f"require {place}"):
+                    demands += demands_of(requirement, loading)
+            if not (weight := number("the weight", case.weight)) > 0:
+                raise InputError(f"the weight is {weight:g}. Give a positive one.")
+        with located(f"target of case '{case.name}'" if case.name else "target"):
+            target = case.target
+            goal = None if target is None else goal_of(as_target(target), loading, self.steps)
+        return LoadCase(case.name, loading, goal, demands, weight)

@@ -1,0 +1,128 @@
+"""A problem as a design has left it: with other members, joints and drives, or fewer members."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Ints
+from .._geometry.graph import Graph
+from .._geometry.lattice import lattice_of
+from .._materials.laws import Classical
+from .._model.members import Members
+from .._model.model import Model
+from .._model.slots import POSITION
+from .cases import Case, is_drive, resized
+from .drives import Actuation, Tendon, way_of
+from .loads import Force, Moment, term_of
+from .problem import Problem, cases_of, model_of
+from .targets import as_target
+
+
+def with_cases(problem: Problem, change: Callable[[Case], Case]) -> dict[str, Any]:
+    """The keywords that put each changed case back."""
+    cases = [change(case) for case in cases_of(problem)]
+    if problem.cases:
+        return {"cases": cases}
+    return {key: getattr(cases[0], key) for key in ("supports", "loads", "target", "requirements")}
+
+
+def _of_members(problem: Problem, members: Members, rows: Any = slice(None)) -> dict[str, Any]:
+    material, parameters = problem.material, members.parameters[rows]
+    if isinstance(material, Mapping):
+        return {"code": np.array([*material])[parameters.argmax(axis=1)]}
+    changes: dict[str, Any] = {"code": parameters[:, 0] if parameters.shape[1] == 1 else parameters}
+    if isinstance(material, Classical):
+        changes = {"material": type(material)(parameters[:, 0])}
+    return changes | {"expansion": members.expansion[rows]}
+
+
+def as_designed(problem: Problem, model: Model) -> Problem:
+    members = model.members
+    if POSITION in members.shared:
+        problem = by_ids(problem)
+
+    def driven(case: Case) -> Case:
+        for name in filter(is_drive, members.shared):
+            case = resized(case, name, members.shared[name].item())
+        return case
+
+    lattice = lattice_of(replace(model.graph, area=members.area))
+    changes = _of_members(problem, members) | with_cases(problem, driven)
+    return replace(problem, lattice=lattice, **changes)
+
+
+def by_ids(problem: Problem) -> Problem:
+    """With all that is chosen by its place named by its id, so that it survives a move."""
+    model = model_of(problem)
+    graph = model.graph
+
+    def pinned(entry: Any) -> Any:
+        if isinstance(entry, Tendon):
+            return replace(entry, through=graph.node_ids[way_of(entry, graph)])
+        if isinstance(entry, Actuation):
+            return replace(entry, members=graph.member_ids[graph.member_rows(entry.members)])
+        if isinstance(entry, Force | Moment) and len(graph.rows(entry.nodes)) == len(graph.nodes):
+            values = term_of(entry, graph, model.element, model.units).values
+            rows = np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
+            return type(entry)(graph.node_ids[rows], values[rows])
+        nodes = getattr(entry, "nodes", None)
+        is_keyword = isinstance(nodes, str) and nodes in {"all", "boundary"} - {*graph.groups}
+        return entry if nodes is None or is_keyword else replace(entry, nodes=graph.select(nodes))
+
+    def change(case: Case) -> Case:
+        lists = {k: [*map(pinned, getattr(case, k))] for k in ("supports", "loads", "requirements")}
+        target = None if case.target is None else pinned(as_target(case.target))
+        return replace(case, target=target, **lists)  # type: ignore[arg-type]
+
+    return replace(problem, design=design_by_ids(problem), **with_cases(problem, change))
+
+
+def design_by_ids(problem: Problem) -> dict[str, Any]:
+    design, graph = dict(problem.design), model_of(problem).graph
+    if design.get("lock") is not None:
+        design["lock"] = graph.member_ids[graph.member_rows(design["lock"])]
+    if design.get("tie"):
+        design["tie"] = [graph.member_ids[graph.member_rows(each)] for each in design["tie"]]
+    if design.get("free_nodes") is not None:
+        design["free_nodes"] = graph.select(design["free_nodes"])
+    return design
+
+
+def with_only(problem: Problem, rows: Ints) -> Problem:
+    """Of a problem `by_ids`. The other members go, and the joints that only they meet."""
+    model = model_of(problem)
+    graph, design = _subgraph(model.graph, rows), dict(problem.design)
+
+    def left(ids: Any, among: Any) -> Any:
+        return ids[np.isin(ids, among)]
+
+    if design.get("tie"):
+        design["tie"] = [
+            e for e in (left(ids, graph.member_ids) for ids in design["tie"]) if len(e)
+        ]
+    if design.get("free_nodes") is not None:
+        design["free_nodes"] = left(design["free_nodes"], graph.node_ids)
+    orientation = problem.orientation
+    orientation = np.asarray(orientation)[rows] if np.ndim(orientation) == 2 else orientation  # type: ignore[arg-type]
+    changes = _of_members(problem, model.members, rows)
+    return replace(
+        problem, lattice=lattice_of(graph), design=design, orientation=orientation, **changes
+    )
+
+
+def _subgraph(graph: Graph, rows: Ints) -> Graph:
+    joints = np.unique(graph.ends[rows])
+    places = np.full(len(graph.nodes), -1)
+    places[joints] = np.arange(len(joints))
+    facets = None if graph.known_facets is None else places[graph.known_facets]
+    return Graph(
+        graph.nodes[joints],
+        places[graph.ends[rows]],
+        graph.node_ids[joints],
+        graph.member_ids[rows],
+        graph.area[rows],
+        known_facets=facets if facets is not None and facets.min() >= 0 else None,
+        was_3d=graph.was_3d,
+    )

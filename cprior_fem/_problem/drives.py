@@ -1,0 +1,160 @@
+"""Tendons, obstacles and members that actuate, as users give them."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from .._base.arrays import Floats, Ints, number
+from .._base.errors import InputError
+from .._base.units import Units
+from .._geometry.graph import Box, Graph, Selection
+from .._geometry.outline import Outline
+from .._model.elements.base import Element
+from .._model.loads.base import Loading
+from .._model.loads.obstacles import Barrier, Form, HalfSpace, Polygon, Round
+from .._model.loads.tendon import Cord
+from .loads import Term, vectors_of
+
+_TOUCHING = 1e-7  # of the lattice's size: an overlap at rest that is taken for round-off
+
+
+@dataclass(frozen=True)
+class Tendon:
+    """It slides without friction `through` some joints, is tied to the last, and never pushes.
+
+    Those are ids in order, points near them, or a `Box` or group, which is taken from end to end.
+    Give its `tension`, or the length `pull` that is drawn in at the first. A pulled tendon does
+    not stretch, unless it has a `stiffness`: its force over its strain.
+    """
+
+    through: Selection | ArrayLike
+    _: KW_ONLY
+    tension: float | None = None
+    pull: float | None = None
+    stiffness: float | None = None
+
+    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+        if (self.tension is None) == (self.pull is None):
+            raise InputError("give a tendon either its `tension` or its `pull`, one of the two.")
+        rows, compliance = way_of(self, graph), 0.0
+        if self.stiffness is not None:
+            if self.pull is None or not number("the stiffness", self.stiffness) > 0:
+                raise InputError("a `stiffness` is positive, and goes with a `pull`.")
+            length = np.linalg.norm(np.diff(graph.nodes[rows], axis=0), axis=1).sum()
+            compliance = float(length / self.stiffness)
+        if self.pull is not None:
+            return Cord(rows, compliance=compliance), number("the pull", self.pull)
+        if (tension := number("the tension", self.tension)) < 0:
+            raise InputError(
+                f"the tension is {tension:g}, and a tendon never pushes. Give its size."
+            )
+        return Cord(rows, is_forced=True), tension
+
+
+def way_of(tendon: Tendon, graph: Graph) -> Ints:
+    through: Any = tendon.through
+    if isinstance(through, str | Box):
+        places = graph.nodes[rows := graph.rows(through)]
+        along = places[:, np.ptp(places, axis=0).argmax()]
+        if len(np.unique((along / graph.size).round(9))) < len(rows):
+            raise InputError("`through` holds nodes side by side. Select one row, or list its ids.")
+        rows = rows[np.argsort(along)]
+    elif isinstance(through, list | tuple | np.ndarray) and any(np.ndim(each) for each in through):
+        points = vectors_of("point", through, graph, len(through))
+        gaps, rows = KDTree(graph.nodes).query(points)
+        for point in points[gaps > np.median(graph.lengths) / 2][:1]:
+            raise InputError(f"no node is near the point {point.tolist()}. Move it onto one.")
+    else:  # a tendon may pass a joint twice
+        rows = np.array([graph.rows([each])[0] for each in np.atleast_1d(through)], int)
+    if len(rows) < 2 or not np.diff(rows).all():
+        raise InputError("a tendon runs `through` two or more nodes, and none twice in a row.")
+    return rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Obstacle:
+    """A rigid body without friction. It is one of three shapes, and travels by the vector `move`.
+
+    - `plane`: a point, and the normal that points to the lattice's side.
+    - `circle`: a centre and a radius. In 3D that is a ball, or with an axis as well a cylinder.
+    - `outline`: an `Outline`, in 2D.
+    """
+
+    plane: Sequence[Any] | None = None
+    circle: Sequence[Any] | None = None
+    outline: Outline | ArrayLike | None = None
+    move: ArrayLike | None = None
+
+    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+        form, move = self._form(graph), np.zeros(graph.dimension)
+        move = move if self.move is None else vectors_of("move", self.move, graph).ravel()
+        travel, mesh = float(np.linalg.norm(move)), element.mesh(graph)
+        probes = Barrier(form, move).probes(mesh) @ mesh.points
+        gaps = form.distances(probes)[0]
+        if (depth := -float(gaps.min())) > _TOUCHING * graph.size:
+            near = graph.node_ids[KDTree(graph.nodes).query(probes[gaps.argmin()])[1]]
+            turn = ", or reverse its normal, which points to the lattice" * bool(self.plane)
+            raise InputError(
+                f"at rest the lattice lies {depth:.4g} {units.length} inside it, near node {near}. "
+                f"Move it back{turn}."
+            )
+        return Barrier(form, move / (travel or 1), set_back=max(depth, 0.0)), travel
+
+    def _form(self, graph: Graph) -> Form:
+        if sum(each is not None for each in (self.plane, self.circle, self.outline)) != 1:
+            raise InputError("give an obstacle exactly one of plane, circle and outline.")
+        if self.outline is not None:
+            if graph.dimension != 2:
+                raise InputError("an outline is an obstacle in 2D only. Use planes and circles.")
+            return Polygon(
+                self.outline if isinstance(self.outline, Outline) else Outline(self.outline)
+            )
+        given = self.circle if self.plane is None else self.plane
+        most = 2 + (self.plane is None and graph.dimension == 3)
+        if not isinstance(given, list | tuple) or not 2 <= len(given) <= most:
+            raise InputError("a plane is (point, normal), and a circle is (center, radius).")
+        point = vectors_of("point", given[0], graph).ravel()
+        if self.plane is not None:
+            return HalfSpace(point, _unit("normal", given[1], graph))
+        if not (radius := number("the radius", given[1])) > 0:
+            raise InputError(f"the radius is {radius:g}. Give a positive one.")
+        return Round(point, radius, _unit("axis", given[2], graph) if given[2:] else 0 * point)
+
+
+def with_room(loading: Loading, element: Element, room: float) -> Loading:
+    """Its obstacles meet the centre lines this much sooner, as they would meet a part's surface."""
+    mesh, restraints = element.mesh(loading.graph), [*loading.restraints]
+    for place, each in enumerate(restraints):
+        if isinstance(each, Barrier):
+            gap = float(each.form.distances(each.probes(mesh) @ mesh.points)[0].min())
+            restraints[place] = replace(each, set_back=-min(room, gap))
+    return replace(loading, restraints=restraints)
+
+
+def _unit(name: str, given: ArrayLike, graph: Graph) -> Floats:
+    vector = vectors_of(name, given, graph).ravel()
+    if not vector.any():
+        raise InputError(f"the {name} is zero. Give a direction.")
+    return vector / np.linalg.norm(vector)
+
+
+@dataclass(frozen=True)
+class Actuation:
+    """Members that would take this stretch if they were free, such as 0.9 for a muscle.
+
+    `members` are ids, or a `Box` or a group of nodes for the members between them.
+    """
+
+    members: Selection
+    free_stretch: float
+
+    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+        if not (stretch := number("the free stretch", self.free_stretch)) > 0:
+            raise InputError(f"the free stretch is {stretch:g}. It is a length over that at rest.")
+        strains = np.zeros(len(graph.ends))
+        strains[graph.member_rows(self.members)] = stretch - 1
+        return strains

@@ -1,0 +1,174 @@
+"""What a problem's members are made of: one law, a prior, or some named materials."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats, finite, number, per_member
+from .._base.errors import InputError, check_choice, check_type, located
+from .._base.units import Units, factor
+from .._materials.laws import Classical, Law, Linear
+from .._materials.library import Library
+from .._materials.stock import Stock, Substance
+from .._model.parameters import Choice, Code, Parameter, Positive
+
+if TYPE_CHECKING:
+    from .._materials.prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """A law with all that comes with it. `code` picks one out of a prior.
+
+    The `density` is in kg/m³. `free_stretch` and `modulus` are rows of a temperature and the value
+    there. `stress_scale` is a factor on the stress, and `free_strain` one that is there before any
+    load, as from shrinkage.
+    """
+
+    law: "Classical | Prior"
+    _: KW_ONLY
+    code: ArrayLike | str | None = None
+    expansion: float = 0.0
+    strength: float | None = None
+    density: float | None = None
+    free_stretch: ArrayLike | None = None
+    modulus: ArrayLike | None = None
+    stress_scale: float = 1.0
+    free_strain: float = 0.0
+
+
+@dataclass(frozen=True)
+class Made:
+    """A law with each member's `values` for it, and the `parameters` that those are."""
+
+    law: Law
+    values: Floats
+    parameters: Sequence[Parameter]
+    stock: Stock = Stock()
+    library: Library | None = None
+    prior: "Prior | None" = None
+    columns: tuple[str, ...] = ()
+
+
+def codes_of(library: Library, code: ArrayLike | str | None, count: int) -> Floats:
+    codes = library.checked(library.space.centre if code is None else code)
+    columns = codes.reshape(-1, library.space.size).T
+    return np.column_stack([per_member("code", column.squeeze(), count) for column in columns])
+
+
+def of_one_law(law: Any, code: Any, scale: float, units: Units, count: int) -> Made:
+    if isinstance(law, Classical):
+        if code is not None or scale != 1:
+            raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
+        values = per_member("modulus", law.modulus, count)[:, None]
+        stock = Stock([Substance(is_linear=isinstance(law, Linear))])
+        return Made(law._law, values, [Positive("modulus", units.stress, span=1e3)], stock)
+    from .._materials.family import library_of
+    from .._materials.prior import Prior, PriorLaw
+
+    if not isinstance(law, Prior):
+        raise InputError("a lattice's material is a `Prior`, `NeoHookean`, `Linear` or `Law`.")
+    library = library_of(law)
+    scaled = PriorLaw(law, positive("stress_scale", scale) * factor("MPa", units.stress))
+    return Made(scaled, codes_of(library, code, count), [Code(library)], Stock(), library, law)
+
+
+def positive(name: str, value: Any) -> float:
+    if not (size := number(name, value)) > 0:
+        raise InputError(f"{name} is {size:g}. It must be positive.")
+    return size
+
+
+def with_properties(substance: Substance, strength: Any, density: Any) -> Substance:
+    given = {"strength": strength, "density": density}
+    return replace(substance, **{k: positive(k, v) for k, v in given.items() if v is not None})  # type: ignore[arg-type]
+
+
+def of_named(
+    materials: Mapping[str, Material],
+    names: Any,
+    temperatures: tuple[float | None, float],
+    units: Units,
+    count: int,
+) -> Made:
+    """`temperatures` are the one at rest, and its change."""
+    if not materials or not all(isinstance(name, str) and name.strip() for name in materials):
+        raise InputError("name each material with some text, and give one or more.")
+    substances, known = [], [*materials]
+    for name, material in materials.items():
+        with located(f"material '{name}'"):
+            check_type("it", material, Material)
+            substances.append(_substance(name, material, temperatures, units))
+    if names is None and len(known) > 1:
+        raise InputError(f"say which material the members are of, as the name '{known[0]}'.")
+    chosen = np.asarray(known[0] if names is None else names)
+    if chosen.shape not in ((), (count,)):
+        raise InputError(f"give one material's name, or {count}.")
+    for name in np.unique(chosen).tolist():
+        check_choice("a member's material", name, known)
+    shares = np.broadcast_to(chosen, count)[:, None] == np.array(known)
+    return Made(stock := Stock(substances), 1.0 * shares, [Choice()], stock)
+
+
+def _substance(
+    name: str, material: Material, temperatures: tuple[float | None, float], units: Units
+) -> Substance:
+    def scaled(scale: float) -> Substance:
+        law, is_plain = material.law, isinstance(material.law, Classical)
+        if isinstance(law, Classical):
+            law = type(law)(scale * positive("the modulus", law.modulus))
+        made = of_one_law(law, material.code, 1 if is_plain else scale, units, 1)
+        if made.library and len(made.library.names) > 1 and material.code is None:
+            raise InputError("its prior holds several materials. Choose one with `code`.")
+        own = made.stock.substances[0]
+        return replace(
+            own, name=name, law=made.law, parameters=made.values[0], library=made.library
+        )
+
+    scale = positive("stress_scale", material.stress_scale)
+    stretches, _ = _against_temperature("free_stretch", material.free_stretch, *temperatures)
+    moduli, at_rest = _against_temperature("modulus", material.modulus, *temperatures)
+    if moduli is not None:
+        scale *= at_rest / Stock([scaled(1.0)]).moduli[0]
+    substance = replace(
+        with_properties(scaled(scale), material.strength, material.density),
+        expansion=number("the expansion", material.expansion),
+        swelling=number("the free strain", material.free_strain),
+        free_stretches=stretches,
+        moduli=moduli,
+    )
+    if substance.heated(temperatures[1])[0] + substance.swelling <= -1:
+        raise InputError("it would shrink to nothing. Keep its whole free strain above −1.")
+    return substance
+
+
+def _against_temperature(
+    name: str, given: ArrayLike | None, start: float | None, change: float
+) -> tuple[Floats | None, float]:
+    """Rows of a change of temperature and of the value over that at rest, and the latter."""
+    if given is None:
+        return None, 1.0
+    from scipy.interpolate import PchipInterpolator
+
+    table = finite(f"the {name}", given)
+    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2 or table[:, 1].min() <= 0:
+        raise InputError(f"its {name} is two or more rows of a temperature and a positive value.")
+    table = table[np.argsort(table[:, 0])]
+    if not np.diff(table[:, 0]).all():
+        raise InputError(f"its {name} has two rows for one temperature. Give their mean.")
+    low, high = table[[0, -1], 0]
+    if start is None:
+        raise InputError(
+            f"its {name} depends on the temperature. Give the one at rest, as "
+            f"temperature = {low:g} under [material]."
+        )
+    for end in (each for each in (start, start + change) if not low - 1e-9 <= each <= high + 1e-9):
+        raise InputError(
+            f"its {name} is given from {low:g} to {high:g}, and the temperature is {end:g}. "
+            "Extend the table, or change the temperature less."
+        )
+    at_rest = float(PchipInterpolator(*table.T)(start))
+    return (table - [start, 0]) / [1, at_rest], at_rest

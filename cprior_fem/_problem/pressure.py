@@ -1,0 +1,111 @@
+"""Pressure as users give it, and the walls that it acts on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats, finite, number
+from .._base.errors import InputError
+from .._base.units import Units, force_per_stress_area
+from .._geometry.boundary import outward_areas
+from .._geometry.graph import Box, Graph, Selection
+from .._geometry.ids import positions
+from .._model.elements.base import Element
+from .._model.loads.pressure import Skin, Walls
+from .._model.sections import Rectangle
+from .loads import Term, boundary_between
+
+
+@dataclass(frozen=True)
+class Pressure:
+    """A stress that follows the deformed wall, and is outward if positive.
+
+    It acts on the whole boundary, on the part of it between `nodes`, or in the closed cell around
+    the point `inside`, or around each of several points. In 2D it acts over the `thickness`.
+    """
+
+    value: float
+    nodes: Selection | None = None
+    inside: ArrayLike | None = None
+
+    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+        value = number("a pressure", self.value) * force_per_stress_area(units)
+        if self.nodes is not None and self.inside is not None:
+            raise InputError(
+                "a pressure acts on `nodes`, or in the cell around `inside`. Give one."
+            )
+        if graph.dimension == 3:
+            return self._skin(graph), value
+        section = getattr(element, "section", None)
+        if type(section) is not Rectangle:
+            raise InputError("a pressure on a flat lattice acts over its `thickness`. Give one.")
+        if self.inside is None:
+            sides = -_outer_sides(graph, "all" if self.nodes is None else self.nodes)
+        else:
+            sides = np.array([_sides_around(graph, each) for each in self._points(graph)]).max(0)
+        return Walls(value * section.size * sides, graph.ends)
+
+    def _points(self, graph: Graph) -> Floats:
+        points = np.atleast_2d(finite("`inside`", self.inside))  # type: ignore[arg-type]
+        if points.shape[1:] != (graph.dimension,):
+            raise InputError(
+                f"`inside` is a point of {graph.dimension} numbers, or a list of those."
+            )
+        return points
+
+    def _skin(self, graph: Graph) -> Skin:
+        facets = boundary_between(graph, "all" if self.nodes is None else self.nodes)
+        for point in () if self.inside is None else self._points(graph):
+            corners = graph.nodes[facets] - point
+            a, b, c = np.moveaxis(corners / np.linalg.norm(corners, axis=2)[..., None], 1, 0)
+            angles = np.arctan2((a * np.cross(b, c)).sum(1), 1 + (a * b + b * c + c * a).sum(1))
+            if len(np.unique(facets)) < len(graph.nodes) or not angles.sum() > np.pi:
+                raise InputError(
+                    f"{point.tolist()} is in no closed cell. In 3D that is the inside of a hollow "
+                    "shell of members. Leave out `inside` to load the boundary."
+                )
+        return Skin(facets, is_forced=True)
+
+
+def _outer_sides(graph: Graph, nodes: Selection) -> Floats:
+    """For each member, whether the outside is on its left, and on its right."""
+    facets, count = boundary_between(graph, nodes), len(graph.nodes)
+    sides = np.zeros((len(graph.ends), 2))
+    members = positions(np.sort(graph.ends) @ [count, 1], np.sort(facets) @ [count, 1])
+    if (members < 0).any():
+        first, second = graph.node_ids[facets[members.argmin()]]
+        raise InputError(
+            f"no member closes the boundary between the nodes {first} and {second}, so it holds "
+            "no pressure. Add one, or set lattice.rim = true."
+        )
+    sides[members, (graph.ends[members, 0] == facets[:, 0]).astype(int)] = 1
+    if (sides[:, 0] != sides[:, 1]).any():
+        return sides
+    # An open chain, as an arch, has the outside on both sides. The order of its nodes then tells.
+    rows = np.empty(0, int) if isinstance(nodes, str | Box) else graph.rows(nodes)
+    places = positions(rows, graph.ends.ravel()).reshape(-1, 2) if len(rows) else 0 * graph.ends
+    steps = np.diff(places)[:, 0] * sides[:, 0]
+    if np.abs(steps).sum() != sides[:, 0].sum() or np.abs(steps).max() != 1:
+        raise InputError(
+            "these members have the outside on both sides, so the pressure would cancel. List "
+            "their `nodes` by id in order along them. Outward is then to the left of that way."
+        )
+    return np.column_stack([steps > 0, steps < 0]).astype(float)
+
+
+def _sides_around(graph: Graph, point: Floats) -> Floats:
+    """For each member, whether the cell around the point is on its left, and on its right."""
+    cells = shapely.get_parts(shapely.polygonize(shapely.linestrings(graph.nodes[graph.ends])))
+    around = cells[shapely.contains_xy(cells, *point)]
+    middles, right = graph.nodes[graph.ends].mean(axis=1), outward_areas(graph.nodes, graph.ends)
+    beside = middles[:, None] + 1e-6 * right[:, None] * [[-1], [1]]
+    sides = 1.0 * shapely.contains_xy(around[0] if len(around) else None, *beside.T).T
+    surplus = np.bincount(graph.ends.ravel(), np.outer(np.diff(sides), [1, -1]).ravel())
+    if len(around) != 1 or surplus.any() or not sides.any():
+        raise InputError(
+            f"{point.tolist()} is in no closed cell. Give a point between members that enclose it "
+            "and do not cross."
+        )
+    return sides

@@ -45,6 +45,7 @@ dependencies:
   - pip:
       - pyadjoint-ad==2026.10.0
       - dolfinx-external-operator==0.11.0
+      - petsctools  # pyadjoint drives TAO with it
       - manifold3d
       # Development
       - import-linter

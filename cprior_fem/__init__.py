@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ._geometry.outline import Outline
     from ._geometry.surface import Surface
     from ._jobs.lattices import design, solve
+    from ._learning.calibrating import calibrate
+    from ._learning.measuring import measure
     from ._materials.curve import Curve
     from ._materials.curve_reader import read_curves
     from ._materials.fitting import fit_prior
@@ -43,6 +45,8 @@ _HOMES = {
     "_geometry.outline": "Outline",
     "_geometry.surface": "Surface",
     "_jobs.lattices": "design solve",
+    "_learning.calibrating": "calibrate",
+    "_learning.measuring": "measure",
     "_materials.curve": "Curve",
     "_materials.curve_reader": "read_curves",
     "_materials.fitting": "fit_prior",
@@ -65,8 +69,8 @@ __all__ = [
     "Actuation", "Box", "Case", "CpriorError", "Curve", "Force", "Gravity", "InputError", "Lattice",
     "Linear", "Material", "Moment", "NeoHookean", "Obstacle", "Outline", "Part", "Pressure",
     "Prior", "Problem", "Requirement", "Result", "Scatter", "SolveError", "Support", "Surface",
-    "Target", "Tendon", "Traction", "Units", "Weight", "design", "export", "fit_prior",
-    "read_curves", "solve",
+    "Target", "Tendon", "Traction", "Units", "Weight", "calibrate", "design", "export",
+    "fit_prior", "measure", "read_curves", "solve",
 ]  # fmt: skip
 
 

@@ -59,7 +59,9 @@ def _taut(flat: Equilibrium, state: State) -> scipy.sparse.csr_array:
     """A tendon runs in the part, so its tension resists a deflection as a string's does."""
     mesh, restraints = state.mesh, flat.loading.restraints
     found = scipy.sparse.csr_array((len(mesh.points), len(mesh.points)))
-    for each, tension in zip(restraints, flat.efforts(state)[:, 0] if restraints else (), strict=True):
+    for each, tension in zip(
+        restraints, flat.efforts(state)[:, 0] if restraints else (), strict=True
+    ):
         if isinstance(each, Cord):
             steps = (probes := each.probes(mesh))[1:] - probes[:-1]
             lengths = np.linalg.norm(steps @ (mesh.points + state.unknowns), axis=1)

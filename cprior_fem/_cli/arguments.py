@@ -27,6 +27,7 @@ def parser() -> argparse.ArgumentParser:
 
     _materials(command)
     _problems(command)
+    _learning(command)
     export = command("export", "runs", "write a result as files to build from")
     export.add_argument("folder", type=Path, metavar="DIR")
     export.add_argument(
@@ -51,9 +52,10 @@ def parser() -> argparse.ArgumentParser:
     )
     export.add_argument(
         "--form",
-        choices=("part", "mould", "cut"),
+        choices=("part", "mould", "cut", "marks"),
         default="part",
-        help="of a flat part: its mould as .stl or .3mf, or its cut outline as .dxf or .svg",
+        help="of a flat part: its mould as .stl or .3mf, its cut outline as .dxf or .svg, or its "
+        "marks for photographs as .stl or .svg",
     )
     export.add_argument(
         "--slicer", choices=("prusa", "orca", "bambu"), default="prusa", help="that a .3mf is for"
@@ -69,6 +71,28 @@ def parser() -> argparse.ArgumentParser:
     study.add_argument("--quick", action="store_true", help="few and short trials, as a test")
     command("doctor", "doctor", "check that the stack is installed and works")
     return top
+
+
+def _learning(command: Any) -> None:
+    measure = command("measure", "learning", "find a flat part's joints in two photographs")
+    calibrate = command("calibrate", "learning", "find why a real part differs from its result")
+    for each in (measure, calibrate):
+        each.add_argument("folder", type=Path, metavar="DIR", help="the result that was built")
+    measure.add_argument("--rest", type=Path, required=True, metavar="PHOTO")
+    measure.add_argument("--loaded", type=Path, required=True, metavar="PHOTO")
+    measure.add_argument("--corners", metavar="WxH", help="the rectangle of four corner marks")
+    measure.add_argument("--scale", metavar="LENGTH", help="of one pixel, seen square on")
+    measure.add_argument("--case", help="that the part is loaded in")
+    measure.add_argument("--load-factor", type=float, default=1.0, help="the share of the load")
+    measure.add_argument("--out", type=Path, required=True, metavar="CSV")
+    calibrate.add_argument(
+        "--measured", type=Path, required=True, metavar="FILE", help="CSV of id,x,y[,z] under load"
+    )
+    calibrate.add_argument("--forces", type=Path, metavar="FILE", help="CSV of travel,force")
+    calibrate.add_argument(
+        "--causes", metavar="A,B", help="default: stiffness,free_strain,width,give"
+    )
+    calibrate.add_argument("--out", type=Path, required=True, metavar="DIR")
 
 
 def _materials(command: Any) -> None:

@@ -1,6 +1,7 @@
 """The commands that take a problem or a result."""
 
 import math
+import re
 import runpy
 import shlex
 from argparse import Namespace
@@ -62,7 +63,7 @@ def run_and_save(
     return result
 
 
-def _tell(result: "Result", out: Path) -> int:
+def tell(result: "Result", out: Path) -> int:
     from .._output.facts import headline, key_facts
     from .._output.result import solution_of
 
@@ -83,12 +84,12 @@ def _status(summary: Mapping[str, Any]) -> int:
 
 
 def solve(arguments: Namespace) -> int:
-    return _tell(run_and_save(_problem(arguments), "solve", arguments.out), arguments.out)
+    return tell(run_and_save(_problem(arguments), "solve", arguments.out), arguments.out)
 
 
 def design(arguments: Namespace) -> int:
     result = run_and_save(_problem(arguments), "design", arguments.out, arguments.resume)
-    return _tell(result, arguments.out)
+    return tell(result, arguments.out)
 
 
 def check(arguments: Namespace) -> None:
@@ -168,19 +169,23 @@ def init(arguments: Namespace) -> None:
     say(f"wrote {path}. Try: cprior design {shlex.quote(str(path))} --out result")
 
 
+def sides_of(text: str | None, unit: str) -> list[float] | None:
+    """As in 220x220."""
+    return [convert(side, unit) for side in re.split("[x×,]", text.lower())] if text else None
+
+
 def export(arguments: Namespace) -> None:
     from .._export.exporting import export as write
 
     def millimetres(text: str | None) -> float | None:
         return None if text is None else convert(text, "mm")
 
-    sides = arguments.bed and arguments.bed.lower().replace("×", "x").replace(",", "x").split("x")
     files = write(
         arguments.folder,
         arguments.to,
         thickness=millimetres(arguments.thickness),
         min_width=millimetres(arguments.min_width),
-        bed=sides and [convert(side, "mm") for side in sides],
+        bed=sides_of(arguments.bed, "mm"),
         joints=arguments.joints,
         load_factor=arguments.load_factor,
         form=arguments.form,
@@ -194,10 +199,10 @@ def demo(arguments: Namespace) -> int:
     if (file := demos_folder() / arguments.name / "problem.toml").exists():
         from .._problem.problem import Problem
 
-        return _tell(run_and_save(Problem.read(file), "design", out), out)
+        return tell(run_and_save(Problem.read(file), "design", out), out)
     result = runpy.run_path(str(demos_folder() / f"{arguments.name}.py"))["main"](out)
     if arguments.name != "strip":
-        return _tell(result, out)
+        return tell(result, out)
     say(f"shape error {result.summary['shape_error']:.4g} mm\npicture: {out / 'solid.png'}")
     return _status(result.summary)
 

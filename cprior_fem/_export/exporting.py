@@ -37,6 +37,7 @@ _WRITERS = {
     },
     "mould": {".stl": "printing.mould_stl", ".3mf": "printing.mould_three_mf"},
     "cut": {".dxf": "drawings.cut_dxf", ".svg": "drawings.cut_svg"},
+    "marks": {".stl": "marks.stl", ".svg": "marks.svg"},
 }
 _UNROUNDED = ".inp", ".pvd"
 
@@ -58,7 +59,7 @@ def export(
     `thickness` is that of a 2D lattice. `min_width` and `bed` are a printer's, and what does not
     fit them is warned of. All three are in mm. `joints` and `load_factor` are for an .inp,
     whose joints are the result's own by default. The `form` of a flat part may also be its "mould"
-    or its "cut" outline. A .3mf is laid out for a `slicer`: "prusa", "orca" or "bambu".
+    or its "cut" outline, or the "marks" that `measure` finds in photographs. A .3mf is laid out for a `slicer`: "prusa", "orca" or "bambu".
     Gives the files written.
     """
     to, suffix = Path(to), Path(to).suffix.lower()
@@ -76,6 +77,9 @@ def export(
 
     def write() -> list[Path]:
         build = _build_of(result, thickness, form)
+        if (offset := build.model.part.width_offset) and suffix not in _UNROUNDED:
+            drawn = build.model.members.changed("area", build.widened(-offset))
+            build = Build(build.model.made_of(drawn), build.thickness if build.is_plate else None)
         if to.is_dir():
             raise InputError(f"{to}: is a folder. Name a file.")
         if suffix not in _UNROUNDED and build.materials.rounded:
@@ -88,7 +92,7 @@ def export(
             write_atomically(path, content)
         for misfit in misfits(build, min_width, None, bed):
             log.warning(f"warning: {misfit.message}")
-        if not build.model.as_built and (suffix in (".stl", ".3mf") or form != "part"):
+        if not build.model.as_built and (suffix in (".stl", ".3mf") or form in ("mould", "cut")):
             log.warning(
                 "note: this result is that of the members' centre lines, and the part will be "
                 "stiffer. Set solve.as_built = true to see by how much, and to design for it."

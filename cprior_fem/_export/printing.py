@@ -34,7 +34,7 @@ def _parts(build: Build) -> dict[int, Solid]:
     return made
 
 
-def _stl(solid: Solid) -> bytes:
+def stl_bytes(solid: Solid) -> bytes:
     points, triangles = solid
     facets, normals = np.zeros(len(triangles), _FACET), outward_areas(points, triangles)
     facets["corners"] = points[triangles]
@@ -44,7 +44,7 @@ def _stl(solid: Solid) -> bytes:
 
 def stl(build: Build, to: Path) -> dict[Path, bytes]:
     names = build.materials.plain_names
-    files = {to.with_stem(f"{to.stem}_{names[k]}"): _stl(s) for k, s in _parts(build).items()}
+    files = {to.with_stem(f"{to.stem}_{names[k]}"): stl_bytes(s) for k, s in _parts(build).items()}
     others = sorted({*to.parent.glob(glob.escape(to.stem) + "_*" + to.suffix)} - {*files})
     if others:
         log.warning(f"warning: {listing(others)}: is there from before, and is not of this part")
@@ -58,7 +58,7 @@ def three_mf(build: Build, to: Path, slicer: str) -> dict[Path, bytes]:
 
 
 def mould_stl(build: Build, to: Path) -> dict[Path, bytes]:
-    return {to: _stl(mould(build))}
+    return {to: stl_bytes(mould(build))}
 
 
 def mould_three_mf(build: Build, to: Path, slicer: str) -> dict[Path, bytes]:

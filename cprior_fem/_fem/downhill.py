@@ -51,7 +51,8 @@ class Downhill:
         equilibrium, last = self._equilibrium, self.path.last
         motion = predicted_motion(self._earlier, last, at)
         guess = last.unknowns + motion
-        slack = float(np.linalg.norm(_TIGHT * guess if exact else _LOOSE * motion))
+        is_tight = exact or len(last.touching)  # a slight gap is a large force, and spoils the rate
+        slack = float(np.linalg.norm(_TIGHT * guess if is_tight else _LOOSE * motion))
         for nudge in _NUDGES if is_short and last.load_factor else _NUDGES[:1]:
             start = last.unknowns + nudge * buckling_mode(equilibrium, last) if nudge else guess
             equilibrium.evaluate(last)  # a solid's law takes its first pressure from there

@@ -14,6 +14,7 @@ from .factor import Factor
 
 _TOLERANCE = 1e-10  # of the largest member force
 _MOST_ITERATIONS = 30
+_BLOWN = 1e3  # a growth of the residual that no switch of a gap explains
 _SMALL = 3000  # unknowns; below this, a factorisation costs no more than an iteration
 _GOOD_CONTRACTION = 0.1  # a factor that gains this much in each iteration is kept
 _Reason = PETSc.SNES.ConvergedReason
@@ -144,6 +145,8 @@ class Newton:
         if attempt.is_singular:
             return _Reason.DIVERGED_LINEAR_SOLVE
         if not residuals[-1] < 1e150:
+            return _Reason.DIVERGED_DTOL
+        if attempt.switched > 2 and residuals[-1] > _BLOWN * max(residuals[:2]):
             return _Reason.DIVERGED_DTOL
         if residuals[-1] <= self._tolerance * self._force:
             return _Reason.CONVERGED_FNORM_RELATIVE

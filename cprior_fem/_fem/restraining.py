@@ -17,7 +17,8 @@ from .._model.loads.restraints import Gaps, Matrix, Restraint
 from .._model.mesh import Mesh
 
 _CLOSED = 1e-15  # of the mesh's size: a gap that is round-off
-_DEEPEST = 0.03  # likewise: how far a guess may lie inside anything
+_DEEPEST = 0.015  # likewise: how far a guess may lie inside anything
+_AT_ONCE = 0.8  # of the deepest overrun: those that close in the same iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,9 @@ class Restrained:
             if before is not self._settled:
                 change = before.gaps.slopes @ (places - before.places)
                 foreseen += before.closed * (change - (travel - before.travel) * self._closing)
+            # Closing every overrun gap at once would flatten a round surface against the obstacle.
+            deepest = values[~before.closed].min(initial=0.0)
+            closed &= values <= _AT_ONCE * deepest + _CLOSED * self._size
             closed = np.where(before.closed, foreseen <= _CLOSED * self._size, closed)
         closed &= not self.restraint.is_forced
         self.stand = _Stand(places, travel, gaps, values, closed, foreseen, self._stiffness)

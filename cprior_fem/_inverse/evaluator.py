@@ -1,8 +1,9 @@
 """Solving the lattice for one design after another, and keeping the record."""
 
+import itertools
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .._model.slots import POSITION
 from .._model.states import Path, State
 from .continuation import Targets, Term
 from .fields import Field
+from .scenarios import Scenarios
 from .space import Space
 from .trial import Trial
 
@@ -66,6 +68,7 @@ class Evaluator:
         self.history: list[dict[str, Any]] = []
         #: Whether a trial may start from its neighbour's displacement, and not from rest.
         self.warm = not self.targets.follow_path
+        self.scenarios: Scenarios | None = None
         self.label = "accepted"  # in the history, for a trial that is kept
         self._key: tuple[Any, ...] = (None,)
         self._stage_terms: list[Term] = []
@@ -81,7 +84,13 @@ class Evaluator:
         places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
         limits = [Term(*place, self.limits, self.penalty, True) for place in places if self.limits]
         limits += [Term(0, stage, each, _FIRM * self.penalty, True) for each in self._at_rest]
-        return self._stage_terms + limits + self.targets.demands(self.penalty) * (stage == 1)
+        terms, count = self._stage_terms, self.scenarios.count if self.scenarios else 0
+        if count:  # which follow the cases as further ones
+            firsts = len(self.equilibria) * np.arange(1, count + 1)
+            terms = [
+                replace(e, case=e.case + k, weight=e.weight / count) for k in firsts for e in terms
+            ]
+        return terms + limits + self.targets.demands(self.penalty) * (stage == 1)
 
     def limit_the_way(self, outcome: Outcome) -> bool:
         """From now on, hold the limits also where loading passed them most. False if nowhere."""
@@ -97,7 +106,8 @@ class Evaluator:
         return len(self._limited) > count
 
     def wanted(self, case: int, stage: float = 1.0) -> list[float]:
-        return sorted({stage, *(t.load_factor for t in self.terms(stage) if t.case == case)})
+        own = (each for each in self.terms(stage) if each.case % len(self.equilibria) == case)
+        return sorted({stage, *(each.load_factor for each in own)})
 
     def evaluate(self, variables: Floats, stage: float, near: Trial | None = None) -> Trial | None:
         """The design at this stage, or None if it has no stable equilibrium there."""
@@ -142,10 +152,17 @@ class Evaluator:
         states = [[path.stops[at] for at in self.wanted(case)] for case, path in enumerate(paths)]
         return Outcome(variables, members, paths, self.trial(variables, 1.0, states))
 
-    def trial(self, variables: Floats, stage: float, states: Sequence[Sequence[State]]) -> Trial:
+    def trial(
+        self, variables: Floats, stage: float, states: Sequence[Sequence[State]]
+    ) -> Trial | None:
+        """None if the lattice gives way in one of the scenarios."""
+        if self.scenarios:
+            if (further := self.scenarios.around(self.equilibria, states)) is None:
+                return None
+            states = [*states, *further]
         views = [
             {state.load_factor: Linearisation(each, state, self.space.variables) for state in own}
-            for each, own in zip(self.equilibria, states, strict=True)
+            for each, own in zip(itertools.cycle(self.equilibria), states)
         ]
         return Trial(self.space, self.field, variables, self.terms(stage), views)
 

@@ -28,9 +28,12 @@ class GaussNewton:
     def __init__(self, patience: int = 6, worthwhile: float = 0.01, damping: float = 3.0) -> None:
         self._patience, self._worthwhile = patience, worthwhile
         self._damping, self._growth = damping, 3.0
+        self._is_gaining = False
 
     def has_stalled(self, record: list[float]) -> bool:
         if len(record) <= self._patience or 3 < self._growth < 500:  # still cutting a step back
+            return False
+        if self._is_gaining and len(record) < 4 * self._patience:  # and now lengthening it again
             return False
         return record[-1] > (1 - self._worthwhile) * record[-1 - self._patience]
 
@@ -47,6 +50,7 @@ class GaussNewton:
 
     def accepts(self, current: Trial, trial: Trial | None) -> bool:
         kept = -np.inf if trial is None else (current.objective - trial.objective) / self._promised
+        self._is_gaining = kept > 0.5 and self._damping > 10
         if kept <= 0:
             self._damping, self._growth = self._damping * self._growth, 2 * self._growth
             return False
@@ -82,7 +86,7 @@ def _dense_step(
     first = cost = residuals @ residuals + weight * step @ step
     about, linear, was_blocked = step, (residuals, slopes), False
     for _ in range(10):
-        matrix, offset = _compressed(jacobian, *linear)
+        matrix, offset = compressed(jacobian, *linear)
         aim = bounded_least_squares(matrix, offset - matrix @ about, weight, lower, upper)
         for share in (1, 0.5, 0.2, 0.05):
             tried = step + share * (aim - step)
@@ -101,7 +105,7 @@ def _dense_step(
     return step, float(residuals @ residuals)
 
 
-def _compressed(jacobian: Floats, residuals: Floats, slopes: Any) -> tuple[Floats, Floats]:
+def compressed(jacobian: Floats, residuals: Floats, slopes: Any) -> tuple[Floats, Floats]:
     """A and b with ‖A δ + b‖² = ‖r + R S δ‖² but for a constant, in no more rows than S has."""
     curvature = (slopes.T @ slopes).toarray()
     factor, order, rank, _ = scipy.linalg.lapack.dpstrf(curvature, tol=1e-10 * curvature.max())

@@ -27,6 +27,15 @@ class Merger:
     def count(self, entries: Ints) -> int:
         return len(np.unique(self._islands(entries)))
 
+    def within(self, entries: Ints, wanted: Ints, most: float) -> Ints:
+        """With as many of the wanted changes as leave no more than so many islands."""
+        entries, most = entries.copy(), max(most, self.count(entries))
+        for place in np.flatnonzero(entries != wanted):
+            before, entries[place] = entries[place], wanted[place]
+            if self.count(entries) > most:
+                entries[place] = before
+        return entries
+
     def _islands(self, entries: Ints) -> Ints:
         return islands_of(self.ends, self.stiffness[entries[self.classes]])
 

@@ -17,7 +17,9 @@ def forced_step(evaluator: Evaluator, current: Trial) -> Trial | None:
     harm = current.residuals_at(current.observed + forced)[0]
     least = _DAMPING * max(1.0, float(harm @ harm) / (current.objective or np.inf))
     for damping in (least, 1e3 * least):
-        if trial := evaluator.evaluate(model_step(current, damping)[0], 1.0, current):
+        is_fixed = (field.lower == field.upper).all()
+        variables = field.lower.copy() if is_fixed else model_step(current, damping)[0]
+        if (trial := evaluator.evaluate(variables, 1.0, current)) or is_fixed:
             return trial
     return None
 

@@ -1,7 +1,7 @@
 """Ending with every member made of something that can be had.
 
 Members are fixed in batches, the most influential first, while the rest make up for them. Then
-single members are swapped where the linear model expects a gain, and a real solve has the say.
+members are swapped until the tolerance is met. The linear model chooses, and a solve has the say.
 """
 
 import itertools
@@ -10,16 +10,25 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._model.members import Members
 from .._problem.options import Options
 from .catalogue import Catalogue
+from .choosing import best_entries
 from .evaluator import Evaluator, Outcome
 from .fields import PerMember, classes_of
 from .merging import Merger
 from .refitting import forced_step, refit
+from .subsets import Subset, subsets
 from .trial import Trial
 
-_FINE, _COARSE = 0.1, 0.25  # a batch, as a share of the members that are still free
-_MOST_SUBSETS = 12
+HEADROOM = 0.3  # of the tolerance: the error that is aimed at while members are still to be fixed
+_BATCH = 0.3  # of the members that are still free
+_LAST = 0.06  # of all members: as few as these are fixed at once
+_DOUBT = 0.03  # the square of the share of a change that the linear model has wrong, at first
+_MOST_SUBSETS, _MOST_SWAPS, _PATIENCE = 5, 30, 4
+_MOST_DIVES, _REFITS = 8, 4
+_BATCH_DOUBT = 0.5  # the same for a batch, whose harm the others are still to make up for
+_DETOUR = 100  # times the best objective: a design that is worth going on from
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
 _RESERVE = 0.1  # of the other variables' range at each end, kept for correcting the part
 _MERGED = 0.25  # of the islands, at one go
@@ -40,26 +49,39 @@ class Rounding:
         self._evaluator, self._catalogue, self._options = evaluator, catalogue, options
         self._should_stop = should_stop
         self._levels = evaluator.space.scales[0].coordinates(catalogue.values)
+        self.count = len(self._levels)
         self._classes = classes_of(evaluator.model, options)
         self._all, self._may_choose_again = np.arange(len(self._levels)), True
         model, variable = evaluator.model, evaluator.space.variables[0]
         self._most_islands, self._merger = model.part.max_islands or np.inf, None
+        self._stiffness = catalogue.values[:, 0]
+        if variable in ("code", "material"):
+            self._stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
         if variable != "area" and (model.as_built or model.part.max_islands):
-            stiffness = catalogue.values[:, 0]
-            if variable in ("code", "material"):
-                stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
-            self._merger = Merger(model.cells, self._classes, self._levels, stiffness)
+            self._merger = Merger(model.cells, self._classes, self._levels, self._stiffness)
+        targets, self._is_patient = evaluator.targets, bool(options.tolerance)
+        self._goal = targets.figure.objective(options.tolerance or 0, targets.size)
+        self._aim = targets.figure.objective(HEADROOM * (options.tolerance or 0), targets.size)
+        self._goal = self._aim if model.as_built else self._goal
 
-    def run(self, continuous: Trial) -> Outcome:
+    def take_over(self, trial: Trial) -> Trial:
+        """From here on each class of members has its own variables."""
         evaluator = self._evaluator
-        coordinates = evaluator.field.coordinates(continuous.variables)
+        coordinates = evaluator.field.coordinates(trial.variables)
         evaluator.field = self._field = PerMember(evaluator.space, coordinates, self._classes)
         evaluator.label = "rounding"
         self._whole_box = self._field.lower.copy(), self._field.upper.copy()
+        return evaluator.rejudged(trial, self._field.start)
+
+    def entries_of(self, members: Members) -> Ints:
+        values = members.values(self._evaluator.space.variables[0]).reshape(len(members), 1, -1)
+        return ((values - self._catalogue.values) ** 2).sum(axis=2).argmin(axis=1)
+
+    def run(self, continuous: Trial) -> Outcome:
+        evaluator, start = self._evaluator, self.take_over(continuous)
         reserve = _RESERVE * evaluator.model.as_built * np.ptp(self._whole_box, axis=0)
         self._choice(reserve)[:] = 0
         self._box = self._field.lower + reserve, self._field.upper - reserve
-        start = evaluator.rejudged(continuous, self._field.start)
         for _ in range(4):
             found = self._best_subset(start)
             found = found and self._in_few_islands(found)
@@ -86,14 +108,23 @@ class Rounding:
         used = np.unique(self._nearest(found.variables, self._all))
         subset = used if self._options.max_materials else self._all
         if found.objective > enough or has_stalled:
-            found = refit(evaluator, self._swapped(found, subset, self._most_islands), 8, aim)
+            found = refit(evaluator, self._swapped(found, subset, aim, self._most_islands), 8, aim)
         if found.objective > enough and has_stalled and self._may_choose_again:
             self._may_choose_again = False
             self._field.lower[:], self._field.upper[:] = self._box
-            afresh = self._design(refit(evaluator, found, 20, aim), subset, _FINE)
+            afresh = self._design(refit(evaluator, found, 20, aim), subset)
             afresh = afresh and self._in_few_islands(afresh)
             found = afresh if afresh and afresh.objective < _GAIN * found.objective else found
         return self._from_rest(found.variables)
+
+    def polished(self, trial: Trial) -> Outcome:
+        """As far as it goes, after the objective has changed."""
+        self._box, self._is_patient = self._whole_box, True
+        self._fix(trial.variables)
+        used = np.unique(self._nearest(trial.variables, self._all))
+        subset = used if self._options.max_materials else self._all
+        found = self._swapped(refit(self._evaluator, trial, 12), subset, 0.0, self._most_islands)
+        return self._from_rest(refit(self._evaluator, found, 8).variables)
 
     def names(self, variables: Floats) -> np.ndarray:
         """Of each member's entry."""
@@ -146,8 +177,8 @@ class Rounding:
         self._fix(current.variables)
         if np.isfinite(self._most_islands):
             used = np.unique(self._nearest(current.variables, self._all))
-            current = self._swapped(current, used, self._most_islands)
-        return refit(evaluator, current, 10)
+            current = self._swapped(current, used, 0.0, self._most_islands)
+        return refit(evaluator, current, 10, self._aim)
 
     def _choice(self, variables: Floats) -> Floats:
         """A view of the coordinates that the catalogue fixes, with a row for each class."""
@@ -167,113 +198,116 @@ class Rounding:
         return variables
 
     def _best_subset(self, start: Trial) -> Trial | None:
-        """With few materials allowed: those nearest the design, then changes that help in full."""
         count, most = len(self._levels), self._options.max_materials
-        share = _FINE if start.is_small else _COARSE
         if most is None or most >= count:
-            return self._design(start, np.arange(count), share)
+            return self._again(start, self._all, self._design(start, self._all))
         weights = self._choice(start.influence).sum(axis=1)
-        costs = weights[:, None] * (self._gaps(start.variables, np.arange(count)) ** 2).sum(axis=2)
-        apart = np.linalg.norm(self._levels[:, None] - self._levels, axis=2)
-
-        def neighbours(subset: frozenset[int]) -> list[frozenset[int]]:
-            swaps = itertools.product(sorted(subset), sorted({*range(count)} - subset))
-            return [subset - {old} | {new} for old, new in sorted(swaps, key=lambda s: apart[s])]
-
-        def misfit(subset: frozenset[int]) -> float:
-            return float(costs[:, sorted(subset)].min(axis=1).sum())
-
-        def score(subset: frozenset[int]) -> float:
-            return found.objective if (found := tried[subset]) else np.inf
-
-        best = frozenset(range(most))
-        while misfit(better := min(neighbours(best), key=misfit)) < misfit(best):
-            best = better
-        tried = {best: self._design(start, np.array(sorted(best)), _COARSE)}
-        # Widths make up for most of the difference between sets, and a part needs the time.
-        has_widths = self._evaluator.model.as_built and len(self._evaluator.space.variables) > 1
-        most_sets = _MOST_SUBSETS // (3 if has_widths else 1)
-        while len(tried) < most_sets and not self._should_stop(len(tried) / most_sets):
-            # Small changes to the best sets come first, and large ones once those run out.
-            ranked = sorted(tried, key=score)
-            pools = (neighbours(each)[:reach] for reach in (3 * most, None) for each in ranked)
-            untried = next(
-                filter(None, ([s for s in pool if s not in tried] for pool in pools)), []
-            )
-            if not untried:
+        misfits = weights[:, None] * (self._gaps(start.variables, self._all) ** 2).sum(axis=2)
+        best: Trial | None = None
+        scores: dict[Subset, float] = {}
+        for subset in itertools.islice(subsets(self._levels, misfits, most, scores), _MOST_SUBSETS):
+            found = self._design(start, np.array(sorted(subset)))
+            scores[subset] = found.objective if found else np.inf
+            best = found if scores[subset] == min(scores.values()) else best
+            if (best and best.objective <= self._aim) or self._should_stop(
+                len(scores) / _MOST_SUBSETS
+            ):
                 break
-            subset = min(untried, key=misfit)
-            tried[subset] = self._design(start, np.array(sorted(subset)), _COARSE)
-        best = min(tried, key=score)
-        finer = self._design(start, np.array(sorted(best)), share) if share < _COARSE else None
-        return finer if finer and finer.objective < score(best) else tried[best]
+            if best and len(scores) >= _MOST_SUBSETS // 2 and best.objective <= self._goal:
+                break
+        return self._again(start, np.array(sorted(min(scores, key=lambda e: scores[e]))), best)
 
-    def _design(self, current: Trial, subset: Ints, share: float) -> Trial | None:
-        field, levels = self._field, self._levels[subset]
+    def _again(self, start: Trial, subset: Ints, best: Trial | None) -> Trial | None:
+        """While the tolerance is missed and within reach, fix the members in other orders."""
+        for dive in range(1, _MOST_DIVES if start.is_small else 0):
+            is_near = best and start.objective <= self._goal < best.objective < 100 * self._goal
+            if not best or not is_near or self._evaluator.model.as_built or self._should_stop(1.0):
+                break
+            found = self._design(best if dive % 2 else start, subset, dive)
+            best = found if found and found.objective < best.objective else best
+        if best:
+            self._fix(best.variables)
+        return best
+
+    def _chosen(
+        self, current: Trial, rows: Ints, subset: Ints, doubt: float, seed: int = 0
+    ) -> Ints:
+        """An entry for each of these classes. The variables that are not fixed make up for them."""
+        gaps, width = self._gaps(current.variables, subset)[rows], self._levels.shape[1]
+        near = np.argsort((gaps**2).sum(axis=2), axis=1, kind="stable")[:, : 1 + 2 * width]
+        if not current.is_small or not len(current.observed):
+            return subset[near[:, 0]]
+        places, field = self._choice(np.arange(len(current.variables)))[rows], self._field
+        is_free = (field.lower < current.variables) & (current.variables < field.upper)
+        is_free[places] = False
+        gaps = np.take_along_axis(gaps, near[..., None], axis=1)
+        motions = np.einsum("rmk,mek->rme", current.jacobian[:, places], gaps)
+        if scenarios := self._evaluator.scenarios:
+            motions += scenarios.switching(current, self._classes, rows, subset[near])
+        picks = best_entries(current, motions, is_free, doubt, seed)
+        return subset[near[np.arange(len(rows)), picks]]
+
+    def _design(self, current: Trial, subset: Ints, seed: int = 0) -> Trial | None:
+        evaluator, field, levels = self._evaluator, self._field, self._levels[subset]
         field.lower[:], field.upper[:] = self._box
         lower, upper = self._choice(field.lower), self._choice(field.upper)
         lower[:], upper[:] = levels.min(axis=0), levels.max(axis=0)
         if (current.variables.clip(field.lower, field.upper) != current.variables).any():
-            if (narrowed := forced_step(self._evaluator, current)) is None:
+            if (narrowed := forced_step(evaluator, current)) is None:
                 return None
-            current = refit(self._evaluator, narrowed, 10)
+            current = narrowed
+        current = refit(evaluator, current, 8, self._aim / (10 if seed else 1))
         free = np.ones(len(lower), bool)
+        shuffle = np.random.default_rng(seed).lognormal(0, bool(seed), len(free))
         while free.any():
-            wanted = self._levels[self._nearest(current.variables, subset)]
-            order = np.argsort(-self._choice(current.influence).sum(axis=1), kind="stable")
+            order = np.argsort(
+                -shuffle * self._choice(current.influence).sum(axis=1), kind="stable"
+            )
             order = order[free[order]]
-            hurry = self._should_stop(1 - free.mean()) or len(order) < 0.02 * len(free)
-            batch = order if hurry else order[: int(np.ceil(share * len(order)))]
+            hurry = self._should_stop(1 - free.mean()) or len(order) < _LAST * len(free)
+            batch = order if hurry else order[: int(np.ceil(_BATCH * len(order)))]
+            wanted = self._levels[self._chosen(current, batch, subset, _BATCH_DOUBT, seed)]
             before = lower.copy(), upper.copy()
             while True:
-                lower[batch] = upper[batch] = wanted[batch]
-                if trial := forced_step(self._evaluator, current):
+                lower[batch] = upper[batch] = wanted[: len(batch)]
+                if trial := forced_step(evaluator, current):
                     break
                 if len(batch) == 1:  # the nearest gives way, so try the next stiffer
-                    stiffer = levels[levels[:, 0] > wanted[batch[0], 0]]
-                    if not len(stiffer):
+                    own = self._stiffness[self._nearest(field.lower, subset)[batch[0]]]
+                    if not len(stiffer := subset[self._stiffness[subset] > own]):
                         return None
-                    wanted[batch] = stiffer[stiffer[:, 0].argmin()]
+                    wanted[0] = self._levels[stiffer[self._stiffness[stiffer].argmin()]]
                 (lower[:], upper[:]), batch = before, batch[: (len(batch) + 1) // 2]
             free[batch] = False
-            current = refit(self._evaluator, trial, 4)
-        return refit(self._evaluator, self._swapped(current, subset), 10)
+            current = refit(evaluator, trial, _REFITS, max(self._aim, 1.2 * current.objective))
+        current = refit(evaluator, current, 8, self._aim)
+        return refit(evaluator, self._swapped(current, subset, self._goal), 8, self._aim)
 
-    def _swapped(self, current: Trial, subset: Ints, islands: float = np.inf) -> Trial:
-        most = 16
-        for _ in range(30 if current.is_small else 0):
-            if not most or self._should_stop(1.0):
+    def _swapped(self, current: Trial, subset: Ints, goal: float, islands: float = np.inf) -> Trial:
+        """The changes that the linear model likes best, for as long as a real solve agrees."""
+        evaluator, best, doubt, failures = self._evaluator, current, _DOUBT, 0
+        every, tried = np.arange(self._classes.max() + 1), set()
+        for attempt in range(_MOST_SWAPS if current.is_small else 0):
+            patience = _PATIENCE if self._is_patient else 2
+            if best.objective <= goal or failures > patience or self._should_stop(1.0):
                 break
-            variables, count = self._swaps(current, subset, most, islands)
-            if not count:
-                break
-            trial = self._evaluator.evaluate(variables, 1.0, current)
-            better = trial is not None and trial.objective < current.objective
-            current = self._evaluator.judged(current, trial, better)
-            most = 2 * count if better else count // 2
-        self._fix(current.variables)
-        return current
-
-    def _swaps(self, current: Trial, subset: Ints, most: int, islands: float) -> tuple[Floats, int]:
-        """Greedily, the changes to a neighbouring material that the linear model likes best."""
-        residuals, slopes = current.residuals
-        variables, width = current.variables.copy(), self._levels.shape[1]
-        gaps = self._gaps(variables, subset)
-        near = np.argsort((gaps**2).sum(axis=2), axis=1)[:, 1 : 2 + 2 * width]
-        owners, entries = np.arange(len(gaps)).repeat(near.shape[1]), near.ravel()
-        columns = self._choice(current.jacobian)[:, owners]
-        motions = np.einsum("rsk,sk->rs", columns, gaps[owners, entries])
-        pushes = (slopes.T @ slopes) @ motions
-        losses = 2 * (slopes.T @ residuals) @ motions + np.einsum("rs,rs->s", motions, pushes)
-        count = 0
-        while count < most and len(losses) and losses.min() <= -1e-3 * current.objective:
-            swap, tried = losses.argmin(), variables.copy()
-            self._choice(tried)[owners[swap]] = self._levels[subset[entries[swap]]]
-            merger = self._merger if np.isfinite(islands) else None
-            if merger and merger.count(self._nearest(tried, self._all)) > islands:
-                losses[swap] = np.inf
+            self._fix(current.variables)
+            own, variables = self._nearest(current.variables, subset), current.variables.copy()
+            entries = self._chosen(current, every, subset, doubt, attempt)
+            if self._merger and np.isfinite(islands):
+                entries = self._merger.within(own, entries, islands)
+            if (entries == own).all() or entries.tobytes() in tried:
+                doubt, failures = doubt / 4, failures + 1
                 continue
-            variables, count = tried, count + 1
-            losses += 2 * pushes[:, swap] @ motions
-            losses[owners == owners[swap]] = np.inf
-        return variables, count
+            tried |= {entries.tobytes(), own.tobytes()}
+            self._choice(variables)[:] = self._levels[entries]
+            self._fix(variables)
+            trial = forced_step(evaluator, current)
+            ratio = trial.objective / best.objective if trial else np.inf
+            best = evaluator.judged(best, trial, ratio < 1)
+            # A far jump is seldom foreseen well, but from there a short one often lands lower.
+            current = trial if trial and ratio < _DETOUR and doubt < _DOUBT else best
+            doubt = _DOUBT if ratio >= 1 and current is trial else doubt * (0.6 if ratio < 1 else 4)
+            failures = 0 if ratio < 0.95 else failures + 1
+        self._fix(best.variables)
+        return best

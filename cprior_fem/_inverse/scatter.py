@@ -44,7 +44,7 @@ def spread(
     assert nominal is not None
     random, error = np.random.default_rng(scatter.seed), evaluator.targets.error
     deviations = np.sqrt(np.log1p(np.square([scatter.stiffness, scatter.area])))
-    batches, linear, solved, changes = _batches(model), [], [], []
+    batches, linear, solved, changes = batches_of(model), [], [], []
     for number in range(max(scatter.samples, _LINEAR_SAMPLES if nominal.is_small else 50)):
         of_batches = random.standard_normal(int(batches.max()) + 1)[batches]
         change = np.ravel(
@@ -69,7 +69,7 @@ def spread(
     )
 
 
-def _batches(model: Model) -> Ints:
+def batches_of(model: Model) -> Ints:
     """A batch for each material. A graded design is mixed from the nearest measured ones."""
     parameters = model.members.parameters
     if model.stock.names:

@@ -1,4 +1,4 @@
-"""The design loop: stages of rising load, and a last solve from rest."""
+"""The design loop: the full load at once, or else in stages, and a last solve from rest."""
 
 from collections.abc import Callable
 
@@ -22,26 +22,33 @@ OPTIMISERS: dict[str, Callable[[float, float], Optimiser]] = {
     "adam": Adam,
     "mma": lambda rate, size: MovingAsymptotes(size),
 }
-_LONGEST_STRIDE, _LEAST_STRIDE = 1 / 4, 1 / 256
-_RETRIES = {"member": [("gauss-newton", 0.1)], "siren": [("adam", 0.05)]}
+_LEAST_STRIDE = 1 / 256
+_RETRIES = {"member": [("gauss-newton", 0.25)], "siren": [("adam", 0.05)]}
 _KEPT_DESIGNS = 12
+_PROBES = 4  # evaluations, in which the full load must show a gain
 
 type Watch = Callable[[Floats, float], bool]
 
 
 class Search:
-    """`watch` sees the best design and its stage after each evaluation. True stops the search."""
+    """`watch` sees the best design and its stage after each evaluation. True stops the search.
+
+    A search `is_rough` if rounding is to follow, which would undo its last small gains.
+    """
 
     def __init__(
-        self, evaluator: Evaluator, options: Options, report: Report, watch: Watch
+        self, evaluator: Evaluator, options: Options, report: Report, watch: Watch, is_rough: bool
     ) -> None:
         self.evaluator, self._options, self._report, self._watch = evaluator, options, report, watch
+        self._is_rough = is_rough
         self._targets, self._history = evaluator.targets, evaluator.history
         self.tolerance = self._targets.figure.objective(options.tolerance or 0, self._targets.size)
         self._use(options.optimizer)
         self._designs: list[Floats] = []  # those that improved on the ones before, thinned out
         self._fallback: Trial | None = None  # the best design, while a detour is tried
         self._stopped = False
+        #: Whether the full load is being tried at once, and whether that has got nowhere.
+        self._is_probing = self._has_balked = False
         #: For a design whose shape loading from rest does not reach: its objective, and how
         #: differently each member lies in the two states.
         self.unreached: tuple[float, Floats] | None = None
@@ -54,6 +61,8 @@ class Search:
 
     def _new_optimiser(self) -> Optimiser:
         rate = self._options.rate or self.evaluator.field.rate
+        if self._is_rough and self._method == "gauss-newton":
+            return GaussNewton(patience=4, worthwhile=0.1)
         return OPTIMISERS[self._method](rate, self._targets.size)
 
     @property
@@ -69,16 +78,19 @@ class Search:
         evaluator, options = self.evaluator, self._options
         evaluator.warm &= options.continuation
         staged = options.continuation and not self._targets.follow_path
-        stride = _LONGEST_STRIDE if self._adaptive else 1 / evaluator.model.stepping.steps
+        stride = 1.0 if self._adaptive else 1 / evaluator.model.stepping.steps
+        self._is_probing = staged and self._adaptive and not stage
         best = self._attempt(start, stage, stride if staged else 1.0)
         for method, stride, begin in self._retries(staged, best.sound):
-            trial = best.trial if best.sound else None
+            trial, must = best.trial if best.sound else None, self._has_balked
             met = trial and (trial.distance <= (self.tolerance or np.inf) or not trial.is_small)
-            if self._spent or met:
+            if self._spent or (met and not must):
                 break
             self._use(method)
+            self._is_probing = self._has_balked = False
             self._fallback, evaluator.warm = trial, staged
             best = min(best, self._attempt(begin, 0.0, stride), key=lambda each: each.rank)
+        self._is_probing = False
         self._fallback = None
         return self._limited_on_the_way(best)
 
@@ -106,7 +118,7 @@ class Search:
         best = self._climb(start, stage, stride)
         if best is None or best.stage < 1:
             return evaluator.from_rest(best.variables if best else start)
-        best = self._within_limits(self._unstuck(best))
+        best = best if self._has_balked else self._within_limits(self._unstuck(best))
         outcome = evaluator.from_rest(best.variables)
         if _reaches(outcome, best):
             return outcome
@@ -162,6 +174,10 @@ class Search:
         while not (best.distance <= goal and (stage < 1 or not best.excess)) and not self._spent:
             if limit and len(record) >= limit:
                 self._stopped = True
+                break
+            if self._is_probing and stage == 1 and len(record) > _PROBES:
+                self._is_probing, self._has_balked = False, record[-1] > 0.7 * record[0]
+            if self._has_balked:
                 break
             if stage < 1 and not limit and self._enough_for_now(record):
                 break

@@ -32,11 +32,11 @@ class Trial:
         self.stage = max(end.state.load_factor for end in self.ends)
         self._terms = sorted(terms, key=lambda term: (term.case, term.load_factor))
         self._observations = []
-        self._readings: dict[Linearisation, list[Reading]] = {}
+        self.readings: dict[Linearisation, list[Reading]] = {}
         for term in self._terms:
             view = views[term.case][term.load_factor]
             self._observations.append(term.measure.observe(view))
-            self._readings.setdefault(view, []).append(self._observations[-1].reading)
+            self.readings.setdefault(view, []).append(self._observations[-1].reading)
         self.observed: Floats = np.concatenate([each.reading.values for each in self._observations])
         parts = self._parts(self.observed)
         self.residuals = _joined(parts)
@@ -78,13 +78,13 @@ class Trial:
 
     def push(self, change: Floats) -> Floats:
         """The change of `observed`."""
-        changes, states = self._changes(change), self._readings.items()
+        changes, states = self._changes(change), self.readings.items()
         return np.concatenate([part for view, read in states for part in view.push(read, changes)])
 
     def pull(self, seed: Floats) -> Floats:
         """The gradient in the variables of seed · `observed`."""
         seeds = iter(_split(seed[:, None], [each.reading for each in self._observations]))
-        parts = [view.pull(r, [next(seeds) for _ in r]) for view, r in self._readings.items()]
+        parts = [view.pull(r, [next(seeds) for _ in r]) for view, r in self.readings.items()]
         return self._chained([np.sum(each, axis=0) for each in zip(*parts, strict=True)])[:, 0]
 
     @cached_property
@@ -97,7 +97,7 @@ class Trial:
             self.variables,
             values,
             lambda seeds: self._chained([seed[..., None] for seed in seeds])[:, 0],
-            list(self._readings.items()),
+            list(self.readings.items()),
             self.objective,
             2 * (slopes.T @ residuals),
         )
@@ -111,7 +111,7 @@ class Trial:
     def jacobian(self) -> Floats:
         """d`observed`/d`variables`, by one adjoint for each row, all on the kept factor."""
         blocks = [np.zeros((0, len(self.variables)))]
-        for view, readings in self._readings.items():
+        for view, readings in self.readings.items():
             if count := sum(len(reading.values) for reading in readings):
                 blocks.append(self._chained(view.pull(readings, _split(np.eye(count), readings))).T)
         return np.vstack(blocks)

@@ -20,7 +20,9 @@ from .._inverse.catalogue import Catalogue
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.fields import make_field, roughness
 from .._inverse.refitting import refit
-from .._inverse.rounding import Rounding
+from .._inverse.rounding import HEADROOM, Rounding
+from .._inverse.scatter import batches_of
+from .._inverse.scenarios import Scenarios
 from .._inverse.search import Search
 from .._inverse.trial import Trial
 from .._measure.limits import Limits
@@ -37,10 +39,10 @@ from .building import with_part
 from .checkpoint import Keeper
 from .correcting import Correction
 from .preparing import limits_of, prepared
-from .shortfall import with_status
+from .shortfall import changes_of, with_status
 from .solving import conclude, loaded_from_rest, views_of, with_spread, work_done
 
-_BEFORE_CATALOGUE = 120  # evaluations; rounding undoes whatever more would gain
+_BEFORE_CATALOGUE = 50  # evaluations; rounding undoes whatever more would gain
 
 
 def design(
@@ -53,17 +55,23 @@ def design(
 ) -> Solution:
     with one_thread():
         agree(lambda: identity_of(model, options, scatter))
-        job = _Job(model, options, None if checkpoint is None else Path(checkpoint))
+        job = _Job(model, options, scatter, None if checkpoint is None else Path(checkpoint))
         with job.keeper.listening():
             with progress_bar("design", progress) as report:
                 outcome = job.search(resume, report)
-            return job.solution(outcome, scatter)
+            return job.solution(outcome)
 
 
 class _Job:
-    def __init__(self, model: Model, given: Mapping[str, Any], checkpoint: Path | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        given: Mapping[str, Any],
+        scatter: Scatter | None,
+        checkpoint: Path | None,
+    ) -> None:
         model, self._options, space, self._catalogue = prepared(model, given)
-        self._model = model
+        self._model, self._scatter = model, scatter
         with located("[design]"):
             field = make_field(model, self._options, space)
         limits, most = limits_of(model, self._options), self._options.max_mass
@@ -73,44 +81,104 @@ class _Job:
         self._design = Design(space.variables, 0.0, self._options.tolerance)
         self._rounding: Rounding | None = None
         self._ran_out = ""
+        self._out_of_reach: tuple[float, Floats] | None = None
         self._findings: list[Finding] = []
 
     def search(self, resume: bool, report: Report) -> Outcome:
-        evaluator, keeper = self._evaluator, self.keeper
+        evaluator, keeper, started = self._evaluator, self.keeper, time.perf_counter()
         start = keeper.resumed(evaluator.field.start) if resume else (evaluator.field.start, 0.0)
-        started, options = time.perf_counter(), self._options
-        if self._catalogue:  # real materials cost some accuracy, so none is left unused
-            budget = _BEFORE_CATALOGUE if options.optimizer == "gauss-newton" else None
-            options = replace(
-                options, tolerance=None, max_evaluations=options.max_evaluations or budget
-            )
+        self._report = report
         if self._model.element.bends:  # the search keeps its mesh, so that it has smooth results
             for case, equilibrium in zip(self._model.cases, evaluator.equilibria, strict=True):
                 resolved(equilibrium, evaluator.members(start[0]), case.wanted)
-        search = Search(evaluator, options, report, keeper.watch)
-        outcome = search.run(*start)
-        while self._refined(outcome):
-            outcome = search.go_on(outcome.variables)
-        keeper.save()
-        if search.is_out_of_evaluations and (self._options.max_evaluations or not self._catalogue):
-            self._ran_out = f"ran out of evaluations after {len(evaluator.history)}"
-        outcome = self._rounded(outcome, options, report)
+        outcome = self._restored() if self._options.restore else None
+        outcome = outcome or self._rounded(self._searched(*start))
+        if self._scatter and self._scatter.robust and outcome.sound:
+            outcome = self._made_robust(outcome, self._scatter)
         if self._model.as_built:
-            outcome = self._corrected(outcome, report)
+            outcome = self._corrected(outcome)
         while self._refined(outcome):
             outcome = evaluator.from_rest(outcome.variables, outcome.members)
-        if search.unreached is not None:
-            self._findings += self._unreached(outcome, *search.unreached)
+        if self._out_of_reach is not None:
+            self._findings += self._unreached(outcome, *self._out_of_reach)
         iterations = sum(row["newton_iterations"] for row in evaluator.history)
         iterations += self._correction.iterations if self._model.as_built else 0
         self._work = replace(work_done(evaluator.equilibria, started), newton_iterations=iterations)
         return outcome
 
+    def _searched(self, start: Floats, stage: float) -> Outcome:
+        evaluator, options = self._evaluator, self._options
+        if self._catalogue:  # real materials cost some accuracy, so some is kept in hand
+            budget = _BEFORE_CATALOGUE if options.optimizer == "gauss-newton" else None
+            options = replace(
+                options,
+                tolerance=options.tolerance and HEADROOM * options.tolerance,
+                max_evaluations=options.max_evaluations or budget,
+            )
+        search = Search(evaluator, options, self._report, self.keeper.watch, bool(self._catalogue))
+        outcome = search.run(start, stage)
+        while self._refined(outcome):
+            outcome = search.go_on(outcome.variables)
+        self.keeper.save()
+        if search.is_out_of_evaluations and (self._options.max_evaluations or not self._catalogue):
+            self._ran_out = f"ran out of evaluations after {len(evaluator.history)}"
+        self._out_of_reach = search.unreached
+        return outcome
+
+    def _restored(self) -> Outcome | None:
+        """The design as given, with the least that brings its error back. None if it gives way."""
+        evaluator, targets = self._evaluator, self._evaluator.targets
+        outcome = evaluator.from_rest(evaluator.field.start)
+        if not outcome.trial or not outcome.sound:
+            return None
+        if self._catalogue:
+            self._rounding = Rounding(evaluator, self._catalogue, self._options, self._should_stop)
+            trial = self._rounding.take_over(outcome.trial)
+            outcome = replace(outcome, variables=trial.variables, trial=trial)
+        aim = targets.figure.objective(self._options.restore or 0, targets.size)
+        for attempt in range(0 if self._model.as_built else 3):  # the part has its own loop
+            if not outcome.trial or (outcome.trial.distance <= aim and not outcome.trial.excess):
+                break
+            found = self._improved(outcome.trial, aim, attempt > 0)
+            outcome = min(outcome, found, key=lambda each: each.rank)
+        return outcome
+
+    def _made_robust(self, outcome: Outcome, scatter: Scatter) -> Outcome:
+        evaluator, rounding = self._evaluator, self._rounding
+        graded = batches_of(self._model.made_of(outcome.members))
+        batches, count = (lambda members: graded), int(graded.max()) + 1
+        if rounding and self._design.variables[0] != "area":
+            batches, count = rounding.entries_of, rounding.count
+        evaluator.scenarios = Scenarios(scatter, batches, count, len(graded))
+        evaluator.label, found = "under scatter", outcome
+        if trial := evaluator.outcome(outcome.variables, outcome.members, outcome.paths).trial:
+            found = (
+                rounding.polished(trial)
+                if rounding
+                else evaluator.from_rest(refit(evaluator, trial, 30).variables)
+            )
+        else:
+            text = "the design gives way under its scatter, so it was not made robust."
+            self._findings.append(Finding("scatter", f"{text} Lower the load."))
+        evaluator.scenarios, found = None, found if found.sound else outcome
+        return evaluator.outcome(found.variables, found.members, found.paths)
+
+    def _should_stop(self, share: float) -> bool:
+        count = len(self._evaluator.history)
+        self._report(0.9 + 0.1 * share, f"evaluation {count}, choosing materials")
+        return self.keeper.should_stop()
+
+    def _improved(self, trial: Trial, aim: float, has_stalled: bool) -> Outcome:
+        if self._rounding:
+            return self._rounding.adjusted(trial, aim, has_stalled)
+        found = refit(self._evaluator, trial, 20 if has_stalled else 8, aim)
+        return self._evaluator.from_rest(found.variables)
+
     def _refined(self, outcome: Outcome) -> bool:
         pairs = zip(self._evaluator.equilibria, outcome.paths, strict=True)
         return bool(sum(refine(equilibrium, path) for equilibrium, path in pairs))
 
-    def _rounded(self, outcome: Outcome, options: Options, report: Report) -> Outcome:
+    def _rounded(self, outcome: Outcome) -> Outcome:
         evaluator, catalogue, first = self._evaluator, self._catalogue, self._design.variables[0]
         if (
             not catalogue
@@ -120,38 +188,27 @@ class _Job:
             catalogue = Catalogue.of_bands(first, outcome.members.values(first))
         if not catalogue or not outcome.trial or not outcome.sound:
             return outcome
-
-        def should_stop(share: float) -> bool:
-            report(0.9 + 0.1 * share, f"evaluation {len(evaluator.history)}, choosing materials")
-            return self.keeper.should_stop()
-
         before = evaluator.targets.error(outcome.trial.distance)
-        self._rounding = Rounding(evaluator, catalogue, self._options, should_stop)
+        self._rounding = Rounding(evaluator, catalogue, self._options, self._should_stop)
         outcome = self._rounding.run(outcome.trial)
         after = evaluator.targets.error(outcome.trial.distance) if outcome.trial else None
         self._design = replace(self._design, before_catalogue=before, after_catalogue=after)
         return outcome
 
-    def _corrected(self, outcome: Outcome, report: Report) -> Outcome:
+    def _corrected(self, outcome: Outcome) -> Outcome:
         evaluator = self._evaluator
 
-        def improve(trial: Trial, aim: float, has_stalled: bool) -> Outcome:
-            if self._rounding:
-                return self._rounding.adjusted(trial, aim, has_stalled)
-            return evaluator.from_rest(
-                refit(evaluator, trial, 20 if has_stalled else 8, aim).variables
-            )
-
         def tell(text: str) -> bool:
-            report(0.95, f"evaluation {len(evaluator.history)}, {text}")
+            self._report(0.95, f"evaluation {len(evaluator.history)}, {text}")
             return self.keeper.should_stop()
 
         evaluator.label = "correcting"
-        self._correction = Correction(evaluator, improve, self._options.tolerance, tell)
+        goal = self._options.restore or self._options.tolerance
+        self._correction = Correction(evaluator, self._improved, goal, tell)
         self._attempt = self._correction.run(outcome)
         return self._attempt.outcome
 
-    def solution(self, outcome: Outcome, scatter: Scatter | None) -> Solution:
+    def solution(self, outcome: Outcome) -> Solution:
         evaluator, model = self._evaluator, self._model.made_of(outcome.members)
         first = self._design.variables[0]
         design = replace(
@@ -160,6 +217,7 @@ class _Job:
             if evaluator.space.scales
             else 0.0,
             sizes={k: v.item() for k, v in model.members.shared.items() if is_drive(k)},
+            changes=changes_of(self._model, model) if self._options.restore else None,
             entries=self._rounding and self._rounding.names(outcome.variables),
         )
         if not isinstance(self._options.stretch_limits, bool):  # the verdict speaks for the others
@@ -172,7 +230,7 @@ class _Job:
         found = conclude(model, equilibria, paths, evaluator.history, self._work)
         if model.as_built:
             found = with_part(found, self._attempt.cases, design.tolerance, self._correction.solves)
-        found = with_spread(found, equilibria, paths, scatter)
+        found = with_spread(found, equilibria, paths, self._scatter)
         if self._rounding and first == "code" and found.score and found.headline:
             design = replace(design, with_measured_curves=self._with_measured_curves(found))
         found = replace(found, design=design, findings=[*self._findings, *found.findings])

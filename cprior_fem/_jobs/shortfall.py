@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from .._model.model import Model
 from .._model.solution import Solution, Status
 from .._problem.options import Options
 
@@ -58,3 +61,12 @@ def _past_limits(found: Solution, options: Options) -> str | None:
     if options.strength and "strength" in kinds:
         return f"no design was found that stays within the strength of its materials. {cure}"
     return None
+
+
+def changes_of(before: Model, after: Model) -> dict[str, float]:
+    """How many members have another law, and the root mean square change of their areas."""
+    old, new = before.members, after.members
+    is_other = ~np.isclose(old.parameters, new.parameters, 1e-6, 0).all(axis=1)
+    is_other |= ~np.isclose(old.expansion, new.expansion, 1e-6, 0)
+    area = float(np.sqrt(np.mean((new.area / old.area - 1) ** 2)))
+    return {"materials": int(is_other.sum()), "area": area}

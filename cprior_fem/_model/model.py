@@ -36,11 +36,12 @@ class LoadCase:
     goal: Goal | None = None
     demands: Sequence[Demand] = ()
     weight: float = 1.0
+    stops: Sequence[float] = ()
 
     @property
     def wanted(self) -> set[float]:
         """The load factors that are read."""
-        return {1.0, *(self.goal.wanted if self.goal else ())}
+        return {1.0, *self.stops, *(self.goal.wanted if self.goal else ())}
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats, finite
+from .._base.arrays import Floats, finite, number
 from .._base.errors import InputError
 
 
@@ -16,7 +16,8 @@ class Part:
     The widths bound a design of `area`, and the part must fit the `bed`. `max_islands` is the most
     separate bodies that all its materials may form. A `flush` plate ends at the lattice's boundary,
     and `holes` is the diameter of a hole in each loaded or held joint. A bond between materials
-    that carries more stress than `bond_strength` is warned of.
+    that carries more stress than `bond_strength` is warned of. Members come out wider than they
+    are drawn by `width_offset`, so export draws them that much narrower.
     """
 
     min_width: float | None = None
@@ -26,6 +27,7 @@ class Part:
     flush: bool = False
     holes: float | None = None
     bond_strength: float | None = None
+    width_offset: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("min_width", "max_width", "holes", "bond_strength"):
@@ -34,6 +36,7 @@ class Part:
                 raise InputError(f"{name} is {value}. Give one positive number, or leave it out.")
         if self.min_width and self.max_width and self.min_width >= self.max_width:
             raise InputError("min_width is not under max_width. Correct one of them.")
+        number("width_offset", self.width_offset)
         sides = finite("the bed", [1, 1] if self.bed is None else self.bed)
         if sides.shape not in ((2,), (3,)) or sides.min() <= 0:
             raise InputError("the bed is two or three positive sizes, such as [220, 220].")

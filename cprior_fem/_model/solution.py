@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._materials.code_space import code_columns
 from .built import Built, Corrections, Joints
+from .calibration import Calibration
 from .findings import Finding
 from .goal import Score, Verdict
 from .loads.base import Actuator, Loading
@@ -60,6 +61,7 @@ class Design:
     with_measured_curves: float | None = None
     sizes: Mapping[str, float] = field(default_factory=dict)  # of the drives that were designed
     removed: Sequence[Any] = ()  # members' ids
+    changes: Mapping[str, float] | None = None  # against the design that it restores
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ class Solution:
     settings: Floats | None = None  # of the process, for each member
     built: Built | None = None
     notes: Sequence[str] = ()
+    calibration: Calibration | None = None
 
     @property
     def stable(self) -> bool:

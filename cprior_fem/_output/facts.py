@@ -8,6 +8,7 @@ import numpy as np
 from .._measure.strength import has_strength
 from .._model.solution import Solution, Status
 from .._model.states import Event
+from .calibration import facts_of_calibration
 from .summary import summary_of, warnings_of
 
 type Fact = tuple[str, str]
@@ -33,6 +34,7 @@ def key_facts(solution: Solution) -> list[Fact]:
     """The error comes first."""
     model, work = solution.model, solution.work
     facts = [
+        *(facts_of_calibration(solution.calibration, model.units) if solution.calibration else ()),
         *_errors(solution, summary := summary_of(solution)),
         *(_of_part if solution.built else _of_paths)(solution),
         *_of_drives(solution, summary),
@@ -117,6 +119,9 @@ def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
             yield f"{prefix}largest stress{how}", f"{own['largest_stress']:.4g} {units.stress}"
     if "mass" in summary:
         yield "mass of the members", f"{1e3 * summary['mass']:.4g} g"
+    if changes := summary.get("changes"):
+        text = f"{changes['materials']} members' materials, and the areas by {changes['area']:.1%}"
+        yield "changed", text
     if removed := summary.get("removed_members"):
         yield "members removed", f"{len(removed):,}"
 

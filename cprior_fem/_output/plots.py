@@ -121,6 +121,7 @@ def history_figure(solution: Solution) -> Figure | None:
         "paired": "+",
         "rounding": ".-",
         "correcting": ".",
+        "under scatter": "s",
         "from rest": "*",
         "as built": "D",
     }
@@ -179,4 +180,32 @@ def force_figure(solution: Solution) -> Figure | None:
         return None
     axes.set(xlabel=f"travel ({units.length})", ylabel=f"force ({units.force})")
     axes.legend(frameon=False)
+    return figure
+
+
+def calibration_figure(solution: Solution) -> Figure | None:
+    """What each measured joint misses by, before and after, and the effect of each cause."""
+    if not (found := solution.calibration):
+        return None
+    shown, unit = found.comparisons[-3:], solution.model.units.length
+    figure = Figure((4.6 * len(shown) + 5, 4.4), layout="constrained")
+    *panels, bars = figure.subplots(1, len(shown) + 1)
+    for axes, each in zip(panels, shown, strict=True):
+        wide = np.sort(np.argsort(-np.ptp(each.measured, axis=0))[:2])
+        measured, before, after = (e[:, wide] for e in (each.measured, each.before, each.after))
+        axes.plot(*before.T, ".", color="0.6", markersize=4, label="as designed")
+        axes.plot(*np.stack([before, measured]).transpose(2, 0, 1), color="0.75", linewidth=0.7)
+        axes.plot(*after.T, "+", color="tab:blue", markersize=5, label="as calibrated")
+        axes.plot(*measured.T, "o", color=TARGET, fillstyle="none", markersize=5, label="measured")
+        axes.plot(*measured[np.isin(each.ids, each.outliers)].T, "xk", label="left out")
+        axes.set(aspect="equal", title=as_text(each.label))
+        axes.set(xlabel=f"{'xyz'[wide[0]]} ({unit})", ylabel=f"{'xyz'[wide[1]]} ({unit})")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower left", ncols=4, frameon=False
+    )
+    causes = found.estimates[:12][::-1]
+    colours = ["tab:blue" if each.is_significant else "0.75" for each in causes]
+    bars.barh([as_text(e.name) for e in causes], [e.effect for e in causes], color=colours)
+    bars.axvline(found.misfit_after, color=TARGET, linestyle="--")
+    bars.set(xlabel=f"effect ({unit}); dashed: the misfit that is left")
     return figure

@@ -114,6 +114,7 @@ def _viewer_data(solution: Solution) -> dict[str, Any] | None:
 
 def report_html(solution: Solution, picture: bytes, part: bytes | None = None) -> str:
     figures = {
+        "Calibration": plots.calibration_figure(solution),
         "Force against travel": plots.force_figure(solution),
         "Materials": plots.working_figure(solution),
         "History": plots.history_figure(solution),

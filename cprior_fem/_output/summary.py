@@ -15,6 +15,7 @@ from .._model.loads.base import Loading
 from .._model.model import Model
 from .._model.solution import CaseSolution, Solution, Spread, Statistics
 from .._model.states import Event
+from .calibration import summary_of_calibration
 
 FORMAT = 1
 _MOST_IDS = 1000  # in one warning
@@ -62,6 +63,7 @@ def summary_of(solution: Solution) -> dict[str, Any]:
         **asdict(solution.work),
         **_of_design(solution),
         "scatter": solution.spread and _scatter(solution, solution.spread),
+        "calibration": solution.calibration and summary_of_calibration(solution.calibration),
         "mass": _mass(solution),
         "load_factor": solution.load_factor,
         "residual": max(each.last.imbalance for each in solution.cases),
@@ -103,6 +105,7 @@ def _of_design(solution: Solution) -> dict[str, Any]:
         "roughness": design.roughness,
         "tolerance": design.tolerance,
         "drives": dict(design.sizes) or None,
+        "changes": design.changes and dict(design.changes),
         "removed_members": list(design.removed) or None,
     }
 

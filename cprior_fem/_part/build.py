@@ -58,6 +58,15 @@ class Build:
         if self.is_plate:
             self.widths, self.depths = self.area / self.thickness, 0 * self.area + self.thickness
 
+    def widened(self, offset: float) -> Floats:
+        """The areas of members that are wider by this length, in the problem's units."""
+        factors = 1 + self.scale * offset / self.widths
+        if len(rows := np.flatnonzero(factors <= 0)):
+            raise InputError(
+                f"a width_offset leaves nothing of {self.model.named(rows)}. Correct it."
+            )
+        return self.model.members.area * factors ** (1 if self.is_plate else 2)
+
     @property
     def in_space(self) -> Floats:
         """The nodes with three coordinates."""

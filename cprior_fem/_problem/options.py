@@ -40,6 +40,7 @@ class Options:
     prune: bool = False
     strength: bool = True
     max_mass: float | None = None
+    restore: float | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], further: Sequence[str] = ()) -> "Options":
@@ -67,7 +68,7 @@ class Options:
         if len({*self.variables}) < len(self.variables):
             raise InputError("a variable is listed twice. List it once.")
         positive = "rate", "tolerance", "max_evaluations", "stage_limit", "max_materials"
-        for name in (*positive, "smoothness", "max_mass"):
+        for name in (*positive, "smoothness", "max_mass", "restore"):
             value = getattr(self, name)
             if value is not None and not number(name, value) > 0:
                 raise InputError(f"{name} is {value}. Give a positive number, or leave it out.")
@@ -110,13 +111,15 @@ def _pair(name: str, values: Sequence[float]) -> tuple[float, float]:
 class Scatter:
     """Relative standard deviations: of each material's batch, and of each member's area.
 
-    `samples` lattices are solved in full, to check the linear estimate.
+    `samples` lattices are solved in full, to check the linear estimate. A `robust` design
+    minimises the expected squared error, and not that of the lattice as drawn.
     """
 
     stiffness: float = 0.0
     area: float = 0.0
     samples: int = 100
     seed: int = 0
+    robust: bool = False
 
     def __post_init__(self) -> None:
         sizes = finite("the scatter", [self.stiffness, self.area])

@@ -167,7 +167,12 @@ def _design(
         if getattr(t, key, None) is not None
     }
     tolerance = ("dimensionless", length, f"{length}^2")[common_figure(figures).power]
-    for key, unit in (("tolerance", tolerance), ("smoothness", length), ("max_mass", "kg")):
+    for key, unit in (
+        ("tolerance", tolerance),
+        ("restore", tolerance),
+        ("smoothness", length),
+        ("max_mass", "kg"),
+    ):
         if key in options:
             options[key] = number(section, key, unit)
     own = "modulus" if document.material.law in CLASSICAL_LAWS else "code"
@@ -196,7 +201,7 @@ def _design(
 def _part(section: schema.PartSection, units: Units) -> Part:
     sizes = {
         key: number(section, key, units.length)
-        for key in ("min_width", "max_width", "bed", "holes")
+        for key in ("min_width", "max_width", "bed", "holes", "width_offset")
     }
     strength = number(section, "bond_strength", units.stress)
     return Part(**section.given() | sizes | {"bond_strength": strength})

@@ -237,6 +237,7 @@ class PartSection(Section):
     max_islands: int | None = None
     flush: bool = False
     holes: Number = None
+    width_offset: Number = 0.0
     bond_strength: Number = None
 
 
@@ -275,12 +276,14 @@ class DesignSection(Section):
     prune: bool = False
     strength: bool = True
     max_mass: Number = None
+    restore: Number = None
 
 
 class ScatterSection(Section):
     stiffness: Number = 0.0
     area: Number = 0.0
     samples: int = 100
+    robust: bool = False
     seed: int = 0
 
 

@@ -1,6 +1,5 @@
 """A `Problem` as a problem file, with the files that it refers to."""
 
-import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -62,8 +61,10 @@ class _Writer:
             },
             **({"case": cases} if problem.cases else cases[0]),
             "design": design_by_ids(problem) or None,
-            "part": problem.part and dataclasses.asdict(problem.part),
-            "scatter": problem.scatter and dataclasses.asdict(problem.scatter),
+            "part": problem.part
+            and vars(problem.part) | {"width_offset": problem.part.width_offset or None},
+            "scatter": problem.scatter
+            and vars(problem.scatter) | {"robust": problem.scatter.robust or None},
         }
         self.files["problem.toml"] = tomli_w.dumps(_plain(document)).encode()
 

@@ -71,7 +71,9 @@ def test_a_ring_under_pressure_grows_as_lame_says(where):
     growth = (cp.solve(problem).displacement_as_built * nodes).sum(axis=1).mean() / 40
     wall, other = (39, 41) if where else (41, 39)
     lame = 0.01 * wall**2 / (41**2 - 39**2) / 1000 * (0.7 * 40 + 1.3 * other**2 / 40)
-    assert growth == pytest.approx(lame * (1 - 4 * 2.2 / (80 * np.pi)), rel=0.01)  # four discs are held
+    assert growth == pytest.approx(
+        lame * (1 - 4 * 2.2 / (80 * np.pi)), rel=0.01
+    )  # four discs are held
 
 
 def test_an_actuator_and_a_table_reach_the_solid():

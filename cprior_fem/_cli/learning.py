@@ -1,0 +1,49 @@
+"""The commands that compare a result with its real part."""
+
+from argparse import Namespace
+
+from .._base.parallel import on_root
+from .._base.units import convert
+from .printing import say
+from .runs import sides_of, tell
+
+
+def calibrate(arguments: Namespace) -> int:
+    from .._learning.calibrating import KINDS
+    from .._learning.calibrating import calibrate as fit
+    from .._output.folder import check_free
+    from .._output.result import Result
+    from .._problem.problem import inputs_of
+
+    before, out = Result.load(arguments.folder), arguments.out
+    inputs = [*inputs_of(before.problem), *filter(None, (arguments.measured, arguments.forces))]
+    on_root(lambda: check_free(out, ["problem.toml", "summary.json"], inputs))
+    causes = (
+        [e.strip().replace("-", "_") for e in arguments.causes.split(",")]
+        if arguments.causes
+        else KINDS
+    )
+    result = fit(before, arguments.measured, forces=arguments.forces, causes=causes, progress=True)
+    result.save(out)
+    status = tell(result, out)
+    if result.problem.target or result.problem.cases:
+        say(f"For a second print: cprior design {out / 'problem.toml'} --out DIR")
+    return status
+
+
+def measure(arguments: Namespace) -> None:
+    from .._learning.measuring import measure as find
+    from .._output.result import Result
+
+    result = Result.load(arguments.folder)
+    unit = result.problem.units.length
+    found = find(
+        result,
+        arguments.rest,
+        arguments.loaded,
+        corners=sides_of(arguments.corners, unit),
+        scale=arguments.scale and convert(arguments.scale, unit),
+        case=arguments.case,
+        load_factor=arguments.load_factor,
+    )
+    say("\n".join(map(str, found.save(arguments.out))))

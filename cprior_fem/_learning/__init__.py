@@ -1,0 +1,1 @@
+"""Learning from a real part: its joints from photographs, and the causes of its error."""

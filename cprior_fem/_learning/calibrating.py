@@ -1,0 +1,193 @@
+"""The public `calibrate`: from a result and measurements of its part to what has been learnt."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.stats
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from .._base.errors import InputError, check_choice, check_each, listing
+from .._base.files import PathLike
+from .._base.parallel import among, communicator, one_thread
+from .._base.progress import progress_bar
+from .._jobs import solving
+from .._jobs.lattices import checked
+from .._model.calibration import Calibration, Comparison, Estimate
+from .._model.findings import Finding
+from .._model.model import Model
+from .._output.result import Result, result_of, solution_of
+from .._problem.problem import inputs_of, model_of
+from .causes import Cause, by_batches, causes_of
+from .fitting import Fit, Fitting
+from .measured import Sighting, sightings_of, weighings_of
+from .predicting import Predictor
+
+KINDS = "stiffness", "free_strain", "width", "give"
+_ALIKE = 0.95  # the correlation of two causes that cannot be told apart
+_SYSTEMATIC = 4.0  # standard deviations, by which neighbouring joints may miss alike by chance
+_NEGLIGIBLE = 3e-3  # of the motion: a misfit that the model's own mesh may leave
+_RESTORED = 1.3  # times the design's own error: what a second print aims at
+
+
+def calibrate(
+    result: Result | PathLike,
+    measured: PathLike | Mapping[str, Any],
+    *,
+    forces: PathLike | Mapping[str, Any] | None = None,
+    causes: Sequence[str] = KINDS,
+    progress: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Find why a real part differs from its result, or from the folder that holds one.
+
+    `measured` is a table or a dict of the columns `id`, `x`, `y` and in 3D `z`, with `load_factor`,
+    `case` and `specimen` if there are several. `forces` has `travel` and `force`. Gives the
+    solution of the problem with what was learnt, which `design` takes to a second print.
+    """
+    check_each("causes", causes, str)
+    for kind in causes or [""]:
+        check_choice("a cause", kind, KINDS)
+    with among(comm), one_thread(), progress_bar("calibrate", progress) as report:
+        started = time.perf_counter()
+        result = result if isinstance(result, Result) else Result.load(result)
+        problem = by_batches(result.problem)
+        model = model_of(problem)
+        sightings = sightings_of(measured, model)
+        weighings = [] if forces is None else weighings_of(forces, model)
+        predictor = Predictor(problem, sightings, weighings)
+        joints = predictor(np.zeros(0)).joints.values()
+        motion, reaction = (
+            max(float(np.linalg.norm(getattr(each, name), axis=1).max()) for each in joints)
+            for name in ("displacement", "reaction")
+        )
+        if not motion:
+            raise InputError("the model does not move under these loads, so nothing can be learnt.")
+        predictor.causes = [e for e in causes_of(model, motion, reaction) if e.kind in causes]
+        if not predictor.causes:
+            raise InputError(f"this problem has no {listing(causes)} to fit. Allow other causes.")
+        fitting = Fitting(predictor, sightings, weighings, model.graph.size)
+        sizes, fits = np.zeros(len(predictor.causes)), []
+        for number in range(3 if model.as_built else 1):
+            if model.as_built:
+                report(number / 4, f"solve {number + 1} of the solid")
+                predictor.correct(sizes, is_refined=number == 1)
+            fits.append(fitting.at(sizes))
+            sizes = (fit := fitting.run(fits[-1])).sizes
+        found = _calibration(model, predictor.causes, fitting, sightings, (fits[0], fit), motion)
+        report(0.75, "solving with what was learnt")
+        learnt, error = predictor.problem(sizes), solution_of(result).headline
+        restore = _RESTORED ** max(error.figure.power, 1) * error.value if error else None
+        tolerance = learnt.design.get("tolerance")
+        design = {**learnt.design, "restore": min(filter(None, (restore, tolerance)), default=None)}
+        inputs = [
+            *inputs_of(result.problem),
+            *(e for e in (measured, forces) if e and not isinstance(e, Mapping)),
+        ]
+        learnt = replace(learnt, design=design, _inputs=tuple(inputs))
+        solution = solving.solve(model_of(learnt))
+        work = replace(solution.work, seconds=communicator().bcast(time.perf_counter() - started))
+    findings = [*_doubts(found, model), *solution.findings]
+    solution = replace(solution, calibration=found, findings=findings, work=work)
+    return checked(solution, result_of(learnt, solution, comm))
+
+
+def _likeness(model: Model, sightings: Sequence[Sighting], fit: Fit) -> tuple[float, float]:
+    """The correlation between the misses of neighbouring joints, and what chance makes of it."""
+    firsts, seconds = [], []
+    for each, misses, kept in zip(sightings, fit.misses, fit.kept, strict=True):
+        nodes = model.graph.nodes[each.rows[kept]]
+        near = KDTree(nodes).query(nodes, min(4, len(nodes)))[1]
+        pairs = np.unique(
+            np.sort(np.column_stack([near[:, :1].repeat(near.shape[1] - 1), near[:, 1:].ravel()])),
+            axis=0,
+        )
+        firsts.append(misses[kept][pairs[:, 0]])
+        seconds.append(misses[kept][pairs[:, 1]])
+    first, second = np.vstack(firsts), np.vstack(seconds)
+    sizes = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(np.vdot(first, second) / (sizes or 1)), first.size**-0.5
+
+
+def _calibration(
+    model: Model,
+    causes: Sequence[Cause],
+    fitting: Fitting,
+    sightings: Sequence[Sighting],
+    fits: tuple[Fit, Fit],
+    motion: float,
+) -> Calibration:
+    (before, fit), estimates = fits, []
+    (likeness, chance), misfit = _likeness(model, sightings, fit), fit.misfit(fit.kept)
+    is_systematic = likeness > _SYSTEMATIC * chance
+    # Misses that go together carry less news than as many that do not.
+    spread = ((1 + 3 * likeness) / (1 - min(likeness, 0.99))) ** 0.5 if is_systematic else 1.0
+    priors, reach = fitting.priors(fit), float(scipy.stats.t.ppf(0.975, fit.freedom))
+    deviations = np.minimum(
+        spread * np.diag(fit.estimate(priors, fitting.lowest)[1]) ** 0.5, fitting.wide
+    )
+    loose = fit.estimate(fitting.wide, fitting.lowest)[1]
+    for place, (cause, size) in enumerate(zip(causes, fit.sizes.tolist(), strict=True)):
+        deviation = float(deviations[place])
+        if priors[place] < cause.wide:  # how large it could be, and not what was assumed of it
+            tried = np.where(np.arange(len(causes)) == place, fitting.wide, priors)
+            deviation = spread * float(fit.estimate(tried, fitting.lowest)[1][place, place] ** 0.5)
+        ends = max(size - reach * deviation, cause.lowest), size + reach * deviation
+        estimates.append(
+            Estimate(
+                cause.kind,
+                cause.material,
+                cause.measure,
+                cause.value(size),
+                (cause.value(size + deviation) - cause.value(size - deviation)) / 2,
+                (cause.value(ends[0]), cause.value(ends[1])),
+                float(abs(size) * fit.effects[place]),
+                bool(abs(size) > reach * deviation),
+                bool(deviation < 0.45 * cause.wide),
+            )
+        )
+    alike = np.abs(loose) > _ALIKE * np.sqrt(np.outer(np.diag(loose), np.diag(loose)))
+    labels = connected_components(alike)[1]
+    groups = [[estimates[k].name for k in np.flatnonzero(labels == e)] for e in np.unique(labels)]
+    wrong = 1 - float(np.concatenate(fit.kept).mean())
+    forces = [
+        float(np.sqrt(np.mean((fitting.forces - e.prediction.forces) ** 2)))
+        for e in fits
+        if len(fitting.forces)
+    ]
+    is_off = bool(forces and forces[1] > 0.05 * np.abs(fitting.forces).max())
+    ids = [model.graph.node_ids[each.rows] for each in sightings]
+    return Calibration(
+        sorted(estimates, key=lambda each: (not each.is_significant, -each.effect)),
+        [group for group in groups if len(group) > 1],
+        before.misfit(fit.kept),
+        misfit,
+        fit.noise,
+        not (is_off or wrong > 0.15 or (is_systematic and misfit > _NEGLIGIBLE * motion)),
+        [
+            Comparison(
+                e.label,
+                ids[k].tolist(),
+                fit.laid[k],
+                before.prediction.places[k],
+                fit.prediction.places[k],
+                ids[k][~fit.kept[k]].tolist(),
+            )
+            for k, e in enumerate(sightings)
+        ],
+        (forces[0], forces[1]) if forces else None,
+    )
+
+
+def _doubts(found: Calibration, model: Model) -> Iterator[Finding]:
+    if not found.is_explained:
+        yield Finding(
+            "unexplained",
+            f"none of the causes explains all that was measured. A misfit of "
+            f"{found.misfit_after:.3g} {model.units.length} is left, and it is not noise, so trust "
+            "the estimates less. Check the units, the load and the supports, and look for a broken "
+            "member or a part that has left its plane.",
+        )

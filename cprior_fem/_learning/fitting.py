@@ -1,0 +1,183 @@
+"""The sizes of the causes that best explain the measurements, by Gauss-Newton.
+
+Each set of joints is first laid over the model by a rigid motion, and joints that miss by far more
+than the rest are left out. The noise is estimated from what then remains. Each cause has a normal
+prior: a wide one if the data call for the cause, and else one of the size that it usually has.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.stats
+
+from .._base.arrays import Bools, Floats
+from .._base.errors import InputError, SolveError
+from .measured import Sighting, Weighing
+from .predicting import Prediction, Predictor
+
+_WRONG = 5.0  # times the noise: a joint that misses by more is left out
+_CALLED_FOR = 3.3  # standard deviations, which chance passes once in a thousand times
+_LEAST_FORCE_NOISE = 2e-3  # of the largest force
+_MOST_STEPS = 25
+
+
+def aligned(places: Floats, onto: Floats, weights: Floats) -> Floats:
+    """By the best turn and shift. A flat part may also have been seen from behind."""
+    centres = [np.average(each, axis=0, weights=weights) for each in (places, onto)]
+    turn = scipy.linalg.orthogonal_procrustes(
+        (places - centres[0]) * weights[:, None], onto - centres[1]
+    )[0]
+    return (places - centres[0]) @ turn + centres[1]
+
+
+def _rigid_motions(places: Floats) -> Floats:
+    count, size = places.shape
+    arms = np.pad(places - places.mean(axis=0), ((0, 0), (0, 3 - size)))
+    turns = np.cross(np.eye(3)[:, None], arms)[2 if size == 2 else 0 :, :, :size]
+    shifts = np.tile(np.eye(size), count)
+    return scipy.linalg.orth(np.vstack([shifts, turns.reshape(len(turns), -1)]).T)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`information` and `pull` are JᵀJ and Jᵀr of the data, in units of their noise."""
+
+    sizes: Floats
+    prediction: Prediction
+    laid: Sequence[Floats]  # the measured joints, over the prediction
+    kept: Sequence[Bools]
+    noise: float
+    freedom: float  # the degrees of it that the noise is estimated with
+    information: Floats
+    pull: Floats
+    effects: Floats  # how far a unit of each cause moves the joints
+
+    @property
+    def misses(self) -> list[Floats]:
+        return [a - b for a, b in zip(self.laid, self.prediction.places, strict=True)]
+
+    def misfit(self, kept: Sequence[Bools]) -> float:
+        misses = np.vstack([each[rows] for each, rows in zip(self.misses, kept, strict=True)])
+        return float(np.sqrt((misses**2).sum(axis=1).mean()))
+
+    def estimate(self, priors: Floats, lowest: Floats) -> tuple[Floats, Floats]:
+        """The sizes and their covariance, by the linear model."""
+        scaled = self.information * np.outer(priors, priors) + np.eye(len(priors))
+        covariance = np.linalg.inv(scaled) * np.outer(priors, priors)
+        sizes = covariance @ (self.pull + self.information @ self.sizes)
+        if (is_low := sizes < lowest).any():
+            block = covariance[np.ix_(is_low, is_low)]
+            sizes += covariance[:, is_low] @ np.linalg.solve(block, (lowest - sizes)[is_low])
+        return sizes.clip(lowest), covariance
+
+
+class Fitting:
+    def __init__(
+        self,
+        predictor: Predictor,
+        sightings: Sequence[Sighting],
+        weighings: Sequence[Weighing],
+        size: float,
+    ) -> None:
+        self._predict, self._sightings, self._size = predictor, sightings, size
+        self.forces = np.array([each.force for each in weighings])
+        self.wide, self.usual, self.lowest = (
+            np.array([getattr(each, name) for each in predictor.causes])
+            for name in ("wide", "usual", "lowest")
+        )
+
+    def _laid(self, prediction: Prediction) -> tuple[list[Floats], list[Bools]]:
+        """With Cauchy's weights, so that a few wrong joints do not drag the frame along."""
+        weights, size = (
+            [np.ones(len(e.rows)) for e in self._sightings],
+            prediction.places[0].shape[1],
+        )
+        for _ in range(8):
+            triples = zip(self._sightings, prediction.places, weights, strict=True)
+            laid = [aligned(each.places, places, weight) for each, places, weight in triples]
+            gaps = [
+                np.linalg.norm(a - b, axis=1) for a, b in zip(laid, prediction.places, strict=True)
+            ]
+            typical = np.median(np.concatenate(gaps)) / scipy.stats.chi.median(size)
+            limit = _WRONG * max(typical, 2e-5 * self._size)
+            weights = [1 / (1 + (2 * each / limit) ** 2) for each in gaps]
+        # With few joints the fit takes up much of their noise, and the rest look worse than they are.
+        kept = [(each <= limit * (1 + 6 / len(each))) | (len(each) < 3 * size) for each in gaps]
+        triples = zip(self._sightings, prediction.places, kept, strict=True)
+        return [aligned(each.places, places, 1.0 * rows) for each, places, rows in triples], kept
+
+    def at(self, sizes: Floats) -> Fit:
+        prediction = self._predict(sizes)
+        (laid, kept), parts, rigid = self._laid(prediction), [], 0
+        for measured, places, slopes, rows in zip(
+            laid, prediction.places, prediction.place_slopes, kept, strict=True
+        ):
+            block = np.column_stack(
+                [slopes[rows].reshape(-1, len(sizes)), (measured - places)[rows].ravel()]
+            )
+            motions = _rigid_motions(places[rows])
+            parts.append(block - motions @ (motions.T @ block))
+            rigid += motions.shape[1]
+        joints, count = np.vstack(parts), sum(rows.sum() for rows in kept)
+        noise, freedom = self._noise(joints, len(joints) - rigid, 1e-6 * self._size)
+        whole = joints / noise
+        if len(self.forces):
+            forces = np.column_stack([prediction.force_slopes, self.forces - prediction.forces])
+            least = _LEAST_FORCE_NOISE * np.abs(self.forces).max()
+            whole = np.vstack([whole, forces / self._noise(forces, len(forces), least)[0]])
+        products, effects = whole.T @ whole, np.linalg.norm(joints[:, :-1], axis=0) / count**0.5
+        return Fit(
+            sizes,
+            prediction,
+            laid,
+            kept,
+            noise,
+            freedom,
+            products[:-1, :-1],
+            products[-1, :-1],
+            effects,
+        )
+
+    def _noise(self, block: Floats, count: int, least: float) -> tuple[float, float]:
+        """From the slopes and the misses: what is left of those once the causes have had their say."""
+        size = max(float(np.linalg.norm(block[:, -1])) / count**0.5, least)
+        axes, values, _ = np.linalg.svd(block[:, :-1] * self.wide, full_matrices=False)
+        taken = values**2 / (values**2 + size**2)
+        left = block[:, -1] - axes @ (taken * (axes.T @ block[:, -1]))
+        freedom = max(count - float(taken.sum()), 1.0)
+        return max(float(np.linalg.norm(left)) / freedom**0.5, least), freedom
+
+    def priors(self, fit: Fit) -> Floats:
+        """One cause after another is let loose, for as long as the data call for one."""
+        priors = self.usual.copy()
+        while len(held := np.flatnonzero(priors < self.wide)):
+            scores = []
+            for place in held:
+                tried = np.where(np.arange(len(priors)) == place, self.wide, priors)
+                sizes, covariance = fit.estimate(tried, self.lowest)
+                scores.append(abs(sizes[place]) / covariance[place, place] ** 0.5)
+            if max(scores) < _CALLED_FOR:
+                break
+            priors[held[np.argmax(scores)]] = self.wide[held[np.argmax(scores)]]
+        return priors
+
+    def run(self, fit: Fit) -> Fit:
+        for _ in range(_MOST_STEPS):
+            sizes, covariance = fit.estimate(self.priors(fit), self.lowest)
+            step = sizes - fit.sizes
+            if (
+                np.abs(step) < np.maximum(0.05 * np.diag(covariance) ** 0.5, 1e-7 * self.wide)
+            ).all():
+                break
+            step /= max(np.abs(step / self.wide).max(), 1)
+            for share in (1, 0.3, 0.1):
+                try:
+                    fit = self.at(fit.sizes + share * step)
+                    break
+                except (SolveError, InputError):  # it gives way there, or has no width left
+                    continue
+            else:
+                break
+        return fit

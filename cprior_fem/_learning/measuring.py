@@ -1,0 +1,224 @@
+"""The public `measure`: a flat part's joints, from photographs at rest and under load."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._base.arrays import Floats, Ints, finite, number
+from .._base.errors import InputError, check_choice, listing
+from .._base.files import PathLike, write_atomically
+from .._base.parallel import on_root
+from .._base.progress import log
+from .._base.tables import csv_text
+from .._output.pictures import as_text, png
+from .._output.result import Result
+from .dots import Photograph, candidates, read_photograph
+from .matching import Warp, bent_onto, pairs_of, poses, projective
+
+_ENOUGH = 0.7  # of the joints: fewer matches are no measurement
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """The joints `rows` in one photograph, in its pixels and on the part."""
+
+    photograph: Photograph
+    rows: Ints
+    pixels: Floats
+    places: Floats
+    corners: Floats
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """How pixels become lengths: by corner marks, by a scale, or else by the drawn lattice."""
+
+    corners: Floats | None
+    scale: float | None
+
+    def split(self, marks: Floats) -> tuple[Floats, Floats]:
+        """The joints' marks, and the four largest, anticlockwise."""
+        if self.corners is None:
+            return marks[:, :2], np.empty((0, 2))
+        order = np.argsort(marks[:, 2])
+        corners = marks[order[-4:], :2]
+        arms = corners - corners.mean(axis=0)
+        return marks[order[:-4], :2], corners[np.argsort(np.arctan2(arms[:, 1], arms[:, 0]))]
+
+    def warps(self, corners: Floats, shrunk: float) -> list[Warp]:
+        """The corner marks' rectangle may lie either way round."""
+        if self.corners is None:
+            return [lambda pixels: pixels * (self.scale or 1) * shrunk]
+        box = self.corners * [[0, 0], [1, 0], [1, 1], [0, 1]]
+        return [projective(corners, np.roll(box, turn, axis=0)) for turn in (0, 1)]
+
+
+def _at_rest(photograph: Photograph, nodes: Floats, frame: _Frame) -> list[tuple[_Seen, Warp, int]]:
+    """Each way of matching a symmetric part, with the map from pixels and the corners' turn."""
+    is_free, best = frame.corners is None and not frame.scale, 0
+    for marks in candidates(photograph, len(nodes) + 4 * (frame.corners is not None)):
+        (pixels, corners), found = frame.split(marks), []
+        for places in poses(pixels, nodes, "projective") if len(pixels) > 3 else ():
+            own, rows = pairs_of(places, nodes, 0.3)
+            if (best := max(best, len(rows))) == len(rows) >= _ENOUGH * len(nodes):
+                options = []
+                for turn, warp in enumerate(frame.warps(corners, photograph.shrunk)):
+                    lay = projective(
+                        warp(pixels[own]), nodes[rows], "projective" if is_free else "euclidean"
+                    )
+                    whole = _after(lay, warp)
+                    seen = _Seen(photograph, rows, pixels[own], whole(pixels[own]), corners)
+                    options.append((np.abs(seen.places - nodes[rows]).mean(), turn, seen, whole))
+                _, turn, seen, whole = min(options, key=lambda each: each[0])
+                found.append((seen, whole, turn))
+        if found:
+            return found
+    raise _too_few(photograph, best, len(nodes))
+
+
+def _after(second: Warp, first: Warp) -> Warp:
+    return lambda points: second(first(points))
+
+
+def _too_few(photograph: Photograph, found: int, count: int) -> InputError:
+    return InputError(
+        f"{photograph.path}: only {found} of the {count} joints were found. Each needs a round mark "
+        "that is darker or lighter than all else, and 4 or more pixels across."
+    )
+
+
+def _under_load(
+    photograph: Photograph,
+    sets: Sequence[Floats],
+    rest: tuple[_Seen, Warp, int],
+    expected: Floats,
+    frame: _Frame,
+) -> tuple[float, _Seen]:
+    found = []
+    for marks in sets:
+        (pixels, corners), warp = frame.split(marks), rest[1]
+        if len(corners):  # the camera may have moved, so the view is first taken back
+            warp = _after(warp, projective(corners, rest[0].corners))
+        own, rows, doubt = bent_onto(places := warp(pixels), expected)
+        found.append((doubt, _Seen(photograph, rows, pixels[own], places[own], corners)))
+    if not found:
+        raise _too_few(photograph, 0, len(expected))
+    return min(found, key=lambda each: each[0])
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`columns` is the table that `calibrate` takes, with the part at rest as load factor 0."""
+
+    columns: dict[str, Any]
+    _seen: Sequence[_Seen] = field(repr=False)
+    _result: Result = field(repr=False)
+
+    def save(self, path: PathLike) -> list[Path]:
+        """Write the table, and beside it a picture of what was found. Gives both paths."""
+        files = [Path(path), Path(path).with_suffix(".png")]
+        if files[0] == files[1] or {e.resolve() for e in files} & {
+            e.photograph.path.resolve() for e in self._seen
+        }:
+            raise InputError(f"{files[1]}: would be replaced by the picture. Choose another name.")
+        contents = csv_text(self.columns).encode(), png(self._figure())
+        on_root(lambda: [*map(write_atomically, files, contents)])
+        return files
+
+    def _figure(self) -> Figure:
+        figure, lattice = Figure((13, 6.5), layout="constrained"), self._result.problem.lattice
+        for axes, seen in zip(figure.subplots(1, 2), self._seen, strict=True):
+            pixels = np.full((len(lattice.nodes), 2), np.nan)
+            pixels[seen.rows] = seen.pixels
+            axes.imshow(seen.photograph.pixels, "gray", origin="lower")
+            axes.plot(*pixels[lattice.ends].transpose(2, 1, 0), color="tab:cyan", linewidth=0.6)
+            axes.plot(*seen.pixels.T, "o", color="tab:red", fillstyle="none", markersize=7)
+            axes.plot(*seen.corners.T, "s", color="tab:orange", fillstyle="none", markersize=16)
+            for row in seen.rows[: 200 * (len(seen.rows) <= 200)]:
+                axes.annotate(
+                    as_text(lattice.node_ids[row]),
+                    pixels[row],
+                    color="tab:red",
+                    size=6,
+                    xytext=(3, 3),
+                    textcoords="offset points",
+                )
+            axes.set_title(
+                f"{as_text(seen.photograph.path.name)}: {len(seen.rows)} of {len(pixels)} joints"
+            )
+            axes.set_axis_off()
+        return figure
+
+
+def measure(
+    result: Result | PathLike,
+    rest: PathLike,
+    loaded: PathLike,
+    *,
+    corners: Sequence[float] | None = None,
+    scale: float | None = None,
+    case: str | None = None,
+    load_factor: float = 1.0,
+) -> Measurement:
+    """Find the marked joints of a flat part in two photographs, and undo the perspective.
+
+    `corners` is the width and height of a rectangle of four larger marks in the part's plane. Or
+    `scale` is the length of a pixel, seen square on. With neither, the part at rest is taken to be
+    as drawn. Only with corners may the camera move between the two.
+    """
+    result = result if isinstance(result, Result) else Result.load(result)
+    lattice = result.problem.lattice
+    if (
+        lattice.dimension != 2
+        or np.linalg.matrix_rank(lattice.nodes - lattice.nodes[0]) < 2
+        or len(lattice.nodes) < 6
+    ):
+        raise InputError(
+            "photographs serve a flat part in 2D, of six or more joints. Measure this one."
+        )
+    check_choice("the case", case or "", result.cases)
+    sides = None if corners is None else finite("the corners", corners)
+    if sides is not None and (sides.shape != (2,) or sides.min() <= 0 or scale is not None):
+        raise InputError("give the `corners` as a width and a height, or else a `scale`.")
+    if not 0 < number("the load factor", load_factor) <= 1 or not (
+        scale is None or number("the scale", scale) > 0
+    ):
+        raise InputError("give a positive scale, and a load factor above 0 and at most 1.")
+    solved, frame = result.cases[case or ""], _Frame(sides, scale)
+    motion = (
+        solved.displacement
+        if solved.displacement_as_built is None
+        else solved.displacement_as_built
+    )
+    if load_factor < 1:
+        nearest = min(solved.path, key=lambda each: abs(each.load_factor - load_factor))
+        motion = nearest.displacement * load_factor / nearest.load_factor
+    first, second = read_photograph(rest), read_photograph(loaded)
+    sets = [*itertools.islice(candidates(second, len(motion) + 4 * (sides is not None)), 2)]
+    matches = [
+        (*_under_load(second, sets, way, lattice.nodes + motion, frame), way[0])
+        for way in _at_rest(first, lattice.nodes, frame)
+    ]
+    least = min(each[0] for each in matches)
+    _, moved, still = next(each for each in matches if each[0] <= 1.2 * least + 1e-4)
+    if len(moved.rows) < _ENOUGH * len(motion):
+        raise _too_few(second, len(moved.rows), len(motion))
+    off = float(np.linalg.norm(still.places - lattice.nodes[still.rows], axis=1).mean())
+    if off > 0.01 * np.ptp(lattice.nodes, axis=0).max():
+        log.warning(f"warning: at rest the joints are {off:.3g} off the drawing. Check the scale.")
+    for seen in (still, moved):
+        if len(lost := np.delete(lattice.node_ids, seen.rows)):
+            log.warning(f"warning: {seen.photograph.path}: node {listing(lost)} was not found")
+    orders = [np.argsort(each.rows) for each in (still, moved)]
+    rows = np.concatenate([e.rows[order] for e, order in zip((still, moved), orders, strict=True)])
+    x, y = np.vstack([e.places[order] for e, order in zip((still, moved), orders, strict=True)]).T
+    factors = np.repeat([0.0, load_factor], [len(still.rows), len(moved.rows)])
+    columns = {"id": lattice.node_ids[rows], "x": x, "y": y, "load_factor": factors}
+    return Measurement(
+        columns | ({"case": [case] * len(x)} if case else {}), (still, moved), result
+    )

@@ -121,7 +121,8 @@ def main(first: int, count: int = 84) -> None:
         )
     met, evaluations = np.transpose(rows)
     print(
-        f"met {met.sum()} of {len(met)}; evaluations: mean {evaluations.mean():.1f}, most {evaluations.max()}"
+        f"met {met.sum()} of {len(met)}; evaluations: mean {evaluations.mean():.1f}, "
+        f"most {evaluations.max()}"
     )
 
 

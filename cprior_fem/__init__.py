@@ -1,7 +1,7 @@
 """From measured stress-stretch curves to a lattice that takes a given shape under load.
 
-The names in `__all__`, and the modules `adjoint` and `operators`, are the public API. They load
-on first use, so importing the package loads neither torch nor DOLFINx.
+The public API is the names in `__all__`, and the modules `adjoint`, `fenicsx`, `operators`,
+`solids` and `torch`. They load on first use, so importing it loads neither torch nor DOLFINx.
 """
 
 from importlib import import_module
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ._materials.curve_reader import read_curves
     from ._materials.fitting import fit_prior
     from ._materials.laws import Linear, NeoHookean
+    from ._materials.own_law import Law
     from ._materials.prior import Prior
     from ._model.part import Part
     from ._output.result import Result
@@ -51,6 +52,7 @@ _HOMES = {
     "_materials.curve_reader": "read_curves",
     "_materials.fitting": "fit_prior",
     "_materials.laws": "Linear NeoHookean",
+    "_materials.own_law": "Law",
     "_materials.prior": "Prior",
     "_export.exporting": "export",
     "_model.part": "Part",
@@ -67,7 +69,7 @@ _HOMES = {
 }
 __all__ = [
     "Actuation", "Box", "Case", "CpriorError", "Curve", "Force", "Gravity", "InputError", "Lattice",
-    "Linear", "Material", "Moment", "NeoHookean", "Obstacle", "Outline", "Part", "Pressure",
+    "Law", "Linear", "Material", "Moment", "NeoHookean", "Obstacle", "Outline", "Part", "Pressure",
     "Prior", "Problem", "Requirement", "Result", "Scatter", "SolveError", "Support", "Surface",
     "Target", "Tendon", "Traction", "Units", "Weight", "calibrate", "design", "export",
     "fit_prior", "measure", "read_curves", "solve",
@@ -78,6 +80,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f".{module}", __name__), name)
+    if name in ("adjoint", "fenicsx", "operators", "solids", "torch"):
+        return import_module(f".{name}", __name__)
     raise AttributeError(f"module 'cprior_fem' has no attribute '{name}'")
 
 

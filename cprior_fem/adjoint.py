@@ -4,43 +4,50 @@ Nothing here changes the working tape or turns annotation on. Each function reco
 while you annotate. docs/api.md has an example.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyadjoint
 import torch
 
 from ._base.arrays import Floats, finite
-from ._base.errors import InputError, check_choice
-from ._base.parallel import agree, one_thread
-from ._base.progress import log
-from ._fem.block import SolveBlock, Solved, record, values_of
-from ._fem.equilibrium import Equilibrium
+from ._base.errors import InputError, check_type
+from ._base.parallel import agree, among, one_thread
+from ._fem.block import ArrayBlock, Seeds, SolveBlock, record
 from ._fem.linearisation import Linearisation
-from ._fem.partition import Partition
-from ._fem.paths import resolved
+from ._fem.outputs import OUTPUTS
 from ._fem.taped_array import Array
-from ._materials.library import Library
+from ._fem.taped_forms import AssembleBlock, FormSolveBlock, assign, values_in
+from ._jobs.varying import Varied
 from ._model.identity import identity_of
 from ._problem import solid
 from ._problem.problem import Problem, model_of
 
-__all__ = ["Array", "apply", "solve", "trajectory"]
+__all__ = ["Array", "apply", "array", "assemble", "solve", "solve_form", "state", "trajectory"]
 
-# A replay keeps its mesh through small changes, so that what it gives is smooth in them.
-_REPLAY_LEEWAY = 1.25
+
+class _State(NamedTuple):
+    displacement: Array
+    rotation: Array
+    stretch: Array
+    force: Array
+    reaction: Array
 
 
 def solve(
-    problem: Problem | solid.Problem, *, case: str | None = None, **variables: Array
+    problem: Problem | solid.Problem,
+    *,
+    case: str | None = None,
+    comm: Any = None,
+    **variables: Array,
 ) -> Array:
     """The displacement of each node under the full load.
 
-    Pass `code`, `modulus`, `expansion` or `area` as an `Array` with one value for each member.
-    A solid takes a `code` for each cell.
+    Pass the law's parameters, `expansion` or `area` as an `Array` with one value for each member,
+    and `nodes`, `forces` or `moves` with a row for each node. A solid takes a `code` for each cell.
     """
-    return trajectory(problem, [1.0], case=case, **variables)[0]
+    return trajectory(problem, [1.0], case=case, comm=comm, **variables)[0]
 
 
 def trajectory(
@@ -48,57 +55,99 @@ def trajectory(
     load_factors: Sequence[float],
     *,
     case: str | None = None,
+    comm: Any = None,
     **variables: Array,
 ) -> list[Array]:
     """As `solve`, with a displacement for each of the load factors."""
-    model = model_of(problem)
-    loadings = {each.name: each.loading for each in model.cases}
-    check_choice("the case", case or "", loadings)
     factors = finite("each load factor", load_factors)
     if factors.ndim != 1 or not len(factors) or not all(0 < factor <= 1 for factor in factors):
         raise InputError("give one or more load factors, each above 0 and at most 1.")
-    for name, value in variables.items():
-        model.parameter(name)
-        if not isinstance(value, Array) or value.values.shape[:1] != (len(model.members),):
-            raise InputError(f"`{name}` must be an Array of {len(model.members)} values.")
-    wanted, joints = factors.tolist(), np.arange(len(model.graph.nodes))
+    with among(comm), one_thread():
+        return _solved(problem, case, factors.tolist(), ["displacement"], variables)
 
-    def from_rest(values: list[Floats], leeway: float = _REPLAY_LEEWAY) -> Solved:
-        members = model.members
-        for name, value in zip(variables, values, strict=True):
-            members = members.changed(name, value)
-        model.check(members)
-        if model.library and "code" in variables:
-            _check_codes(model.library, members.parameters, is_replay=leeway > 1)
-        path = resolved(equilibrium, members, wanted, leeway)
-        if path.failure:
-            raise path.failure
-        if not path.sound:
-            log.warning(
-                "warning: this equilibrium is unstable, so a real lattice would buckle away from "
-                "it. Lower the load, or weld the joints to follow it as it buckles."
-            )
-        views = [Linearisation(equilibrium, path.stops[at], list(variables)) for at in wanted]
-        return [(view, [view.displacements(joints)]) for view in views]
 
+def state(
+    problem: Problem, *, case: str | None = None, comm: Any = None, **variables: Array
+) -> _State:
+    """As `solve`, with the `displacement`, `rotation`, `stretch`, `force` and `reaction`."""
+    check_type("the problem", problem, Problem)
+    with among(comm), one_thread():
+        return _State(*_solved(problem, case, [1.0], [*OUTPUTS], variables))
+
+
+def _solved(
+    problem: Problem | solid.Problem,
+    case: str | None,
+    wanted: list[float],
+    outputs: list[str],
+    variables: Mapping[str, Array],
+) -> list[Array]:
+    check_type("the problem", problem, Problem, solid.Problem)
+    model = model_of(problem)
+    agree(
+        lambda: identity_of(model, case, wanted, {k: np.asarray(v) for k, v in variables.items()})
+    )
+    varied = Varied(model, case, [*variables])
+    for (name, value), shape in zip(variables.items(), varied.shapes, strict=True):
+        if not isinstance(value, Array) or value.values.shape not in (shape, (*shape, 1)):
+            raise InputError(f"`{name}` must be an Array of {' × '.join(map(str, shape))} values.")
+
+    def from_rest(values: list[Floats], is_strict: bool = False) -> list[Linearisation]:
+        changes = [*map(np.subtract, values, varied.offsets)]
+        return varied.solved(varied.members(changes, is_strict), wanted)
+
+    views = from_rest([each.values for each in variables.values()], is_strict=True)
+    block = SolveBlock(views, from_rest, lambda view: [OUTPUTS[name](view) for name in outputs])
+    found = [
+        Array(each if name in ("stretch", "force") else each.reshape(len(model.graph.nodes), -1))
+        for name, each in zip(outputs * len(wanted), block.values, strict=True)
+    ]
+    _record(block, list(variables.values()), found)
+    return found
+
+
+def array(holder: Any) -> Array:
+    """The values of a DOLFINx `Function` or `Constant`, to be a control for it."""
+    return Array(values_in(holder))
+
+
+def _checked(controls: Mapping[Any, Array]) -> list[Any]:
+    check_type("the controls", controls, Mapping)
+    for holder, values in controls.items():
+        size = values_in(holder).size
+        if not isinstance(values, Array) or values.values.size != size:
+            raise InputError(f"a control must be an Array of {size} values. Use `adjoint.array`.")
+    return [*controls]
+
+
+def solve_form(
+    residual: Any,
+    u: Any,
+    bcs: Sequence[Any] = (),
+    controls: Mapping[Any, Array] | None = None,
+    *,
+    petsc_options: Mapping[str, Any] | None = None,
+) -> Array:
+    """Solve your own UFL `residual` for the Function `u`, starting from its present values.
+
+    `controls` gives an `Array` for some Functions and Constants of the form or of the `bcs`. They
+    take those values. Gives the solution's `Array`, and leaves the solution in `u`.
+    """
+    controls = controls or {}
+    for holder in _checked(controls):
+        assign(holder, controls[holder].values)
     with one_thread():
-        agree(lambda: identity_of(model, case, wanted, {k: v.values for k, v in variables.items()}))
-        partition = Partition(model.element.mesh(model.graph), model.element.degree)
-        equilibrium = Equilibrium(model, loadings[case or ""], partition)
-        solved = from_rest([each.values for each in variables.values()], leeway=1.0)
-    outputs = [Array(each.reshape(model.graph.nodes.shape)) for each in values_of(solved)]
-    _record(SolveBlock(solved, from_rest), list(variables.values()), outputs)
-    return outputs
+        block = FormSolveBlock(residual, u, bcs, [*controls], dict(petsc_options or {}))
+    _record(block, [*controls.values()], [solution := Array(block.solution)])
+    return solution
 
 
-def _check_codes(library: Library, codes: Floats, is_replay: bool) -> None:
-    """A line search or a Taylor test may step outside for a moment, so a replay only warns."""
-    try:
-        library.checked(codes)
-    except InputError as error:
-        if not is_replay:
-            raise
-        log.warning(f"warning: {error}")
+def assemble(functional: Any, controls: Mapping[Any, Array]) -> Any:
+    """A scalar UFL form as an `AdjFloat`, for an `Array` of some of its Functions and Constants."""
+    block = AssembleBlock(functional, _checked(controls))
+    value = pyadjoint.AdjFloat(block.prepare_recompute_component([*controls.values()])[0])
+    _record(block, [*controls.values()], [value])
+    return value
 
 
 def apply(function: Callable[..., torch.Tensor], *arguments: Any) -> Any:
@@ -107,7 +156,8 @@ def apply(function: Callable[..., torch.Tensor], *arguments: Any) -> Any:
     A single number comes back as an `AdjFloat`, which can be a `ReducedFunctional`.
     """
     block = _TorchBlock(function)
-    output = block.recompute_component(arguments, None, 0, None)
+    (value,) = block.prepare_recompute_component(arguments)
+    output = Array(value) if value.ndim else pyadjoint.AdjFloat(value.item())
     _record(block, arguments, [output])
     return output
 
@@ -123,33 +173,34 @@ def _tensors(values: Sequence[Any]) -> tuple[torch.Tensor, ...]:
     return tuple(torch.tensor(np.asarray(value, dtype=float)) for value in values)
 
 
-def _taped(tensor: torch.Tensor) -> Any:
-    return Array(tensor.detach().numpy()) if tensor.ndim else pyadjoint.AdjFloat(tensor.item())
+def _arrays(tensors: Sequence[torch.Tensor]) -> list[Floats]:
+    return [each.detach().numpy() for each in tensors]
 
 
-class _TorchBlock(pyadjoint.Block):
+class _TorchBlock(ArrayBlock):
     def __init__(self, function: Callable[..., torch.Tensor]) -> None:
         super().__init__()
         self._function = function
 
-    def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Any:
-        return _taped(self._function(*_tensors(inputs)))
+    def prepare_recompute_component(self, inputs: Any, relevant: Any = None) -> list[Floats]:
+        return _arrays([self._function(*_tensors(inputs))])
 
-    def prepare_evaluate_adj(self, inputs: Any, adj_inputs: Any, relevant: Any) -> Any:
-        seed = _tensors(adj_inputs)[0]
-        return torch.autograd.functional.vjp(self._function, _tensors(inputs), seed)[1]
-
-    def evaluate_adj_component(
-        self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
-    ) -> Any:
-        return _taped(prepared[idx])
-
-    def evaluate_tlm_component(
-        self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
-    ) -> Any:
-        points = _tensors(inputs)
-        seeds = tuple(
-            torch.zeros_like(point) if seed is None else _tensors([seed])[0]
-            for point, seed in zip(points, tlm_inputs, strict=True)
+    def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Sequence[Floats]:
+        return _arrays(
+            torch.autograd.functional.vjp(self._function, _tensors(inputs), *_tensors(seeds))[1]
         )
-        return _taped(torch.autograd.functional.jvp(self._function, points, seeds)[1])
+
+    def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
+        return _arrays(
+            torch.autograd.functional.jvp(self._function, _tensors(inputs), _tensors(changes))[1:]
+        )
+
+    def pull_slope(
+        self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
+    ) -> Sequence[Floats]:
+        def weighed(*values: torch.Tensor) -> torch.Tensor:
+            return (self._function(*values) * _tensors(seeds)[0]).sum()
+
+        return _arrays(
+            torch.autograd.functional.vhp(weighed, _tensors(inputs), _tensors(changes))[1]
+        )

@@ -117,3 +117,20 @@ def space_frame(material, turn=None, orientation=None, **options):
     loads = [cp.Force([6], turn @ [1e-4, -2e-4, 3e-4]), cp.Moment([4], turn @ [1e-3, 0, 5e-4])]
     options["orientation"] = orientation and turn @ orientation
     return cp.Problem(lattice, material, [cp.Support([1, 5])], loads, joints="welded", **options)
+
+
+def gent(stretch, shear, limit):
+    return -shear * limit / 2 * (-(stretch**2 + 2 / stretch - 3) / limit).log1p()
+
+
+def truss(material, dimension=2, **options):
+    """A small one that is statically indeterminate, under a pull that is not along an axis."""
+    if dimension == 2:
+        nodes, held = [[0, 0], [0, 10], [12, 1], [11, 9]], [1, 2]
+        members = [[1, 3], [2, 4], [1, 4], [2, 3], [3, 4], [1, 2]]
+    else:
+        nodes, held = [[0, 0, 0], [0, 10, 0], [0, 4, 9], [12, 1, 2], [11, 9, 5]], [1, 2, 3]
+        members = [[a, b] for a in held for b in (4, 5)] + [[4, 5]]
+    pull = cp.Force([len(nodes)], [0.4, 0.05, 0.02][:dimension])
+    lattice = cp.Lattice(nodes, members, area=4.0)
+    return cp.Problem(lattice, material, [cp.Support(held)], [pull], **options)

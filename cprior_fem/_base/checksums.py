@@ -32,7 +32,9 @@ def fingerprint(*values: Any) -> str:
 
 
 def _pieces(value: Any) -> Iterator[bytes]:
-    if dataclasses.is_dataclass(value):
+    if callable(value):  # a user's function, whose text would tell where it is in memory
+        value = getattr(value, "__qualname__", type(value).__name__)
+    elif dataclasses.is_dataclass(value):
         yield type(value).__name__.encode()
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     elif type(value).__repr__ is object.__repr__:  # which would tell only where it is in memory

@@ -2,15 +2,18 @@
 
 import functools
 import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
 from .errors import CpriorError, InputError, check_type
+from .signals import kept_handlers
 
 _chosen: ContextVar[Any] = ContextVar("communicator", default=None)
 _PATIENCE = 40  # seconds that rank 0 waits for the others to come to a solve
@@ -21,24 +24,14 @@ _FAILED = 32_101  # the tag of a message
 
 def communicator() -> Any:
     """Without mpi4py, a stand-in that is enough for reading and fitting."""
-    try:
-        from mpi4py import MPI
-    except ImportError:
-        return SimpleNamespace(rank=0, size=1)
-    if MPI.COMM_WORLD.size > 1:
-        _prepare_for_ranks()
+    if (MPI := sys.modules.get("mpi4py.MPI")) is None:
+        try:
+            with kept_handlers():
+                MPI = import_module("mpi4py.MPI")
+        except ImportError:
+            return SimpleNamespace(rank=0, size=1)
     chosen = _chosen.get()
     return MPI.COMM_SELF if chosen is _SELF else MPI.COMM_WORLD if chosen is None else chosen
-
-
-@functools.cache
-def _prepare_for_ranks() -> None:
-    if "OMP_NUM_THREADS" not in os.environ:  # also for the user's own work between our calls
-        _thread_pools(len(sys.modules)).limit(limits=1)
-        os.environ["OMP_NUM_THREADS"] = "1"
-    # Left alone, a rank that raises would wait in MPI_Finalize while the others wait for it.
-    previous = sys.excepthook
-    sys.excepthook = lambda *error: fail_together(lambda: previous(*error), 1)
 
 
 def fail_together(tell: Callable[[], object], status: int) -> None:
@@ -144,11 +137,12 @@ def one_thread() -> Iterator[None]:
 
     The arrays here are too small to gain from threads, and ranks would fight for the cores.
     """
-    if communicator().size > 1 or "OMP_NUM_THREADS" in os.environ:  # several are set for good
+    is_set = "OMP_NUM_THREADS" in os.environ
+    with (
+        nullcontext() if is_set else _thread_pools(len(sys.modules)).limit(limits=1),
+        kept_handlers([signal.SIGFPE]),
+    ):  # which PETSc resets
         yield
-    else:
-        with _thread_pools(len(sys.modules)).limit(limits=1):
-            yield
 
 
 @functools.lru_cache(1)

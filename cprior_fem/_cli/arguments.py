@@ -6,8 +6,10 @@ from typing import Any
 
 from .. import __version__
 
-DEMOS = ("bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion")
-DEMOS += ("finger", "wing", "bellows", "steady")
+DEMOS = (
+    "bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion", "finger",
+    "wing", "bellows", "steady",
+)  # fmt: skip
 STUDIES = ("priors-bar", "priors-heart", "continuation", "siren", "mma", "uniqueness", "noise")
 
 

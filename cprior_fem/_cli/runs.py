@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import InputError, SolveError, check_choice, listing, located
+from .._base.errors import InputError, SolveError, check_choice, counted, listing, located
 from .._base.files import demos_folder, read_bytes, write_atomically
 from .._base.parallel import on_root
 from .._base.progress import log
@@ -114,7 +114,8 @@ def check(arguments: Namespace) -> None:
     rows = [
         (
             "lattice",
-            f"{len(lattice.nodes):,} nodes, {len(lattice.ends):,} members, {sides} {units.length}",
+            f"{counted(len(lattice.nodes), 'node')}, {counted(len(lattice.ends), 'member')}, "
+            f"{sides} {units.length}",
         )
     ]
     if names := model.library.names if model.library else model.stock.names:
@@ -126,15 +127,19 @@ def check(arguments: Namespace) -> None:
         held, moved = loading.holding.any(axis=1).sum(), loading.moves.any(axis=1).sum()
         size = sum(math.hypot(*force) for force in forces[forces.any(axis=1)])
         prefix = f"{case.name}: " if case.name else ""
-        rows.append((f"{prefix}supports", f"{held} nodes" + f", {moved} moved" * bool(moved)))
+        rows.append((f"{prefix}supports", counted(held, "node") + f", {moved} moved" * bool(moved)))
         if loaded:
-            words = f"{size:.4g} {units.force} on {loaded} nodes, with the resultant ({total})"
-            rows.append((f"{prefix}forces", words))
+            words = f"{size:.4g} {units.force} on {counted(loaded, 'node')}, with the resultant ({total})"
+            rows.append((f"{prefix}loads, as forces", words))
         if names := [each.name for each in loading.restraints if "load" not in each.name]:
             rows.append((f"{prefix}also", listing(names)))
+        if actuated := len(loading.actuated):
+            rows.append((f"{prefix}actuators", counted(actuated, "member")))
+        if case.demands:
+            rows.append((f"{prefix}requirements", str(len(case.demands))))
         if twisted := loading.moments.any(axis=1).sum():
             size = sum(math.hypot(*moment) for moment in loading.moments)
-            words = f"{size:.4g} {units.force} {units.length} on {twisted} nodes"
+            words = f"{size:.4g} {units.force} {units.length} on {counted(twisted, 'node')}"
             rows.append((f"{prefix}moments", words))
     if problem.temperature_change:
         rows.append(("heating", f"{problem.temperature_change:g} K"))

@@ -35,7 +35,8 @@ def inp(build: Build, to: Path, welded: bool, load_factor: float) -> dict[Path, 
     for loading in (case.loading for case in model.cases):
         if loading.restraints or loading.actuates or loading.springs is not None:
             raise InputError(
-                "a deck is linear, and holds no tendon, obstacle, actuator, skin or give. Export "
+                "a deck is linear, and holds no tendon, obstacle, actuator, give or pressure in "
+                "3D. Export "
                 "the part as .stl to check it in another program."
             )
     labels = _labels(build.lattice.node_ids, "node")

@@ -1,6 +1,5 @@
 """From a result to the files that an extension names."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from importlib import import_module
@@ -11,15 +10,15 @@ import numpy as np
 
 from .._base.arrays import finite
 from .._base.errors import InputError, check_choice
-from .._base.files import PathLike, read_bytes, write_atomically
+from .._base.files import PathLike, write_atomically
 from .._base.parallel import among, on_root
 from .._base.progress import log
 from .._base.tables import read_table
 from .._base.units import force_per_stress_area
 from .._model.findings import worst_first
 from .._model.sections import Rectangle
+from .._output.loading import read_summary
 from .._output.result import Result, ranks_of
-from .._output.summary import FORMAT
 from .._part.build import Build
 from .._part.limits import misfits
 from .._problem.joints import JOINTS
@@ -59,8 +58,8 @@ def export(
     `thickness` is that of a 2D lattice. `min_width` and `bed` are a printer's, and what does not
     fit them is warned of. All three are in mm. `joints` and `load_factor` are for an .inp,
     whose joints are the result's own by default. The `form` of a flat part may also be its "mould"
-    or its "cut" outline, or the "marks" that `measure` finds in photographs. A .3mf is laid out for a `slicer`: "prusa", "orca" or "bambu".
-    Gives the files written.
+    or its "cut" outline, or the "marks" that `measure` finds in photographs. A .3mf is laid out
+    for a `slicer`: "prusa", "orca" or "bambu". Gives the files written.
     """
     to, suffix = Path(to), Path(to).suffix.lower()
     check_choice("the form", form, _WRITERS)
@@ -148,20 +147,8 @@ def _problem_of(result: Result | PathLike) -> Problem:
     if isinstance(result, Result):
         status, kinds, problem = result.status, _kinds(result.warnings), result.problem
     else:
-        path = Path(result) / "summary.json"
-        if not path.exists():
-            raise InputError(
-                f"{result}: holds no whole result. Name the --out of a solve or design."
-            )
-        content = read_bytes(path)
-        try:
-            summary = json.loads(content)
-            if (version := summary["format"]) == FORMAT:
-                status, kinds = summary["status"], _kinds(summary["warnings"])
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise InputError(f"{path}: is damaged. Run the solve or design again.") from None
-        if version != FORMAT:
-            raise InputError(f"{path}: is a result of format {version}. Update cprior_fem.")
+        summary = read_summary(Path(result))
+        status, kinds = summary["status"], _kinds(summary["warnings"])
         problem = Problem.read(Path(result) / "problem.toml")
     if status != "converged":
         log.warning(f"warning: this result's status is '{status}'. See its report.")

@@ -29,8 +29,8 @@ def _corners(build: Build) -> Floats:
 
 
 def stl(build: Build, to: Path) -> dict[Path, bytes]:
-    """A thin disc on the top face of each joint that has no hole, for a filament that stands out."""
-    disc = Manifold.cylinder(_HEIGHT, _radius(build), circular_segments=24).to_mesh()
+    """A thin disc on top of each joint that has no hole, for a filament that stands out."""
+    disc = Manifold.cylinder(_HEIGHT, _radius(build), _radius(build), 24).to_mesh()
     nodes = build.nodes[build.hole_radii == 0]
     places = np.column_stack([nodes, np.full(len(nodes), build.thickness)])
     points = places[:, None] + np.asarray(disc.vert_properties)[:, :3]

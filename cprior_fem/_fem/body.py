@@ -257,6 +257,11 @@ class Body:
             result[:] = product.array_r
         return found
 
+    def unsupported_rows(self) -> scipy.sparse.csr_array:
+        """This rank's rows of that slope."""
+        self._assemble(self._unsupported, is_held=False)
+        return self.partition.own_rows_of(self._unsupported)
+
     def slope(self, slot: str) -> scipy.sparse.csr_array:
         """∂R/∂θ: this rank's rows, and the numbers of θ in the cells of rank after rank."""
         name = self._name(slot)

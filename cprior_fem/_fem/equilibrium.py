@@ -8,8 +8,11 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .._base.parallel import among
 from .._base.units import force_per_stress_area
 from .._model.loads.base import Loading
+from .._model.loads.stored_energy import StoredEnergy
 from .._model.members import Members
 from .._model.model import Model
 from .._model.states import Internals, State
@@ -29,7 +32,7 @@ class Equilibrium:
         self._set_up(partition)
 
     def _set_up(self, partition: Partition) -> None:
-        self.partition, self.mesh = partition, partition.whole
+        self.partition, self.mesh, self.comm = partition, partition.whole, partition.comm
         self.body = Body(self.model, self.loading, partition)
         kind = Cholesky if self.loading.is_symmetric else Unsymmetric
         self._factor = kind(self.body.matrix, self.mesh.dimension)
@@ -50,7 +53,8 @@ class Equilibrium:
     def __getattr__(self, name: str) -> Any:
         if name not in _HEAVY:
             raise AttributeError(name)
-        self._set_up(Partition(self.mesh, self.model.element.degree))
+        with among(self.comm):
+            self._set_up(Partition(self.mesh, self.model.element.degree))
         return vars(self)[name]
 
     def split(self, splits: Ints) -> None:
@@ -72,6 +76,12 @@ class Equilibrium:
         """The unloaded state, or None if the lattice can move there without resistance."""
         zero = np.zeros(self.mesh.shape)
         self.move_to(members, zero, 0.0)
+        if any(isinstance(load, StoredEnergy) for load in self.loading.loads):
+            force = self.partition.largest(self.body.residual())[0]
+            if force > 1e-12 * self.node_stiffness().max() * self.model.graph.size:
+                raise InputError(
+                    "an Energy exerts a force at rest. Multiply it by the load factor."
+                )
         self._factor.hopeful = True
         if not self.factorise() or not self._factor.is_stable() or self.is_loose():
             return None
@@ -95,12 +105,14 @@ class Equilibrium:
         slack: float = 0.0,
         spring: float = 0.0,
         plane: Plane | None = None,
+        eager: bool = False,
     ) -> State | None:
         """The equilibrium that Newton's method finds from the guess, if any."""
         self._evaluated = self._factorised = None
         self.body.set_members(members)
         plane = plane and replace(plane, normal=self._owned(plane.normal * ~self.fixed))
-        if not self._newton.solve(Attempt(self._owned(guess), load_factor, slack, spring, plane)):
+        attempt = Attempt(self._owned(guess), load_factor, slack, spring, plane, eager)
+        if not self._newton.solve(attempt):
             return None
         return self._state(members, self._whole(self.body.unknowns), not (slack or spring))
 

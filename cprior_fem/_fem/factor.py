@@ -1,8 +1,5 @@
 """A kept factorisation of the tangent, which also tells whether it is stable."""
 
-import ctypes
-import functools
-import platform
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -35,17 +32,7 @@ _NO_MEMORY = "the linear solver ran out of memory. Use more ranks, more memory o
 # Only these codes of MUMPS, for a singular or indefinite matrix, say anything about the lattice.
 _ABOUT_THE_MATRIX = -6, -10, -40
 _MOST_ROOM = 3200  # percent more workspace than MUMPS expects to need
-_LARGE = 300_000  # unknowns
 _EIGENVALUES = 4  # more than the symmetric part has negative ones
-
-
-@functools.cache
-def _keep_freed_memory() -> None:
-    """MUMPS frees its workspace at each factorisation. Faulting it in again costs a sixth more."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(-4, 0)  # M_MMAP_MAX
-        mallopt(-1, 1 << 30)  # M_TRIM_THRESHOLD
 
 
 class Factor(ABC):
@@ -53,8 +40,6 @@ class Factor(ABC):
 
     def __init__(self, matrix: Any, dimension: int) -> None:
         self._matrix, self._dimension = matrix, dimension
-        if matrix.size[0] > _LARGE:
-            _keep_freed_memory()
         self._solvers: dict[str, Any] = {}
         self._more_room: dict[str, int] = {}
         self._right, self._left = matrix.createVecs()

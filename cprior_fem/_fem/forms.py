@@ -17,6 +17,7 @@ from mpi4py import MPI
 from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
 
 from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
 from .._model.elements.base import Element
 from .._model.loads.base import Load
 from .._model.mesh import Mesh
@@ -84,6 +85,17 @@ class Template:
 
     def jointwise(self, name: str) -> Any:
         return self.nodal(name)[0]
+
+    def work_of(self, density: Callable[..., Any], factor: float, is_at_joints: bool) -> Any:
+        motion = ufl.as_vector([self.unknowns[axis] for axis in range(self.dimension)])
+        share = (self.jointwise if is_at_joints else self.cellwise)("load_factor")
+        energy = density(motion, ufl.SpatialCoordinate(self.domain), share)
+        if getattr(energy, "ufl_shape", None) != ():
+            raise InputError("an Energy's function must give a scalar UFL expression.")
+        form = factor * energy * (self.at_joints if is_at_joints else self.dx)
+        if form.constants() or {*form.coefficients()} - {*self._names}:
+            raise InputError("an Energy takes plain numbers, and no Function or Constant.")
+        return -expand_derivatives(ufl.derivative(form, self.unknowns, self.test))
 
     def _symbol(self, name: Name) -> Any:
         if name not in self._symbols:

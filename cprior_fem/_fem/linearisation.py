@@ -38,7 +38,7 @@ class Linearisation:
         return self.equilibrium.partition
 
     @property
-    def _body(self) -> Body:
+    def body(self) -> Body:
         """At this state."""
         self.equilibrium.evaluate(self.state)
         return self.equilibrium.body
@@ -57,7 +57,7 @@ class Linearisation:
     @cached_property
     def _slot_slopes(self) -> list[Slopes]:
         at = self.state.load_factor
-        return [self._body.filling.slopes(variable, at) for variable in self.variables]
+        return [self.body.filling.slopes(variable, at) for variable in self.variables]
 
     def through_slots(self, rows: int, partial: Callable[[str], Matrix]) -> list[Matrix]:
         """A slope in each variable, from those in the members' slots."""
@@ -85,9 +85,9 @@ class Linearisation:
         return scipy.sparse.kron(shares, scipy.sparse.eye_array(self._mesh.dimension), "csr")
 
     @cached_property
-    def _slopes(self) -> list[Matrix]:
+    def slopes(self) -> list[Matrix]:
         """G, with this rank's rows."""
-        body, owned = self._body, self._partition.owned
+        body, owned = self.body, self._partition.owned
         owners = self._mesh.owners[self._partition.all_cells, None]
 
         def slope(slot: str) -> Matrix:
@@ -121,13 +121,13 @@ class Linearisation:
         return {place: self.state.load_factor * each for place, each in found.items()}
 
     def _unsupported_times(self, whole: Floats, transposed: bool) -> Floats:
-        owned = self._body.unsupported_times(whole[self._partition.owned], transposed)
+        owned = self.body.unsupported_times(whole[self._partition.owned], transposed)
         return self._partition.whole_dofs(owned)
 
     def _through_slopes(self, forces: Floats) -> list[Floats]:
         """Gᵀ times the columns of `forces`."""
         own = forces[self._partition.owned]
-        return [self._partition.summed(slope.T @ own) for slope in self._slopes]
+        return [self._partition.summed(slope.T @ own) for slope in self.slopes]
 
     def adjoint(
         self, readings: Sequence[Reading], seeds: Sequence[Floats]
@@ -140,10 +140,15 @@ class Linearisation:
 
     def pull(self, readings: Sequence[Reading], seeds: Sequence[Floats]) -> list[Floats]:
         """Each variable's gradients, with a column for each of the seeds'."""
-        loads, adjoint = self.adjoint(readings, seeds)
+        return self.gradients(readings, seeds, *self.adjoint(readings, seeds))
+
+    def gradients(
+        self, readings: Sequence[Reading], seeds: Sequence[Floats], loads: Floats, adjoint: Floats
+    ) -> list[Floats]:
+        """As `pull`, where `adjoint` has been asked already."""
         gradients = self._through_slopes(adjoint)
         if self._shifts:
-            body = self._body
+            body = self.body
             forces = body.fixed.reshape(-1, 1) * (loads + self._unsupported_times(adjoint, True))
             forces -= 0 if body.springs is None else body.springs[:, None] * adjoint
             for place, shift in self._shifts.items():
@@ -157,10 +162,10 @@ class Linearisation:
     def motion(self, changes: Sequence[Floats]) -> Floats:
         """The tangent-linear model: the unknowns' change for a change of each variable."""
         forces, held = np.zeros((2, self.state.unknowns.size))
-        for slope, change in zip(self._slopes, changes, strict=True):
+        for slope, change in zip(self.slopes, changes, strict=True):
             forces[self._partition.owned] -= slope @ change.ravel()
         if self._shifts:
-            body = self._body
+            body = self.body
             moves = sum(shift @ changes[place].ravel() for place, shift in self._shifts.items())
             held = body.fixed.ravel() * moves
             forces -= self._unsupported_times(held[:, None], False)[:, 0]
@@ -195,7 +200,7 @@ class Linearisation:
         )
 
     def effort(self, number: int) -> Reading:
-        restrained, drives = self._body.restraints[number], self.equilibrium.loading.drives
+        restrained, drives = self.body.restraints[number], self.equilibrium.loading.drives
         by_unknowns, by_travel, by_rest = restrained.effort_slopes()
         travels = {
             name: drives[name].unit.amounts[number] for name in {*drives} & {*self.variables}
@@ -212,7 +217,7 @@ class Linearisation:
         return self.equilibrium.strains(self.state)
 
     def weighed_strains(self, cells: Ints, weights: Floats) -> Reading:
-        partition, mesh, body = self._partition, self._mesh, self._body
+        partition, mesh, body = self._partition, self._mesh, self.body
         weights = weights.reshape(len(cells), int(np.prod(weights.shape[1:])))
         values = (self.strains()[cells].reshape(weights.shape) * weights).sum(axis=1)
         mine = np.isin(cells, partition.cells)

@@ -32,7 +32,7 @@ class Plane:
 class Attempt:
     """A positive `slack` is a correction small enough to stop at, for a state that nobody reads.
 
-    `spring` ties each node to the guess.
+    `spring` ties each node to the guess. An `eager` one corrects even a guess that would pass.
     """
 
     guess: Floats
@@ -40,6 +40,7 @@ class Attempt:
     slack: float = 0.0
     spring: float = 0.0
     plane: Plane | None = None
+    eager: bool = False
     residuals: list[float] = field(default_factory=list)
     moved: float = 0.0  # since the last factorisation
     is_singular: bool = False
@@ -148,7 +149,7 @@ class Newton:
             return _Reason.DIVERGED_DTOL
         if attempt.switched > 2 and residuals[-1] > _BLOWN * max(residuals[:2]):
             return _Reason.DIVERGED_DTOL
-        if residuals[-1] <= self._tolerance * self._force:
+        if residuals[-1] <= self._tolerance * self._force and (iteration or not attempt.eager):
             return _Reason.CONVERGED_FNORM_RELATIVE
         if not iteration:
             return _Reason.CONVERGED_ITERATING

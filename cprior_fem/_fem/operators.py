@@ -1,6 +1,6 @@
 """A prior's stress as an external operator on someone else's mesh."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import basix.ufl
@@ -17,10 +17,12 @@ from dolfinx_external_operator import (
 )
 from petsc4py import PETSc
 
-from .._base.arrays import Floats
-from .._base.errors import InputError, check_type
+from .._base.arrays import Floats, number
+from .._base.errors import InputError, check_choice, check_type
+from .options import petsc_options
 
 if TYPE_CHECKING:
+    from .._materials.own_law import Law
     from .._materials.prior import Prior
     from .._materials.solid_prior import SolidPrior
 
@@ -31,44 +33,77 @@ def quadrature_space(mesh: Any, shape: tuple[int, ...], degree: int) -> Any:
 
 
 def stress(
-    prior: "Prior | SolidPrior", mesh: Any, deformation: Any, code: Any, *, degree: int = 1
+    prior: "Prior | SolidPrior | Law",
+    mesh: Any,
+    deformation: Any,
+    code: Any = None,
+    *,
+    degree: int = 1,
 ) -> FEMExternalOperator:
-    """The first Piola-Kirchhoff stress in MPa, for a form integrated at this quadrature `degree`.
+    """The first Piola-Kirchhoff stress, for a form integrated at this quadrature `degree`.
 
     `deformation` is the stretch for a `Prior`, and F for a `SolidPrior`, where 2 × 2 means plane
-    strain. `code` is a number, a material's name or any UFL expression. The operator has first
-    derivatives in both.
+    strain. Their stress is in MPa, and `code` is a number, a material's name or any UFL expression.
+    A `Law` gets either, and `code` may map some of its parameters to UFL expressions. The operator
+    has first derivatives in both.
     """
-    from .._materials.family import Family, library_of
+    from .._materials.family import Family
+    from .._materials.own_law import Law
 
-    check_type("the prior", prior, Family)
+    check_type("the prior", prior, Family, Law)
     check_type("the mesh", mesh, dolfinx.mesh.Mesh)
     check_type("the deformation", deformation, ufl.core.expr.Expr)
     check_type("the degree", degree, int, np.integer)
-    shape, library = deformation.ufl_shape, library_of(prior)
-    if shape not in prior._deformations:
-        wanted = "a scalar stretch" if () in prior._deformations else "F, as 2 × 2 or 3 × 3"
-        raise InputError(f"a prior for {prior._kind} takes {wanted}, and not the shape {shape}.")
     if degree < 1:
         raise InputError(f"the degree is {degree}. Give 1 or more, and the same to the measure.")
-    if not isinstance(code, ufl.core.expr.Expr):
-        code = fem.Constant(mesh, library.checked(code))
-    if code.ufl_shape != (() if prior.code_size == 1 else (prior.code_size,)):
-        raise InputError(f"a code of this prior has {prior.code_size} numbers. Give that many.")
+    shape = deformation.ufl_shape
+    if isinstance(prior, Law):
+        code, derivative = _of_law(prior, mesh, code or {})
+    else:
+        code, derivative = _of_prior(prior, mesh, code, shape)
 
     def law(derivatives: tuple[int, int]) -> Callable[[Floats, Floats], Floats]:
         if sum(derivatives) > 1:
             raise InputError("the stress has only first derivatives. Differentiate it once.")
         by = "F" + "F" * derivatives[0] + "z" * derivatives[1]
-
-        def values(deformations: Floats, codes: Floats) -> Floats:
-            rows = library.checked(codes.reshape(-1, prior.code_size))
-            return prior._derivative(deformations.reshape(-1, *shape), rows, by).ravel()
-
-        return values
+        return lambda deformations, codes: derivative(
+            deformations.reshape(-1, *shape), codes.reshape(-1, *code.ufl_shape or [1]), by
+        ).ravel()
 
     space = quadrature_space(mesh, shape, degree)
     return FEMExternalOperator(deformation, code, function_space=space, external_function=law)
+
+
+def _of_prior(prior: Any, mesh: Any, code: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """The code as an expression, and what gives the energy's derivatives."""
+    from .._materials.family import library_of
+
+    library = library_of(prior)
+    if shape not in prior._deformations:
+        wanted = "a scalar stretch" if () in prior._deformations else "F, as 2 × 2 or 3 × 3"
+        raise InputError(f"a prior for {prior._kind} takes {wanted}, and not the shape {shape}.")
+    if code is None:
+        raise InputError("a prior needs a `code`. Give a number, a name or a UFL expression.")
+    if not isinstance(code, ufl.core.expr.Expr):
+        code = fem.Constant(mesh, library.checked(code))
+    if code.ufl_shape != (() if prior.code_size == 1 else (prior.code_size,)):
+        raise InputError(f"a code of this prior has {prior.code_size} numbers. Give that many.")
+    return code, lambda at, codes, by: prior._derivative(at, library.checked(codes), by)
+
+
+def _of_law(law: "Law", mesh: Any, given: Any) -> tuple[Any, Any]:
+    from .._materials.own_law import OwnLaw
+
+    check_type("for a Law, `code`", given, Mapping)
+    for name in given:
+        check_choice("a parameter of the law", name, law.parameters)
+    parts = [
+        each if isinstance(each, ufl.core.expr.Expr) else fem.Constant(mesh, number(name, each))
+        for name, each in ({**law.parameters, **given} or {"none": 0.0}).items()
+    ]
+    if any(each.ufl_shape for each in parts):
+        raise InputError("each parameter of a Law is a scalar. Give those of a vector one by one.")
+    return ufl.as_vector(parts), OwnLaw(law.energy, tuple(law.parameters)).derivative
 
 
 def linearised(residual: Any, u: Any) -> tuple[Any, Any, list[FEMExternalOperator]]:
@@ -97,15 +132,8 @@ def nonlinear_problem(
     }
     options["petsc_options"] = defaults | options.get("petsc_options", {})
     options.setdefault("petsc_options_prefix", "cprior_plugin_")
-    database = PETSc.Options()
-    before = database.getAll()
-    try:
+    with petsc_options(options["petsc_options"], options["petsc_options_prefix"]):
         problem = NonlinearProblem(residual, u, bcs=list(bcs), J=tangent, **options)
-    finally:  # what is left in PETSc's database would reach the next problem
-        for name in (options["petsc_options_prefix"] + key for key in options["petsc_options"]):
-            del database[name]
-            if name in before:
-                database[name] = before[name]
     vector, (assemble, arguments, keywords) = problem.solver.getFunction()
 
     def updated(snes: Any, x: Any, b: Any) -> None:

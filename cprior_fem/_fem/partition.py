@@ -122,6 +122,12 @@ class Partition:
         rows = scipy.sparse.csr_array(whole)[self.owned][:, self._all_dofs].sorted_indices()
         return rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
 
+    def own_rows_of(self, matrix: Any) -> scipy.sparse.csr_array:
+        """Of PETSc's matrix between the unknowns, with its columns in the order of the whole."""
+        starts, columns, entries = matrix.getValuesCSR()
+        shape = len(self.owned), len(self._all_dofs)
+        return scipy.sparse.csr_array((entries, self._all_dofs[columns], starts), shape)
+
     def add_to(self, matrix: Any, whole: Any) -> None:
         matrix.setValuesCSR(*self._own_rows(whole), addv=True)
         matrix.assemble()

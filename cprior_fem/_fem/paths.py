@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .._base.arrays import Ints
 from .._base.errors import OutOfMemoryError, SolveError
 from .._base.progress import Report, silent
 from .._model.members import Members
@@ -75,31 +76,36 @@ def _is_among(value: float, others: Collection[float]) -> bool:
     return any(abs(value - other) < 1e-9 for other in others)
 
 
-def refine(equilibrium: Equilibrium, path: Path, leeway: float = 1.0) -> bool:
-    """Split the members that were too coarse for this path. False if none was."""
+def finer_splits(equilibrium: Equilibrium, path: Path, leeway: float = 1.0) -> Ints | None:
+    """The cells that each member needs for this path, or None if it has enough."""
     model, mesh = equilibrium.model, equilibrium.mesh
     if not model.element.bends:
-        return False
+        return None
     insides = map(equilibrium.internals, path.visited)
     needs = np.max([model.element.splits(mesh, each, model.law) for each in insides], axis=0)
     needs = np.nan_to_num(needs, nan=_MOST_SPLITS)
     for state in (state for state in path.visited if state.touching.any()):
         np.maximum.at(needs, equilibrium.pressed(state), _PRESSED)
     if (needs.clip(max=_MOST_SPLITS) <= leeway * mesh.splits).all():
-        return False
-    equilibrium.split(np.ceil(_HEADROOM * needs).clip(mesh.splits, _MOST_SPLITS).astype(int))
-    return True
+        return None
+    return np.ceil(_HEADROOM * needs).clip(mesh.splits, _MOST_SPLITS).astype(int)
+
+
+def refine(equilibrium: Equilibrium, path: Path) -> bool:
+    """Split the members that were too coarse for this path. False if none was."""
+    if (splits := finer_splits(equilibrium, path)) is not None:
+        equilibrium.split(splits)
+    return splits is not None
 
 
 def resolved(
     equilibrium: Equilibrium,
     members: Members,
     wanted: Collection[float] = (1.0,),
-    leeway: float = 1.0,
     report: Report = silent,
 ) -> Path:
     """From rest, with members that are split as finely as they need."""
     while True:
         path = load(equilibrium, members, wanted, report=report)
-        if not refine(equilibrium, path, leeway):
+        if not refine(equilibrium, path):
             return path

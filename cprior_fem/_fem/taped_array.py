@@ -5,9 +5,11 @@ from typing import Any, Self
 import numpy as np
 import pyadjoint
 from numpy.typing import ArrayLike
+from petsc4py import PETSc
 
 from .._base.arrays import Floats, finite
 from .._base.errors import InputError
+from .._base.parallel import communicator
 
 
 class Array(pyadjoint.OverloadedType):
@@ -22,6 +24,18 @@ class Array(pyadjoint.OverloadedType):
 
     def __repr__(self) -> str:
         return f"Array({self.values!r})"
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> "Array":
+        """pyadjoint reads bounds this way."""
+        if pyadjoint.annotate_tape():
+            raise InputError("indexing an Array would lose its derivative. Use `adjoint.apply`.")
+        return Array(self.values[index])
 
     def __iadd__(self, other: "Array") -> "Array":
         """Also how the tape sums derivatives, when it is not recording."""
@@ -63,6 +77,22 @@ class Array(pyadjoint.OverloadedType):
     def _ad_mul(self, other: float) -> "Array":
         return Array(self.values * other)
 
+    def _ad_iadd(self, other: "Array") -> None:
+        self.values = self.values + other.values
+
+    def _ad_imul(self, other: float) -> None:
+        self.values = self.values * other
+
+    def _ad_to_petsc(self, vec: Any = None) -> Any:
+        """Each rank's vector takes its share of the values."""
+        vec = vec or PETSc.Vec().createMPI(self.values.size, comm=communicator())
+        vec.array_w[:] = self.values.ravel()[slice(*vec.getOwnershipRange())]
+        return vec
+
+    def _ad_from_petsc(self, vec: Any) -> None:
+        shares = vec.comm.tompi4py().allgather(vec.array_r.copy())
+        self.values = np.concatenate(shares).reshape(self.values.shape)
+
     def _ad_dim(self) -> int:
         return self.values.size
 
@@ -94,3 +124,6 @@ class _Sum(pyadjoint.Block):
         self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> Array:
         return Array(sum(each.values for each in tlm_inputs if each is not None))
+
+    def evaluate_hessian_component(self, inputs: Any, hessian_inputs: Any, *others: Any) -> Array:
+        return Array(hessian_inputs[0])

@@ -162,6 +162,26 @@ class Graph:
     def moved(self, shifts: Floats) -> "Graph":
         return replace(self, nodes=self.nodes + shifts)
 
+    def only(self, rows: Ints) -> "Graph":
+        """These members, and the joints that they meet."""
+        if len(rows) == len(self.ends):
+            return self
+        joints = np.unique(self.ends[rows])
+        places = np.full(len(self.nodes), -1)
+        places[joints] = np.arange(len(joints))
+        facets = None if self.known_facets is None else places[self.known_facets]
+        groups = {name: places[each][places[each] >= 0] for name, each in self.groups.items()}
+        return Graph(
+            self.nodes[joints],
+            places[self.ends[rows]],
+            self.node_ids[joints],
+            self.member_ids[rows],
+            self.area[rows],
+            {name: each for name, each in groups.items() if len(each)},
+            facets if facets is not None and facets.min() >= 0 else None,
+            was_3d=self.was_3d,
+        )
+
     def member_rows(self, selection: Selection) -> Ints:
         """From members' ids, or else those with both ends among some nodes."""
         if isinstance(selection, str | Box):

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, per_member
+from .._base.arrays import Floats, Ints, per_member, point_rows
+from .._base.axes import axes_for, lines
 from .._base.cells import Dialect
 from .._base.errors import InputError, check_choice
 from .._base.files import PathLike
@@ -107,6 +109,38 @@ class Lattice:
     @property
     def dimension(self) -> int:
         return int(self.nodes.shape[1])
+
+    def __repr__(self) -> str:
+        sides = " × ".join(f"{side:.4g}" for side in np.ptp(self.nodes, axis=0))
+        return f"Lattice({len(self.nodes)} nodes, {len(self.ends)} members, {sides})"
+
+    def replace(
+        self,
+        *,
+        nodes: ArrayLike | None = None,
+        area: ArrayLike | None = None,
+        without: Selection | None = None,
+    ) -> "Lattice":
+        """A copy with other nodes or areas, or without some members and their lone nodes."""
+        graph = graph_of(self)
+        points = graph.nodes if nodes is None else point_rows("nodes", nodes)
+        if points.shape != graph.nodes.shape:
+            raise InputError(f"nodes has shape {points.shape}. Give {graph.nodes.shape}.")
+        areas = graph.area if area is None else per_member("area", area, len(graph.ends))
+        rows = np.arange(len(graph.ends))
+        if without is not None:
+            rows = np.delete(rows, graph.member_rows(without))
+        kept = replace(graph, nodes=points, area=areas).only(rows)
+        names: Any = {"node_ids": kept.node_ids, "member_ids": kept.member_ids}
+        Graph.checked(kept.nodes, kept.node_ids[kept.ends], area=kept.area, **names)
+        return lattice_of(kept)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the members. Gives the axes."""
+        ax = axes_for(ax, self.dimension, "")
+        lines(ax, self.nodes, self.ends, color="tab:blue", linewidth=1)
+        ax.set_aspect("equal")
+        return ax
 
     def select(self, nodes: Selection) -> Ids:
         """The ids meant by a list of ids, a `Box`, a group's name, "all" or "boundary"."""

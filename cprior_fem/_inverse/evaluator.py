@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
 from .._fem.paths import load
 from .._measure.limits import Limits
-from .._measure.whole import Unfolded
+from .._measure.whole import Nothing, Unfolded
 from .._model.members import Members
 from .._model.model import Model
 from .._model.readings import InnerMeasure
@@ -68,6 +68,8 @@ class Evaluator:
         self.history: list[dict[str, Any]] = []
         #: Whether a trial may start from its neighbour's displacement, and not from rest.
         self.warm = not self.targets.follow_path
+        #: It hears of each trial once that has its row in the history.
+        self.listener: Callable[[Trial | None], object] = lambda trial: None
         self.scenarios: Scenarios | None = None
         self.label = "accepted"  # in the history, for a trial that is kept
         self._key: tuple[Any, ...] = (None,)
@@ -86,11 +88,12 @@ class Evaluator:
         limits += [Term(0, stage, each, _FIRM * self.penalty, True) for each in self._at_rest]
         terms, count = self._stage_terms, self.scenarios.count if self.scenarios else 0
         if count:  # which follow the cases as further ones
-            firsts = len(self.equilibria) * np.arange(1, count + 1)
+            firsts = [len(self.equilibria) * (number + 1) for number in range(count)]
             terms = [
                 replace(e, case=e.case + k, weight=e.weight / count) for k in firsts for e in terms
             ]
-        return terms + limits + self.targets.demands(self.penalty) * (stage == 1)
+        limits += self.targets.demands(self.penalty) * (stage == 1)
+        return terms + limits or [Term(0, stage, Nothing(), 1.0, True)]
 
     def limit_the_way(self, outcome: Outcome) -> bool:
         """From now on, hold the limits also where loading passed them most. False if nowhere."""
@@ -195,4 +198,5 @@ class Evaluator:
             }
         )
         self._counted = iterations
+        self.listener(trial)
         return trial

@@ -25,12 +25,15 @@ class GaussNewton:
     budget: ClassVar[int] = 400
     is_second_order: ClassVar[bool] = True
 
-    def __init__(self, patience: int = 6, worthwhile: float = 0.01, damping: float = 3.0) -> None:
+    def __init__(self, patience: int = 6, worthwhile: float = 0.01, damping: float = 3.0, counts_gains: bool = False) -> None:
+        self._counts_gains = counts_gains
         self._patience, self._worthwhile = patience, worthwhile
         self._damping, self._growth = damping, 3.0
         self._is_gaining = False
 
     def has_stalled(self, record: list[float]) -> bool:
+        if self._counts_gains and len(record) < 4 * self._patience + len({*record}):
+            record = sorted({*record}, reverse=True)
         if len(record) <= self._patience or 3 < self._growth < 500:  # still cutting a step back
             return False
         if self._is_gaining and len(record) < 4 * self._patience:  # and now lengthening it again

@@ -7,6 +7,7 @@ from .gauss_newton import GaussNewton, model_step
 from .trial import Trial
 
 _DAMPING = 2.0
+REFIT = dict(patience=2, worthwhile=0.05, damping=10)
 
 
 def forced_step(evaluator: Evaluator, current: Trial) -> Trial | None:
@@ -26,7 +27,7 @@ def forced_step(evaluator: Evaluator, current: Trial) -> Trial | None:
 
 def refit(evaluator: Evaluator, current: Trial, evaluations: int, goal: float = 0.0) -> Trial:
     """It stops once the objective is under `goal`."""
-    optimiser, field = GaussNewton(patience=2, worthwhile=0.05, damping=10), evaluator.field
+    optimiser, field = GaussNewton(**REFIT), evaluator.field
     record = [current.objective]
     for _ in range(evaluations if (field.lower < field.upper).any() else 0):
         if current.objective <= goal or optimiser.has_stalled(record):

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
 from .._model.members import Members
@@ -48,17 +49,17 @@ class Rounding:
     ) -> None:
         self._evaluator, self._catalogue, self._options = evaluator, catalogue, options
         self._should_stop = should_stop
-        self._levels = evaluator.space.scales[0].coordinates(catalogue.values)
-        self.count = len(self._levels)
+        self.levels = evaluator.space.scales[0].coordinates(catalogue.values)
+        self.count = len(self.levels)
         self._classes = classes_of(evaluator.model, options)
-        self._all, self._may_choose_again = np.arange(len(self._levels)), True
+        self._all, self._may_choose_again = np.arange(len(self.levels)), True
         model, variable = evaluator.model, evaluator.space.variables[0]
         self._most_islands, self._merger = model.part.max_islands or np.inf, None
         self._stiffness = catalogue.values[:, 0]
         if variable in ("code", "material"):
             self._stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
         if variable != "area" and (model.as_built or model.part.max_islands):
-            self._merger = Merger(model.cells, self._classes, self._levels, self._stiffness)
+            self._merger = Merger(model.cells, self._classes, self.levels, self._stiffness)
         targets, self._is_patient = evaluator.targets, bool(options.tolerance)
         self._goal = targets.figure.objective(options.tolerance or 0, targets.size)
         self._aim = targets.figure.objective(HEADROOM * (options.tolerance or 0), targets.size)
@@ -80,12 +81,12 @@ class Rounding:
     def run(self, continuous: Trial) -> Outcome:
         evaluator, start = self._evaluator, self.take_over(continuous)
         reserve = _RESERVE * evaluator.model.as_built * np.ptp(self._whole_box, axis=0)
-        self._choice(reserve)[:] = 0
+        self.choice(reserve)[:] = 0
         self._box = self._field.lower + reserve, self._field.upper - reserve
         for _ in range(4):
             found = self._best_subset(start)
             found = found and self._in_few_islands(found)
-            outcome = self._from_rest(found.variables if found else self._rounded(start, self._all))
+            outcome = self.from_rest(found.variables if found else self._rounded(start, self._all))
             if self._should_stop(1.0) or not outcome.trial:
                 break
             if not outcome.sound and evaluator.warm:
@@ -115,7 +116,7 @@ class Rounding:
             afresh = self._design(refit(evaluator, found, 20, aim), subset)
             afresh = afresh and self._in_few_islands(afresh)
             found = afresh if afresh and afresh.objective < _GAIN * found.objective else found
-        return self._from_rest(found.variables)
+        return self.from_rest(found.variables)
 
     def polished(self, trial: Trial) -> Outcome:
         """As far as it goes, after the objective has changed."""
@@ -124,7 +125,7 @@ class Rounding:
         used = np.unique(self._nearest(trial.variables, self._all))
         subset = used if self._options.max_materials else self._all
         found = self._swapped(refit(self._evaluator, trial, 12), subset, 0.0, self._most_islands)
-        return self._from_rest(refit(self._evaluator, found, 8).variables)
+        return self.from_rest(refit(self._evaluator, found, 8).variables)
 
     def names(self, variables: Floats) -> np.ndarray:
         """Of each member's entry."""
@@ -137,7 +138,7 @@ class Rounding:
             )
         return names.astype(str)
 
-    def _from_rest(self, variables: Floats) -> Outcome:
+    def from_rest(self, variables: Floats) -> Outcome:
         evaluator, entries = self._evaluator, self._nearest(variables, self._all)[self._classes]
         name, values = evaluator.space.variables[0], self._catalogue.values[entries]
         members = evaluator.space.with_values(evaluator.members(variables), name, values)
@@ -147,7 +148,7 @@ class Rounding:
         """Hold the materials at these, and leave the other variables their whole range."""
         for bound, box in zip((self._field.lower, self._field.upper), self._box, strict=True):
             bound[:] = box
-            self._choice(bound)[:] = self._choice(variables)
+            self.choice(bound)[:] = self.choice(variables)
 
     def _in_few_islands(self, current: Trial) -> Trial:
         """As few as cost next to no accuracy, and no more than the part allows."""
@@ -163,10 +164,10 @@ class Rounding:
             count, variables = self._merger.count(entries), current.variables.copy()
             must = count > self._most_islands
             wanted = max(int((1 - share) * count), self._most_islands if must else 1)
-            merged = self._merger.merged(current, entries, int(wanted), self._choice)
+            merged = self._merger.merged(current, entries, int(wanted), self.choice)
             if (merged == entries).all():
                 break
-            self._choice(variables)[:] = self._levels[merged]
+            self.choice(variables)[:] = self.levels[merged]
             self._fix(variables)
             trial = forced_step(evaluator, current)
             trial = trial and refit(evaluator, trial, 5, allowed / 3)
@@ -180,32 +181,32 @@ class Rounding:
             current = self._swapped(current, used, 0.0, self._most_islands)
         return refit(evaluator, current, 10, self._aim)
 
-    def _choice(self, variables: Floats) -> Floats:
+    def choice[T: np.generic](self, variables: NDArray[T]) -> NDArray[T]:
         """A view of the coordinates that the catalogue fixes, with a row for each class."""
         count, width = self._classes.max() + 1, len(self._evaluator.space.spans)
         rows = variables[..., : count * width].reshape(*variables.shape[:-1], count, width)
-        return rows[..., : self._levels.shape[1]]
+        return rows[..., : self.levels.shape[1]]
 
     def _gaps(self, variables: Floats, subset: Ints) -> Floats:
-        return self._levels[subset] - self._choice(variables)[:, None]
+        return self.levels[subset] - self.choice(variables)[:, None]
 
     def _nearest(self, variables: Floats, subset: Ints) -> Ints:
         return subset[(self._gaps(variables, subset) ** 2).sum(axis=2).argmin(axis=1)]
 
     def _rounded(self, trial: Trial, subset: Ints) -> Floats:
         variables = trial.variables.copy()
-        self._choice(variables)[:] = self._levels[self._nearest(variables, subset)]
+        self.choice(variables)[:] = self.levels[self._nearest(variables, subset)]
         return variables
 
     def _best_subset(self, start: Trial) -> Trial | None:
-        count, most = len(self._levels), self._options.max_materials
+        count, most = len(self.levels), self._options.max_materials
         if most is None or most >= count:
             return self._again(start, self._all, self._design(start, self._all))
-        weights = self._choice(start.influence).sum(axis=1)
+        weights = self.choice(start.influence).sum(axis=1)
         misfits = weights[:, None] * (self._gaps(start.variables, self._all) ** 2).sum(axis=2)
         best: Trial | None = None
         scores: dict[Subset, float] = {}
-        for subset in itertools.islice(subsets(self._levels, misfits, most, scores), _MOST_SUBSETS):
+        for subset in itertools.islice(subsets(self.levels, misfits, most, scores), _MOST_SUBSETS):
             found = self._design(start, np.array(sorted(subset)))
             scores[subset] = found.objective if found else np.inf
             best = found if scores[subset] == min(scores.values()) else best
@@ -215,7 +216,7 @@ class Rounding:
                 break
             if best and len(scores) >= _MOST_SUBSETS // 2 and best.objective <= self._goal:
                 break
-        return self._again(start, np.array(sorted(min(scores, key=lambda e: scores[e]))), best)
+        return self._again(start, np.array(sorted([*scores][np.argmin([*scores.values()])])), best)
 
     def _again(self, start: Trial, subset: Ints, best: Trial | None) -> Trial | None:
         """While the tolerance is missed and within reach, fix the members in other orders."""
@@ -233,11 +234,11 @@ class Rounding:
         self, current: Trial, rows: Ints, subset: Ints, doubt: float, seed: int = 0
     ) -> Ints:
         """An entry for each of these classes. The variables that are not fixed make up for them."""
-        gaps, width = self._gaps(current.variables, subset)[rows], self._levels.shape[1]
+        gaps, width = self._gaps(current.variables, subset)[rows], self.levels.shape[1]
         near = np.argsort((gaps**2).sum(axis=2), axis=1, kind="stable")[:, : 1 + 2 * width]
         if not current.is_small or not len(current.observed):
             return subset[near[:, 0]]
-        places, field = self._choice(np.arange(len(current.variables)))[rows], self._field
+        places, field = self.choice(np.arange(len(current.variables)))[rows], self._field
         is_free = (field.lower < current.variables) & (current.variables < field.upper)
         is_free[places] = False
         gaps = np.take_along_axis(gaps, near[..., None], axis=1)
@@ -248,9 +249,9 @@ class Rounding:
         return subset[near[np.arange(len(rows)), picks]]
 
     def _design(self, current: Trial, subset: Ints, seed: int = 0) -> Trial | None:
-        evaluator, field, levels = self._evaluator, self._field, self._levels[subset]
+        evaluator, field, levels = self._evaluator, self._field, self.levels[subset]
         field.lower[:], field.upper[:] = self._box
-        lower, upper = self._choice(field.lower), self._choice(field.upper)
+        lower, upper = self.choice(field.lower), self.choice(field.upper)
         lower[:], upper[:] = levels.min(axis=0), levels.max(axis=0)
         if (current.variables.clip(field.lower, field.upper) != current.variables).any():
             if (narrowed := forced_step(evaluator, current)) is None:
@@ -260,13 +261,11 @@ class Rounding:
         free = np.ones(len(lower), bool)
         shuffle = np.random.default_rng(seed).lognormal(0, bool(seed), len(free))
         while free.any():
-            order = np.argsort(
-                -shuffle * self._choice(current.influence).sum(axis=1), kind="stable"
-            )
+            order = np.argsort(-shuffle * self.choice(current.influence).sum(axis=1), kind="stable")
             order = order[free[order]]
             hurry = self._should_stop(1 - free.mean()) or len(order) < _LAST * len(free)
             batch = order if hurry else order[: int(np.ceil(_BATCH * len(order)))]
-            wanted = self._levels[self._chosen(current, batch, subset, _BATCH_DOUBT, seed)]
+            wanted = self.levels[self._chosen(current, batch, subset, _BATCH_DOUBT, seed)]
             before = lower.copy(), upper.copy()
             while True:
                 lower[batch] = upper[batch] = wanted[: len(batch)]
@@ -276,7 +275,7 @@ class Rounding:
                     own = self._stiffness[self._nearest(field.lower, subset)[batch[0]]]
                     if not len(stiffer := subset[self._stiffness[subset] > own]):
                         return None
-                    wanted[0] = self._levels[stiffer[self._stiffness[stiffer].argmin()]]
+                    wanted[0] = self.levels[stiffer[self._stiffness[stiffer].argmin()]]
                 (lower[:], upper[:]), batch = before, batch[: (len(batch) + 1) // 2]
             free[batch] = False
             current = refit(evaluator, trial, _REFITS, max(self._aim, 1.2 * current.objective))
@@ -300,7 +299,7 @@ class Rounding:
                 doubt, failures = doubt / 4, failures + 1
                 continue
             tried |= {entries.tobytes(), own.tobytes()}
-            self._choice(variables)[:] = self._levels[entries]
+            self.choice(variables)[:] = self.levels[entries]
             self._fix(variables)
             trial = forced_step(evaluator, current)
             ratio = trial.objective / best.objective if trial else np.inf

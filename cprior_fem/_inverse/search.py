@@ -62,7 +62,7 @@ class Search:
     def _new_optimiser(self) -> Optimiser:
         rate = self._options.rate or self.evaluator.field.rate
         if self._is_rough and self._method == "gauss-newton":
-            return GaussNewton(patience=4, worthwhile=0.1)
+            return GaussNewton(patience=3, worthwhile=0.15, counts_gains=True)
         return OPTIMISERS[self._method](rate, self._targets.size)
 
     @property
@@ -77,7 +77,7 @@ class Search:
     def run(self, start: Floats, stage: float = 0.0) -> Outcome:
         evaluator, options = self.evaluator, self._options
         evaluator.warm &= options.continuation
-        staged = options.continuation and not self._targets.follow_path
+        staged = options.continuation and bool(self._targets.goals) > self._targets.follow_path
         stride = 1.0 if self._adaptive else 1 / evaluator.model.stepping.steps
         self._is_probing = staged and self._adaptive and not stage
         best = self._attempt(start, stage, stride if staged else 1.0)

@@ -67,7 +67,7 @@ class Trial:
         coordinates = self.field.push(self.variables, change)
         return [slope @ coordinates for slope in self._slopes]
 
-    def _chained(self, gradients: Sequence[Floats]) -> Floats:
+    def chained(self, gradients: Sequence[Floats]) -> Floats:
         """From columns of gradients in the members' values to those in the variables."""
         parts = [slope.T @ each for slope, each in zip(self._slopes, gradients, strict=True)]
         return self.field.pull(self.variables, sum(parts[1:], parts[0]))
@@ -85,21 +85,26 @@ class Trial:
         """The gradient in the variables of seed · `observed`."""
         seeds = iter(_split(seed[:, None], [each.reading for each in self._observations]))
         parts = [view.pull(r, [next(seeds) for _ in r]) for view, r in self.readings.items()]
-        return self._chained([np.sum(each, axis=0) for each in zip(*parts, strict=True)])[:, 0]
+        return self.chained([np.sum(each, axis=0) for each in zip(*parts, strict=True)])[:, 0]
 
     @cached_property
     def gradient(self) -> Floats:
-        """Of the objective, from a pyadjoint tape."""
-        residuals, slopes = self.residuals
+        """Of the objective."""
+        return self.weighed_gradient(1.0)
+
+    def weighed_gradient(self, of_distance: float, of_penalties: float = 1.0) -> Floats:
+        """Of the objective with a factor on each of its two parts, from a pyadjoint tape."""
+        pairs = zip(self._terms, self._parts(self.observed), strict=True)
+        seeds = [(of_penalties if e.is_penalty else of_distance) * (s.T @ r) for e, (r, s) in pairs]
         members = self.ends[0].state.members
         values = [members.values(name).ravel() for name in self.space.variables]
         return taped_gradient(
             self.variables,
             values,
-            lambda seeds: self._chained([seed[..., None] for seed in seeds])[:, 0],
+            lambda seeds: self.chained([seed[..., None] for seed in seeds])[:, 0],
             list(self.readings.items()),
             self.objective,
-            2 * (slopes.T @ residuals),
+            2 * np.concatenate(seeds),
         )
 
     @property
@@ -113,7 +118,7 @@ class Trial:
         blocks = [np.zeros((0, len(self.variables)))]
         for view, readings in self.readings.items():
             if count := sum(len(reading.values) for reading in readings):
-                blocks.append(self._chained(view.pull(readings, _split(np.eye(count), readings))).T)
+                blocks.append(self.chained(view.pull(readings, _split(np.eye(count), readings))).T)
         return np.vstack(blocks)
 
     @cached_property

@@ -136,7 +136,7 @@ def _under_moves(equilibrium: Equilibrium, goal: Goal, corners: list[Members]) -
         view = Linearisation(equilibrium, path.stops[at], ()) if path.sound else None
         forces.append(abs(goal.gauge.read(view).values[0]) if view else np.nan)
     if not forces[-1]:
-        return "the target is out of reach. Nothing touches, or pulls on, what its force is of."
+        return "the target is out of reach. Its obstacle never touches, or its tendon stays slack."
     for force, kind, misses in zip(
         forces, ("softest", "stiffest"), (np.greater, np.less), strict=True
     ):

@@ -19,6 +19,7 @@ from .._base.errors import InputError
 from .._base.files import read_bytes, write_atomically
 from .._base.parallel import communicator, on_root
 from .._base.progress import log
+from .._base.signals import kept_handlers
 from .._model.goal import common_figure
 from .._model.identity import identity_of
 from .._model.model import Model
@@ -41,13 +42,14 @@ def holding_signals(times: list[float]) -> Iterator[None]:
         if times[-1] > times[0] + 1:
             raise KeyboardInterrupt
 
-    for number in before:
-        signal.signal(number, note)
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    with kept_handlers(before):
+        for number in before:
+            signal.signal(number, note)
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 class Keeper:
@@ -70,6 +72,10 @@ class Keeper:
 
     def listening(self) -> AbstractContextManager[None]:
         return holding_signals(self._signals) if self._path else nullcontext()
+
+    def stop(self) -> None:
+        """As a callback asks for."""
+        self.interrupted = True
 
     def should_stop(self) -> bool:
         if not self.interrupted and any(communicator().allgather(bool(self._signals))):

@@ -1,7 +1,7 @@
 """Inverse design: from a model with a target to a checked solution."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import located
 from .._base.files import PathLike
-from .._base.parallel import agree, one_thread
+from .._base.parallel import agree, communicator
 from .._base.progress import Report, progress_bar
 from .._base.units import factor
 from .._fem.equilibrium import equilibria_of
@@ -34,42 +34,29 @@ from .._model.model import Model
 from .._model.solution import Design, Solution, Status
 from .._part.materials import materials_of
 from .._problem.cases import is_drive
-from .._problem.options import Options, Scatter
+from .._problem.options import Scatter
 from .building import with_part
 from .checkpoint import Keeper
 from .correcting import Correction
 from .preparing import limits_of, prepared
-from .shortfall import changes_of, with_status
+from .shortfall import changes_of, notes_of, with_status
 from .solving import conclude, loaded_from_rest, views_of, with_spread, work_done
 
 _BEFORE_CATALOGUE = 50  # evaluations; rounding undoes whatever more would gain
 
 
-def design(
-    model: Model,
-    options: Mapping[str, Any],
-    scatter: Scatter | None = None,
-    checkpoint: PathLike | None = None,
-    resume: bool = False,
-    progress: bool = False,
-) -> Solution:
-    with one_thread():
-        agree(lambda: identity_of(model, options, scatter))
-        job = _Job(model, options, scatter, None if checkpoint is None else Path(checkpoint))
-        with job.keeper.listening():
-            with progress_bar("design", progress) as report:
-                outcome = job.search(resume, report)
-            return job.solution(outcome)
+class Job:
+    """`callback` sees each row of the history, and stops the design by returning True."""
 
-
-class _Job:
     def __init__(
         self,
         model: Model,
         given: Mapping[str, Any],
         scatter: Scatter | None,
-        checkpoint: Path | None,
+        checkpoint: PathLike | None,
+        callback: Callable[[dict[str, Any]], object] | None = None,
     ) -> None:
+        agree(lambda: identity_of(model, given, scatter))
         model, self._options, space, self._catalogue = prepared(model, given)
         self._model, self._scatter = model, scatter
         with located("[design]"):
@@ -77,12 +64,29 @@ class _Job:
         limits, most = limits_of(model, self._options), self._options.max_mass
         mass = [MassLimit(model, most)] if most else []
         self._evaluator = Evaluator(model, equilibria_of(model), space, field, limits, mass)
-        self.keeper = Keeper(checkpoint, model, self._options, self._evaluator.history)
+        path = None if checkpoint is None else Path(checkpoint)
+        self.keeper = Keeper(path, model, self._options, self._evaluator.history)
+        self._callback, self._evaluator.listener = callback, self._heard
         self._design = Design(space.variables, 0.0, self._options.tolerance)
         self._rounding: Rounding | None = None
         self._ran_out = ""
         self._out_of_reach: tuple[float, Floats] | None = None
         self._findings: list[Finding] = []
+
+    def run(self, resume: bool = False, progress: bool = False) -> Solution:
+        with self.keeper.listening():
+            with progress_bar("design", progress) as report:
+                outcome = self.search(resume, report)
+            return self.solution(outcome)
+
+    def _heard(self, trial: Trial | None) -> None:
+        if self._callback:
+            row, members = self._evaluator.history[-1], trial and trial.ends[0].state.members
+            names = self._design.variables if members else ()
+            values = {name: members.values(name).squeeze().copy() for name in names if members}
+            asks = self._callback(row | {"variables": values})
+            if any(communicator().allgather(isinstance(asks, bool | np.bool_) and asks)):
+                self.keeper.stop()
 
     def search(self, resume: bool, report: Report) -> Outcome:
         evaluator, keeper, started = self._evaluator, self.keeper, time.perf_counter()
@@ -171,8 +175,13 @@ class _Job:
     def _improved(self, trial: Trial, aim: float, has_stalled: bool) -> Outcome:
         if self._rounding:
             return self._rounding.adjusted(trial, aim, has_stalled)
-        found = refit(self._evaluator, trial, 20 if has_stalled else 8, aim)
-        return self._evaluator.from_rest(found.variables)
+        evaluator = self._evaluator
+        found = refit(evaluator, trial, 20 if has_stalled else 8, aim)
+        for _ in range(3):
+            if found.excess:
+                evaluator.penalty *= 10
+                found = refit(evaluator, evaluator.rejudged(found), 8)
+        return evaluator.from_rest(found.variables)
 
     def _refined(self, outcome: Outcome) -> bool:
         pairs = zip(self._evaluator.equilibria, outcome.paths, strict=True)
@@ -234,14 +243,9 @@ class _Job:
         if self._rounding and first == "code" and found.score and found.headline:
             design = replace(design, with_measured_curves=self._with_measured_curves(found))
         found = replace(found, design=design, findings=[*self._findings, *found.findings])
-        if self._ran_out and not design.tolerance:
-            found = replace(
-                found,
-                notes=[
-                    *found.notes,
-                    f"the design {self._ran_out}, and may still improve. Raise max_evaluations.",
-                ],
-            )
+        found = replace(
+            found, notes=[*found.notes, *notes_of(design, self._options, self._ran_out)]
+        )
         if self.keeper.interrupted:
             message = "the design was stopped, and this is the best so far. --resume goes on."
             return replace(found, status=Status.INTERRUPTED, message=message)

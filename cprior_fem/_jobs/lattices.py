@@ -1,11 +1,14 @@
 """The public `solve` and `design`: thin faces on the jobs."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from .._base.errors import InputError, SolveError, check_type
 from .._base.files import PathLike
-from .._base.parallel import among
+from .._base.parallel import among, one_thread
+from .._fem.options import petsc_options as with_options
+from .._model.model import Model
 from .._model.solution import Solution, Status
 from .._output.result import Result, result_of
 from .._problem.changing import as_designed
@@ -20,14 +23,26 @@ def checked[T](solution: Solution, result: T) -> T:
     return result
 
 
-def solve(problem: Problem, *, progress: bool = False, comm: Any = None) -> Result:
+def check_aims(model: Model) -> None:
+    if not model.has_aims:
+        raise InputError("a design needs a target. Add a [target].")
+
+
+def solve(
+    problem: Problem,
+    *,
+    progress: bool = False,
+    comm: Any = None,
+    petsc_options: Mapping[str, Any] | None = None,
+) -> Result:
     """Load the lattice from rest.
 
     Raises `SolveError` if it cannot carry the full load. The error's `result` then holds the last
-    equilibrium. The ranks of `comm`, by default all of them, share the work.
+    equilibrium. The ranks of `comm`, by default all of them, share the work. `petsc_options` go to
+    SNES and its linear solver, for this call alone.
     """
     check_type("the problem", problem, Problem)
-    with among(comm):
+    with among(comm), with_options(petsc_options):
         solution = solving.solve(model_of(problem), problem.scatter, progress)
     return checked(solution, result_of(problem, solution, comm))
 
@@ -40,6 +55,10 @@ def design(
     resume: bool = False,
     progress: bool = False,
     comm: Any = None,
+    objective: Callable[[Any], Any] | None = None,
+    constraints: Sequence[Callable[[Any], Any]] = (),
+    callback: Callable[[dict[str, Any]], object] | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Result:
     """Choose each member's material so that the loaded lattice meets the target.
@@ -48,23 +67,40 @@ def design(
     problem's own. The options are the keys of a problem file's [design], and override those.
     With a `checkpoint` file, Ctrl-C ends the run with the best design so far.
 
+    `objective` and `constraints` are torch functions of a `cprior_fem.torch.State`. The first is
+    minimised, with each of the others at or under zero. `callback` gets each row of the history,
+    with the `variables`, and stops the design by returning True.
+
     A design that misses its tolerance is returned, with the status "target not met".
     `SolveError` is raised if no design was found that carries the full load.
     """
-    from . import designing
+    from .designing import Job
 
     check_type("the problem", problem, Problem)
     target = problem.target if target is None else as_target(target)
     problem = for_design(replace(problem, target=target, design={**problem.design, **options}))
 
     def designed(problem: Problem, checkpoint: PathLike | None) -> tuple[Problem, Solution]:
-        how = problem.design, problem.scatter, checkpoint, bool(resume and checkpoint), progress
-        solution = designing.design(model_of(problem), *how)
+        given = model_of(problem), problem.design, problem.scatter, checkpoint, callback
+        if objective is None and not constraints:
+            job = Job(*given)
+        else:
+            from .optimising import OwnJob
+
+            (job := OwnJob(*given)).aim_at(objective, constraints)
+        solution = job.run(bool(resume and checkpoint), progress)
         return as_designed(problem, solution.model), solution
 
     if resume and checkpoint is None:
         raise InputError("there is nothing to resume from. Give the `checkpoint` too.")
-    with among(comm):
+    check_type("constraints", constraints, list, tuple)
+    if callback is not None and not callable(callback):
+        raise InputError("the callback must be a function of one row of the history.")
+    if objective is None:
+        check_aims(model_of(problem))
+    elif problem.design.get("prune"):
+        raise InputError("`prune` goes by the error from a target. Leave it out, or the objective.")
+    with among(comm), with_options(petsc_options), one_thread():
         if problem.design.get("prune"):
             from .pruning import designed_and_pruned
 

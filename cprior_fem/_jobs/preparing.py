@@ -24,8 +24,6 @@ def prepared(
     model: Model, given: Mapping[str, Any]
 ) -> tuple[Model, Options, Space, Catalogue | None]:
     """The model is then ready for the variables."""
-    if not model.has_aims:
-        raise InputError("a design needs a target. Add a [target].")
     with located("[design]"):
         as_given = Options.of(given, [each.name for each in model.parameters])
         model = model.with_variables(as_given.variables)

@@ -1,11 +1,12 @@
 """Whether a design has done what was asked of it, and if not, why."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._model.model import Model
-from .._model.solution import Solution, Status
+from .._model.solution import Design, Solution, Status
 from .._problem.options import Options
 
 
@@ -13,9 +14,9 @@ def with_status(found: Solution, options: Options, ran_out: str = "") -> Solutio
     """`ran_out` says that the evaluations did, if they did."""
     if found.status is not Status.CONVERGED:
         return found
-    why = (
-        _unstable(found) or _over_tolerance(found, options, ran_out) or _past_limits(found, options)
-    )
+    missed = ", and none ".join(_past_limits(found, options))
+    limits = missed and f"no design was found {missed}. Widen the bounds, or ask for less."
+    why = _unstable(found) or _over_tolerance(found, options, ran_out, limits) or limits
     return replace(found, status=Status.NOT_MET, message=why) if why else found
 
 
@@ -25,7 +26,7 @@ def _unstable(found: Solution) -> str | None:
     return None
 
 
-def _over_tolerance(found: Solution, options: Options, ran_out: str) -> str | None:
+def _over_tolerance(found: Solution, options: Options, ran_out: str, limits: str) -> str | None:
     tolerance, design = options.tolerance, found.design
     if not tolerance or not found.headline or found.headline.value <= tolerance:
         return None
@@ -36,6 +37,8 @@ def _over_tolerance(found: Solution, options: Options, ran_out: str) -> str | No
             "max_evaluations, and --resume goes on."
         )
     opening = f"the best design reaches {reached}, over the tolerance of {tolerance:.4g}."
+    if limits:
+        return f"{opening} Also, {limits}"
     blended = design.before_catalogue if design else None
     rounded = design.after_catalogue if design else None
     if blended is not None and rounded is not None and blended <= tolerance < rounded:
@@ -49,18 +52,26 @@ def _over_tolerance(found: Solution, options: Options, ran_out: str) -> str | No
     )
 
 
-def _past_limits(found: Solution, options: Options) -> str | None:
-    cure = "Widen the bounds, or ask for less."
+def _past_limits(found: Solution, options: Options) -> Iterator[str]:
     for each in (each for outcomes in found.outcomes for each in outcomes if not each.is_met):
-        return (
-            f"no design was found where '{each.asked}': it is {each.value:.4g} {each.unit}. {cure}"
-        )
+        yield f"where '{each.asked}': it is {each.value:.4g} {each.unit}"
+    for place, value in enumerate(found.design.constraints if found.design else (), 1):
+        if not value <= 0:
+            yield f"that keeps constraint {place}: it is {value:.4g}"
     if options.max_mass and (mass := found.model.masses.sum()) > options.max_mass:
-        return f"the design weighs {mass:.4g} kg, over the {options.max_mass:.4g} allowed. {cure}"
+        yield f"that weighs at most {options.max_mass:.4g} kg: it weighs {mass:.4g}"
     kinds = {each.kind for case in found.cases for each in case.findings}
     if options.strength and "strength" in kinds:
-        return f"no design was found that stays within the strength of its materials. {cure}"
-    return None
+        yield "that stays within the strength of its materials"
+
+
+def notes_of(design: Design, options: Options, ran_out: str) -> Iterator[str]:
+    if ran_out and not design.tolerance:
+        yield f"the design {ran_out}, and may still improve. Raise max_evaluations."
+    for name, size in design.sizes.items():
+        low, high = options.bounds_of(design.variables)[name]
+        if min(size - low, high - size) < 1e-9 * (high - low):
+            yield f"{name} has ended on its bound of {size:g}. A wider one may do better."
 
 
 def changes_of(before: Model, after: Model) -> dict[str, float]:

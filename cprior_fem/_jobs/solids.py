@@ -5,11 +5,13 @@ from typing import Any
 
 from .._base.errors import InputError
 from .._base.files import PathLike
+from .._base.parallel import one_thread
 from .._output.solid_result import SolidResult, solid_result_of
 from .._problem.problem import model_of
 from .._problem.solid import Problem
-from . import designing, solving
-from .lattices import checked
+from . import solving
+from .designing import Job
+from .lattices import check_aims, checked
 
 _OF_LATTICES = "catalogue", "max_materials", "buckling", "symmetry", "lock", "tie", "prune"
 
@@ -36,5 +38,7 @@ def design(
     if unfit := [name for name in _OF_LATTICES if name in options]:
         raise InputError(f"`{unfit[0]}` is for lattices only. Leave it out.")
     model = model_of(solid if target is None else replace(solid, target=target))
-    solution = designing.design(model, options, None, checkpoint, resume, progress)
+    check_aims(model)
+    with one_thread():
+        solution = Job(model, options, None, checkpoint).run(resume, progress)
     return checked(solution, solid_result_of(solid.prior, solution))

@@ -12,7 +12,7 @@ from .._base.errors import InputError
 from .._geometry.lattice import lattice_of
 from .._materials.laws import Classical
 from .._model.loads.base import MOVES
-from .._model.model import Model
+from .._model.model import OWN_LAW, Model
 from .._model.part import Part
 from .._part.build import Build
 from .._part.materials import materials_of
@@ -27,7 +27,7 @@ ALL = "all"  # the one batch of a graded design
 
 @dataclass(frozen=True)
 class Cause(ABC):
-    """`wide` is how large it may be, and `usual` how large it is while the data do not call for it."""
+    """`wide` is how large it may be, and `usual` its size while the data do not call for it."""
 
     kind: ClassVar[str]
     measure: ClassVar[str]
@@ -180,7 +180,7 @@ def causes_of(model: Model, motion: float, reaction: float) -> list[Cause]:
 def by_batches(problem: Problem) -> Problem:
     """With each material that export writes as a named one. A graded design stays as it is."""
     law, model = problem.material, model_of(problem)
-    if model.members.columns:
+    if model.law_name == OWN_LAW:
         raise InputError("a `Law` of your own cannot be calibrated. Fit it with `torch.solve`.")
     materials = materials_of(model)
     if isinstance(law, Mapping) or materials.rounded:
@@ -195,7 +195,7 @@ def by_batches(problem: Problem) -> Problem:
         own: dict[str, Any] = {"strength": problem.strength, "density": problem.density}
         if not isinstance(law, Classical):
             own |= {"code": parameters.tolist(), "stress_scale": problem.stress_scale}
-        single = type(law)(float(parameters[0])) if isinstance(law, Classical) else law
+        single: Any = type(law)(float(parameters[0])) if isinstance(law, Classical) else law
         stock[names[-1]] = Material(single, expansion=float(expansion), **own)
     return replace(
         problem,
@@ -203,7 +203,10 @@ def by_batches(problem: Problem) -> Problem:
         code=np.array(names)[materials.of],
         design=_choosing_materials(problem, len(stock)),
         poisson=model.poisson,
-        **{"strength": None, "density": None, "expansion": 0.0, "stress_scale": 1.0},
+        strength=None,
+        density=None,
+        expansion=0.0,
+        stress_scale=1.0,
     )
 
 

@@ -103,7 +103,7 @@ class Fitting:
             typical = np.median(np.concatenate(gaps)) / scipy.stats.chi.median(size)
             limit = _WRONG * max(typical, 2e-5 * self._size)
             weights = [1 / (1 + (2 * each / limit) ** 2) for each in gaps]
-        # With few joints the fit takes up much of their noise, and the rest look worse than they are.
+        # With few joints the fit takes up much of their noise, and the rest look too far off.
         kept = [(each <= limit * (1 + 6 / len(each))) | (len(each) < 3 * size) for each in gaps]
         triples = zip(self._sightings, prediction.places, kept, strict=True)
         return [aligned(each.places, places, 1.0 * rows) for each, places, rows in triples], kept
@@ -141,7 +141,7 @@ class Fitting:
         )
 
     def _noise(self, block: Floats, count: int, least: float) -> tuple[float, float]:
-        """From the slopes and the misses: what is left of those once the causes have had their say."""
+        """From the slopes and the misses: what is left of those once the causes are fitted."""
         size = max(float(np.linalg.norm(block[:, -1])) / count**0.5, least)
         axes, values, _ = np.linalg.svd(block[:, :-1] * self.wide, full_matrices=False)
         taken = values**2 / (values**2 + size**2)

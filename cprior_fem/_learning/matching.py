@@ -59,7 +59,7 @@ def _settled(marks: Floats, start: Floats, joints: Floats, kind: str) -> tuple[f
 
 
 def poses(marks: Floats, joints: Floats, kind: str) -> list[Floats]:
-    """The ways of laying the marks on the joints that fit about equally well, least turned first."""
+    """The ways of laying the marks on the joints that fit about as well, least turned first."""
     (white, *_), (_, root, mean), found = _whitened(marks), _whitened(joints), []
     for angle in sorted(np.linspace(-np.pi, np.pi, _TURNS, endpoint=False), key=abs):
         turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])

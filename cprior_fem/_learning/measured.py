@@ -79,7 +79,7 @@ def sightings_of(given: PathLike | Mapping[str, Any], model: Model) -> list[Sigh
             "" if e.lower() in ("nan", "na", "n/a") else e for e in table.columns[name]
         ]
     columns = [table.numbers(name, model.units.length, np.nan) for name in "xyz" if name in table]
-    places = np.column_stack(columns + [0 * rows] * (graph.dimension - len(columns)))
+    places: Floats = np.column_stack(columns + [0 * rows] * (graph.dimension - len(columns)))
     factors = table.numbers("load_factor", blank=1.0) if "load_factor" in table else 1.0 + 0 * rows
     for row in np.flatnonzero((factors < 0) | (factors > 1))[:1]:
         raise table.error(row, "a load factor is a share of the problem's load, from 0 to 1.")

@@ -87,8 +87,8 @@ def _after(second: Warp, first: Warp) -> Warp:
 
 def _too_few(photograph: Photograph, found: int, count: int) -> InputError:
     return InputError(
-        f"{photograph.path}: only {found} of the {count} joints were found. Each needs a round mark "
-        "that is darker or lighter than all else, and 4 or more pixels across."
+        f"{photograph.path}: only {found} of the {count} joints were found. Each needs a round "
+        "mark that is darker or lighter than all else, and 4 or more pixels across."
     )
 
 

@@ -11,7 +11,7 @@ import torch
 
 from .._base.arrays import Floats, finite
 from .._base.checksums import checksum, is_whole
-from .._base.errors import InputError, located
+from .._base.errors import InputError, listing, located
 from .._base.files import PathLike, read_bytes, write_atomically
 from .._base.parallel import on_root
 from .library import Library
@@ -26,6 +26,9 @@ class Family(ABC):
 
     def __init__(self, weights: Weights, library: Library) -> None:
         self._weights, self._library, self._codes = weights, library, library.codes
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self.names)} materials: {listing(self.names)})"
 
     @property
     def names(self) -> list[str]:
@@ -103,6 +106,10 @@ class Family(ABC):
 
 def library_of(prior: Family) -> Library:
     return prior._library
+
+
+def weights_of(prior: Family) -> Weights:
+    return prior._weights
 
 
 def stored_weights(arrays: Mapping[str, Floats], shapes: Mapping[str, tuple[int, ...]]) -> Weights:

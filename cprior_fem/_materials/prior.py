@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from .._base.arrays import Floats, finite
+from .._base.axes import axes_for
 from .._base.errors import InputError
 from .curve import Curve, tested_range, tested_sides
-from .family import Family, library_of, stored_weights
+from .family import Family, library_of, stored_weights, weights_of
 from .laws import Response
 from .library import Library
 from .picnn import Network, Weights, rubber, rubber_energy, weight_shapes
@@ -69,10 +70,22 @@ class Prior(Family):
         strain, rows = _column(stretches[..., 0] - 1), _column(codes).reshape(-1, self.code_size)
         results = np.empty((3, len(strain)))
         for part in chunks(len(strain)):
-            members = _Members(self, rows[part])
+            members = AtCodes(self._weights, self._library, rows[part])
             values = members.energy(strain[part]), *members.respond(strain[part])
             results[:, part] = torch.cat(values, 1).T.numpy()
         return Evaluation(*results.reshape(3, *stretches.shape[:-1]))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each material's curve and its fit. Gives the axes."""
+        ax = axes_for(ax)
+        for curve in self._curves:
+            stretch = np.linspace(*tested_range(curve), 200)
+            name = " " + curve.name.replace("$", r"\$")
+            (line,) = ax.plot(stretch, self.evaluate(stretch, curve.name).stress, label=name)
+            ax.plot(curve.stretch, curve.stress, ".", color=line.get_color(), markersize=2)
+        ax.set(xlabel="stretch", ylabel="engineering stress (MPa)")
+        ax.legend(fontsize=8, frameon=False)
+        return ax
 
     def _derivative(self, deformations: Floats, codes: Floats, by: str) -> Floats:
         law, strain = PriorLaw(self, 1.0), np.where(deformations > 0, deformations - 1, np.nan)
@@ -115,17 +128,16 @@ def nearness(trained: Tensor, codes: Tensor) -> Tensor:
     return closeness / closeness.sum(-1, keepdim=True)
 
 
-class _Members:
+class AtCodes:
     """The prior at fixed codes, with the stated law on a side of stretch 1 that has no data.
 
     That law is the incompressible neo-Hookean bar with the network's own initial modulus, so the
     stress and tangent are continuous. Between tested and untested materials the two are blended.
     """
 
-    def __init__(self, prior: Prior, codes: Tensor) -> None:
-        self._network = Network(prior._weights, codes)
+    def __init__(self, weights: Weights, library: Library, codes: Tensor) -> None:
+        self._network = Network(weights, codes)
         self._modulus = self._network.initial_modulus()
-        library = library_of(prior)
         sides = torch.tensor(library.sides, dtype=torch.float64)
         alike = bool((sides == sides[0]).all())
         self._trust = sides[:1] if alike else nearness(torch.tensor(library.codes), codes) @ sides
@@ -155,13 +167,16 @@ class PriorLaw:
     prior: Prior
     scale: float
 
+    def _at(self, codes: Tensor) -> AtCodes:
+        return AtCodes(weights_of(self.prior), library_of(self.prior), codes)
+
     def bind(self, parameters: Floats) -> Response:
         codes, parts = torch.tensor(parameters), chunks(len(parameters))
         with torch.inference_mode():
             if len(parts) > 1 and (parameters == parameters[0]).all():
-                bound = [_Members(self.prior, codes[:1])] * len(parts)
+                bound = [self._at(codes[:1])] * len(parts)
             else:
-                bound = [_Members(self.prior, codes[part]) for part in parts]
+                bound = [self._at(codes[part]) for part in parts]
 
         def respond(strain: Floats) -> tuple[Floats, Floats]:
             column, results = _column(strain), np.empty((2, len(strain)))
@@ -177,6 +192,6 @@ class PriorLaw:
         with torch.enable_grad():
             for part in chunks(len(strain)):
                 codes = torch.tensor(parameters[part], requires_grad=True)
-                stress = _Members(self.prior, codes).stress(_column(strain[part]))
+                stress = self._at(codes).stress(_column(strain[part]))
                 result[part] = torch.autograd.grad(stress.sum(), codes)[0].numpy()
         return self.scale * result

@@ -16,7 +16,9 @@ def scores_of(model: Model, view: Views) -> tuple[Score | None, dict[int, Score]
     objectives, scores, size = {}, {}, model.graph.size
     for number, goal in model.goals.items():
         seen = [measure.observe(view(number, at)) for at, measure in goal.measures(1.0).items()]
-        residuals = [each.residuals(each.reading.values)[0] for each in seen]
+        residuals = [
+            e.shown(e.reading.values) if e.shown else e.residuals(e.reading.values)[0] for e in seen
+        ]
         objectives[number] = sum(float(each @ each) for each in residuals) / len(seen)
         worst = max(float(each.worst(each.reading.values)) for each in seen if each.worst)
         worst /= 1 if goal.figure.power else size

@@ -71,5 +71,5 @@ def large_strain_notes(model: Model, extremes: Floats) -> list[str]:
         return []
     return [
         f"{model.are(rows)} strained by up to {strains.max():.0%}, and a linear law holds for "
-        "a few percent at most. Give the material's `strength`, or its `curves`."
+        "a few percent at most. Give the material's `curves`, or lower the load."
     ]

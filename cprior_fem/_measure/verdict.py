@@ -100,5 +100,6 @@ def overruns(model: Model, loading: Loading, efforts: Floats) -> Iterator[Findin
             yield Finding(
                 "blocked",
                 f"{each.name} works against joints that are held, and is {-gap:.3g} "
-                f"{model.units.length} short of its travel. Its force means nothing. Shorten that.",
+                f"{model.units.length} short of its travel. Its force means nothing. "
+                "Shorten the travel.",
             )

@@ -88,3 +88,11 @@ class Unfolded:
 
 def _angles(graph: Graph, first: Ints, second: Ints) -> Floats:
     return np.arccos((graph.away[first] * graph.away[second]).sum(axis=1).clip(-1, 1))
+
+
+class Nothing:
+    """The measure where there is no target or limit yet."""
+
+    def observe(self, view: Inside) -> Observation:
+        none = Reading(np.zeros(0), scipy.sparse.csr_array((0, view.state.unknowns.size)))
+        return Observation(none, lambda values: (values, scipy.sparse.csr_array((0, 0))))

@@ -28,6 +28,8 @@ from .slots import POSITION
 if TYPE_CHECKING:
     from .._materials.prior import Prior
 
+OWN_LAW = "Law"  # the `law_name` of a user's own
+
 
 @dataclass(frozen=True)
 class LoadCase:
@@ -157,6 +159,10 @@ class Model:
 
     def parameter(self, name: str) -> Parameter:
         known = {each.name: each for each in self.parameters}
+        if name == "material" and name not in known:
+            raise InputError(
+                "a choice of `material` needs some to choose from. Add [materials.NAME]."
+            )
         check_choice("with this law, the variable", name, known)
         return known[name]
 

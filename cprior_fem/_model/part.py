@@ -50,4 +50,4 @@ class Part:
         if self.flush:
             return 0.0
         is_bounded = self.min_width and self.max_width
-        return 0.55 * float(np.median([self.min_width, self.max_width] if is_bounded else widths))  # type: ignore[arg-type]
+        return 0.55 * float(np.median([self.min_width, self.max_width] if is_bounded else widths))

@@ -58,12 +58,14 @@ class Observation:
     """A reading, and the residuals that other such values would have.
 
     `excess` is how far a limit is passed. `worst` is the largest single miss, as a length.
+    `shown` gives the residuals to report, where those that guide a search are not the true ones.
     """
 
     reading: Reading
     residuals: Callable[[Floats], Residuals]
     excess: float = 0.0
     worst: Callable[[Floats], float] | None = None
+    shown: Callable[[Floats], Floats] | None = None
 
 
 class Measure(Protocol):

@@ -14,7 +14,7 @@ from .calibration import Calibration
 from .findings import Finding
 from .goal import Score, Verdict
 from .loads.base import Actuator, Loading
-from .model import LoadCase, Model
+from .model import OWN_LAW, LoadCase, Model
 from .states import Frame, Trace
 
 
@@ -62,6 +62,8 @@ class Design:
     sizes: Mapping[str, float] = field(default_factory=dict)  # of the drives that were designed
     removed: Sequence[Any] = ()  # members' ids
     changes: Mapping[str, float] | None = None  # against the design that it restores
+    objective: float | None = None  # a user's own
+    constraints: Sequence[float] = ()  # the greatest value of each of a user's own
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,7 @@ def made_of(model: Model) -> dict[str, Any]:
     names = code_columns(members.parameters.shape[1]) if library else members.columns
     columns: dict[str, Any] = {"area": members.area}
     columns |= dict(zip(names, members.parameters.T, strict=False))
-    if not library and "modulus" not in columns:
+    if not library and model.law_name != OWN_LAW:
         columns["modulus"] = model.initial_moduli
     if named:
         columns["material"] = np.array(named)[members.parameters.argmax(axis=1)]

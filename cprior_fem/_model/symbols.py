@@ -1,5 +1,6 @@
 """What an element or a load writes its form in."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 type Expr = Any  # a UFL expression, which has no type to name
@@ -24,3 +25,6 @@ class Symbols(Protocol):
 
     def jointwise(self, name: str) -> Expr:
         """One number, as `cellwise` gives it. A sum over joints can read nothing from cells."""
+
+    def work_of(self, density: Callable[..., Expr], factor: float, is_at_joints: bool) -> Any:
+        """The virtual work of a user's energy, as a function of u, x and the load factor."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.errors import counted
 from .._measure.strength import has_strength
 from .._model.solution import Solution, Status
 from .._model.states import Event
@@ -60,7 +61,10 @@ def key_facts(solution: Solution) -> list[Fact]:
             if solution.built
             else [("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}")]
         ),
-        ("lattice", f"{len(model.graph.nodes):,} nodes, {len(model.ids):,} members"),
+        (
+            "lattice",
+            f"{counted(len(model.graph.nodes), 'node')}, {counted(len(model.ids), 'member')}",
+        ),
         ("work", ", ".join(done)),
     ]
 
@@ -100,7 +104,11 @@ def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
     """With the requirements, the strength and the mass."""
     model, units, how = solution.model, solution.model.units, ", as built" * bool(solution.built)
     for name, size in summary.get("drives", {}).items():
-        yield f"size of {name}, as designed", f"{size:.5g}"
+        drive = next(e.loading.drives[name] for e in model.cases if name in e.loading.drives)
+        unit = drive.measured_in.replace("dimensionless", "").replace("*", " ")
+        yield f"size of {name}, as designed", f"{size:.5g} {unit}".strip()
+    if solution.design and solution.design.objective is not None:
+        yield "your own objective", f"{solution.design.objective:.6g}"
     for case, outcomes in zip(model.cases, solution.outcomes, strict=True):
         own = summary["cases"][case.name] if case.name else summary
         own, prefix = own.get("as_built", own), f"{case.name}: " if case.name else ""

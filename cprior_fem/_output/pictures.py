@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._base.arrays import Floats, Ints, extent
+from .._base.axes import lines
 from .._model.goal import Goal
 from .._model.loads.base import Loading
 from .._model.loads.obstacles import Barrier
@@ -41,17 +42,11 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _lines(axes: Any, points: Floats, pairs: Ints, **style: Any) -> None:
-    """One broken line, which draws far faster than a collection."""
-    broken = np.pad(points[pairs], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    axes.plot(*broken.reshape(-1, points.shape[1]).T, solid_capstyle="round", **style)
-
-
 def target_parts(goal: Goal | None) -> tuple[Floats, Ints] | None:
     return goal.picture() if goal else None
 
 
-def _draw(axes: Any, model: Model, mesh: Mesh, points: Floats, colouring: Colouring) -> None:
+def draw_members(axes: Any, model: Model, mesh: Mesh, points: Floats, colouring: Colouring) -> None:
     places, widths = colouring.places[mesh.edge_owners], model.element.widths(model.members.area)
     hair = float(np.clip((32 if mesh.dimension == 2 else 16) / len(model.ids) ** 0.5, 0.1, 3.0))
     for place, colour in enumerate(colouring.colours):
@@ -61,28 +56,28 @@ def _draw(axes: Any, model: Model, mesh: Mesh, points: Floats, colouring: Colour
         elif len(pairs) and widths is not None:
             strokes(axes, points[pairs], widths[mesh.edge_owners[places == place]], colour)
         elif len(pairs):
-            _lines(axes, points, pairs, color=colour, linewidth=hair)
+            lines(axes, points, pairs, color=colour, linewidth=hair)
 
 
 def draw_target(axes: Any, goal: Goal | None) -> None:
     if target := target_parts(goal):
         if not len(target[1]):
-            axes.plot(*target[0].T, "s", color=TARGET, fillstyle="none", markersize=4, zorder=1)
+            axes.plot(*target[0].T, "s", color=TARGET, fillstyle="none", markersize=5, zorder=6)
         else:
             flat = target[0].shape[1] == 2
             style = {"linewidth": 4, "alpha": 0.35} if flat else {"linewidth": 0.3, "alpha": 0.3}
-            _lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
+            lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
 def obstacle_lines(loading: Loading, load_factor: float) -> Floats:
     """Pairs of points."""
     nodes, pairs = loading.graph.nodes, zip(loading.restraints, loading.amounts, strict=True)
-    lines = [
+    found = [
         each.form.lines(nodes) + load_factor * travel * each.direction
         for each, travel in pairs
         if isinstance(each, Barrier)
     ]
-    return np.vstack([np.empty((0, 2, nodes.shape[1])), *lines])
+    return np.vstack([np.empty((0, 2, nodes.shape[1])), *found])
 
 
 def tendon_lines(loading: Loading) -> Ints:
@@ -93,9 +88,9 @@ def tendon_lines(loading: Loading) -> Ints:
 
 def draw_restraints(axes: Any, loading: Loading, joints: Floats, load_factor: float) -> None:
     points = obstacle_lines(loading, load_factor).reshape(-1, joints.shape[1])
-    _lines(axes, points, np.arange(len(points)).reshape(-1, 2), color=OBSTACLE, linewidth=1.5)
-    _lines(axes, joints, tendon_lines(loading), color=TENDON, linewidth=1.2, zorder=5)
-    driven = loading.graph.ends[np.flatnonzero(loading.strains)]
+    lines(axes, points, np.arange(len(points)).reshape(-1, 2), color=OBSTACLE, linewidth=1.5)
+    lines(axes, joints, tendon_lines(loading), color=TENDON, linewidth=1.2, zorder=5)
+    driven = loading.graph.ends[loading.actuated]
     axes.plot(*joints[driven].mean(axis=1).T, "D", color=TENDON, markersize=4, zorder=5)
 
 
@@ -121,8 +116,8 @@ def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, An
     """A row for each case, all to one scale."""
     goals = filter(None, map(target_parts, model.goals.values()))
     points = np.vstack([*clouds, *(target[0] for target in goals)])
-    lines = [obstacle_lines(case.loading, at) for case in model.cases for at in (0, 1)]
-    around = np.vstack(lines).reshape(-1, points.shape[1])
+    edges = [obstacle_lines(case.loading, at) for case in model.cases for at in (0, 1)]
+    around = np.vstack(edges).reshape(-1, points.shape[1])
     reach = 0.5 * extent(model.graph.nodes)  # of a large obstacle, only what is near is shown
     points = np.vstack(
         [points, around.clip(points.min(axis=0) - reach, points.max(axis=0) + reach)]
@@ -166,7 +161,7 @@ def lattice_figure(solution: Solution) -> Figure:
     for (before, after), solved, shape in zip(grid, solution.cases, shapes, strict=True):
         mesh, case = solved.trace.mesh, solved.case
         for axes, points in ((before, mesh.points), (after, shape)):
-            _draw(axes, model, mesh, points, colouring)
+            draw_members(axes, model, mesh, points, colouring)
             draw_target(axes, case.goal)
         draw_conditions(before, model, case.loading)
         draw_restraints(after, case.loading, shape[: mesh.joints], solved.last.load_factor)
@@ -199,7 +194,7 @@ def problem_figure(model: Model) -> Figure:
     plain = Colouring("", np.zeros(len(model.ids), int), ["tab:blue"])
     mesh, loadings = model.element.mesh(model.graph), [case.loading for case in model.cases]
     for (axes,), case in zip(grid, model.cases, strict=True):
-        _draw(axes, model, mesh, mesh.points, plain)
+        draw_members(axes, model, mesh, mesh.points, plain)
         draw_target(axes, case.goal)
         draw_conditions(axes, model, case.loading)
         axes.set_title(as_text(case.name))

@@ -1,5 +1,6 @@
 """What a solve or a design hands back."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import InputError, listing
+from .._base.errors import InputError, check_choice, listing
 from .._base.files import PathLike
 from .._base.parallel import among, on_root
 from .._model.model import Model
@@ -61,6 +62,15 @@ class Result:
     history: Sequence[Mapping[str, Any]]
     _solution: Solution
     _comm: Any = None
+    _summary: Mapping[str, Any] | None = None  # as it was saved
+
+    @classmethod
+    def load(cls, folder: PathLike) -> "Result":
+        """A saved result, whole, with no solve."""
+        from .loading import read_result
+
+        problem, solution, summary = read_result(Path(folder))
+        return replace(result_of(problem, solution), _summary=summary)
 
     def __repr__(self) -> str:
         score, kind = self._solution.headline, "_as_built" * bool(self._solution.built)
@@ -124,7 +134,14 @@ class Result:
 
     @property
     def summary(self) -> dict[str, Any]:
-        return summary_of(self._solution)
+        return copy.deepcopy(dict(self._summary)) if self._summary else summary_of(self._solution)
+
+    def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
+        """Draw it under load, over its shape at rest and its target. Gives the axes."""
+        from .drawing import draw_solution
+
+        check_choice("the case", case or "", self.cases)
+        return draw_solution(ax, self._solution, [*self.cases].index(case or ""))
 
     def save(self, folder: PathLike) -> Path:
         """Write the tables, pictures and report. Gives the report's path."""

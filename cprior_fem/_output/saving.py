@@ -12,14 +12,21 @@ from .._model.solution import CaseSolution, Solution
 from .._model.states import Frame
 from .._problem.problem import Problem, cases_of, inputs_of
 from .._problem.writer import problem_files
-from . import folder, pictures, tables
+from . import archive, folder, pictures, tables
 from .encoding import history_csv, summary_json, vtu_bytes
 from .part_files import PART_FILES, part_files
 from .report import report_html
 from .summary import summary_of
 
 _STATE_FILES = "nodes.csv", "members.csv", "result.vtu", "reactions.csv", "path.csv"
-_SHARED_FILES = "summary.json", "history.csv", "report.html", "lattice.png", *_STATE_FILES
+_SHARED_FILES = (
+    "summary.json",
+    "history.csv",
+    "report.html",
+    "lattice.png",
+    archive.NAME,
+    *_STATE_FILES,
+)
 
 
 def check_folder(problem: Problem, out: Path) -> None:
@@ -39,6 +46,7 @@ def save(problem: Problem, solution: Solution, out: Path) -> None:
     picture = pictures.png(pictures.lattice_figure(solution))
     files |= {
         "history.csv": history_csv(solution.history),
+        archive.NAME: archive.archive_bytes(solution),
         "lattice.png": picture,
         "report.html": report_html(solution, picture, files.get("part.png")).encode(),
         "summary.json": summary_json(summary_of(solution)),

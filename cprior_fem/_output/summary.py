@@ -12,7 +12,8 @@ from .._measure.strength import has_strength, peak_stress
 from .._model.built import BuiltCase
 from .._model.goal import Verdict
 from .._model.loads.base import Loading
-from .._model.model import Model
+from .._model.loads.stored_energy import StoredEnergy
+from .._model.model import OWN_LAW, Model
 from .._model.solution import CaseSolution, Solution, Spread, Statistics
 from .._model.states import Event
 from .calibration import summary_of_calibration
@@ -39,12 +40,27 @@ def warnings_of(solution: Solution) -> list[dict[str, Any]]:
     return warnings
 
 
+def _left_out(solution: Solution) -> list[str]:
+    model, design = solution.model, solution.design
+    loads = [load for case in model.cases for load in case.loading.loads]
+    parts = {
+        "the energy of your own law": model.law_name == OWN_LAW,
+        "your own Energy": any(isinstance(load, StoredEnergy) for load in loads),
+        "your own objective": design and design.objective is not None,
+        "your own constraints": design and design.constraints,
+    }
+    names = " and ".join(name for name, is_there in parts.items() if is_there)
+    text = f"saved files hold no code, so they leave out {names}. To solve or design again, "
+    return [text + "give that in Python."] if names else []
+
+
 def notes_of(solution: Solution) -> list[str]:
+    notes = [*solution.notes, *_left_out(solution)]
     if solution.built or solution.model.element.body != "lattice":
-        return [*solution.notes]
+        return notes
     what = "error" if solution.score else "motion"
     return [
-        *solution.notes,
+        *notes,
         f"this {what} is that of the members' centre lines. A part's joints take up room and make "
         "it stiffer. Set solve.as_built = true to solve the part itself.",
     ]
@@ -104,6 +120,8 @@ def _of_design(solution: Solution) -> dict[str, Any]:
         "variables": list(design.variables),
         "roughness": design.roughness,
         "tolerance": design.tolerance,
+        **({} if design.objective is None else {"objective": design.objective}),
+        "constraints": list(design.constraints) or None,
         "drives": dict(design.sizes) or None,
         "changes": design.changes and dict(design.changes),
         "removed_members": list(design.removed) or None,

@@ -126,7 +126,8 @@ class Setting:
             return None
         size = _size(found[0], found[2])
         more = self._loading(resized(case, variable, size + (step := abs(size) or 1.0)))
-        return Drive(size, loading.plus(loading, -1).plus(more.plus(loading, -1), 1 / step))
+        unit = loading.plus(loading, -1).plus(more.plus(loading, -1), 1 / step)
+        return Drive(size, unit, unit_of_drive([case], variable, self.units, self.graph.dimension))
 
     def sizes(self, cases: Sequence[Case], variables: Sequence[str]) -> dict[str, Any]:
         """Of these drives, as they are given."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Ints
-from .._geometry.graph import Graph
 from .._geometry.lattice import lattice_of
 from .._materials.laws import Classical
 from .._model.members import Members
@@ -16,6 +15,7 @@ from .._model.slots import POSITION
 from .cases import Case, is_drive, resized
 from .drives import Actuation, Tendon, way_of
 from .loads import Force, Moment, term_of
+from .materials import is_own
 from .problem import Problem, cases_of, model_of
 from .targets import as_target
 
@@ -33,7 +33,11 @@ def _of_members(problem: Problem, members: Members, rows: Any = slice(None)) -> 
     if isinstance(material, Mapping):
         return {"code": np.array([*material])[parameters.argmax(axis=1)]}
     changes: dict[str, Any] = {"code": parameters[:, 0] if parameters.shape[1] == 1 else parameters}
-    if isinstance(material, Classical):
+    if is_own(material):
+        own: Any = material
+        named = dict(zip(own.parameters, parameters.T, strict=False))
+        changes = {"material": type(own)(own.energy, **named)}
+    elif isinstance(material, Classical):
         changes = {"material": type(material)(parameters[:, 0])}
     return changes | {"expansion": members.expansion[rows]}
 
@@ -93,7 +97,7 @@ def design_by_ids(problem: Problem) -> dict[str, Any]:
 def with_only(problem: Problem, rows: Ints) -> Problem:
     """Of a problem `by_ids`. The other members go, and the joints that only they meet."""
     model = model_of(problem)
-    graph, design = _subgraph(model.graph, rows), dict(problem.design)
+    graph, design = model.graph.only(rows), dict(problem.design)
 
     def left(ids: Any, among: Any) -> Any:
         return ids[np.isin(ids, among)]
@@ -109,20 +113,4 @@ def with_only(problem: Problem, rows: Ints) -> Problem:
     changes = _of_members(problem, model.members, rows)
     return replace(
         problem, lattice=lattice_of(graph), design=design, orientation=orientation, **changes
-    )
-
-
-def _subgraph(graph: Graph, rows: Ints) -> Graph:
-    joints = np.unique(graph.ends[rows])
-    places = np.full(len(graph.nodes), -1)
-    places[joints] = np.arange(len(joints))
-    facets = None if graph.known_facets is None else places[graph.known_facets]
-    return Graph(
-        graph.nodes[joints],
-        places[graph.ends[rows]],
-        graph.node_ids[joints],
-        graph.member_ids[rows],
-        graph.area[rows],
-        known_facets=facets if facets is not None and facets.min() >= 0 else None,
-        was_3d=graph.was_3d,
     )

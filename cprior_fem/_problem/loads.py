@@ -1,6 +1,7 @@
 """Loads as users give them, and the terms of the weak form that they come to."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._model.elements.base import Element
 from .._model.loads.at_joints import Forces, Moments
 from .._model.loads.base import Load
 from .._model.loads.restraints import Restraint
+from .._model.loads.stored_energy import StoredEnergy
 from .._model.loads.weight import BodyForce, Heaviness
 
 #: A term of the weak form, a restraint with its amount, or each member's free strain.
@@ -125,3 +127,25 @@ class Gravity:
     def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         scale = factor(units.length, "m") ** 3 * factor("N", units.force)
         return Heaviness(scale * vectors_of("gravity", self.acceleration, graph).ravel())
+
+
+class _Token:
+    """Equal only to itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """A further energy `density(u, x, load_factor)` in UFL, per length of the members at rest.
+
+    With `nodes` it is the energy of each of those. It must exert no force at rest.
+    """
+
+    density: Callable[..., Any]
+    nodes: Selection | None = None
+    _token: _Token = field(default_factory=_Token, init=False, repr=False)
+
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+        if not callable(self.density):
+            raise InputError("an Energy takes a function, as density(u, x, load_factor).")
+        rows = None if self.nodes is None else np.sort(graph.rows(self.nodes))
+        return StoredEnergy(np.ones(1), self.density, rows, self._token)

@@ -13,7 +13,7 @@ from .._base.units import Units, factor
 from .._materials.laws import Classical, Law, Linear
 from .._materials.library import Library
 from .._materials.stock import Stock, Substance
-from .._model.parameters import Choice, Code, Parameter, Positive
+from .._model.parameters import Choice, Code, OwnParameter, Parameter, Positive
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -53,6 +53,11 @@ class Made:
     columns: tuple[str, ...] = ()
 
 
+def is_own(material: Any) -> bool:
+    """Whether it is a user's `Law`. Asking does not load torch."""
+    return hasattr(material, "energy") and hasattr(material, "parameters")
+
+
 def codes_of(library: Library, code: ArrayLike | str | None, count: int) -> Floats:
     codes = library.checked(library.space.centre if code is None else code)
     columns = codes.reshape(-1, library.space.size).T
@@ -66,9 +71,19 @@ def of_one_law(law: Any, code: Any, scale: float, units: Units, count: int) -> M
         values = per_member("modulus", law.modulus, count)[:, None]
         stock = Stock([Substance(is_linear=isinstance(law, Linear))])
         return Made(law._law, values, [Positive("modulus", units.stress, span=1e3)], stock)
+    from .._materials import own_law
     from .._materials.family import library_of
     from .._materials.prior import Prior, PriorLaw
 
+    if isinstance(law, own_law.Law):
+        if code is not None or scale != 1:
+            raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
+        columns = [per_member(name, each, count) for name, each in law.parameters.items()]
+        own = own_law.OwnLaw(law.energy, tuple(law.parameters))
+        values = np.column_stack(columns or [np.zeros(count)])
+        if law.energy is not own_law.not_stored:
+            own.check(values)
+        return Made(own, values, [*map(OwnParameter, own.names)], columns=own.names)
     if not isinstance(law, Prior):
         raise InputError("a lattice's material is a `Prior`, `NeoHookean`, `Linear` or `Law`.")
     library = library_of(law)
@@ -84,6 +99,8 @@ def positive(name: str, value: Any) -> float:
 
 def with_properties(substance: Substance, strength: Any, density: Any) -> Substance:
     given = {"strength": strength, "density": density}
+    if density is not None and 0 < number("density", density) < 1e-4:
+        raise InputError(f'a density of {density:g} kg/m³ is absurd. Give its unit, as "t/mm^3".')
     return replace(substance, **{k: positive(k, v) for k, v in given.items() if v is not None})  # type: ignore[arg-type]
 
 
@@ -121,6 +138,8 @@ def _substance(
         if isinstance(law, Classical):
             law = type(law)(scale * positive("the modulus", law.modulus))
         made = of_one_law(law, material.code, 1 if is_plain else scale, units, 1)
+        if is_own(law):
+            raise InputError("a `Law` of your own cannot be named. Make it the problem's material.")
         if made.library and len(made.library.names) > 1 and material.code is None:
             raise InputError("its prior holds several materials. Choose one with `code`.")
         own = made.stock.substances[0]

@@ -49,6 +49,8 @@ class Options:
             check_choice("an option", key, (field.name for field in fields(cls)))
         options = cls(**{key: value for key, value in given.items() if value is not None})
         for name in (name for name in options.variables if not is_drive(name)):
+            if is_drive(f"{name} 1"):
+                raise InputError(f'a drive is named with its number, as variable = "{name} 1".')
             check_choice("the variable", name, (*VARIABLES, *further))
         return options
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -24,20 +25,21 @@ from .._model.zones import JointZones
 from .cases import Case, Setting, is_drive
 from .drives import with_room
 from .joints import element_of, section_of
-from .loads import GivenLoad, Gravity
+from .loads import Energy, GivenLoad, Gravity
 from .materials import Made, Material, of_named, of_one_law, with_properties
 from .options import Scatter
 from .supports import Support
 from .targets import Requirement, Target
 
 if TYPE_CHECKING:
+    from .._materials.own_law import Law
     from .._materials.prior import Prior
 
 MAX_STEPS = 100_000
 CONTROLS = "load", "arc-length"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """The Python form of a problem file. `dataclasses.replace` gives a changed copy.
 
@@ -46,7 +48,7 @@ class Problem:
     """
 
     lattice: Lattice
-    material: "Classical | Prior | Mapping[str, Material]"
+    material: "Classical | Prior | Law | Mapping[str, Material]"
     supports: Sequence[Support] = ()
     loads: Sequence[GivenLoad] = ()
     _: KW_ONLY
@@ -93,12 +95,32 @@ class Problem:
                 )
         _ = self._model  # so that faults show now
 
+    def __repr__(self) -> str:
+        model = model_of(self)
+        held, loads = (
+            sum(len(getattr(e, k)) for e in cases_of(self)) for k in ("supports", "loads")
+        )
+        cases = f", cases={[case.name for case in self.cases]}" if self.cases else ""
+        targets = "".join(sorted({f", target={goal.key}" for goal in model.goals.values()}))
+        return (
+            f"Problem({self.lattice!r}, {model.law_name}, {self.joints}, supports={held}, "
+            f"loads={loads}{targets}{cases})"
+        )
+
     @classmethod
     def read(cls, path: PathLike, overrides: Mapping[str, Any] | None = None) -> "Problem":
         """From a problem file. `overrides` is like {"design.optimizer": "adam"}."""
         from .reader import read_problem
 
         return read_problem(path, overrides or {})
+
+    def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
+        """Draw it with its supports, loads and target. Gives the axes."""
+        names = [each.name for each in cases_of(self)]
+        check_choice("the case", case or "", names)
+        # Drawing lies in a later layer, which a method of this thin face may call on.
+        drawing = import_module(".._output.drawing", __package__)
+        return drawing.draw_model(ax, model_of(self), names.index(case or ""))
 
     @cached_property
     def _model(self) -> Model:
@@ -179,6 +201,8 @@ def _check_types(problem: Problem) -> None:
     for name in ("temperature_change", "stress_scale"):
         if finite(name, getattr(problem, name)).shape:
             raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
+    if problem.as_built and any(isinstance(e, Energy) for c in cases_of(problem) for e in c.loads):
+        raise InputError("an `Energy` is one of centre lines. Leave it out, or `as_built`.")
 
 
 class Modelled(Protocol):

@@ -11,10 +11,11 @@ from .._base.tables import Table
 from .._base.units import convert
 from .._geometry.graph import Graph, Selection
 from .._geometry.ids import first_repeat, positions
+from .._model.loads.stored_energy import not_stored
 from . import schema
 from .cases import Case
 from .drives import Actuation, Obstacle, Tendon
-from .loads import Force, GivenLoad, Gravity, Moment, Traction, Weight
+from .loads import Energy, Force, GivenLoad, Gravity, Moment, Traction, Weight
 from .pressure import Pressure
 from .sources import Sources, converted, number, one_of, refuse
 from .supports import ROTATIONS, Support
@@ -100,6 +101,9 @@ class CaseReader:
         return Requirement(**section.given() | sizes | {"nodes": self._selection(section.nodes)})
 
     def _load(self, section: schema.LoadSection) -> GivenLoad:
+        if section.energy is not None:
+            check_choice("the energy", section.energy, ["own"])
+            return Energy(not_stored, self._selection(section.nodes))
         kind = one_of(
             section, "force", "moment", "file", "traction", "weight", "gravity", "pressure"
         )

@@ -34,13 +34,18 @@ def read_material(
     law = section.law or ("prior" if section.prior or section.curves else None)
     if law is None:
         raise InputError('`law` is missing. Give "prior", "neo-hookean" or "linear".')
-    check_choice("the law", law, ["prior", *CLASSICAL_LAWS])
+    check_choice("the law", law, ["prior", *CLASSICAL_LAWS, "own"])
     common = {
         "expansion": per_member("expansion", number(section, "expansion", "1/K"), "1/K"),
         "temperature_change": number(section, "temperature_change", "K"),
         "poisson": number(section, "poisson"),
         **properties_of(section, sources),
     }
+    if law == "own":
+        from .._materials.own_law import Law, not_stored
+
+        return {"material": Law(not_stored, **section.parameters), **common}
+    refuse(section, f"the {law} law", "parameters")
     unused = "modulus" if law == "prior" else "code"
     if columns and unused in columns:
         log.warning(f"warning: {columns.path}: the {law} law does not use the column '{unused}'")

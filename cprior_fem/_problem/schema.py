@@ -142,6 +142,7 @@ class MaterialSection(Section):
     law: str | None = None
     prior: str | None = None
     curves: Curves | None = None
+    parameters: dict[str, float | list[float]] = {}
     settings: dict[str, Number] = {}
     code_size: int = 1
     recipe: str = "default"
@@ -171,6 +172,7 @@ class LoadSection(Section):
     traction: Number = None
     weight: Numbers = None
     gravity: Numbers = None
+    energy: str | None = None
     pressure: Number = None
     inside: Annotated[Any, accepting(lambda v: is_row(v) or is_rows(v), "a point or several")] = (
         None

@@ -14,13 +14,13 @@ from .._model.elements.base import Element
 from .._model.loads.base import Actuator, Loading, summed
 from .._model.loads.weight import BodyForce
 from .drives import Actuation, Obstacle, Tendon
-from .loads import Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
+from .loads import Energy, Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
 from .pressure import Pressure
 
 ROTATIONS = "rx", "ry", "rz"
 #: The kinds of load, each with the table of a problem file that it is written in.
 TABLES: dict[type, str] = dict.fromkeys(
-    (Force, Moment, Traction, Weight, Gravity, Pressure), "load"
+    (Force, Moment, Traction, Weight, Gravity, Pressure, Energy), "load"
 )
 TABLES |= {Tendon: "tendon", Obstacle: "obstacle", Actuation: "actuator"}
 

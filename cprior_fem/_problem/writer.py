@@ -16,8 +16,8 @@ from .._model.goal import Goal
 from .cases import Case
 from .changing import design_by_ids
 from .drives import Actuation, Obstacle, Tendon
-from .loads import GivenLoad, Gravity, Moment, Traction, Weight, term_of
-from .materials import Material
+from .loads import Energy, GivenLoad, Gravity, Moment, Traction, Weight, term_of
+from .materials import Material, is_own
 from .pressure import Pressure
 from .problem import Problem, cases_of, model_of
 from .schema import FORMAT
@@ -38,6 +38,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _least(values: Any) -> Any:
+    """One number, if they are all alike."""
+    return values if np.ptp(values) else values.flat[0]
 
 
 class _Writer:
@@ -100,6 +105,9 @@ class _Writer:
                 name: self._named(f"material_{number}", each) for number, (name, each) in pairs
             }
             return {"material": common, "materials": named}
+        if is_own(material):
+            named = {k: _least(v) for k, v in vars(material)["parameters"].items()}
+            return {"material": {"law": "own", "parameters": named} | common}
         scale = {} if isinstance(material, Classical) else {"stress_scale": problem.stress_scale}
         return {"material": self._law("material", material) | scale | common}
 
@@ -166,6 +174,8 @@ class _Writer:
             yield vars(load) | {"members": graph.member_ids[graph.member_rows(load.members)]}
         elif isinstance(load, Pressure):
             yield {"pressure": load.value, "nodes": self._nodes(load.nodes), "inside": load.inside}
+        elif isinstance(load, Energy):
+            yield {"energy": "own", "nodes": self._nodes(load.nodes)}
         elif isinstance(load, Gravity):
             yield {"gravity": load.acceleration}
         elif isinstance(load, Traction):

@@ -69,7 +69,8 @@ def test_a_material_from_curves_brings_its_tested_range(cprior, tmp_path):
         material.name = "rubber"
         materials.rubber.curves = "{ROOT}/demos/data/curves/material_2.csv"
         materials.steel = {{ law = "linear", modulus = "200 GPa", members = [1] }}
-        support = [{{ nodes.box = [[0, 0], [0, 10]] }}, {{ nodes.box = [[20, 0], [20, 10]], move.x = 150, fix = "y" }}]
+        support = [{{ nodes.box = [[0, 0], [0, 10]] }},
+                   {{ nodes.box = [[20, 0], [20, 10]], move.x = 150, fix = "y" }}]
     """)
     assert "beyond the test data" in cprior("solve", "p.toml", "--out", "out").err
     assert list(columns("out/members.csv")["material"][:2]) == ["steel", "rubber"]

@@ -1,4 +1,4 @@
-"""Taylor tests of a design's objective in each drive, in positions and materials, and in contact."""
+"""Taylor tests of a design's objective in each drive, in positions, materials and contact."""
 
 import numpy as np
 import pytest

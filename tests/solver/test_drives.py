@@ -59,7 +59,7 @@ def test_a_ring_under_outside_pressure_buckles_at_3_ei_over_r_cubed():
 
 
 def test_pressure_on_a_cantilever_curls_it_as_the_elastica_says():
-    """The load has no potential. With N and Q along and across: Q′ = −q − N κ, N′ = Q κ, κ′ = −Q."""
+    """It has no potential. With N and Q along and across: Q′ = −q − N κ, N′ = Q κ, κ′ = −Q."""
     from scipy.integrate import solve_ivp
 
     def slopes(s, y):

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from threadpoolctl import threadpool_info
 
 import cprior_fem as cp
 
@@ -30,7 +29,6 @@ def tiny():
     conditions = [cp.Support([1]), cp.Support([2], ["y"])], [cp.Force([2], [0.5, 0])]
     lone = cp.solve(cp.Problem(bar, cp.Linear(1), *conditions, steps=1))
     joint = cp.solve(star())
-    assert WORLD.size == 1 or all(pool["num_threads"] == 1 for pool in threadpool_info())
     return {"bar": lone.displacement, "star": joint.displacement, "forces": joint.force}
 
 
@@ -101,12 +99,69 @@ def built():
     return {"as built": cp.solve(problem).displacement_as_built}
 
 
+def welded_column():
+    column = cp.Lattice([[0, 0], [0, 20]], [[1, 2]], area=1)
+    conditions = [cp.Support([1])], [cp.Force([2], [1e-4, 0])]
+    return cp.Problem(column, cp.Linear(1), *conditions, joints="welded", steps=1)
+
+
+def plugged_in():
+    import pyadjoint
+    import torch
+    import ufl
+    from dolfinx import fem, mesh
+
+    from cprior_fem import adjoint, fenicsx, operators
+
+    domain = mesh.create_unit_square(WORLD, 3, 3)
+    left = mesh.locate_entities_boundary(domain, 1, lambda x: x[0] < 1e-9)
+    lattice = fenicsx.lattice(domain, 1.0, mesh.meshtags(domain, 1, np.sort(left), 7))
+    weights = torch.tensor(1.0, dtype=torch.float64, requires_grad=True)
+    law = cp.Law(lambda stretch: weights * (stretch - 1) ** 2)
+    problem = cp.Problem(lattice, law, [cp.Support("7")], [cp.Force(RIGHT, [0.2, 0.02])])
+    nodes = torch.tensor(lattice.nodes, requires_grad=True)
+    state = cp.torch.solve(problem, nodes=nodes)
+    (state.force.square().sum() + state.reaction.sin().sum()).backward()
+    result = cp.solve(problem)
+    fenicsx.write(result, "out.xdmf")
+    work = fem.assemble_scalar(fem.form(fenicsx.functions(result)[1]["force"] * ufl.dx))
+
+    space = fem.functionspace(domain, ("Lagrange", 1))
+    u, v, load = fem.Function(space), ufl.TestFunction(space), fem.Constant(domain, 0.3)
+    dx = ufl.dx(metadata={"quadrature_degree": 1})
+    stress = operators.stress(law, domain, 1 + u.dx(0))
+    held = [fem.dirichletbc(0.0, fem.locate_dofs_topological(space, 1, left), space)]
+    pyadjoint.continue_annotation()
+    with pyadjoint.set_working_tape():
+        control = adjoint.array(load)
+        form = (stress * v.dx(0) + u.dx(1) * v.dx(1) - load * v) * dx
+        value = adjoint.assemble(u**3 * dx, {u: adjoint.solve_form(form, u, held, {load: control})})
+        reduced = pyadjoint.ReducedFunctional(value, pyadjoint.Control(control))
+    return {
+        "nodes": nodes.grad,
+        "weights": weights.grad,
+        "work": WORLD.allreduce(work),
+        "form": reduced.derivative().values,
+    }
+
+
 def unlike():
+    import torch
+
     own = replace(star(), material=cp.Linear(10.0 * (1 + WORLD.rank)))
     with pytest.raises(cp.InputError, match="different problems"):
         cp.solve(own)
     apart = WORLD.allgather(cp.solve(own, comm=MPI.COMM_SELF).displacement[3, 1])
     assert apart[0] == pytest.approx(2 * apart[1], rel=0.02)
+    area = torch.ones(3, dtype=torch.float64, requires_grad=True)
+    drop = cp.torch.solve(own, area=area, comm=MPI.COMM_SELF).displacement[3, 1]
+    drop.backward()
+    assert drop.item() == pytest.approx(apart[WORLD.rank], rel=1e-8)
+    assert area.grad.sum().item() == pytest.approx(-apart[WORLD.rank], rel=0.05)
+    other = welded_column() if WORLD.rank else star()
+    found = WORLD.allgather(cp.solve(other, comm=MPI.COMM_SELF).displacement)
+    for theirs, problem in zip(found, (star(), welded_column()), strict=True):
+        assert theirs == pytest.approx(cp.solve(problem).displacement, abs=1e-9)
     os.environ["CPRIOR_WAIT"] = "1"
     if WORLD.rank == 0:
         with pytest.raises(cp.InputError, match="has waited"):

@@ -21,11 +21,16 @@ from helpers import ROOT, columns, summary
         ("cube", "shape_error", 0.01 * 130),
         ("spring", "force_error", 0.01),
         ("strip", "shape_error", 0.2),
+        ("finger", "shape_error_as_built", 0.01 * 90),
+        ("wing", "shape_error_as_built", 0.01 * 100),
+        ("bellows", "shape_error_as_built", 0.01 * 100),
+        ("steady", "node_error", 0.01 * 120 * 50 * 8.6e-6),
     ],
 )
 def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):
     done = cprior("demo", name)
     assert done.status == 0 and summary(name)["stable"] and summary(name)[figure] <= tolerance
+    assert "strength" not in {each["kind"] for each in summary(name)["warnings"]}
     assert (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
 
 
@@ -56,6 +61,22 @@ def test_the_operator_in_a_users_form(capsys):
 
 def test_the_solve_on_a_users_tape(capsys):
     assert plug_in("own_tape", capsys)[0] < 1e-3
+
+
+def test_a_network_learns_to_map_targets_to_designs(capsys):
+    assert plug_in("own_network", capsys)[0] < 0.15  # of rises of up to 4 mm
+
+
+def test_a_gent_law_is_designed(capsys):
+    assert plug_in("own_law", capsys)[-1] <= 0.01
+
+
+def test_the_compliance_falls_for_a_given_volume(capsys):
+    assert plug_in("own_objective", capsys)[-1] > 2.6
+
+
+def test_a_graded_solid_is_designed_in_a_users_form(capsys):
+    assert plug_in("own_graded_form", capsys)[0] < 1e-3
 
 
 def test_the_studies_run_and_resume(cprior, tmp_path):

@@ -29,7 +29,8 @@ def cases(ranks, kind, folder):
 
 
 @pytest.mark.parametrize(
-    ("kind", "counts"), [("tiny", (2, 3)), ("small", (2,)), ("welded", (2,)), ("built", (2,))]
+    ("kind", "counts"),
+    [("tiny", (2, 3)), ("small", (2,)), ("welded", (2,)), ("built", (2,)), ("plugged_in", (2,))],
 )
 def test_the_python_api_agrees_with_one_rank(kind, counts, tmp_path, prior, solid_prior):
     solid_prior.save(tmp_path / "solid.prior")
@@ -73,7 +74,7 @@ def test_bad_input_is_told_once(tmp_path):
 
 
 def test_an_error_on_one_rank_stops_them_all(tmp_path):
-    done = mpirun(2, ROOT / "tests/whole/on_ranks.py", "broken", folder=tmp_path)
+    done = mpirun(2, "-m", "mpi4py", ROOT / "tests/whole/on_ranks.py", "broken", folder=tmp_path)
     assert done.returncode == 1 and done.stderr.count("OSError: only here") == 1
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem import adjoint, operators, solids
+from cprior_fem import adjoint, fenicsx, operators, solids
 from cprior_fem._cli.arguments import parser
 from helpers import ROOT, columns, summary
 
@@ -96,14 +96,21 @@ def arguments_of(name, function):
 
 
 def public_api():
-    for module in (cp, adjoint, operators, solids):
+    for module in (cp, adjoint, fenicsx, operators, solids, cp.torch):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
-            made_by_us = name in ("Prior", "SolidPrior", "Result", "SolidResult") or "Error" in name
+            made_by_us = (
+                name in ("Prior", "SolidPrior", "Result", "SolidResult", "State") or "Error" in name
+            )
             yield from () if made_by_us else arguments_of(path, thing)
             for key in (*dir(thing), *getattr(thing, "__dataclass_fields__", ())):
-                base = hasattr(Exception, key) or hasattr(adjoint.Array.__base__, key)
+                bases = (
+                    Exception,
+                    adjoint.Array.__base__,
+                    *getattr(thing, "__bases__", ())[:1] * (name == "PriorModule"),
+                )
+                base = any(hasattr(each, key) for each in bases)
                 if key[0] != "_" and not base:
                     yield f"{path}.{key}"
                     if callable(method := getattr(thing, key, None)):

@@ -28,9 +28,11 @@ class Reaction:
             miss = self.scale * np.array([force - self.wanted])
             return miss, scipy.sparse.csr_array(self.scale * slopes[None])
 
-        return Observation(
-            self.gauge.read(view), residuals, worst=lambda v: abs(residuals(v)[0][0])
-        )
+        def shown(values: Floats) -> Floats:
+            return self.scale * np.array([self.gauge.force(values)[0] - self.wanted])
+
+        reading = self.gauge.read(view)
+        return Observation(reading, residuals, worst=lambda v: abs(shown(v)[0]), shown=shown)
 
 
 class ForceCurve(Goal):

@@ -110,6 +110,10 @@ class Element(ABC):
     def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
         """For each member, under the headings of its table."""
 
+    def axial(self, dimension: int) -> Floats:
+        """What takes a member's cell's strain or stress to the mean along its axis."""
+        return np.ones(1)
+
     def reactions(self, turns: Floats, residual: Floats) -> Floats:
         """From the residual at some joints with these rotations, to forces and moments in space."""
         return residual

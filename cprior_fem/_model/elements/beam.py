@@ -166,6 +166,9 @@ class Beam(Line):
             name: mesh.by_member(each.max(axis=1), np.maximum) for name, each in peaks.items()
         }
 
+    def axial(self, dimension: int) -> Floats:
+        return np.outer(_WEIGHTS, np.arange(len(self.freedoms(dimension))) == 0)
+
     def reactions(self, turns: Floats, residual: Floats) -> Floats:
         forces, conjugates = np.hsplit(residual, [-turns.shape[1]])
         return np.hstack([forces, rotations.moments_in_space(turns, conjugates)])

@@ -61,6 +61,7 @@ class Drive:
 
     size: float
     unit: "Loading"
+    measured_in: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,10 @@ class Loading:
     @property
     def actuates(self) -> bool:
         return any(np.any(e.strains) for e in (self, *(d.unit for d in self.drives.values())))
+
+    @property
+    def actuated(self) -> Ints:
+        return np.flatnonzero(self.strains)
 
     @property
     def is_symmetric(self) -> bool:

@@ -1,0 +1,111 @@
+"""One load case, set up once and then solved for one set of a user's values after another."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import InputError, check_choice, listing
+from .._base.progress import log
+from .._fem.equilibrium import Equilibrium
+from .._fem.linearisation import Linearisation
+from .._fem.partition import Partition
+from .._fem.paths import finer_splits, load
+from .._model.loads.at_joints import Forces
+from .._model.loads.base import FORCES, MOVES
+from .._model.members import Members
+from .._model.model import Model
+from .._model.slots import POSITION
+from .._model.states import Path, State
+
+_OF_JOINTS = {"nodes": POSITION, "forces": FORCES, "moves": MOVES}
+# Later solves keep the mesh through small changes, so that what they give is smooth in them.
+_LEEWAY = 1.25
+
+
+class Varied:
+    """Each of the `names` replaces the problem's own values. `variables` count from `offsets`."""
+
+    def __init__(self, model: Model, case: str | None, names: Sequence[str]) -> None:
+        loadings = {each.name: each.loading for each in model.cases}
+        check_choice("the case", case or "", loadings)
+        of_joints = _OF_JOINTS if model.element.body == "lattice" else {}
+        for name in names:
+            known = [*(each.name for each in model.parameters), *of_joints]
+            check_choice("with this law, the variable", name, known)
+        self.variables = [_OF_JOINTS.get(name, name) for name in names]
+        self.model, self._loading = model.with_variables(self.variables), loadings[case or ""]
+        forces = [load for load in self._loading.loads if type(load) is Forces]
+        if "nodes" in names and "forces" not in names and any(e.is_spread for e in forces):
+            raise InputError("a traction depends on where the nodes are. Pass `forces` too.")
+        given = {"nodes": model.graph.nodes, "moves": self._loading.shifts}
+        given["forces"] = forces[0].values if forces else np.zeros_like(model.graph.nodes)
+        self.offsets = [given.get(name, 0.0) for name in names]
+        values = map(self.model.members.values, self.variables)
+        self.shapes = [each.shape[: 2 if each.shape[1:] > (1,) else 1] for each in values]
+        self._split(None)
+        self._leeway = 1.0
+
+    def _split(self, splits: np.ndarray | None) -> None:
+        """Earlier states keep their own equilibrium, since they may still be differentiated."""
+        element = self.model.element
+        partition = Partition(element.mesh(self.model.graph, splits), element.degree)
+        self._equilibrium = Equilibrium(self.model, self._loading, partition)
+
+    def members(self, values: Sequence[Floats], is_strict: bool = True) -> Members:
+        """A line search may step outside a prior for a moment, so that may only warn."""
+        model = self.model
+        members = replace(model.members)  # new ones, since a law's own weights may have changed
+        for name, value in zip(self.variables, values, strict=True):
+            members = members.changed(name, value)
+        model.check(members)
+        if POSITION in self.variables:
+            lengths = np.linalg.norm(
+                model.graph.spans(model.graph.nodes + members.shared[POSITION]), axis=1
+            )
+            if len(gone := model.ids[lengths < 1e-9 * model.graph.size]):
+                raise InputError(f"with these nodes, member {listing(gone)} has no length.")
+        try:
+            if model.library and "code" in self.variables:
+                model.library.checked(members.parameters)
+        except InputError as error:
+            if is_strict:
+                raise
+            log.warning(f"warning: {error}")
+        return members
+
+    def solved(
+        self, members: Members, wanted: Sequence[float] = (1.0,), start: State | None = None
+    ) -> list[Linearisation]:
+        """From rest, unless Newton's method gets from `start` to a stable state."""
+        while True:
+            path = self._warm(members, start) or load(self._equilibrium, members, wanted)
+            if (splits := finer_splits(self._equilibrium, path, self._leeway)) is None:
+                break
+            self._split(splits)
+        self._leeway = _LEEWAY
+        if path.failure:
+            raise path.failure
+        if not path.sound:
+            log.warning(
+                "warning: this equilibrium is unstable, so a real lattice would buckle away from "
+                "it. Lower the load, or weld the joints to follow it as it buckles."
+            )
+        return [Linearisation(self._equilibrium, path.stops[at], self.variables) for at in wanted]
+
+    def _warm(self, members: Members, start: State | None) -> Path | None:
+        mesh = self._equilibrium.mesh
+        if start is None or not np.array_equal(start.mesh.cells, mesh.cells):
+            return None
+        if start.unknowns.shape != mesh.shape:
+            return None
+        found = self._equilibrium.settle(members, start.unknowns, 1.0, eager=True)
+        return Path(found, stops={1.0: found}) if found and found.stable else None
+
+
+def in_one_step(model: Model) -> Model:
+    """Where only the end is read, the path's own cutting back finds the steps that it needs."""
+    stepping = model.stepping
+    is_plain = stepping.control == "load" and not stepping.snap
+    return replace(model, stepping=replace(stepping, steps=1 if is_plain else stepping.steps))

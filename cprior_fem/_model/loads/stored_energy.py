@@ -1,0 +1,54 @@
+"""An energy that a user writes in UFL, such as that of a foundation or of a magnet."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.arrays import Bools, Floats, Ints
+from ..._base.errors import InputError
+from ..._geometry.graph import Graph
+from ..elements.base import Element
+from ..mesh import Mesh
+from ..symbols import Symbols
+
+
+@dataclass(frozen=True, eq=False)
+class StoredEnergy:
+    """δW = −δ ∫ e(u, x, γ) dx along the members, or the sum of e over the joints `rows`.
+
+    `values` holds a factor on it, and `density` is the user's function.
+    """
+
+    values: Floats
+    density: Callable[..., Any]
+    rows: Ints | None
+    token: Hashable  # a function may give another form the next time that it is used
+
+    @property
+    def kind(self) -> Hashable:
+        return self.token, float(self.values[0])
+
+    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
+        return symbols.work_of(self.density, float(self.values[0]), self.rows is not None)
+
+    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
+        return {}
+
+    def joints(self) -> Ints:
+        return np.empty(0, int) if self.rows is None else self.rows
+
+    def forces(self, graph: Graph) -> Floats:
+        return np.zeros_like(graph.nodes)
+
+    def is_symmetric(self, fixed: Bools) -> bool:
+        return True
+
+
+def not_stored(*arguments: Any) -> Any:
+    """It stands for an energy that was read from a file."""
+    raise InputError(
+        "a load is an `Energy` of your own, and files never hold code. In Python, put it back "
+        "with `dataclasses.replace(problem, loads=...)`."
+    )

@@ -1,0 +1,73 @@
+"""DOLFINx in and out: meshes, Functions, files and an energy in UFL. See docs/plug-in.md."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._base.errors import InputError, check_choice, check_type
+from ._base.files import PathLike
+from ._base.parallel import among
+from ._fem.exchange import Fields, graph_from, write_steps
+from ._geometry.lattice import Lattice, lattice_of
+from ._model.solution import CaseSolution
+from ._model.states import Frame
+from ._output.result import Result, ranks_of, solution_of
+from ._output.tables import state_columns
+from ._problem.loads import Energy
+
+__all__ = ["Energy", "functions", "lattice", "write"]
+
+
+def lattice(
+    mesh: Any, area: Any, tags: Any = None, names: Mapping[int, str] | None = None
+) -> Lattice:
+    """The edges of a DOLFINx mesh. Each node's id is its number in the mesh's input, plus 1.
+
+    `tags` is one `MeshTags` or several. Each value becomes a group of nodes, under its entry in
+    `names` or else as text. `area` is a number, one for each member, a DG0 Function, or a dict by
+    the tags of the edges.
+    """
+    return lattice_of(graph_from(mesh, area, tags, names or {}))
+
+
+def _fields(result: Result, case: str | None) -> tuple[Fields, CaseSolution]:
+    check_type("the result", result, Result)
+    check_choice("the case", case or "", result.cases)
+    solved = solution_of(result).cases[[*result.cases].index(case or "")]
+    with among(ranks_of(result)):
+        fields = Fields(solved.trace.mesh)
+    _fill(fields, result, solved.last)
+    return fields, solved
+
+
+def _fill(fields: Fields, result: Result, frame: Frame) -> None:
+    columns = result.members | state_columns(solution_of(result).model, frame)
+    if "material" in columns:  # numbered in alphabetical order
+        columns["material"] = np.unique(columns["material"], return_inverse=True)[1]
+    fields.fill(frame.motion, columns)
+
+
+def functions(result: Result, case: str | None = None) -> tuple[Any, dict[str, Any]]:
+    """The mesh at rest, and Functions on it: the `displacement`, and each column of members.csv."""
+    fields = _fields(result, case)[0]
+    return fields.mesh, fields.functions
+
+
+def write(result: Result, to: PathLike, case: str | None = None) -> Path:
+    """Write those Functions as .xdmf or as VTX's .bp, with the load factor as the time."""
+    path, (fields, solved) = Path(to), _fields(result, case)
+    check_choice(f"{path}: the extension", path.suffix.lower(), (".xdmf", ".bp"))
+
+    def steps() -> Iterator[float]:
+        for frame in (each for each in solved.trace.frames if each.exact):
+            _fill(fields, result, frame)
+            yield frame.load_factor
+
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_steps(path, fields.mesh, fields.functions, steps())
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be written ({error}). Choose another place.") from None
+    return path

@@ -111,8 +111,12 @@ def main(first: int, count: int = 84) -> None:
     rows = []
     for seed in range(first, first + count):
         (name, problem), started = target_of(seed), time.perf_counter()
-        result = cp.design(problem)
-        error = next(v for k, v in result.summary.items() if k.endswith(("_error", "chamfer")))
+        try:
+            result = cp.design(problem)
+        except cp.SolveError as failure:
+            result = failure.result
+        keys = "shape_error", "node_error", "chamfer"
+        error = next((result.summary[key] for key in keys if key in result.summary), np.inf)
         rows.append((result.status == "converged", len(result.history)))
         share, seconds = error / problem.design["tolerance"], time.perf_counter() - started
         print(

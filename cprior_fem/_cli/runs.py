@@ -129,7 +129,8 @@ def check(arguments: Namespace) -> None:
         prefix = f"{case.name}: " if case.name else ""
         rows.append((f"{prefix}supports", counted(held, "node") + f", {moved} moved" * bool(moved)))
         if loaded:
-            words = f"{size:.4g} {units.force} on {counted(loaded, 'node')}, with the resultant ({total})"
+            words = f"{size:.4g} {units.force} on {counted(loaded, 'node')}"
+            words += f", with the resultant ({total})"
             rows.append((f"{prefix}loads, as forces", words))
         if names := [each.name for each in loading.restraints if "load" not in each.name]:
             rows.append((f"{prefix}also", listing(names)))

@@ -2,11 +2,12 @@
 
 With m the change of the residuals that a member's entry brings, this minimises
 
-    ‖W (r + Σ m)‖² + μ Σ ‖m‖².
+    ‖W (r + Σ m)‖² + μ Σ (‖m‖² + c δ²).
 
 W takes out what the variables that are still free can make up for, and μ is the share of a change
-that the linear model may have wrong. That is a small integer program, and a tabu search (Glover,
-1989) solves it well. It also finds the pairs of changes that only help together.
+that the linear model may have wrong. δ is the member's own step, since one that seems to do nothing
+may still do harm, and c makes the two costs alike on average. That is a small integer program, and
+a tabu search (Glover, 1989) solves it well. It also finds pairs of changes that only help together.
 """
 
 import numpy as np
@@ -21,8 +22,19 @@ _MOST_MOVES = 1500
 _DAMPING = 2.0  # on the free variables, as in a step of Gauss-Newton
 
 
-def best_entries(trial: Trial, motions: Floats, is_free: Bools, doubt: float, seed: int) -> Ints:
-    """`motions` is what each of some members does to `observed` with each entry, nearest first."""
+def best_entries(
+    trial: Trial,
+    motions: Floats,
+    is_free: Bools,
+    doubt: float,
+    seed: int,
+    restraint: float,
+    steps: Floats,
+) -> Ints:
+    """`motions` is what each of some members does to `observed` with each entry, nearest first.
+
+    `steps` are the squares of δ, and `restraint` is the damping on the free variables.
+    """
     count, choices = motions.shape[1:]
     columns = np.hstack([trial.jacobian, motions.reshape(len(motions), -1)])
     matrix, offset = compressed(columns, *trial.residuals)
@@ -30,10 +42,13 @@ def best_entries(trial: Trial, motions: Floats, is_free: Bools, doubt: float, se
         matrix[:, : len(is_free)],
         matrix[:, len(is_free) :].T.reshape(count, choices, -1),
     )
-    costs = doubt * (effects**2).sum(axis=2)
+    sizes = (effects**2).sum(axis=2)
+    costs = doubt * (sizes + sizes.sum() / (steps.sum() or 1) * steps)
     if is_free.any():
         harm = trial.objective + float((effects[:, 0] ** 2).sum())
-        free = matrix[:, is_free] * np.sqrt(len(is_free) / (_DAMPING * harm + 1e-300))
+        free = matrix[:, is_free] * np.sqrt(
+            len(is_free) / (max(restraint, _DAMPING * harm) + 1e-300)
+        )
         values, axes = scipy.linalg.eigh(free @ free.T)
         weights = axes / np.sqrt(1 + values.clip(0))
         effects, offset = effects @ weights, offset @ weights

@@ -25,10 +25,16 @@ class GaussNewton:
     budget: ClassVar[int] = 400
     is_second_order: ClassVar[bool] = True
 
-    def __init__(self, patience: int = 6, worthwhile: float = 0.01, damping: float = 3.0, counts_gains: bool = False) -> None:
+    def __init__(
+        self,
+        patience: int = 6,
+        worthwhile: float = 0.01,
+        damping: float = 3.0,
+        counts_gains: bool = False,
+    ) -> None:
         self._counts_gains = counts_gains
         self._patience, self._worthwhile = patience, worthwhile
-        self._damping, self._growth = damping, 3.0
+        self.damping, self._growth = damping, 3.0
         self._is_gaining = False
 
     def has_stalled(self, record: list[float]) -> bool:
@@ -42,22 +48,22 @@ class GaussNewton:
 
     def propose(self, current: Trial) -> Floats | None:
         while current.objective > 0:
-            variables, expected = model_step(current, self._damping)
+            variables, expected = model_step(current, self.damping)
             self._promised = current.objective - expected
             if self._promised > 1e-4 * current.objective:
                 return variables
-            if self._damping < 1e-4 or self._growth > 3:
+            if self.damping < 1e-4 or self._growth > 3:
                 break
-            self._damping /= 30
+            self.damping /= 30
         return None
 
     def accepts(self, current: Trial, trial: Trial | None) -> bool:
         kept = -np.inf if trial is None else (current.objective - trial.objective) / self._promised
-        self._is_gaining = kept > 0.5 and self._damping > 10
+        self._is_gaining = kept > 0.5 and self.damping > 10
         if kept <= 0:
-            self._damping, self._growth = self._damping * self._growth, 2 * self._growth
+            self.damping, self._growth = self.damping * self._growth, 2 * self._growth
             return False
-        self._damping *= max(1 / 4, 1 - (2 * min(kept, 1) - 1) ** 3)
+        self.damping *= max(1 / 4, 1 - (2 * min(kept, 1) - 1) ** 3)
         self._growth = 3.0
         return True
 

@@ -1,4 +1,8 @@
-"""Short runs of Gauss-Newton at full load, after a part of the design has been fixed."""
+"""Short runs of Gauss-Newton at full load, after a part of the design has been fixed.
+
+They hand their damping on through the evaluator. Each would otherwise spend most of its few
+evaluations on finding out again how far the linear model can be trusted.
+"""
 
 import numpy as np
 
@@ -6,29 +10,37 @@ from .evaluator import Evaluator
 from .gauss_newton import GaussNewton, model_step
 from .trial import Trial
 
-_DAMPING = 2.0
-REFIT = dict(patience=2, worthwhile=0.05, damping=10)
+_FIRST_DAMPING = 30.0
+_LEAST_DAMPING = 1.0
+
+
+def damping_of(evaluator: Evaluator, objective: float) -> float:
+    """For a step from this objective."""
+    if evaluator.restraint is None:
+        return _FIRST_DAMPING
+    return max(evaluator.restraint / (objective or np.inf), _LEAST_DAMPING)
 
 
 def forced_step(evaluator: Evaluator, current: Trial) -> Trial | None:
     """Into the field's box as it now is, whether or not the objective gains."""
     field, here = evaluator.field, current.variables
-    # The others may move in proportion to the harm that they have to make up for.
+    if (field.lower == field.upper).all():
+        return evaluator.evaluate(field.lower.copy(), 1.0, current)
     forced = current.push(here.clip(field.lower, field.upper) - here)
-    harm = current.residuals_at(current.observed + forced)[0]
-    least = _DAMPING * max(1.0, float(harm @ harm) / (current.objective or np.inf))
+    harm = float(np.sum(current.residuals_at(current.observed + forced)[0] ** 2))
+    # The others may move in proportion to the harm that they have to make up for.
+    least = max(damping_of(evaluator, current.objective), harm / (current.objective or np.inf))
+    evaluator.restraint = least * current.objective
     for damping in (least, 1e3 * least):
-        is_fixed = (field.lower == field.upper).all()
-        variables = field.lower.copy() if is_fixed else model_step(current, damping)[0]
-        if (trial := evaluator.evaluate(variables, 1.0, current)) or is_fixed:
+        if trial := evaluator.evaluate(model_step(current, damping)[0], 1.0, current):
             return trial
     return None
 
 
 def refit(evaluator: Evaluator, current: Trial, evaluations: int, goal: float = 0.0) -> Trial:
     """It stops once the objective is under `goal`."""
-    optimiser, field = GaussNewton(**REFIT), evaluator.field
-    record = [current.objective]
+    optimiser = GaussNewton(2, 0.05, damping_of(evaluator, current.objective))
+    field, record = evaluator.field, [current.objective]
     for _ in range(evaluations if (field.lower < field.upper).any() else 0):
         if current.objective <= goal or optimiser.has_stalled(record):
             break
@@ -37,4 +49,5 @@ def refit(evaluator: Evaluator, current: Trial, evaluations: int, goal: float = 
         trial = evaluator.evaluate(proposal, 1.0, current)
         current = evaluator.judged(current, trial, optimiser.accepts(current, trial))
         record.append(current.objective)
+        evaluator.restraint = optimiser.damping * current.objective
     return current

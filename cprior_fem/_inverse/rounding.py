@@ -23,12 +23,13 @@ from .subsets import Subset, subsets
 from .trial import Trial
 
 HEADROOM = 0.3  # of the tolerance: the error that is aimed at while members are still to be fixed
-_BATCH = 0.3  # of the members that are still free
+_BATCH = 0.15  # of the members that are still free
 _LAST = 0.06  # of all members: as few as these are fixed at once
 _DOUBT = 0.03  # the square of the share of a change that the linear model has wrong, at first
 _MOST_SUBSETS, _MOST_SWAPS, _PATIENCE = 5, 30, 4
-_MOST_DIVES, _REFITS = 8, 4
-_BATCH_DOUBT = 0.5  # the same for a batch, whose harm the others are still to make up for
+_MOST_DIVES, _REFITS = 8, 2
+_BATCH_DOUBT = 0.2  # the same for a batch, whose harm the others are still to make up for
+_FAIR_LOSS = 2.0  # with no tolerance: times the objective, what rounding may cost without a retry
 _DETOUR = 100  # times the best objective: a design that is worth going on from
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
 _RESERVE = 0.1  # of the other variables' range at each end, kept for correcting the part
@@ -60,7 +61,7 @@ class Rounding:
             self._stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
         if variable != "area" and (model.as_built or model.part.max_islands):
             self._merger = Merger(model.cells, self._classes, self.levels, self._stiffness)
-        targets, self._is_patient = evaluator.targets, bool(options.tolerance)
+        targets = evaluator.targets
         self._goal = targets.figure.objective(options.tolerance or 0, targets.size)
         self._aim = targets.figure.objective(HEADROOM * (options.tolerance or 0), targets.size)
         self._goal = self._aim if model.as_built else self._goal
@@ -120,7 +121,7 @@ class Rounding:
 
     def polished(self, trial: Trial) -> Outcome:
         """As far as it goes, after the objective has changed."""
-        self._box, self._is_patient = self._whole_box, True
+        self._box = self._whole_box
         self._fix(trial.variables)
         used = np.unique(self._nearest(trial.variables, self._all))
         subset = used if self._options.max_materials else self._all
@@ -220,8 +221,11 @@ class Rounding:
 
     def _again(self, start: Trial, subset: Ints, best: Trial | None) -> Trial | None:
         """While the tolerance is missed and within reach, fix the members in other orders."""
-        for dive in range(1, _MOST_DIVES if start.is_small else 0):
-            is_near = best and start.objective <= self._goal < best.objective < 100 * self._goal
+        goal, dives = self._goal, _MOST_DIVES
+        if not goal and len(subset) == self.count:
+            goal, dives = _FAIR_LOSS * start.objective, 3
+        for dive in range(1, dives if start.is_small else 0):
+            is_near = best and start.objective <= goal < best.objective < 100 * goal
             if not best or not is_near or self._evaluator.model.as_built or self._should_stop(1.0):
                 break
             found = self._design(best if dive % 2 else start, subset, dive)
@@ -245,7 +249,15 @@ class Rounding:
         motions = np.einsum("rmk,mek->rme", current.jacobian[:, places], gaps)
         if scenarios := self._evaluator.scenarios:
             motions += scenarios.switching(current, self._classes, rows, subset[near])
-        picks = best_entries(current, motions, is_free, doubt, seed)
+        picks = best_entries(
+            current,
+            motions,
+            is_free,
+            doubt,
+            seed,
+            self._evaluator.restraint or 0.0,
+            (gaps**2).sum(axis=2),
+        )
         return subset[near[np.arange(len(rows)), picks]]
 
     def _design(self, current: Trial, subset: Ints, seed: int = 0) -> Trial | None:
@@ -265,11 +277,17 @@ class Rounding:
             order = order[free[order]]
             hurry = self._should_stop(1 - free.mean()) or len(order) < _LAST * len(free)
             batch = order if hurry else order[: int(np.ceil(_BATCH * len(order)))]
-            wanted = self.levels[self._chosen(current, batch, subset, _BATCH_DOUBT, seed)]
+            fixed = np.flatnonzero(~free)
+            wanted = self.levels[
+                self._chosen(current, np.append(batch, fixed), subset, _BATCH_DOUBT, seed)
+            ]
+            others = wanted[len(batch) :]
             before = lower.copy(), upper.copy()
             while True:
                 lower[batch] = upper[batch] = wanted[: len(batch)]
-                if trial := forced_step(evaluator, current):
+                lower[fixed[: len(others)]] = upper[fixed[: len(others)]] = others
+                others, trial = others[:0], forced_step(evaluator, current)
+                if trial:
                     break
                 if len(batch) == 1:  # the nearest gives way, so try the next stiffer
                     own = self._stiffness[self._nearest(field.lower, subset)[batch[0]]]
@@ -287,8 +305,7 @@ class Rounding:
         evaluator, best, doubt, failures = self._evaluator, current, _DOUBT, 0
         every, tried = np.arange(self._classes.max() + 1), set()
         for attempt in range(_MOST_SWAPS if current.is_small else 0):
-            patience = _PATIENCE if self._is_patient else 2
-            if best.objective <= goal or failures > patience or self._should_stop(1.0):
+            if best.objective <= goal or failures > _PATIENCE or self._should_stop(1.0):
                 break
             self._fix(current.variables)
             own, variables = self._nearest(current.variables, subset), current.variables.copy()

@@ -50,7 +50,7 @@ def signal_at(monkeypatch, call, number):
 def test_a_stopped_design_keeps_its_best_and_goes_on(number, cprior, problem_file, monkeypatch):
     cprior("solve", problem_file, "--out", "start")
     handler = signal.getsignal(number)
-    signal_at(monkeypatch, 6, number)
+    signal_at(monkeypatch, 2, number)
     run = cprior("design", problem_file, "--out", "r", *TOLERANCE)
     stopped, history = summary("r"), columns("r/history.csv")
     assert run.status == 3 and "--resume" in run.err and stopped["status"] == "interrupted"

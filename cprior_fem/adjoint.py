@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyadjoint
 import torch
 
 from ._base.arrays import Floats, finite
@@ -23,6 +22,9 @@ from ._jobs.varying import Varied
 from ._model.identity import identity_of
 from ._problem import solid
 from ._problem.problem import Problem, model_of
+
+# Only now, since it loads PETSc, which `_fem` does without letting it take the signals.
+import pyadjoint  # isort: skip
 
 __all__ = ["Array", "apply", "array", "assemble", "solve", "solve_form", "state", "trajectory"]
 

@@ -58,7 +58,7 @@ def listing(items: Sequence[Any] | Any, most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

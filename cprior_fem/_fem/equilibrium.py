@@ -18,9 +18,10 @@ from .._model.model import Model
 from .._model.states import Internals, State
 from .body import Body
 from .descent import Descent
-from .factor import Cholesky, Unsymmetric
+from .factor import Cholesky, Factor, Unsymmetric
+from .multigrid import Multigrid, rigid_motions, suits_multigrid
 from .newton import Attempt, Newton, Plane
-from .partition import Partition
+from .partition import Partition, partition_of
 
 _HEAVY = "partition", "body", "_factor", "_newton", "_descent"
 _SINGULAR = 1e-14  # a mode's stiffness over that of the members at its nodes
@@ -34,8 +35,12 @@ class Equilibrium:
     def _set_up(self, partition: Partition) -> None:
         self.partition, self.mesh, self.comm = partition, partition.whole, partition.comm
         self.body = Body(self.model, self.loading, partition)
-        kind = Cholesky if self.loading.is_symmetric else Unsymmetric
-        self._factor = kind(self.body.matrix, self.mesh.dimension)
+        self._factor: Factor
+        if self.loading.is_symmetric and suits_multigrid(self.mesh):
+            self._factor = Multigrid(self.body.matrix, rigid_motions(self.mesh)[partition.owned])
+        else:
+            kind = Cholesky if self.loading.is_symmetric else Unsymmetric
+            self._factor = kind(self.body.matrix, self.mesh.dimension)
         self._newton = Newton(self.body, self._factor)
         self._descent: Descent | None = None
         self.fixed = self.body.fixed
@@ -130,7 +135,7 @@ class Equilibrium:
 
     def _state(self, members: Members, unknowns: Floats, exact: bool) -> State:
         body, stable = self.body, self._factor.is_stable()
-        rate = self._whole(self._factor.solve(-body.load_slope())) + body.moves * self.fixed
+        rate = self._whole(self._factor.estimate(-body.load_slope())) + body.moves * self.fixed
         state = State(self.mesh, members, body.load_factor, unknowns, rate, stable, exact)
         if body.restraints:
             touching = np.concatenate([each.stand.closed for each in body.restraints])
@@ -248,5 +253,5 @@ class Equilibrium:
 
 def equilibria_of(model: Model) -> list[Equilibrium]:
     """One for each load case. They share a mesh until one of them needs a finer."""
-    partition = Partition(model.element.mesh(model.graph), model.element.degree)
+    partition = partition_of(model.element.mesh(model.graph), model.element.degree)
     return [Equilibrium(model, case.loading, partition) for case in model.cases]

@@ -98,6 +98,10 @@ class Factor(ABC):
         solver.setFactorSolverType(package)
         return solver
 
+    def estimate(self, owned: Floats) -> Floats:
+        """As `solve`, where a few digits will do."""
+        return self.solve(owned)
+
     def solve(self, owned: Floats, transposed: bool = False) -> Floats:
         """For one right-hand side, or for one in each column."""
         if owned.ndim == 1 or owned.shape[1] == 1:

@@ -40,8 +40,11 @@ class Stresses:
     def operator(self, orders: Any) -> FEMExternalOperator:
         """The stress, or one of its derivatives."""
         if orders not in self._operators:
+            # The strain comes in as values, so a plain symbol saves UFL from expanding it again.
+            strain = self._template.cellwise("strain", self._template.strain.ufl_shape)
+            operands = strain, self._template.stress.ufl_operands[1]
             self._operators[orders] = FEMExternalOperator(
-                *self._template.stress.ufl_operands, function_space=self._space, derivatives=orders
+                *operands, function_space=self._space, derivatives=orders
             )
         return self._operators[orders]
 

@@ -15,6 +15,9 @@ from .._model.mesh import Mesh
 from .communicators import free_unused, watch
 
 SHAPES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
+_OF_A_MESH = "points", "cells", "owners", "sizes", "edges", "scales"
+_MOST_KEPT = 20_000  # cells
+_last: list["Partition"] = []
 
 
 class Partition:
@@ -149,6 +152,19 @@ class Partition:
         sizes = np.array([np.abs(values).max(initial=0.0) for values in local])
         sizes[np.isnan(sizes)] = np.inf
         return sizes if self.comm.size == 1 else np.max(self.comm.allgather(sizes), axis=0)
+
+
+def partition_of(whole: Mesh, degree: int) -> Partition:
+    """A small one on one rank is kept, since the next solve is often of the same lattice."""
+    comm = communicator()
+    for last in _last:
+        same = (np.array_equal(getattr(last.whole, k), getattr(whole, k)) for k in _OF_A_MESH)
+        if last.comm is comm and last.whole.joints == whole.joints and all(same):
+            return last
+    partition = Partition(whole, degree)
+    if comm.size == 1 and len(whole.cells) <= _MOST_KEPT:
+        _last[:] = [partition]
+    return partition
 
 
 def unknowns_space(domain: Any, degree: int, width: int) -> Any:

@@ -13,14 +13,17 @@ _TO_BLAME = 0.1  # of the worst member's share in an instability
 
 
 def trace_of(equilibrium: Equilibrium, path: Path) -> Trace:
-    frames = [frame_of(equilibrium, state) for state in path.visited]
+    frames = [frame_of(equilibrium, state, state is path.last) for state in path.visited]
     criticals = [_critical_point(equilibrium, each) for each in path.criticals]
     return Trace(equilibrium.mesh, frames, criticals, path.sound)
 
 
-def frame_of(equilibrium: Equilibrium, state: State) -> Frame:
+def frame_of(equilibrium: Equilibrium, state: State, is_read: bool = True) -> Frame:
+    """A rough state that is not read gets no reactions."""
     element, mesh, loading = equilibrium.model.element, state.mesh, equilibrium.loading
-    inside, (residual, imbalance) = equilibrium.internals(state), equilibrium.imbalance(state)
+    inside, residual, imbalance = equilibrium.internals(state), np.zeros(mesh.shape), np.nan
+    if state.exact or is_read:
+        residual, imbalance = equilibrium.imbalance(state)
     rotation = (state.unknowns[: mesh.joints] / mesh.scales)[:, mesh.dimension :]
     held = (residual[loading.held] * mesh.scales) * loading.holding[loading.held]
     fibres = 1 + element.fibres(inside.strain)[0]

@@ -1,14 +1,16 @@
 """Members that pass through each other, which the model does not prevent."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
 from .._base.arrays import Bools, Floats, Ints
+from .._base.parallel import shared_out
 
-_AT_ONCE = 20_000
+_AT_ONCE = 2000  # segments, so that their pairs stay in the processor's cache
 
 
 def crossing_segments(nodes: Floats, ends: Ints, path: Sequence[Floats], area: Floats) -> Ints:
@@ -18,21 +20,41 @@ def crossing_segments(nodes: Floats, ends: Ints, path: Sequence[Floats], area: F
     """
     places = nodes + np.stack([0 * nodes, *path])
     before, after = places[0, ends], places[-1, ends]
-    found = [np.empty(0, int)]
-    for first, second in _neighbours(after):
-        apart = (ends[first, :, None] != ends[second, None]).all(axis=(1, 2))
-        pairs = np.array([first[apart], second[apart]])
-        # In 3D axes all but never meet, so there it is enough to be well inside each other.
-        reach = 0.25 * np.sqrt(area[pairs]).min(axis=0)
-        meet = _meet(after[pairs], reach)
+    lines = [np.hstack([e[:, 0], e[:, 1] - e[:, 0]]).T.copy() for e in (before, after)]
+    (starts, stops), reaches = ends.T.copy(), 0.25 * np.sqrt(area)
+
+    def crossing(search: Callable[[], tuple[Ints, Ints]]) -> Ints:
+        first, second = search()
+        (a, b), (c, d) = ((starts.take(e), stops.take(e)) for e in (first, second))
+        pairs = np.array([first, second]).compress((a != c) & (a != d) & (b != c) & (b != d), 1)
         if nodes.shape[1] == 3:
-            sides = _side(before[pairs]) * _side(after[pairs])
-            swapped = np.flatnonzero(sides < 0)
+            pairs = pairs.compress(_may_meet(lines, pairs, reaches), axis=1)
+        # In 3D axes all but never meet, so there it is enough to be well inside each other.
+        reach = reaches[pairs].min(axis=0)
+        meet = _meet(after.take(pairs, 0), reach)
+        if nodes.shape[1] == 3:
+            swapped = np.flatnonzero(_side(before.take(pairs, 0)) * _side(after.take(pairs, 0)) < 0)
             level = _when_level(places, ends[pairs[:, swapped]])
             meet[swapped] |= _meet(level, np.inf * reach[swapped])
         meeting = pairs.compress(meet, axis=1)
-        found.append(meeting.compress(~_meet(before[meeting], reach[meet]), axis=1).ravel())
-    return np.unique(np.concatenate(found))
+        return meeting.compress(~_meet(before[meeting], reach[meet]), axis=1).ravel()
+
+    return np.unique(np.concatenate(shared_out(crossing, [*_searches(after)])))
+
+
+def _may_meet(lines: Sequence[Floats], pairs: Ints, reaches: Floats) -> Bools:
+    """A quick test in 3D: whether they overlap across their common normal, or have changed sides."""
+    volumes = []
+    for each in lines:
+        first, second = each.take(pairs[0], 1), each.take(pairs[1], 1)
+        a, b, gap = first[3:], second[3:], second[:3] - first[:3]
+        normal = [a[k - 2] * b[k - 1] - a[k - 1] * b[k - 2] for k in range(3)]
+        volumes.append(sum(map(np.multiply, normal, gap)))
+    aa, ab, bb, ag, bg = (np.einsum("ij,ij->j", *e) for e in ((a, a), (a, b), (b, b), (a, gap), (b, gap)))
+    skew, along_a, along_b = aa * bb - ab**2, ag * bb - bg * ab, ag * ab - bg * aa
+    within = (np.minimum(along_a, along_b) > 0) & (np.maximum(along_a, along_b) < skew)
+    has_swapped = (volumes[0] * volumes[1] < 0) & (np.abs(volumes[0]) > 1e-12 * aa**1.5)
+    return has_swapped | (within & (volumes[1] ** 2 < skew * reaches.take(pairs[0]) ** 2))
 
 
 def _side(segments: Floats) -> Floats:
@@ -57,22 +79,32 @@ def _when_level(places: Floats, corners: Ints) -> Floats:
     return first + share[:, None, None] * (last - first)
 
 
-def _neighbours(segments: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """Pairs near enough to meet. Members go by length, so that one long one slows nothing."""
+def _searches(segments: Floats) -> Iterator[Callable[[], tuple[Ints, Ints]]]:
+    """Each gives some pairs near enough to meet. They go by length, so one long one slows nothing."""
     middles = segments.mean(axis=1)
     lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
     classes = np.ceil(2 * np.log2(lengths / lengths.max() + 1e-9))
+
+    def among(part: Ints, shorter: Ints, tree: KDTree) -> tuple[Ints, Ints]:
+        near = KDTree(middles[part]).sparse_distance_matrix(
+            tree, lengths[part].max(), output_type="ndarray"
+        )
+        first, second = part.take(near["i"]), shorter.take(near["j"])
+        once = (classes.take(second) < classes[part[0]]) | (second < first)
+        kept = once & (2 * near["v"] < lengths.take(first) + lengths.take(second))
+        return first[kept], second[kept]
+
+    if len(segments) <= _AT_ONCE // 2:
+        first, second = KDTree(middles).query_pairs(lengths.max(), output_type="ndarray").T
+        gaps = np.linalg.norm(middles.take(first, 0) - middles.take(second, 0), axis=1)
+        kept = 2 * gaps < lengths.take(first) + lengths.take(second)
+        yield lambda: (first[kept], second[kept])
+        return
     for size in np.unique(classes):
         shorter, own = np.flatnonzero(classes <= size), np.flatnonzero(classes == size)
         tree = KDTree(middles[shorter], balanced_tree=False)
         for part in np.array_split(own, len(own) // _AT_ONCE + 1):
-            near = KDTree(middles[part]).sparse_distance_matrix(
-                tree, lengths[part].max(), output_type="ndarray"
-            )
-            first, second = part[near["i"]], shorter[near["j"]]
-            once = (classes[second] < size) | (second < first)
-            kept = once & (2 * near["v"] < lengths[first] + lengths[second])
-            yield first[kept], second[kept]
+            yield partial(among, part, shorter, tree)
 
 
 def _meet(segments: Floats, reach: Floats) -> Bools:

@@ -4,7 +4,6 @@ Members are fixed in batches, the most influential first, while the rest make up
 members are swapped until the tolerance is met. The linear model chooses, and a solve has the say.
 """
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -26,7 +25,9 @@ HEADROOM = 0.3  # of the tolerance: the error that is aimed at while members are
 _BATCH = 0.15  # of the members that are still free
 _LAST = 0.06  # of all members: as few as these are fixed at once
 _DOUBT = 0.03  # the square of the share of a change that the linear model has wrong, at first
-_MOST_SUBSETS, _MOST_SWAPS, _PATIENCE = 5, 30, 4
+_ROUGH_BATCH = 0.3  # while sets of materials are compared
+_FOR_SUBSETS = 130  # evaluations, after which no further set is begun
+_MOST_SWAPS, _PATIENCE = 30, 4
 _MOST_DIVES, _REFITS = 8, 2
 _BATCH_DOUBT = 0.2  # the same for a batch, whose harm the others are still to make up for
 _FAIR_LOSS = 2.0  # with no tolerance: times the objective, what rounding may cost without a retry
@@ -207,17 +208,24 @@ class Rounding:
         misfits = weights[:, None] * (self._gaps(start.variables, self._all) ** 2).sum(axis=2)
         best: Trial | None = None
         scores: dict[Subset, float] = {}
-        for subset in itertools.islice(subsets(self.levels, misfits, most, scores), _MOST_SUBSETS):
-            found = self._design(start, np.array(sorted(subset)))
+        history = self._evaluator.history
+        first = len(history)
+        for subset in subsets(self.levels, misfits, most, scores):
+            found = self._design(start, np.array(sorted(subset)), share=_ROUGH_BATCH)
             scores[subset] = found.objective if found else np.inf
             best = found if scores[subset] == min(scores.values()) else best
-            if (best and best.objective <= self._aim) or self._should_stop(
-                len(scores) / _MOST_SUBSETS
-            ):
+            spent = (len(history) - first) / _FOR_SUBSETS
+            if self._should_stop(min(spent, 1.0)) or (best and best.objective <= self._aim):
                 break
-            if best and len(scores) >= _MOST_SUBSETS // 2 and best.objective <= self._goal:
+            if best and len(scores) > 1 and (spent >= 1 or best.objective <= self._goal):
                 break
-        return self._again(start, np.array(sorted([*scores][np.argmin([*scores.values()])])), best)
+            if spent > 3:
+                break
+        chosen = np.array(sorted([*scores][np.argmin([*scores.values()])]))
+        if best and best.objective > self._goal and not self._should_stop(1.0):
+            found = self._design(start, chosen)
+            best = found if found and found.objective < best.objective else best
+        return self._again(start, chosen, best)
 
     def _again(self, start: Trial, subset: Ints, best: Trial | None) -> Trial | None:
         """While the tolerance is missed and within reach, fix the members in other orders."""
@@ -260,7 +268,9 @@ class Rounding:
         )
         return subset[near[np.arange(len(rows)), picks]]
 
-    def _design(self, current: Trial, subset: Ints, seed: int = 0) -> Trial | None:
+    def _design(
+        self, current: Trial, subset: Ints, seed: int = 0, share: float = _BATCH
+    ) -> Trial | None:
         evaluator, field, levels = self._evaluator, self._field, self.levels[subset]
         field.lower[:], field.upper[:] = self._box
         lower, upper = self.choice(field.lower), self.choice(field.upper)
@@ -276,7 +286,7 @@ class Rounding:
             order = np.argsort(-shuffle * self.choice(current.influence).sum(axis=1), kind="stable")
             order = order[free[order]]
             hurry = self._should_stop(1 - free.mean()) or len(order) < _LAST * len(free)
-            batch = order if hurry else order[: int(np.ceil(_BATCH * len(order)))]
+            batch = order if hurry else order[: int(np.ceil(share * len(order)))]
             fixed = np.flatnonzero(~free)
             wanted = self.levels[
                 self._chosen(current, np.append(batch, fixed), subset, _BATCH_DOUBT, seed)

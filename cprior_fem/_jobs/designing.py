@@ -119,7 +119,8 @@ class Job:
                 tolerance=options.tolerance and HEADROOM * options.tolerance,
                 max_evaluations=options.max_evaluations or budget,
             )
-        search = Search(evaluator, options, self._report, self.keeper.watch, bool(self._catalogue))
+        is_rough = bool(self._catalogue) and not options.tolerance  # a miss needs its true cause
+        search = Search(evaluator, options, self._report, self.keeper.watch, is_rough)
         outcome = search.run(start, stage)
         while self._refined(outcome):
             outcome = search.go_on(outcome.variables)

@@ -69,7 +69,7 @@ def calibrate(
         predictor.causes = [e for e in causes_of(model, motion, reaction) if e.kind in causes]
         if not predictor.causes:
             raise InputError(f"this problem has no {listing(causes)} to fit. Allow other causes.")
-        fitting = Fitting(predictor, sightings, weighings, model.graph.size)
+        fitting = Fitting(predictor, sightings, weighings, model.graph.size, motion)
         sizes, fits = np.zeros(len(predictor.causes)), []
         for number in range(3 if model.as_built else 1):
             if model.as_built:

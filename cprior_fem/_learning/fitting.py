@@ -80,8 +80,10 @@ class Fitting:
         sightings: Sequence[Sighting],
         weighings: Sequence[Weighing],
         size: float,
+        motion: float,
     ) -> None:
         self._predict, self._sightings, self._size = predictor, sightings, size
+        self._harmless = max(min(2e-3 * size, 0.01 * motion), 1e-6 * size)  # never a wrong joint
         self.forces = np.array([each.force for each in weighings])
         self.wide, self.usual, self.lowest = (
             np.array([getattr(each, name) for each in predictor.causes])
@@ -101,26 +103,48 @@ class Fitting:
                 np.linalg.norm(a - b, axis=1) for a, b in zip(laid, prediction.places, strict=True)
             ]
             typical = np.median(np.concatenate(gaps)) / scipy.stats.chi.median(size)
-            limit = _WRONG * max(typical, 2e-5 * self._size)
+            limit = max(_WRONG * typical, self._harmless)
             weights = [1 / (1 + (2 * each / limit) ** 2) for each in gaps]
         # With few joints the fit takes up much of their noise, and the rest look too far off.
         kept = [(each <= limit * (1 + 6 / len(each))) | (len(each) < 3 * size) for each in gaps]
         triples = zip(self._sightings, prediction.places, kept, strict=True)
         return [aligned(each.places, places, 1.0 * rows) for each, places, rows in triples], kept
 
+    def _at_rest(
+        self,
+        loaded: Sighting,
+        laid: Sequence[Floats],
+        prediction: Prediction,
+        kept: Sequence[Bools],
+    ) -> Floats:
+        """How the same specimen's joints miss at rest, as when marks are set off centre.
+
+        As much of that as shows again under load says nothing about the causes.
+        """
+        offsets = np.zeros_like(loaded.places)
+        for number, each in enumerate(self._sightings):
+            if not each.load_factor and each.specimen == loaded.specimen:
+                misses = (laid[number] - prediction.places[number]) * kept[number][:, None]
+                _, here, there = np.intersect1d(loaded.rows, each.rows, return_indices=True)
+                offsets[here] = misses[there]
+        return offsets
+
     def at(self, sizes: Floats) -> Fit:
         prediction = self._predict(sizes)
         (laid, kept), parts, rigid = self._laid(prediction), [], 0
-        for measured, places, slopes, rows in zip(
-            laid, prediction.places, prediction.place_slopes, kept, strict=True
-        ):
+        for number, (sighting, rows) in enumerate(zip(self._sightings, kept, strict=True)):
+            if not sighting.load_factor:
+                continue
+            measured, places = laid[number], prediction.places[number]
+            slopes = prediction.place_slopes[number]
             block = np.column_stack(
                 [slopes[rows].reshape(-1, len(sizes)), (measured - places)[rows].ravel()]
             )
-            motions = _rigid_motions(places[rows])
+            offsets = self._at_rest(sighting, laid, prediction, kept)[rows].ravel()
+            motions = scipy.linalg.orth(np.column_stack([_rigid_motions(places[rows]), offsets]))
             parts.append(block - motions @ (motions.T @ block))
             rigid += motions.shape[1]
-        joints, count = np.vstack(parts), sum(rows.sum() for rows in kept)
+        joints, count = np.vstack(parts), sum(map(len, parts)) / laid[0].shape[1]
         noise, freedom = self._noise(joints, len(joints) - rigid, 1e-6 * self._size)
         whole = joints / noise
         if len(self.forces):

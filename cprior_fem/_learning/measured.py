@@ -28,6 +28,7 @@ class Sighting:
     rows: Ints
     places: Floats
     label: str
+    specimen: str
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ def sightings_of(given: PathLike | Mapping[str, Any], model: Model) -> list[Sigh
             raise InputError(
                 f"{table.path}: has only {len(own)} whole rows at {label}. Measure more."
             )
-        found.append(Sighting(*key[:2], rows[own], _in_plane(places[own], graph.dimension), label))
+        found.append(
+            Sighting(*key[:2], rows[own], _in_plane(places[own], graph.dimension), label, key[2])
+        )
     if not 0 < len({key[:2] for key in keys if key[1]}) <= _MOST_LOADS:
         raise InputError(f"{table.path}: give joints under load, at up to {_MOST_LOADS} loads.")
     return found

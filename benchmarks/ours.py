@@ -6,6 +6,7 @@ import resource
 import runpy
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from grid import FORCE, STEPS, grid
+from grid import FORCE, FRAME_FORCE, SMALL, STEPS, WIDTH, areas, frame, grid
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
@@ -58,23 +59,67 @@ def forward(n: str, law: str, file: str) -> dict[str, Any]:
         assert last.load_factor == 1 and last.stable
         return time.perf_counter() - started, last.displacement, frame_of(equilibrium, last).force
 
-    seconds, (steps, displacement, force) = best_of(solve)
+    seconds, (steps, displacement, force) = best_of(solve, 30 if int(n) < 20 else 5)
     if MPI.COMM_WORLD.rank == 0:
         np.save(file, displacement)
+    whole = best_of(lambda: cp.solve(problem), 30, 3)[0] if int(n) < 100 else np.nan
     return {
         "members": len(force),
         "seconds": seconds,
+        "whole": whole,
         "steps_alone": steps,
         "largest_force": np.abs(force).max(),
     }
 
 
+def welded(n: str, file: str) -> dict[str, Any]:
+    """The whole call, with its verdict."""
+
+    def problem_of(count: int) -> cp.Problem:
+        nodes, members, left, right = frame(count)
+        conditions = [cp.Support(left)], [cp.Force(right, FRAME_FORCE)]
+        lattice = cp.Lattice(nodes, members, area=WIDTH**2)
+        return cp.Problem(
+            lattice, cp.Linear(12 / WIDTH**4), *conditions, joints="welded", steps=STEPS
+        )
+
+    cp.solve(problem_of(3))
+    problem = problem_of(int(n))
+    seconds, result = best_of(lambda: cp.solve(problem))
+    np.save(file, result.displacement)
+    return {"members": len(result.force), "seconds": seconds, "steps": result.summary["seconds"]}
+
+
+def in_torch(n: str, file: str) -> dict[str, Any]:
+    """A warm solve and its backward pass, with areas that change by 1% from call to call."""
+    import torch
+
+    problem = grid_problem(int(n), "linear")
+    problem = replace(problem, loads=[replace(problem.loads[0], force=np.multiply(SMALL, FORCE))])
+    states = [cp.torch.solve(problem, area=1.0)]
+
+    def solve() -> np.ndarray:
+        area = torch.tensor(areas(len(problem.lattice.ends), len(states)), requires_grad=True)
+        states.append(cp.torch.solve(problem, area=area, start=states[-1]))
+        states[-1].displacement.square().sum().backward()
+        return area.grad.numpy()
+
+    np.save(file, solve())
+    return {"seconds": best_of(solve, 100)[0]}
+
+
 def cube(n: str) -> dict[str, Any]:
     """n × n × n nodes, each joined to its 18 nearest, clamped on one face and pulled on another."""
-    nodes = np.indices([int(n)] * 3).reshape(3, -1).T
-    lattice = cp.Lattice(nodes, KDTree(nodes).query_pairs(1.5, output_type="ndarray") + 1, area=1)
-    left, right = (lattice.node_ids[nodes[:, 0] == x] for x in (0, int(n) - 1))
-    problem = cp.Problem(lattice, cp.Linear(1), [cp.Support(left)], [cp.Force(right, [*FORCE, 0])])
+
+    def problem_of(count: int) -> cp.Problem:
+        nodes = np.indices([count] * 3).reshape(3, -1).T
+        members = KDTree(nodes).query_pairs(1.5, output_type="ndarray") + 1
+        left, right = (1 + np.flatnonzero(nodes[:, 0] == x) for x in (0, count - 1))
+        conditions = [cp.Support(left)], [cp.Force(right, [*FORCE, 0])]
+        return cp.Problem(cp.Lattice(nodes, members, area=1), cp.Linear(1), *conditions)
+
+    cp.solve(problem_of(3))
+    problem = problem_of(int(n))
     seconds, result = best_of(lambda: cp.solve(problem))
     return {"members": len(result.force), "steps": result.summary["seconds"], "seconds": seconds}
 
@@ -136,8 +181,13 @@ def outline(size: str) -> dict[str, Any]:
 
 
 def start_up() -> dict[str, Any]:
-    command = [sys.executable, "-m", "cprior_fem", "--help"]
-    return {"seconds": best_of(lambda: subprocess.run(command, capture_output=True, check=True))[0]}
+    def timed(*arguments: object) -> float:
+        command = [sys.executable, "-m", "cprior_fem", *map(str, arguments)]
+        return best_of(lambda: subprocess.run(command, capture_output=True, check=True), 4, 20)[0]
+
+    with tempfile.TemporaryDirectory() as folder:
+        job = timed("solve", DEMOS / "steady/problem.toml", "--out", folder)
+    return {"seconds": timed("--help"), "job": job}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Every benchmark, as the tables of docs/performance.md: ./run python benchmarks/run.py [--quick]
+"""Every benchmark, as the tables of docs/performance.md: ./run python benchmarks/run.py [TABLE...]
 
 Each measurement has a process of its own, on one thread. OpenSeesPy is installed on first use
 into an environment of its own in the cache, since its licence keeps it out of ours.
@@ -39,11 +39,12 @@ def ours(*arguments: object, ranks: int = 1) -> dict[str, Any]:
     return measured(*launcher, sys.executable, HERE / "ours.py", *arguments)
 
 
-def peer_python() -> Path:
-    home = cache_folder() / "opensees"
+def peer_python(package: str = "openseespy") -> Path:
+    """torch-fem sees our own torch, so that both run on the same one."""
+    home, shares = cache_folder() / package, ["--system-site-packages"] * (package == "torch-fem")
     if not (home / "ready").exists():
-        subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([home / "bin/pip", "install", "-q", "openseespy", "numpy"], check=True)
+        subprocess.run([sys.executable, "-m", "venv", *shares, home], check=True)
+        subprocess.run([home / "bin/pip", "install", "-q", package, "numpy"], check=True)
         (home / "ready").touch()
     return home / "bin/python"
 
@@ -61,16 +62,16 @@ def heading(*names: str) -> None:
     row(*["---"] * len(names))
 
 
-def difference(first: Path, second: Path) -> float:
+def difference(first: Path, second: Path, most: float = 1e-8) -> float:
     """Relative to the largest displacement. A timing of a wrong answer is of no use."""
     a, b = np.load(first), np.load(second)
-    if not (gap := float(np.abs(a - b).max() / np.abs(a).max())) < 1e-8:
+    if not (gap := float(np.abs(a - b).max() / np.abs(a).max())) < most:
         sys.exit(f"{first.name} and {second.name} differ by {gap:.1e}")
     return gap
 
 
 def against_opensees(scratch: Path) -> None:
-    heading("members", "ours (s)", "of that, steps", "with the prior", "OpenSeesPy", "its solver",
+    heading("members", "ours (s)", "with the verdict", "with the prior", "OpenSeesPy", "its solver",
             "KrylovNewton", "speed-up", "difference", "GiB")  # fmt: skip
     systems, own, theirs = SYSTEMS, scratch / "ours.npy", scratch / "theirs.npy"
     for n in (12, 58) if QUICK else (12, 58, 183):
@@ -82,28 +83,59 @@ def against_opensees(scratch: Path) -> None:
             gaps.append(difference(own, theirs))
         best = min(times, key=times.__getitem__)
         krylov = measured(*peer, best, "KrylovNewton", tolerance, theirs)["seconds"]
-        row(linear["members"], linear["seconds"], linear["steps_alone"], prior["seconds"],
+        row(linear["members"], linear["seconds"], linear["whole"], prior["seconds"],
             times[best], best, krylov, times[best] / linear["seconds"], max(gaps),
             linear["gibibytes"])  # fmt: skip
         systems = tuple(s for s in systems if s in SYSTEMS[:3] or times[s] < 2 * times[best])
 
 
+def welded(scratch: Path) -> None:
+    """The peer gets the fewest beams that bring it as near to its own limit as we are."""
+    own, theirs, limit = (scratch / f"{name}.npy" for name in ("ours", "theirs", "limit"))
+    n, peer = 21 if QUICK else 71, (peer_python(), HERE / "opensees.py")
+    found = ours("welded", n, own)
+    measured(*peer, n, "Mumps", "KrylovNewton", 1e-5, limit, 12)
+    heading("members", "code", "beams in a member", "seconds", "off the peer's 12 beams by")
+    row(found["members"], "ours", "", found["seconds"], gap := difference(limit, own, 1))
+    for splits in (1, 2, 3, 4, 6):
+        times = [
+            measured(*peer, n, each, "Newton", 1e-5, theirs, splits) for each in SYSTEMS[::2][:2]
+        ]
+        row(
+            "",
+            "OpenSeesPy",
+            splits,
+            min(e["seconds"] for e in times),
+            off := difference(limit, theirs, 1),
+        )
+        if off <= gap:
+            break
+
+
+def against_torch_fem(scratch: Path) -> None:
+    heading("members", "ours (ms)", "torch-fem (ms)", "speed-up", "difference of the gradients")
+    own, theirs = scratch / "ours.npy", scratch / "theirs.npy"
+    seconds = ours("in_torch", 12, own)["seconds"]
+    peer = measured(peer_python("torch-fem"), HERE / "torch_fem.py", 12, theirs)["seconds"]
+    row(385, 1e3 * seconds, 1e3 * peer, peer / seconds, difference(own, theirs, 1e-2))
+
+
 def scaling(scratch: Path) -> None:
     heading("members", "ranks", "seconds", "GiB in all", "difference from 1 rank")
-    for n, counts in ((58, (1, 2)),) if QUICK else ((183, (1, 2)), (578, (1, 2, 3))):
+    for n, counts in ((58, (1, 2)),) if QUICK else ((183, (1, 2)), (578, (1, 2))):
         for ranks in counts:
             found = ours("forward", n, "linear", scratch / f"{ranks}.npy", ranks=ranks)
             gap = difference(scratch / "1.npy", scratch / f"{ranks}.npy") if ranks > 1 else ""
             row(found["members"], ranks, found["seconds"], found["gibibytes"], gap)
 
 
-def in_3d() -> None:
-    heading("members", "load steps (s)", "with the verdict (s)", "GiB")
-    for n in (11,) if QUICK else (11, 23):
-        row(*ours("cube", n).values())
+def in_3d(scratch: Path) -> None:
+    heading("ranks", "members", "load steps (s)", "with the verdict (s)", "GiB in all")
+    for n, ranks in ((11, 1),) if QUICK else ((11, 1), (23, 1), (49, 1), (49, 2)):
+        row(ranks, *ours("cube", n, ranks=ranks).values())
 
 
-def gradients() -> None:
+def gradients(scratch: Path) -> None:
     heading("nodes a side", "law", "forward (s)", "gradient (s)", "share")
     for n in (12, 58) if QUICK else (12, 58, 183):
         for law in ("linear", "prior"):
@@ -111,7 +143,7 @@ def gradients() -> None:
             row(n, law, found["forward"], found["seconds"], found["seconds"] / found["forward"])
 
 
-def designs() -> None:
+def designs(scratch: Path) -> None:
     heading(
         "design", "members", "evaluations", "error", "status", "whole call (s)", "search (s)", "GiB"
     )
@@ -124,11 +156,23 @@ def designs() -> None:
         row(name, *ours(*arguments).values())
 
 
+def start_up(scratch: Path) -> None:
+    heading("`cprior --help` (s)", "a small `cprior solve`, with its files (s)")
+    row(*[*ours("start_up").values()][:2])
+
+
 if __name__ == "__main__":
+    tables = (
+        against_opensees,
+        welded,
+        against_torch_fem,
+        scaling,
+        in_3d,
+        gradients,
+        designs,
+        start_up,
+    )
+    wanted = {*sys.argv[1:]} - {"--quick"}
     with tempfile.TemporaryDirectory() as folder:
-        against_opensees(Path(folder))
-        scaling(Path(folder))
-    in_3d()
-    gradients()
-    designs()
-    print(f"\n`cprior --help`: {ours('start_up')['seconds']:.3g} s")
+        for table in (each for each in tables if not wanted or each.__name__ in wanted):
+            table(Path(folder))

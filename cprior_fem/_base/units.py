@@ -11,6 +11,12 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\
 # pint evaluates arithmetic, so it sees only names with small powers.
 _NAME = r"(?:[^\W\d]+|%|°[CF])(?:(?:\^|\*\*)-?\d|[²³])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_NAME}(?:\s*[*/· ]\s*{_NAME}){{0,5}}")
+# Loading pint takes longer than a small job does.
+_COMMON = (
+    {"mm": 1e-3, "cm": 1e-2, "m": 1.0},
+    {"N": 1.0, "kN": 1e3},
+    {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9},
+)
 
 
 @functools.cache
@@ -25,6 +31,8 @@ def factor(source: str, target: str) -> float:
     """What a value in unit `source` is multiplied by to be in unit `target`."""
     if source == target:
         return 1.0
+    for sizes in (each for each in _COMMON if source in each and target in each):
+        return float(f"{sizes[source] / sizes[target]:.15g}")
     text = re.sub(r"(?<=[A-Za-z])([23])\b", r"^\1", re.sub(r"^/", "1/", source.strip()))
     try:
         if len(text) > 100 or not _UNIT.fullmatch(text):

@@ -1,5 +1,7 @@
 """The `cprior` command. Each subcommand imports what it needs only when it runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -18,6 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("cprior_fem"), logging.StreamHandler()
     level = log.level
     log.addHandler(handler)
+    if argv is None:  # the process is ours, and looking for garbage among imports finds none
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     log.setLevel(logging.INFO)
     try:
         module = import_module(f".{arguments.module}", __package__)

@@ -1,5 +1,6 @@
 """The weak form of one load case on one rank: R(u; v) = δW of the element − δW of each load."""
 
+import weakref
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,12 @@ _MOVES: Name = "moves", None
 _RATE: Name = "rate", ()
 
 
+def _hand_on(reference: Any, template: Any, spare: Any) -> None:
+    """A body's coefficients and bound forms serve the next one on a partition that is kept."""
+    if (partition := reference()) is not None and partition.is_kept:
+        partition.spares[template] = spare
+
+
 class Body:
     """It stands at one state at a time. Arrays that it holds are local to the rank."""
 
@@ -36,14 +43,15 @@ class Body:
         self.model, self.partition, self._given = model, partition, loading
         whole, space = partition.whole, partition.space
         self._template = template_for(model.element, whole, model.members.parameters.shape[1])
-        self.stresses = Stresses(model.element.law(model.law), self._template, partition.mesh)
+        spare = partition.spares.pop(self._template, None) or (Coefficients(partition), {}, {}, {})
+        weakref.finalize(self, _hand_on, weakref.ref(partition), self._template, spare)
+        self._values, operators, self._forms, self._samples = spare
+        law = model.element.law(model.law)
+        self.stresses = Stresses(law, self._template, partition.mesh, operators)
         self._owned, self._unit = len(partition.owned), force_per_stress_area(model.units)
         self._everywhere = np.arange(len(partition.cells), dtype=np.int32)
         self._owners = whole.owners[partition.cells]
-        self._values = Coefficients(partition)
         self._values.set({"one": 1.0, "load_factor": 0.0, "rate": 0.0, **model.element.data(whole)})
-        self._forms: dict[Any, Any] = {}
-        self._samples: dict[Name | None, Any] = {}
         self._slopes: dict[Name, Any] = {}
         self.fixed = whole.padded(loading.fixed)
         self._fixed = np.flatnonzero(self.fixed.ravel()[partition.dofs]).astype(np.int32)

@@ -18,7 +18,7 @@ from mpi4py import MPI
 
 from .._base.files import cache_folder
 
-_sound: set[Path] = set()
+_sound: set[tuple[Path, str]] = set()
 
 
 @functools.cache
@@ -42,32 +42,36 @@ def _options() -> Iterator[dict[str, Any]]:
     folder = _folder(cache_folder() / "forms")
     with (folder / "lock").open("a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
         _discard_damaged(folder)
         yield {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0", "-fno-math-errno"]}
-        for mark in (each for each in folder.glob("*.c.cached") if each not in _sound):
-            mark.write_text(_seal(mark))
-            _sound.add(mark)
+        for mark, files in _unchecked(folder).items():
+            if mark in files:
+                mark.write_text(_seal(files))
+                _sound.add((folder, mark.name))
 
 
-def _files_of(mark: Path, pattern: str) -> list[Path]:
-    return sorted(mark.parent.glob(mark.name.removesuffix("c.cached") + pattern))
+def _unchecked(folder: Path) -> dict[Path, list[Path]]:
+    """The files of each form that this process has not looked at, by its mark."""
+    found: dict[Path, list[Path]] = {}
+    for name in sorted(os.listdir(folder)):  # noqa: PTH208
+        mark = name.partition(".")[0] + ".c.cached"
+        if "." in name and (folder, mark) not in _sound:
+            found.setdefault(folder / mark, []).append(folder / name)
+    return found
 
 
-def _seal(mark: Path) -> str:
+def _seal(files: list[Path]) -> str:
     """What the mark of a compiled form holds: the checksum of its library."""
-    return f"library {[zlib.crc32(each.read_bytes()) for each in _files_of(mark, '*so')]}"
+    return f"library {[zlib.crc32(e.read_bytes()) for e in files if e.name.endswith('so')]}"
 
 
 def _discard_damaged(folder: Path) -> None:
     """Loading a library that is cut off crashes the process, so each is looked at once first."""
-    for mark in (each for each in folder.glob("*.c.cached") if each not in _sound):
-        if mark.with_suffix("").exists() and mark.read_bytes() == _seal(mark).encode():
-            _sound.add(mark)
+    for mark, files in _unchecked(folder).items():
+        if {mark, mark.with_suffix("")} <= {*files} and mark.read_bytes() == _seal(files).encode():
+            _sound.add((folder, mark.name))
         else:
-            for file in _files_of(mark, "*"):
+            for file in files:
                 file.unlink()
 
 

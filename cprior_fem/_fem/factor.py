@@ -21,6 +21,8 @@ _MUMPS = {
 _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     # In 2D, finding a better ordering than AMD's takes longer than it saves.
     "serial flat": ("cholmod", _CHOLMOD | {"nmethods": 1}),
+    # PETSc's own LDLᵀ does not pivot, so it too is trusted only on a positive definite matrix.
+    "small": ("petsc", {}),
     "serial": ("cholmod", _CHOLMOD),
     # METIS, and neither scaling nor pivoting, which a positive definite matrix does not need.
     "parallel": ("mumps", _MUMPS | {"icntl_7": 5, "icntl_8": 0, "cntl_1": 0.0}),
@@ -32,6 +34,7 @@ _NO_MEMORY = "the linear solver ran out of memory. Use more ranks, more memory o
 # Only these codes of MUMPS, for a singular or indefinite matrix, say anything about the lattice.
 _ABOUT_THE_MATRIX = -6, -10, -40
 _MOST_ROOM = 3200  # percent more workspace than MUMPS expects to need
+_SMALL = 600  # unknowns
 _EIGENVALUES = 4  # more than the symmetric part has negative ones
 
 
@@ -96,6 +99,9 @@ class Factor(ABC):
         solver.setOperators(self._matrix)
         solver.setType(self._kind)
         solver.setFactorSolverType(package)
+        if package == "petsc":
+            solver.setFactorOrdering("amd")
+            solver.setFactorPivot(zeropivot=1e-200)
         return solver
 
     def estimate(self, owned: Floats) -> Floats:
@@ -123,7 +129,7 @@ class Factor(ABC):
 
 
 class Cholesky(Factor):
-    """CHOLMOD on one rank. MUMPS on several, and wherever the tangent is indefinite."""
+    """CHOLMOD on one rank, unless it is small. MUMPS on several, and wherever the tangent is indefinite."""
 
     _kind = "cholesky"
 
@@ -132,9 +138,12 @@ class Cholesky(Factor):
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.negative = 0  # pivots
+        self._is_small = matrix.comm.size == 1 and matrix.size[0] < _SMALL
 
     def update_if_definite(self) -> bool:
         self.negative = 0
+        if self._is_small:
+            return self._inertia("small") == (0, 0)
         if self._matrix.comm.size == 1:
             return self._factorise("serial flat" if self._dimension == 2 else "serial")
         return self._inertia("parallel") == (0, 0)

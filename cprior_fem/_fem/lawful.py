@@ -21,9 +21,11 @@ class Stresses:
     stress: Floats
     tangent: Floats
 
-    def __init__(self, law: Law, template: Template, mesh: Any) -> None:
+    def __init__(
+        self, law: Law, template: Template, mesh: Any, operators: dict[Any, FEMExternalOperator]
+    ) -> None:
         self.law, self._template, self._mesh = law, template, mesh
-        self._operators: dict[Any, FEMExternalOperator] = {}
+        self._operators = operators
 
     def set_parameters(self, of_cells: Floats) -> None:
         self.parameters = of_cells.repeat(len(self._template.stress.eval_points), axis=0)

@@ -98,7 +98,9 @@ class Multigrid(Cholesky):
                 self.solver = self._iterative
                 return True
             self._iterative = None
-            self._is_given_up = inner.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+            self._is_given_up = (
+                inner.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+            )
             if not is_new:  # the coarse levels may be out of date, as after a large turn
                 self._is_given_up = False
                 return self.update_if_definite()

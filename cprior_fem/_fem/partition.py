@@ -37,6 +37,7 @@ class Partition:
         self.mesh = self._mesh(whole.points[: corners.max() + 1], corners, self._ranks)
         watch(self.comm, self, self.mesh.comm)
         self.space = unknowns_space(self.mesh, degree, width)
+        self.is_kept, self.spares = False, dict[Any, Any]()
         self._cellwise: dict[tuple[int, ...], Any] = {}
         index_map = self.space.dofmap.index_map
         assert index_map.size_global == len(whole.points), "the partition has cut a joint"
@@ -163,7 +164,9 @@ def partition_of(whole: Mesh, degree: int) -> Partition:
             return last
     partition = Partition(whole, degree)
     if comm.size == 1 and len(whole.cells) <= _MOST_KEPT:
-        _last[:] = [partition]
+        for last in _last:
+            last.is_kept, last.spares = False, {}
+        _last[:], partition.is_kept = [partition], True
     return partition
 
 

@@ -50,7 +50,9 @@ def _may_meet(lines: Sequence[Floats], pairs: Ints, reaches: Floats) -> Bools:
         a, b, gap = first[3:], second[3:], second[:3] - first[:3]
         normal = [a[k - 2] * b[k - 1] - a[k - 1] * b[k - 2] for k in range(3)]
         volumes.append(sum(map(np.multiply, normal, gap)))
-    aa, ab, bb, ag, bg = (np.einsum("ij,ij->j", *e) for e in ((a, a), (a, b), (b, b), (a, gap), (b, gap)))
+    aa, ab, bb, ag, bg = (
+        np.einsum("ij,ij->j", *e) for e in ((a, a), (a, b), (b, b), (a, gap), (b, gap))
+    )
     skew, along_a, along_b = aa * bb - ab**2, ag * bb - bg * ab, ag * ab - bg * aa
     within = (np.minimum(along_a, along_b) > 0) & (np.maximum(along_a, along_b) < skew)
     has_swapped = (volumes[0] * volumes[1] < 0) & (np.abs(volumes[0]) > 1e-12 * aa**1.5)

@@ -1,7 +1,6 @@
 """Laying one cloud of points over another."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from .._base.arrays import Floats, Ints, extent
@@ -41,6 +40,8 @@ def one_to_one(points: Floats, nodes: Floats) -> Floats:
 
     Nodes that are left over get NaN.
     """
+    from scipy.optimize import linear_sum_assignment
+
     rows, columns = linear_sum_assignment(cdist(nodes, points, "sqeuclidean"))
     partners = np.full_like(nodes, np.nan)
     partners[rows] = points[columns]

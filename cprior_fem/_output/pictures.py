@@ -98,8 +98,10 @@ def draw_conditions(axes: Any, model: Model, loading: Loading) -> None:
     lattice = loading.graph
     draw_restraints(axes, loading, lattice.nodes, 0.0)
     axes.plot(*lattice.nodes[loading.shown_held].T, "^", color="black", markersize=5)
-    twisted = lattice.nodes[loading.twisted]
-    axes.plot(*twisted.T, marker=r"$\circlearrowleft$", linestyle="", color="0.2", markersize=16)
+    if len(twisted := lattice.nodes[loading.twisted]):
+        axes.plot(
+            *twisted.T, marker=r"$\circlearrowleft$", linestyle="", color="0.2", markersize=16
+        )
     for vectors, colour in ((model.forces(loading), "0.35"), (loading.shifts, "tab:orange")):
         rows = np.flatnonzero(vectors.any(axis=1))
         if len(rows := rows[:: len(rows) // MOST_ARROWS + 1]):

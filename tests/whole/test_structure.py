@@ -29,7 +29,7 @@ def imports(node):
     """All that run, but for those in the thin methods that read and save."""
     if isinstance(node, ast.ImportFrom) and node.level:
         yield node
-    thin = isinstance(node, ast.FunctionDef) and node.name in ("read", "load", "save", "plot")
+    thin = isinstance(node, ast.FunctionDef) and node.name in ("read", "load", "save")
     typing = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
     for child in () if thin or typing else ast.iter_child_nodes(node):
         yield from imports(child)

@@ -43,12 +43,15 @@ def references() -> None:
 
 
 def silicones() -> None:
-    heading("design", "graded", "real materials", "on the measured curves", "warnings")
+    heading(
+        "design", "graded", "real materials", "on the measured curves", "evaluations", "warnings"
+    )
     heart, angles = problem("silicone"), np.linspace(0, 2 * np.pi, 400, endpoint=False)
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
     runs = {
         "heart": {},
         "heart, 3 materials": {"max_materials": 3},
+        "heart, 2 materials and areas": {"max_materials": 2, "variable": ["code", "area"]},
         "heart, no buckling": {"buckling": True},
         "ellipse": {"target": cp.Outline(rays * [125, 85])},
         "star": {"target": cp.Outline(rays * (100 + 18 * np.cos(5 * angles))[:, None])},
@@ -57,13 +60,23 @@ def silicones() -> None:
     results = {name: cp.design(heart, **options) for name, options in runs.items()}
     for name, result in results.items():
         keys = "_before_catalogue", "", "_with_measured_curves"
-        row(name, *(result.summary[f"shape_error{key}"] for key in keys), kinds(result))
+        errors = (result.summary[f"shape_error{key}"] for key in keys)
+        row(name, *errors, len(result.history), kinds(result))
 
     graded, levels = cp.design(heart, catalogue=False), np.array([*heart.material.codes.values()])
     nearest = levels[np.abs(graded.members["code"][:, None] - levels).argmin(axis=1)]
     print(f"\nplain rounding: {figure(cp.solve(replace(heart, code=nearest))):.3g}")
     scatter = cp.Scatter(stiffness=0.05, area=0.05, samples=400)
     print(cp.solve(replace(results["heart"].problem, scatter=scatter)).summary["scatter"])
+
+
+def robust() -> None:
+    heading("design", "nominal", "mean", "95th percentile", "evaluations", "seconds")
+    for name, is_robust in (("as drawn", False), ("for scatter", True)):
+        scatter = cp.Scatter(stiffness=0.05, area=0.05, samples=400, robust=is_robust)
+        found = cp.design(replace(problem("silicone"), scatter=scatter)).summary
+        spread = (found["scatter"]["monte_carlo"][key] for key in ("mean", "percentile_95"))
+        row(name, found["shape_error"], *spread, found["evaluations"], found["seconds"])
 
 
 def solid() -> None:
@@ -85,5 +98,5 @@ def solid() -> None:
 if __name__ == "__main__":
     if not SHARED.exists():
         sys.exit(f"{SHARED} is not here, and these figures come from its problems and data.")
-    for name in sys.argv[1:] or ("references", "silicones", "solid"):
+    for name in sys.argv[1:] or ("references", "silicones", "robust", "solid"):
         globals()[name]()

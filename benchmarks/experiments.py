@@ -148,7 +148,7 @@ def heated_lattices(out: Path) -> None:
             axes.plot(*places[name, heat][data.ends].transpose(2, 1, 0), "k", linewidth=0.6)
             kind = "fitted" if name in PURE else "blind"
             axes.set(
-                title=f"{name}, {heat} °C\n{kind}", aspect="equal", ylim=(-2, 22), xlim=(-2, 14)
+                title=f"{name}, {heat} °C\n{kind}", aspect="equal", ylim=(-2, 22), xlim=(-5, 17)
             )
     figure.supxlabel("Lines: predicted. Dots: three prints, as measured. Lengths are in mm.")
     figure.savefig(out / "heated_lattices.png", dpi=75)
@@ -257,9 +257,8 @@ def silicone_cantilever(out: Path) -> None:
     ]
     for each in rows:
         row(*each)
-    print(
-        f"\nthe curve's modulus at rest: {float(laws['blind'].evaluate(1, curve[0].name).tangent):.3g} MPa"
-    )
+    modulus = float(laws["blind"].evaluate(1, curve[0].name).tangent)
+    print(f"\nthe curve's modulus at rest: {modulus:.3g} MPa")
     write(out / "silicone_cantilever.csv", "force_N measured_mm blind_mm fitted_modulus_mm", rows)
     figure = Figure((6, 4), layout="constrained")
     axes, table = figure.subplots(), np.array(rows)

@@ -5,7 +5,7 @@ import numpy as np
 FORCE = 0.2, 0.03  # on each right-hand node, with EA = 1
 STEPS = 10
 SMALL = 1e-4  # of that force, where a linear solver gives the same answer
-WIDTH, FRAME_FORCE = 0.02, (8.0, 2.0)  # of the welded frame, with EI = 1
+WIDTH, FRAME_FORCE = 0.02, (8.0, 1.0)  # of the welded frame, with EI = 1
 
 
 def grid(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

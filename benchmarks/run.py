@@ -94,10 +94,10 @@ def welded(scratch: Path) -> None:
     own, theirs, limit = (scratch / f"{name}.npy" for name in ("ours", "theirs", "limit"))
     n, peer = 21 if QUICK else 71, (peer_python(), HERE / "opensees.py")
     found = ours("welded", n, own)
-    measured(*peer, n, "Mumps", "KrylovNewton", 1e-5, limit, 12)
-    heading("members", "code", "beams in a member", "seconds", "off the peer's 12 beams by")
+    measured(*peer, n, "Mumps", "KrylovNewton", 1e-5, limit, 16)
+    heading("members", "code", "beams in a member", "seconds", "off the peer's 16 beams by")
     row(found["members"], "ours", "", found["seconds"], gap := difference(limit, own, 1))
-    for splits in (1, 2, 3, 4, 6):
+    for splits in (2, 4, 6, 8):
         times = [
             measured(*peer, n, each, "Newton", 1e-5, theirs, splits) for each in SYSTEMS[::2][:2]
         ]

@@ -25,7 +25,7 @@ RUN micromamba create --yes --name calculix --channel conda-forge calculix \
     && micromamba clean --all --yes \
     && ln -s "$MAMBA_ROOT_PREFIX/envs/calculix/bin/ccx" "$MAMBA_ROOT_PREFIX/bin/ccx"
 WORKDIR /opt/cprior_fem
-CMD ["pytest"]
+CMD ["pytest", "-n", "auto"]
 
 FROM base AS demos
 USER root

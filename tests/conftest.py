@@ -21,7 +21,9 @@ hypothesis.settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     """The tests leave the user's cache alone, unless CPRIOR_CACHE offers one."""
-    os.environ.setdefault("CPRIOR_CACHE", str(tmp_path_factory.mktemp("cache")))
+    base = tmp_path_factory.getbasetemp()
+    shared_by_workers = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ.setdefault("CPRIOR_CACHE", str(shared_by_workers / "cache"))
 
 
 @pytest.fixture(scope="session")

@@ -22,3 +22,5 @@ jobs:
           sh -c 'ruff check . && ruff format --check . && mypy && lint-imports'
       - name: Test
         run: docker run --rm --shm-size 1g cprior_fem:tests
+      - name: Slow tests
+        run: docker run --rm --shm-size 1g cprior_fem:tests pytest -n auto -m slow

@@ -129,7 +129,7 @@ class Factor(ABC):
 
 
 class Cholesky(Factor):
-    """CHOLMOD on one rank, unless it is small. MUMPS on several, and wherever the tangent is indefinite."""
+    """CHOLMOD on one rank, unless it is small. MUMPS on several, and if it is indefinite."""
 
     _kind = "cholesky"
 

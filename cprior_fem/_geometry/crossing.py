@@ -43,7 +43,7 @@ def crossing_segments(nodes: Floats, ends: Ints, path: Sequence[Floats], area: F
 
 
 def _may_meet(lines: Sequence[Floats], pairs: Ints, reaches: Floats) -> Bools:
-    """A quick test in 3D: whether they overlap across their common normal, or have changed sides."""
+    """A quick test in 3D: whether they pass close by each other, or have changed sides."""
     volumes = []
     for each in lines:
         first, second = each.take(pairs[0], 1), each.take(pairs[1], 1)
@@ -82,7 +82,7 @@ def _when_level(places: Floats, corners: Ints) -> Floats:
 
 
 def _searches(segments: Floats) -> Iterator[Callable[[], tuple[Ints, Ints]]]:
-    """Each gives some pairs near enough to meet. They go by length, so one long one slows nothing."""
+    """Each gives some pairs near enough to meet. They go by length, so a long one costs little."""
     middles = segments.mean(axis=1)
     lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
     classes = np.ceil(2 * np.log2(lengths / lengths.max() + 1e-9))

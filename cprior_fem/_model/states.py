@@ -87,8 +87,11 @@ class Path:
 
     def record(self, newton_iterations: int) -> None:
         """That a step has ended at `last`."""
-        reach = float(np.sqrt((self.last.displacement**2).sum(axis=1).max()))
-        self.steps.append(Step(self.last.load_factor, newton_iterations, reach))
+        self.steps.append(Step(self.last.load_factor, newton_iterations, reach_of(self.last)))
+
+
+def reach_of(state: State) -> float:
+    return float(np.sqrt((state.displacement**2).sum(axis=1).max()))
 
 
 @dataclass(frozen=True)

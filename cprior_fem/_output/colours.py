@@ -61,7 +61,7 @@ def unit_of(model: Model, column: str) -> str:
 
 def by_material(solution: Solution) -> Colouring:
     columns, model, design = solution.columns, solution.model, solution.design
-    choices = [each.name for each in model.parameters]
+    choices = [each.name for each in model.parameters if each.name in columns]
     varied = next((e for e in choices if len(np.unique(columns.get(e, 0))) > 1), choices[0])
     variable = design.variables[0] if design and design.variables[0] in choices else varied
     variable = "material" if varied == "material" else variable
@@ -74,7 +74,10 @@ def by_material(solution: Solution) -> Colouring:
         order = np.argsort(values[first])
         ranked = names[order].tolist()
         colours = colours_of(ranked, model)
-        return Colouring("material", np.argsort(order)[places], colours, ranked)
+        unit = unit_of(model, variable)  # of values that are named by their numbers
+        return Colouring(
+            "material" + f" ({unit})" * bool(unit), np.argsort(order)[places], colours, ranked
+        )
     unit, logarithmic = unit_of(model, variable), variable in ("modulus", "area")
     title = f"{variable} ({unit})" if unit else variable
     ends = float(values.min()), float(values.max())

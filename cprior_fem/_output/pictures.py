@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -168,6 +169,8 @@ def lattice_figure(solution: Solution) -> Figure:
         draw_conditions(before, model, case.loading)
         draw_restraints(after, case.loading, shape[: mesh.joints], solved.last.load_factor)
         title(before, after, case.name, solved.last.load_factor)
+    if marks := _marks(model, ("target", "obstacle", "tendon", "actuator")):
+        figure.legend(*marks, loc="outside lower center", ncols=4, fontsize=8, frameon=False)
     if colouring.names:
         keys = [Line2D([], [], color=colour, linewidth=3) for colour in colouring.colours]
         labels = [as_text(name) for name in colouring.names]
@@ -194,12 +197,19 @@ def problem_figure(model: Model) -> Figure:
     """The lattice with its supports, loads and target."""
     figure, grid = panels(model, 1, [model.graph.nodes])
     plain = Colouring("", np.zeros(len(model.ids), int), ["tab:blue"])
-    mesh, loadings = model.element.mesh(model.graph), [case.loading for case in model.cases]
+    mesh = model.element.mesh(model.graph)
     for (axes,), case in zip(grid, model.cases, strict=True):
         draw_members(axes, model, mesh, mesh.points, plain)
         draw_target(axes, case.goal)
         draw_conditions(axes, model, case.loading)
         axes.set_title(as_text(case.name))
+    figure.legend(*_marks(model) or (), loc="outside right center", frameon=False)
+    return figure
+
+
+def _marks(model: Model, only: Sequence[str] = ()) -> tuple[list[Line2D], list[str]] | None:
+    """The keys and labels of a legend."""
+    loadings = [case.loading for case in model.cases]
     marks = {
         "support": ("^", "black"),
         "force": (">", "0.35"),
@@ -219,9 +229,12 @@ def problem_figure(model: Model) -> Figure:
         "moment or turn": any(len(loading.twisted) for loading in loadings),
         "target": any(map(target_parts, model.goals.values())),
     }
-    marks = {name: mark for name, mark in marks.items() if shown.get(name, True)}
+    marks = {
+        name: mark
+        for name, mark in marks.items()
+        if shown.get(name, True) and name in (only or marks)
+    }
     keys = [
         Line2D([], [], marker=mark, color=colour, linestyle="") for mark, colour in marks.values()
     ]
-    figure.legend(keys, list(marks), loc="outside right center", frameon=False)
-    return figure
+    return (keys, list(marks)) if marks else None

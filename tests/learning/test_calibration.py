@@ -1,5 +1,7 @@
 """Finding the causes from simulated measurements, and the second print."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import cprior_fem as cp
-from helpers import summary, truss
+from helpers import ROOT, columns, shared, summary, truss
 
 BATCHES = {"soft": 0.7, "medium": 1.0, "firm": 1.15}
 
@@ -156,3 +158,15 @@ def test_a_design_for_scatter_does_better_under_it(designed):
     robust = replace(problem, scatter=replace(problem.scatter, robust=True))
     plain, found = (cp.design(each).summary["scatter"]["monte_carlo"] for each in (problem, robust))
     assert found["percentile_95"] < plain["percentile_95"] and found["mean"] < plain["mean"]
+
+
+@pytest.mark.slow
+def test_calibration_halves_the_error_on_real_heated_lattices(tmp_path):
+    shared("data/experiments")
+    script = ROOT / "benchmarks/experiments.py"
+    command = [sys.executable, script, "--out", tmp_path, "--only", "heated_lattices"]
+    lines = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True).stdout
+    blind, learnt = (np.array(e.split("|")[2:4], float) for e in lines.splitlines()[3:5])
+    assert blind == pytest.approx([0.68, 0.89], abs=0.01)  # as the data's own notes have it
+    assert (learnt < 0.56 * blind).all() and learnt[1] <= 0.48
+    assert len(columns(tmp_path / "heated_lattices.csv")["node"]) == 6 * 23 * 41

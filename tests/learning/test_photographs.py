@@ -66,7 +66,6 @@ def test_the_joints_are_found_to_a_fifth_of_a_percent(designed, tmp_path, seed, 
     frame = {"corners": {"corners": [200, 170]}, "scale": {"scale": 1 / 4.5}, "drawing": {}}[way]
     found = cp.measure(designed, rest, loaded, **frame).columns
     assert len(found["id"]) == 2 * len(nodes) - 1
-    print("MISS", worst_miss(found, designed, places))
     assert worst_miss(found, designed, places) < 0.002
 
 

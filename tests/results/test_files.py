@@ -115,6 +115,7 @@ def test_a_moved_3d_result_keeps_its_surface_target(tower, tmp_path):
     assert again.summary["shape_error"] == pytest.approx(first.summary["shape_error"])
 
 
+@pytest.mark.slow
 def test_a_new_user_gets_from_init_to_parts(cprior, prior):
     assert cprior("init", "new").status == 0
     checked = cprior("check", "new/problem.toml")

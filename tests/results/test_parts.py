@@ -130,6 +130,7 @@ def test_a_result_of_centre_lines_says_so_and_one_as_built_does_not(tmp_path, ca
     assert "centre lines" in caplog.text
 
 
+@pytest.mark.slow
 def test_an_analysis_of_the_stl_files_agrees_with_the_files_of_the_result(tmp_path):
     result = cp.solve(mixed(force=(2, 0.3), as_built=True))
     result.save(tmp_path)
@@ -263,6 +264,7 @@ def calculix_force_and_motion(result, moduli, folder):
     return float(next(row for row in rows if len(row) == 3)[0]), motion
 
 
+@pytest.mark.slow
 def test_calculix_agrees_on_two_rubbers_in_space_at_a_stretch_of_two(tmp_path):
     if not shutil.which("ccx"):
         pytest.skip("CalculiX (ccx) is not on the PATH")

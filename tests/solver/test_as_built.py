@@ -183,6 +183,7 @@ def test_the_error_of_the_mesh_is_estimated_to_within_a_factor_of_two():
 
 
 @pytest.mark.parametrize("options", [{}, {"section": "round"}, {"section": "tube", "bore": 0.6}])
+@pytest.mark.slow
 def test_a_strut_in_space_bends_as_its_section_says(options):
     lattice = cp.Lattice([[0, 0, 0], [12, 9, 8], [24, 18, 16]], [[1, 2], [2, 3]], area=1)
     loads = [cp.Force([3], [3e-5, -4e-5, 0])]

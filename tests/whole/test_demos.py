@@ -34,6 +34,7 @@ def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):
     assert (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_cushion_keeps_its_plateau_between_the_designed_steps(cprior):
     assert cprior("demo", "cushion").status == 0 and summary("cushion")["stable"]
     assert cprior("solve", "cushion/problem.toml", "--set=solve.steps=36", "--out=fine").status == 0
@@ -79,6 +80,7 @@ def test_a_graded_solid_is_designed_in_a_users_form(capsys):
     assert plug_in("own_graded_form", capsys)[0] < 1e-3
 
 
+@pytest.mark.slow
 def test_the_studies_run_and_resume(cprior, tmp_path):
     first, folder = cprior("study", "--quick"), tmp_path / "studies/quick"
     assert first.status == 0

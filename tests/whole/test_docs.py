@@ -36,6 +36,7 @@ def test_the_examples_run(page, cprior):
     assert "cp" in follow(page, cprior)[0]
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_sound_part(cprior, tmp_path):
     runs = follow(ROOT / "docs/tutorial.md", cprior)[1]
     assert "out of reach" in runs["check"].err and runs["design"].out.startswith("Sound")

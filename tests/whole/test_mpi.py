@@ -32,6 +32,7 @@ def cases(ranks, kind, folder):
     ("kind", "counts"),
     [("tiny", (2, 3)), ("small", (2,)), ("welded", (2,)), ("built", (2,)), ("plugged_in", (2,))],
 )
+@pytest.mark.slow
 def test_the_python_api_agrees_with_one_rank(kind, counts, tmp_path, prior, solid_prior):
     solid_prior.save(tmp_path / "solid.prior")
     alone = cases(1, kind, tmp_path)
@@ -63,6 +64,7 @@ def test_a_demo_meshes_on_one_rank_and_runs_on_two(tmp_path):
 
 
 @pytest.mark.parametrize("job", [("unlike",), ("many", 100)])
+@pytest.mark.slow
 def test_ranks_neither_mix_problems_nor_leak_communicators(job, tmp_path):
     done = mpirun(2, ROOT / "tests/whole/on_ranks.py", *job, folder=tmp_path)
     assert done.returncode == 0, done.stderr

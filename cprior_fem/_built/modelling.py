@@ -38,7 +38,7 @@ def is_thick(build: Build) -> bool:
 def _check_in_plane(build: Build) -> None:
     for loading in (case.loading for case in build.model.cases):
         if build.is_plate and loading.graph.dimension == 3:
-            pushes = np.abs(loading.forces) + np.abs(loading.shifts)
+            pushes = np.abs(build.model.forces(loading)) + np.abs(loading.shifts)
             twists = np.abs(loading.moments) + np.abs(loading.moves[:, 3:])
             if pushes[:, build.normal].any() or (twists.size and twists[:, build.axes[:2]].any()):
                 raise InputError(

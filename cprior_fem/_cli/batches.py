@@ -99,7 +99,7 @@ def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[st
     """The problem's fingerprint, and its row. A run that was done before is not done again."""
     try:
         problem = Problem.read(arguments.problem, overrides)
-        job = arguments.run or ("design" if model_of(problem).goals else "solve")
+        job = arguments.run or ("design" if model_of(problem).has_aims else "solve")
         identity = fingerprint(job, [*map(read_bytes, inputs_of(problem))], repr(overrides))
         if row := sweep_runs.finished(out, identity):
             return identity, row

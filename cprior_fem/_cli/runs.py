@@ -132,7 +132,7 @@ def check(arguments: Namespace) -> None:
             words = f"{size:.4g} {units.force} on {counted(loaded, 'node')}"
             words += f", with the resultant ({total})"
             rows.append((f"{prefix}loads, as forces", words))
-        if names := [each.name for each in loading.restraints if "load" not in each.name]:
+        if names := [each.name for each in loading.restraints if each.kind != "load"]:
             rows.append((f"{prefix}also", listing(names)))
         if actuated := len(loading.actuated):
             rows.append((f"{prefix}actuators", counted(actuated, "member")))

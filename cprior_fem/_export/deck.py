@@ -11,6 +11,7 @@ from .._base.progress import log
 from .._base.units import force_per_stress_area
 from .._geometry.ids import Ids
 from .._model.loads.base import Loading
+from .._model.loads.stored_energy import StoredEnergy
 from .._part.build import Build
 
 _BEAMS_IN_A_MEMBER = 4
@@ -33,11 +34,12 @@ def inp(build: Build, to: Path, welded: bool, load_factor: float) -> dict[Path, 
     if not welded and any(len(case.loading.twisted) for case in model.cases):
         raise InputError("pinned joints take no moment and no turn. Leave out `joints`.")
     for loading in (case.loading for case in model.cases):
-        if loading.restraints or loading.actuates or loading.springs is not None:
+        is_own = any(isinstance(load, StoredEnergy) for load in loading.loads)
+        is_strained = loading.actuates or model.stock.each("swelling").any()
+        if loading.restraints or is_strained or is_own or loading.springs is not None:
             raise InputError(
-                "a deck is linear, and holds no tendon, obstacle, actuator, give or pressure in "
-                "3D. Export "
-                "the part as .stl to check it in another program."
+                "a deck is linear, and holds no tendon, obstacle, actuator, free strain, give, "
+                "Energy or pressure in 3D. Export the part as .stl to check it in another program."
             )
     labels = _labels(build.lattice.node_ids, "node")
     lines = [

@@ -17,7 +17,7 @@ from .._part.build import Build
 
 
 def pvd(build: Build, to: Path) -> dict[Path, bytes]:
-    """The result keeps only its last state, so every step is solved again, in full precision."""
+    """A result keeps most steps only roughly, so each is solved again in full precision."""
     model, files, count = build.model, {}, build.model.stepping.steps
     steps, columns = [step / count for step in range(1, count + 1)], made_of(model)
     for case, equilibrium in zip(model.cases, equilibria_of(model), strict=True):

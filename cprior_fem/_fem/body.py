@@ -43,7 +43,12 @@ class Body:
         self.model, self.partition, self._given = model, partition, loading
         whole, space = partition.whole, partition.space
         self._template = template_for(model.element, whole, model.members.parameters.shape[1])
-        spare = partition.spares.pop(self._template, None) or (Coefficients(partition), {}, {}, {})
+        spare: Any = partition.spares.pop(self._template, None) or (
+            Coefficients(partition),
+            {},
+            {},
+            {},
+        )
         weakref.finalize(self, _hand_on, weakref.ref(partition), self._template, spare)
         self._values, operators, self._forms, self._samples = spare
         law = model.element.law(model.law)

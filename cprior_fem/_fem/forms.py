@@ -14,7 +14,7 @@ import ufl
 from dolfinx import cpp, fem, mesh
 from dolfinx_external_operator import FEMExternalOperator, replace_external_operators
 from mpi4py import MPI
-from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
+from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients, extract_type
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
@@ -28,7 +28,7 @@ from .partition import SHAPES, Partition, unknowns_space
 #: A coefficient's name and its shape in a cell, or None if it lies on the nodes. The stress and
 #: its derivatives are named by their orders in the strain and in the law's parameters.
 type Name = tuple[str, tuple[int, ...] | None] | tuple[int, int]
-type Coefficients = Callable[[Name], Any]
+type Lookup = Callable[[Name], Any]
 
 UNKNOWNS: Name = "unknowns", None
 LOAD_FACTOR: Name = "load_factor", ()
@@ -86,13 +86,15 @@ class Template:
     def jointwise(self, name: str) -> Any:
         return self.nodal(name)[0]
 
-    def work_of(self, density: Callable[..., Any], factor: float, is_at_joints: bool) -> Any:
+    def work_of(self, density: Callable[..., Any], factor: str, is_at_joints: bool) -> Any:
         motion = ufl.as_vector([self.unknowns[axis] for axis in range(self.dimension)])
-        share = (self.jointwise if is_at_joints else self.cellwise)("load_factor")
-        energy = density(motion, ufl.SpatialCoordinate(self.domain), share)
+        number = self.jointwise if is_at_joints else self.cellwise
+        energy = density(motion, ufl.SpatialCoordinate(self.domain), number("load_factor"))
         if getattr(energy, "ufl_shape", None) != ():
             raise InputError("an Energy's function must give a scalar UFL expression.")
-        form = factor * energy * (self.at_joints if is_at_joints else self.dx)
+        if getattr(self.element, "movable", False) and extract_type(energy, ufl.SpatialCoordinate):
+            raise InputError("an Energy that depends on x holds only for nodes that stay as drawn.")
+        form = number(factor) * energy * (self.at_joints if is_at_joints else self.dx)
         if form.constants() or {*form.coefficients()} - {*self._names}:
             raise InputError("an Energy takes plain numbers, and no Function or Constant.")
         return -expand_derivatives(ufl.derivative(form, self.unknowns, self.test))
@@ -169,7 +171,7 @@ class Kernel:
         self._names = {symbol: names[symbol] for symbol in extract_coefficients(form)}
         self._over = form.integrals()[0].integral_type()
 
-    def on(self, part: Partition, spaces: list[Any], values: Coefficients, joints: Ints) -> Any:
+    def on(self, part: Partition, spaces: list[Any], values: Lookup, joints: Ints) -> Any:
         domains = {}
         if self._over != "cell":
             places = (part.corners_at if self._over == "vertex" else part.sides_at)(joints)
@@ -189,7 +191,7 @@ class Samples:
         self._shape = len(points), *expression.ufl_shape
         self._has_argument = bool(extract_arguments(expression))
 
-    def on(self, part: Partition, space: Any, values: Coefficients) -> Callable[[Ints], Floats]:
+    def on(self, part: Partition, space: Any, values: Lookup) -> Callable[[Ints], Floats]:
         """For some local cells: cells × points × the value's shape × the unknowns of `space`."""
         ffi = self._module.ffi
         mesh, argument, *coefficients = (
@@ -206,6 +208,8 @@ class Samples:
 
         def evaluate(cells: Ints) -> Floats:
             cells, found = cells.astype(np.int32, copy=False), np.zeros((len(cells), *shape))
+            if not len(cells):
+                return found
             packed = cpp.fem.pack_coefficients(bound, mesh, cells)
             cpp.fem.tabulate_expression(found, bound, np.zeros(0), packed, mesh, cells)
             return found

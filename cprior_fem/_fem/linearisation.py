@@ -23,7 +23,8 @@ from .equilibrium import Equilibrium
 from .partition import Partition
 
 _MOST_ALIVE = 8
-_recent: list[Equilibrium] = []  # the same on every rank, which the garbage collector is not
+#: By communicator. They are the same on each of its ranks, which the garbage collector is not.
+_recent: dict[int, list[Equilibrium]] = {}
 
 
 class Linearisation:
@@ -45,10 +46,11 @@ class Linearisation:
 
     def keep_alive(self) -> None:
         """A tape may hold thousands of solves, and MPI has about 2,000 communicators in all."""
-        if self.equilibrium not in _recent:
-            _recent.append(self.equilibrium)
-            if len(_recent) > _MOST_ALIVE:
-                _recent.pop(0).release()
+        recent = _recent.setdefault(id(self.equilibrium.comm), [])
+        if self.equilibrium not in recent:
+            recent.append(self.equilibrium)
+            if len(recent) > _MOST_ALIVE:
+                recent.pop(0).release()
 
     @property
     def nodes(self) -> Floats:
@@ -229,7 +231,8 @@ class Linearisation:
                 len(cells), places.shape[1] * width
             )
             entries = np.zeros(columns.shape)
-            if len(local) and (found := body.strain_slopes(slot, local)) is not None:
+            # Every rank asks, since the first time makes a function space, which takes them all.
+            if (found := body.strain_slopes(slot, local)) is not None and len(local):
                 found = found.reshape(len(local), weights.shape[1], -1)
                 entries[mine] = np.einsum("ck,ckd->cd", weights[mine], found)
             return _rows(partition.summed(entries), columns, rows * width)

@@ -1,14 +1,11 @@
 """What users differentiate of a state, as readings: of every joint, and of every member."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats
-from .._materials.laws import Response
 from .._model.loads.restraints import Matrix
 from .._model.readings import Reading
 from .._model.slots import diagonal
@@ -17,11 +14,10 @@ from .linearisation import Linearisation
 from .tracing import frame_of
 
 
-def values_of(view: Linearisation) -> dict[str, Floats]:
+def output_values(view: Linearisation) -> dict[str, Floats]:
     """Of all the `OUTPUTS`, without the work for their slopes."""
     frame, held = frame_of(view.equilibrium, view.state), view.equilibrium.loading.held
-    reaction = np.zeros((len(frame.displacement), frame.reaction.shape[1]))
-    reaction[held] = frame.reaction
+    reaction = frame.reaction_at_all(held)
     return {name: reaction if name == "reaction" else getattr(frame, name) for name in OUTPUTS}
 
 
@@ -57,19 +53,19 @@ def _axial(view: Linearisation) -> Floats:
 
 
 def _stretch(view: Linearisation) -> Reading:
-    stretch = values_of(view)["stretch"]
+    stretch = output_values(view)["stretch"]
     swell = 1 + view.body.filling.at(view.state.load_factor).free_strain
     weights = np.multiply.outer(swell[view.state.mesh.owners], _axial(view))
     return _of_members(view, stretch, weights, {"free_strain": stretch / swell})
 
 
-def _at_points(inside: Internals) -> tuple[Floats, Floats]:
+def at_points(inside: Internals) -> tuple[Floats, Floats]:
     """The strain and the law's parameters, with a row for each quadrature point."""
     strain = inside.strain
     return strain.reshape(-1, *strain.shape[2:]), inside.cells.parameters.repeat(strain.shape[1], 0)
 
 
-def _force_per_stress(view: Linearisation, inside: Internals) -> Floats:
+def force_per_stress(view: Linearisation, inside: Internals) -> Floats:
     """As cells × points × parts."""
     cells, axial = inside.cells, _axial(view)
     size = cells.area * cells.stiffness / (1 + cells.free_strain)
@@ -82,8 +78,8 @@ def _force(view: Linearisation) -> Reading:
         view.state.mesh,
         view.equilibrium.internals(view.state),
     )
-    law, (strain, parameters) = model.element.law(model.law), _at_points(inside)
-    sizes, force = _force_per_stress(view, inside), values_of(view)["force"]
+    law, (strain, parameters) = model.element.law(model.law), at_points(inside)
+    sizes, force = force_per_stress(view, inside), output_values(view)["force"]
     tangent = law.bind(parameters)(strain)[1].reshape(*sizes.shape, -1)
     slopes = law.sensitivity(strain, parameters).reshape(*sizes.shape, -1)
     slots = view.body.filling.at(view.state.load_factor)
@@ -97,7 +93,7 @@ def _force(view: Linearisation) -> Reading:
     return _of_members(view, force, np.einsum("cqk,cqkl->cql", sizes, tangent), by_slot)
 
 
-def _reaction_slopes(view: Linearisation) -> tuple[Matrix, Matrix]:
+def reaction_slopes(view: Linearisation) -> tuple[Matrix, Matrix]:
     """In the residual, and in the unknowns, since a moment in space turns with its joint."""
     equilibrium, mesh = view.equilibrium, view.state.mesh
     loading, react, width = equilibrium.loading, equilibrium.model.element.reactions, mesh.shape[1]
@@ -123,11 +119,11 @@ def _reaction_slopes(view: Linearisation) -> tuple[Matrix, Matrix]:
 
 
 def _reaction(view: Linearisation) -> Reading:
-    partition, (by_residual, by_turn) = view.equilibrium.partition, _reaction_slopes(view)
+    partition, (by_residual, by_turn) = view.equilibrium.partition, reaction_slopes(view)
     own, total = by_residual[:, partition.owned], partition.comm.allreduce
     by_variable = {k: total(own @ v) for k, v in zip(view.variables, view.slopes, strict=True)}
     by_unknowns = total(own @ view.body.unsupported_rows()) + by_turn
-    return Reading(values_of(view)["reaction"].ravel(), by_unknowns, by_variable)
+    return Reading(output_values(view)["reaction"].ravel(), by_unknowns, by_variable)
 
 
 OUTPUTS: dict[str, Callable[[Linearisation], Reading]] = {
@@ -137,52 +133,3 @@ OUTPUTS: dict[str, Callable[[Linearisation], Reading]] = {
     "force": _force,
     "reaction": _reaction,
 }
-
-
-@dataclass
-class _Probe:
-    """In place of a material, it finds the strains at which an element asks for the stress."""
-
-    strains: list[Floats] = field(default_factory=list)
-
-    def bind(self, parameters: Floats) -> Response:
-        raise AssertionError("a probe has only a sensitivity")
-
-    def sensitivity(self, strain: Floats, parameters: Floats) -> Floats:
-        self.strains.append(strain)
-        return np.tile(1.0 * (np.arange(3) == len(self.strains) - 1), (len(strain), 1))
-
-
-class Fibres:
-    """The `strains` at which the material's law was read, each with its `parameters`.
-
-    Whatever else a law depends on acts through its stresses there.
-    """
-
-    def __init__(self, view: Linearisation) -> None:
-        self._view, self._inside, probe = view, view.equilibrium.internals(view.state), _Probe()
-        strain, parameters = _at_points(self._inside)
-        shares = view.equilibrium.model.element.law(probe).sensitivity(strain, parameters)
-        self._shares = shares.reshape(len(strain), -1, 3)[..., : len(probe.strains)]
-        self.strains: Floats = np.concatenate(probe.strains)
-        self.parameters: Floats = np.tile(parameters, (len(probe.strains), 1))
-        owners = view.state.mesh.owners.repeat(self._inside.strain.shape[1])
-        self.members = np.tile(owners, len(probe.strains))
-
-    def gradient(self, adjoint: Floats, seeds: Mapping[str, Floats]) -> Floats:
-        """In those stresses, from the seeds on some outputs and the adjoint that they give."""
-        view, cells = self._view, self._inside.cells
-        mesh, partition = view.state.mesh, view.equilibrium.partition
-        if "reaction" in seeds:
-            adjoint = adjoint + _reaction_slopes(view)[0].T @ seeds["reaction"].ravel()
-        own = adjoint.reshape(mesh.shape)[mesh.cells[partition.cells]]
-        slopes: Any = view.body.strain_slopes(None, np.arange(len(own)))
-        virtual = np.einsum("c...d,cd->c...", slopes, own.reshape(len(own), -1))
-        sizes = _force_per_stress(view, self._inside)
-        graph = view.equilibrium.model.graph_of(view.state.members)
-        volumes = cells.span * (graph.lengths / mesh.splits)[mesh.owners] * (1 + cells.free_strain)
-        found = partition.whole_cells(virtual).reshape(sizes.shape) * sizes[..., :1]
-        found *= volumes[:, None, None]
-        if "force" in seeds:
-            found += sizes * (seeds["force"] / mesh.splits)[mesh.owners, None, None]
-        return np.einsum("pk,pkf->fp", found.reshape(len(self._shares), -1), self._shares).ravel()

@@ -1,7 +1,6 @@
 """From rest to the wanted load factors, by the follower that the problem names."""
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +9,7 @@ from .._base.arrays import Ints
 from .._base.errors import OutOfMemoryError, SolveError
 from .._base.progress import Report, silent
 from .._model.members import Members
-from .._model.states import Path, State, reach_of
+from .._model.states import Path, State
 from .arc_length import ArcLength
 from .downhill import Downhill
 from .equilibrium import Equilibrium
@@ -19,7 +18,6 @@ from .stepping import LoadSteps
 
 _MOST_FRAMES = 40
 _MOST_SPLITS = 64
-_ALIKE = 0.02  # radians between a member and the same one more finely split
 _PRESSED = 3  # cells in a member that is pushed from the side
 _HEADROOM = 1.2  # a member is split more finely than it needs, so that one round is enough
 
@@ -107,28 +105,7 @@ def resolved(
     report: Report = silent,
 ) -> Path:
     """From rest, with members that are split as finely as they need."""
-    path = load(equilibrium, members, wanted, report=report)
-    while refine(equilibrium, path):
-        path = _carried_over(equilibrium, path) or load(equilibrium, members, wanted, report=report)
-    return path
-
-
-def _carried_over(equilibrium: Equilibrium, path: Path) -> Path | None:
-    """A path on which nothing happened, on the finer mesh. None unless it is all but the same."""
-    if path.criticals or not path.sound or equilibrium.loading.restraints:
-        return None
-    mesh, found = equilibrium.mesh, dict[State, State]()
-    for state in path.visited:
-        guess = state.mesh.values_on(mesh, state.unknowns)
-        new = equilibrium.settle(state.members, guess, state.load_factor)
-        if new is None or not new.stable or mesh.distortion(new.unknowns - guess).max() > _ALIKE:
-            return None
-        found[state] = new
-    stops, states = {at: found[e] for at, e in path.stops.items()}, [found[e] for e in path.states]
-    steps = [
-        replace(e, largest_displacement=reach_of(stops[e.load_factor]))
-        if e.load_factor in stops
-        else e
-        for e in path.steps
-    ]
-    return Path(found[path.last], states, stops, steps)
+    while True:
+        path = load(equilibrium, members, wanted, report=report)
+        if not refine(equilibrium, path):
+            return path

@@ -120,8 +120,9 @@ class Restrained:
         """Of what it may add between points that share no cell."""
         if not len(self.restraint.joints()):
             return None
-        used = scipy.sparse.csr_array(np.sign(self._to_unknowns.sum(axis=1))[:, None])
-        return (used @ used.T).tocsr()
+        size = self._from_unknowns.shape[0] // self._probes.shape[0]
+        between = scipy.sparse.kron(self.restraint.couplings(), np.ones((size, size)))
+        return (abs(self._to_unknowns) @ between @ abs(self._from_unknowns)).tocsr()
 
     def points_at(self, closed: Bools) -> Ints:
         """Those of the mesh that these closed gaps press on, but for a tendon's joints."""

@@ -11,8 +11,9 @@ from torch import Tensor
 from .._base.parallel import among, one_thread
 from .._materials.own_law import OwnLaw
 from .._model.slots import POSITION
+from .fibres import Fibres
 from .linearisation import Linearisation
-from .outputs import OUTPUTS, Fibres, values_of
+from .outputs import OUTPUTS, output_values
 
 _PROBE = 1e-4  # a strain at which the modulus at rest is read
 
@@ -48,7 +49,7 @@ class _Adjoint(torch.autograd.Function):
     def forward(ctx: Any, view: Linearisation, fibres: Fibres | None, *inputs: Tensor) -> Any:
         ctx.view, ctx.fibres, ctx.shapes = view, fibres, [each.shape for each in inputs]
         ctx.set_materialize_grads(False)
-        return tuple(map(torch.tensor, values_of(view).values()))
+        return tuple(map(torch.tensor, output_values(view).values()))
 
     @staticmethod
     @torch.autograd.function.once_differentiable

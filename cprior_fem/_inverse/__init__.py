@@ -1,1 +1,1 @@
-"""Objectives, fields, optimisers and continuation."""
+"""Fields, optimisers, continuation and the choice of real materials."""

@@ -28,12 +28,12 @@ def best_entries(
     is_free: Bools,
     doubt: float,
     seed: int,
-    restraint: float,
+    damping: float,
     steps: Floats,
 ) -> Ints:
     """`motions` is what each of some members does to `observed` with each entry, nearest first.
 
-    `steps` are the squares of δ, and `restraint` is the damping on the free variables.
+    `steps` are the squares of δ, and `damping` is that on the free variables.
     """
     count, choices = motions.shape[1:]
     columns = np.hstack([trial.jacobian, motions.reshape(len(motions), -1)])
@@ -46,9 +46,7 @@ def best_entries(
     costs = doubt * (sizes + sizes.sum() / (steps.sum() or 1) * steps)
     if is_free.any():
         harm = trial.objective + float((effects[:, 0] ** 2).sum())
-        free = matrix[:, is_free] * np.sqrt(
-            len(is_free) / (max(restraint, _DAMPING * harm) + 1e-300)
-        )
+        free = matrix[:, is_free] * np.sqrt(len(is_free) / (max(damping, _DAMPING * harm) + 1e-300))
         values, axes = scipy.linalg.eigh(free @ free.T)
         weights = axes / np.sqrt(1 + values.clip(0))
         effects, offset = effects @ weights, offset @ weights

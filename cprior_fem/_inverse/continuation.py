@@ -9,7 +9,6 @@ from .._base.arrays import Floats
 from .._measure.corrected import Corrected
 from .._measure.objectives import Paired, Positions
 from .._model.built import Corrections
-from .._model.goal import common_figure
 from .._model.model import Model
 from .._model.readings import InnerMeasure, Measure
 
@@ -34,7 +33,7 @@ class Targets:
         self._weights, self._cases = model.weights, model.cases
         self.follow_path = any(goal.follows_path for goal in self.goals.values())
         #: What the objective is reported as.
-        self.figure = common_figure({goal.figure for goal in self.goals.values()})
+        self.figure = model.figure
         #: For a case, the point that each node must go to, in place of the nearest.
         self.pairs: Mapping[int, Floats] = {}
         #: What is added to the lattice's joints before they are measured.

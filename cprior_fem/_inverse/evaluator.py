@@ -71,7 +71,7 @@ class Evaluator:
         #: It hears of each trial once that has its row in the history.
         self.listener: Callable[[Trial | None], object] = lambda trial: None
         #: The damping that the last short run ended with, times its objective.
-        self.restraint: float | None = None
+        self.damping: float | None = None
         self.scenarios: Scenarios | None = None
         self.label = "accepted"  # in the history, for a trial that is kept
         self._key: tuple[Any, ...] = (None,)

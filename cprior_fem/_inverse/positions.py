@@ -8,6 +8,8 @@ import scipy.sparse
 from .._base.arrays import Ints
 from .._base.errors import InputError, listing, located
 from .._geometry.symmetry import mirror_images
+from .._measure.goals.force import ForceCurve
+from .._measure.goals.placing import Placing
 from .._model.loads.at_joints import Forces
 from .._model.model import Model
 from .._model.scales import Affine
@@ -17,11 +19,17 @@ from .._problem.options import Options
 _REACH = 0.4  # of the median member's length: how far a joint may move, unless bounds are given
 
 
+def _placed(model: Model) -> list[Ints]:
+    """The joints whose places a target reads. It measures them from where they were drawn."""
+    goals = [goal for goal in model.goals.values() if not isinstance(goal, ForceCurve)]
+    return [e.objective(e.points).rows if isinstance(e, Placing) else e.rows for e in goals]
+
+
 def needed_joints(model: Model) -> Ints:
     """Those that are held, loaded or measured."""
     rows = [case.loading.fastened for case in model.cases]
     rows += [each.unit.fastened for case in model.cases for each in case.loading.drives.values()]
-    rows += [goal.rows for goal in model.goals.values()]
+    rows += [goal.rows for goal in model.goals.values()] + _placed(model)
     rows += [each.joints() for case in model.cases for each in case.demands]
     return np.unique(np.concatenate(rows))
 
@@ -39,7 +47,7 @@ def _free_joints(model: Model, options: Options) -> Ints:
         return rows
     with located("free_nodes"):
         rows = graph.rows(options.free_nodes)
-        placed = [goal.rows for goal in model.goals.values() if not goal.follows_path]
+        placed = _placed(model)
         loads = [load for case in model.cases for load in case.loading.loads]
         placed += [each.joints() for each in loads if isinstance(each, Forces) and each.is_spread]
         if len(fixed := np.intersect1d(rows, np.concatenate([rows[:0], *placed]))):

@@ -16,9 +16,9 @@ _LEAST_DAMPING = 1.0
 
 def damping_of(evaluator: Evaluator, objective: float) -> float:
     """For a step from this objective."""
-    if evaluator.restraint is None:
+    if evaluator.damping is None:
         return _FIRST_DAMPING
-    return max(evaluator.restraint / (objective or np.inf), _LEAST_DAMPING)
+    return max(evaluator.damping / (objective or np.inf), _LEAST_DAMPING)
 
 
 def forced_step(evaluator: Evaluator, current: Trial) -> Trial | None:
@@ -30,7 +30,7 @@ def forced_step(evaluator: Evaluator, current: Trial) -> Trial | None:
     harm = float(np.sum(current.residuals_at(current.observed + forced)[0] ** 2))
     # The others may move in proportion to the harm that they have to make up for.
     least = max(damping_of(evaluator, current.objective), harm / (current.objective or np.inf))
-    evaluator.restraint = least * current.objective
+    evaluator.damping = least * current.objective
     for damping in (least, 1e3 * least):
         if trial := evaluator.evaluate(model_step(current, damping)[0], 1.0, current):
             return trial
@@ -49,5 +49,5 @@ def refit(evaluator: Evaluator, current: Trial, evaluations: int, goal: float = 
         trial = evaluator.evaluate(proposal, 1.0, current)
         current = evaluator.judged(current, trial, optimiser.accepts(current, trial))
         record.append(current.objective)
-        evaluator.restraint = optimiser.damping * current.objective
+        evaluator.damping = optimiser.damping * current.objective
     return current

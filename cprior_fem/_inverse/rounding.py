@@ -62,9 +62,8 @@ class Rounding:
             self._stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
         if variable != "area" and (model.as_built or model.part.max_islands):
             self._merger = Merger(model.cells, self._classes, self.levels, self._stiffness)
-        targets = evaluator.targets
-        self._goal = targets.figure.objective(options.tolerance or 0, targets.size)
-        self._aim = targets.figure.objective(HEADROOM * (options.tolerance or 0), targets.size)
+        self._goal = evaluator.model.objective_at(options.tolerance)
+        self._aim = evaluator.model.objective_at(HEADROOM * (options.tolerance or 0))
         self._goal = self._aim if model.as_built else self._goal
 
     def take_over(self, trial: Trial) -> Trial:
@@ -121,13 +120,15 @@ class Rounding:
         return self.from_rest(found.variables)
 
     def polished(self, trial: Trial) -> Outcome:
-        """As far as it goes, after the objective has changed."""
-        self._box = self._whole_box
-        self._fix(trial.variables)
+        """As far as it goes, after the objective has changed. The materials are chosen afresh."""
+        self._box, self._goal, self._aim = self._whole_box, 0.0, 0.0
         used = np.unique(self._nearest(trial.variables, self._all))
         subset = used if self._options.max_materials else self._all
-        found = self._swapped(refit(self._evaluator, trial, 12), subset, 0.0, self._most_islands)
-        return self.from_rest(refit(self._evaluator, found, 8).variables)
+        found = self._design(trial, subset, refits=30)
+        found = found and self._in_few_islands(found)
+        best = found if found and found.objective < trial.objective else trial
+        self._fix(best.variables)
+        return self.from_rest(best.variables)
 
     def names(self, variables: Floats) -> np.ndarray:
         """Of each member's entry."""
@@ -159,7 +160,7 @@ class Rounding:
         evaluator, targets, share = self._evaluator, self._evaluator.targets, _MERGED
         allowed = max(2 * current.objective, (_HARMLESS * targets.size) ** 2)
         if tolerance := self._options.tolerance:
-            room = _SPARED * targets.figure.objective(tolerance, targets.size)
+            room = _SPARED * evaluator.model.objective_at(tolerance)
             allowed = max(1.1 * current.objective, room)
         while share > _MERGED / 8 and not self._should_stop(1.0):
             entries = self._nearest(current.variables, self._all)
@@ -263,13 +264,13 @@ class Rounding:
             is_free,
             doubt,
             seed,
-            self._evaluator.restraint or 0.0,
+            self._evaluator.damping or 0.0,
             (gaps**2).sum(axis=2),
         )
         return subset[near[np.arange(len(rows)), picks]]
 
     def _design(
-        self, current: Trial, subset: Ints, seed: int = 0, share: float = _BATCH
+        self, current: Trial, subset: Ints, seed: int = 0, share: float = _BATCH, refits: int = 8
     ) -> Trial | None:
         evaluator, field, levels = self._evaluator, self._field, self.levels[subset]
         field.lower[:], field.upper[:] = self._box
@@ -279,7 +280,7 @@ class Rounding:
             if (narrowed := forced_step(evaluator, current)) is None:
                 return None
             current = narrowed
-        current = refit(evaluator, current, 8, self._aim / (10 if seed else 1))
+        current = refit(evaluator, current, refits, self._aim / (10 if seed else 1))
         free = np.ones(len(lower), bool)
         shuffle = np.random.default_rng(seed).lognormal(0, bool(seed), len(free))
         while free.any():

@@ -5,6 +5,7 @@ that is linearised, and not the error.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,7 @@ def spread(
     ]
     space = Space(members, scales)
     field = PerMember(space, space.coordinates(members), np.arange(len(members)))
+    model = replace(model, cases=[replace(case, demands=()) for case in model.cases])
     evaluator = Evaluator(model, equilibria, space, field)
     evaluator.targets.corrections = corrections
     nominal = evaluator.outcome(field.start, members, paths).trial

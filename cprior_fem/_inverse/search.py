@@ -11,6 +11,7 @@ from .._measure.registration import MOST_PAIRED, one_to_one
 from .._problem.options import Options
 from .adam import Adam
 from .evaluator import Evaluator, Outcome
+from .fields import PerMember, Smoothed
 from .gauss_newton import GaussNewton
 from .mma import MovingAsymptotes
 from .optimiser import Optimiser
@@ -42,7 +43,7 @@ class Search:
         self.evaluator, self._options, self._report, self._watch = evaluator, options, report, watch
         self._is_rough = is_rough
         self._targets, self._history = evaluator.targets, evaluator.history
-        self.tolerance = self._targets.figure.objective(options.tolerance or 0, self._targets.size)
+        self.tolerance = evaluator.model.objective_at(options.tolerance)
         self._use(options.optimizer)
         self._designs: list[Floats] = []  # those that improved on the ones before, thinned out
         self._fallback: Trial | None = None  # the best design, while a detour is tried
@@ -103,14 +104,7 @@ class Search:
         """Other stages lead to another local minimum, and a stiffer start carries more load."""
         field, method, kind = self.evaluator.field, self._method, self._options.field
         others = [(*each, field.start) for each in _RETRIES[kind] if staged and self._adaptive]
-        space = self.evaluator.space
-        if kind == "siren" or "expansion" in space.variables or not space.scales:
-            return others
-        ends = field.upper.copy()
-        ends[len(ends) - space.size + space.head :] = field.start[
-            len(ends) - space.size + space.head :
-        ]
-        stiffer = [(method, 1.0, field.start + s * (ends - field.start)) for s in (0.3, 1)]
+        stiffer = [(method, 1.0, each) for each in stiffer_starts(self.evaluator)]
         return others + stiffer[:1] * self._adaptive if sound else stiffer + others
 
     def _attempt(self, start: Floats, stage: float, stride: float) -> Outcome:
@@ -252,6 +246,20 @@ class Search:
         self._stopped |= self._watch(best.variables, best.stage)
         figure = f"{self._targets.figure.label} {self._targets.error(best.distance):.4g}"
         self._report(0.9 * best.stage, f"evaluation {len(self._history)}, {figure}")
+
+
+def stiffer_starts(evaluator: Evaluator) -> list[Floats]:
+    """Part and all of the way to the members' upper bounds. Drives and positions stay."""
+    field, space = evaluator.field, evaluator.space
+    if (
+        isinstance(field, PerMember | Smoothed)
+        and space.scales
+        and "expansion" not in space.variables
+    ):
+        way = field.upper - field.start
+        way[len(way) - space.size + space.head :] = 0
+        return [field.start + share * way for share in (0.3, 1) if np.isfinite(way).all()]
+    return []
 
 
 def _gaps(outcome: Outcome, trial: Trial) -> list[Floats]:

@@ -100,7 +100,7 @@ def _drive_scale(model: Model, name: str, bounds: Sequence[float] | None) -> Aff
     (low, high), size = bounds, model.members.shared[name]
     for loading in (case.loading for case in model.cases if name in case.loading.drives):
         least = loading.driven({name: np.array([low])})
-        is_tendon = [each.is_forced and each.name.startswith("tendon") for each in least.restraints]
+        is_tendon = [each.is_forced and each.kind == "tendon" for each in least.restraints]
         if np.min(least.strains) <= -1 or (least.amounts[is_tendon] < 0).any():
             raise InputError(f"{name} cannot be as low as {low:g}. Raise its lower bound.")
     start = ((size - low) / (high - low)).clip(0, 1)

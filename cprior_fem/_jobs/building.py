@@ -12,7 +12,6 @@ from .._base.progress import progress_bar
 from .._built.adapting import Loaded, converged, loaded, rms
 from .._built.judging import judged
 from .._model.findings import Finding
-from .._model.goal import common_figure
 from .._model.model import Model
 from .._model.solution import Solution, Status, Work
 from .._part.build import Build
@@ -33,8 +32,7 @@ def fine(model: Model, cases: Sequence[Loaded], tolerance: float | None) -> list
 
 
 def _as_length(model: Model, tolerance: float | None) -> float:
-    figure = common_figure({goal.figure for goal in model.goals.values()})
-    return figure.objective(tolerance, model.graph.size) ** 0.5 if tolerance else np.inf
+    return model.objective_at(tolerance) ** 0.5 if tolerance else np.inf
 
 
 def solved_as_built(solution: Solution, progress: bool) -> Solution:

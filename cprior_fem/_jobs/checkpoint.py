@@ -14,13 +14,12 @@ import numpy as np
 import safetensors.numpy
 
 from .._base.arrays import Floats, finite
-from .._base.checksums import checksum, is_whole
+from .._base.checksums import checksum, fingerprint, is_whole
 from .._base.errors import InputError
 from .._base.files import read_bytes, write_atomically
 from .._base.parallel import communicator, on_root
 from .._base.progress import log
 from .._base.signals import kept_handlers
-from .._model.goal import common_figure
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.part import Part
@@ -63,12 +62,16 @@ class Keeper:
         free = dict.fromkeys(("tolerance", "max_evaluations", "stage_limit", "max_materials"))
         settled = vars(options) | free | {"catalogue": None, "variable": options.variables}
         self._identity = identity_of(model, settled) if path else ""
-        self._figure = common_figure({goal.figure for goal in model.goals.values()}).name
+        self._figure = model.figure.name
         self._latest: tuple[Floats, float] | None = None
         self._signals: list[float] = []
         self.interrupted = self._unsaved = False
         if path:
             on_root(lambda: _check_replaceable(path))
+
+    def also(self, *further: Any) -> None:
+        """A checkpoint must agree in these too."""
+        self._identity, self._fingerprint = fingerprint(self._identity, *further), ""
 
     def listening(self) -> AbstractContextManager[None]:
         return holding_signals(self._signals) if self._path else nullcontext()

@@ -56,7 +56,7 @@ class Correction:
     ) -> None:
         self._evaluator, self._improve, self._tell = evaluator, improve, tell
         self._tolerance, targets = tolerance, evaluator.targets
-        self._goal = targets.figure.objective(tolerance or 0, targets.size)
+        self._goal = evaluator.model.objective_at(tolerance)
         self._fair = (_FAIR * targets.size) ** 2
         self._refinement: Corrections = {}
         self.solves = self.iterations = 0

@@ -132,7 +132,7 @@ class Job:
 
     def _restored(self) -> Outcome | None:
         """The design as given, with the least that brings its error back. None if it gives way."""
-        evaluator, targets = self._evaluator, self._evaluator.targets
+        evaluator = self._evaluator
         outcome = evaluator.from_rest(evaluator.field.start)
         if not outcome.trial or not outcome.sound:
             return None
@@ -140,7 +140,7 @@ class Job:
             self._rounding = Rounding(evaluator, self._catalogue, self._options, self._should_stop)
             trial = self._rounding.take_over(outcome.trial)
             outcome = replace(outcome, variables=trial.variables, trial=trial)
-        aim = targets.figure.objective(self._options.restore or 0, targets.size)
+        aim = evaluator.model.objective_at(self._options.restore)
         for attempt in range(0 if self._model.as_built else 3):  # the part has its own loop
             if not outcome.trial or (outcome.trial.distance <= aim and not outcome.trial.excess):
                 break
@@ -241,7 +241,7 @@ class Job:
         if model.as_built:
             found = with_part(found, self._attempt.cases, design.tolerance, self._correction.solves)
         found = with_spread(found, equilibria, paths, self._scatter)
-        if self._rounding and first == "code" and found.score and found.headline:
+        if self._rounding and model.library and first == "code" and found.score and found.headline:
             design = replace(design, with_measured_curves=self._with_measured_curves(found))
         found = replace(found, design=design, findings=[*self._findings, *found.findings])
         found = replace(

@@ -80,31 +80,35 @@ def design(
     target = problem.target if target is None else as_target(target)
     problem = for_design(replace(problem, target=target, design={**problem.design, **options}))
 
-    def designed(problem: Problem, checkpoint: PathLike | None) -> tuple[Problem, Solution]:
-        given = model_of(problem), problem.design, problem.scatter, checkpoint, callback
+    def designed(problem: Problem, is_first: bool = True) -> tuple[Problem, Solution]:
+        given = (
+            model_of(problem),
+            problem.design,
+            problem.scatter,
+            checkpoint if is_first else None,
+            callback,
+        )
         if objective is None and not constraints:
             job = Job(*given)
         else:
             from .optimising import OwnJob
 
             (job := OwnJob(*given)).aim_at(objective, constraints)
-        solution = job.run(bool(resume and checkpoint), progress)
+        solution = job.run(resume and is_first, progress)
         return as_designed(problem, solution.model), solution
 
-    if resume and checkpoint is None:
-        raise InputError("there is nothing to resume from. Give the `checkpoint` too.")
     check_type("constraints", constraints, list, tuple)
     if callback is not None and not callable(callback):
         raise InputError("the callback must be a function of one row of the history.")
     if objective is None:
         check_aims(model_of(problem))
-    elif problem.design.get("prune"):
-        raise InputError("`prune` goes by the error from a target. Leave it out, or the objective.")
+    if problem.design.get("prune") and (objective or constraints):
+        raise InputError("`prune` does not heed your own objective or constraints. Leave it out.")
     with among(comm), with_options(petsc_options), one_thread():
         if problem.design.get("prune"):
             from .pruning import designed_and_pruned
 
-            problem, solution = designed_and_pruned(problem, designed, checkpoint)
+            problem, solution = designed_and_pruned(problem, designed)
         else:
-            problem, solution = designed(problem, checkpoint)
+            problem, solution = designed(problem)
     return checked(solution, result_of(problem, solution, comm))

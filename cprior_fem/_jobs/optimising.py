@@ -12,10 +12,12 @@ from .._inverse.lagrangian import Lagrangian
 from .._inverse.own_aims import Aims, Judged
 from .._inverse.own_rounding import OwnRounding
 from .._inverse.rounding import Rounding
+from .._inverse.search import stiffer_starts
 from .._inverse.trial import Trial
 from .._model.solution import Solution, Status
 from .building import solved_as_built
 from .designing import Job
+from .shortfall import with_status
 
 _BUDGET = 1500  # evaluations
 
@@ -40,11 +42,10 @@ class OwnJob(Job):
                 "your own objective and constraints have an optimiser of their own. Leave out "
                 "`optimizer`, `restore`, `robust` and `max_islands`."
             )
-        tolerance = evaluator.targets.figure.objective(
-            options.tolerance or 0, evaluator.targets.size
-        )
+        tolerance = evaluator.model.objective_at(options.tolerance)
         self._aims = Aims(objective, constraints, [case.name for case in model.cases], tolerance)
         self._as_built, self._model = model.as_built, replace(model, as_built=False)
+        self.keeper.also(objective is not None, len(constraints))
         self._search: Lagrangian | None = None
 
     def _judged(self, trial: Trial) -> Judged:
@@ -75,9 +76,8 @@ class OwnJob(Job):
     def _searched(self, start: Floats, stage: float) -> Outcome:
         evaluator = self._evaluator
         outcome = evaluator.from_rest(start)
-        for share in (0.3, 1.0):  # a stiffer start carries more load
-            if not outcome.sound and np.isfinite(evaluator.field.upper).all():
-                outcome = evaluator.from_rest(start + share * (evaluator.field.upper - start))
+        for stiffer in stiffer_starts(evaluator):
+            outcome = outcome if outcome.sound else evaluator.from_rest(stiffer)
         if not outcome.trial or not outcome.sound:
             return outcome
         if not np.isfinite(self._judged(outcome.trial).values).all():
@@ -123,8 +123,9 @@ class OwnJob(Job):
             objective = float(judged.values[0]) if self._aims.objective else None
             self._design = replace(self._design, objective=objective, constraints=judged.worst)
         found = super().solution(outcome)
-        if self._as_built and found.status is not Status.FAILED:
-            found = solved_as_built(
-                replace(found, model=replace(found.model, as_built=True)), False
-            )
-        return found
+        if not self._as_built or found.status is Status.FAILED:
+            return found
+        part = solved_as_built(replace(found, model=replace(found.model, as_built=True)), False)
+        if found.status is Status.INTERRUPTED:
+            return replace(part, status=found.status, message=found.message)
+        return with_status(part, self._options, self._ran_out)

@@ -32,7 +32,7 @@ def prepared(
             model.check_densities("max_mass")
         if model.as_built or model.part.max_islands:
             options = _of_real_materials(model, options)
-        chosen = _within_widths(model, _around_catalogue(options))
+        chosen = _within_widths(model, _around_catalogue(model, options))
         space = Space.of(model, chosen)
         catalogue = Catalogue.of(model, chosen, space)
     start = model.made_of(space.members(space.coordinates(model.members)))
@@ -65,14 +65,17 @@ def _of_real_materials(model: Model, options: Options) -> Options:
         return options
     variables = sorted(options.variables, key=lambda n: (n in model.members.shared, n == "area"))
     return replace(
-        options, variable=variables, catalogue=options.catalogue or variables[0] == "code"
+        options,
+        variable=variables,
+        catalogue=options.catalogue or bool(model.library and variables[0] == "code"),
     )
 
 
-def _around_catalogue(options: Options) -> Options:
+def _around_catalogue(model: Model, options: Options) -> Options:
     """A list of values is its own range, unless `bounds` gives one."""
     first, bounds = options.variables[0], options.bounds_of(options.variables)
-    if isinstance(options.catalogue, bool) or first in (*bounds, "code", "material"):
+    has_range = first in (*bounds, "material") or (first == "code" and model.library)
+    if isinstance(options.catalogue, bool) or has_range:
         return options
     values = finite("the catalogue", options.catalogue)
     if len(np.unique(values)) < 2:

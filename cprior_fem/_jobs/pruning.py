@@ -1,7 +1,7 @@
 """Removing the members that do next to nothing, while the lattice stays whole and on target."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,13 @@ from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Bools, Floats, Ints
 from .._base.errors import InputError
-from .._base.files import PathLike
 from .._base.parallel import communicator, one_thread
 from .._fem.equilibrium import equilibria_of
 from .._geometry.boundary import adjacency, edges_of
 from .._inverse.fields import classes_of
 from .._inverse.positions import needed_joints
 from .._measure.goals.shape import Shape
+from .._model.findings import Finding
 from .._model.loads.pressure import Skin, Walls
 from .._model.model import Model
 from .._model.slots import POSITION
@@ -30,6 +30,7 @@ from .shortfall import with_status
 _IDLE = 0.05  # the members that may go hold no more than this share of the strain energy
 _SPARED = 1.05  # with no room under a tolerance, the error may grow by this factor
 _MOST_SOLVES = 300
+_OF_THE_SEARCH = "limit", "graded", "unreached"  # warnings that a plain solve does not give again
 
 
 def _energies(solution: Solution) -> Floats:
@@ -66,6 +67,7 @@ class _Pruning:
             _needed_members(self._model, options),
         )
         self._classes = classes_of(self._model, replace(options, tie=()))
+        self._limits = options.stretch_limits
         self._first, self.solves, self.iterations = first, 0, 0
         error = first.score.value if first.score else 0.0
         is_met = error <= (options.tolerance or 0)
@@ -99,6 +101,7 @@ class _Pruning:
         found, self.solves = solving.solve(model), self.solves + 1
         self.iterations += found.work.newton_iterations
         is_near = not found.score or found.score.value <= self._allowed
+        is_near &= _past(found, self._limits) <= _past(self._first, self._limits)
         is_sound = found.status is Status.CONVERGED and _kinds(found) <= _kinds(self._first)
         if is_near and is_sound:
             self.kept, self.best = kept, problem
@@ -124,18 +127,25 @@ def _pieces(ends: Ints) -> int:
     return int(connected_components(adjacency(len(joints), places))[0])
 
 
+def _past(solution: Solution, limits: bool | Sequence[float]) -> float:
+    """How far the stretch passes limits that were set. The verdict speaks for the others."""
+    stretch = np.ravel([frame.extremes for e in solution.cases for frame in e.trace.frames])
+    if isinstance(limits, bool):
+        return 0.0
+    return max(limits[0] - stretch.min(), stretch.max() - limits[1], 0.0)
+
+
 def _kinds(solution: Solution) -> set[str]:
     return {each.kind for case in solution.cases for each in case.findings}
 
 
 def designed_and_pruned(
     problem: Problem,
-    designed: Callable[[Problem, PathLike | None], tuple[Problem, Solution]],
-    checkpoint: PathLike | None,
+    designed: Callable[[Problem, bool], tuple[Problem, Solution]],
 ) -> tuple[Problem, Solution]:
     """The centre lines are designed and pruned. What is left is then designed as built."""
     rest: dict[str, Any] = {"as_built": problem.as_built, "scatter": problem.scatter}
-    whole, first = designed(replace(problem, as_built=False, scatter=None), checkpoint)
+    whole, first = designed(replace(problem, as_built=False, scatter=None), True)
     if not first.design or not first.stable or first.status is Status.INTERRUPTED:
         return replace(whole, **rest), first
     started, whole = time.perf_counter(), by_ids(whole)
@@ -147,11 +157,13 @@ def designed_and_pruned(
     if left.as_built and (names := [name for name in design.variables if name != POSITION]):
         bounds = options.bounds_of(design.variables)
         again = {"variable": names, "bounds": {k: bounds[k] for k in names if k in bounds}}
-        done, found = designed(replace(left, design={**left.design, **again}), None)
+        done, found = designed(replace(left, design={**left.design, **again}), False)
         left, design = replace(done, design=left.design), found.design or design
         history = [*first.history, *found.history]
     else:
         found, history = solving.solve(model_of(left), left.scatter), [*first.history]
+        own = [Finding(e.kind, e.message) for e in first.findings if e.kind in _OF_THE_SEARCH]
+        found = replace(found, findings=[*own, *found.findings])
         design = replace(
             design, entries=None if design.entries is None else design.entries[pruning.kept]
         )

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._base.errors import InputError
 from .._base.files import PathLike
 from .._base.parallel import one_thread
@@ -37,6 +39,8 @@ def design(
     """
     if unfit := [name for name in _OF_LATTICES if name in options]:
         raise InputError(f"`{unfit[0]}` is for lattices only. Leave it out.")
+    if "position" in np.ravel(options.get("variable", ())):
+        raise InputError("the nodes of a solid stay where they are. Design its `code`.")
     model = model_of(solid if target is None else replace(solid, target=target))
     check_aims(model)
     with one_thread():

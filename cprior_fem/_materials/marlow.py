@@ -98,7 +98,7 @@ class _Foreseen:
 
 
 class Marlow:
-    """Its one parameter is a row of `materials`, and its strain is F − I."""
+    """Its first parameter is a row of `materials`, and its strain is F − I."""
 
     def __init__(self, member: Law, materials: Floats, volume: Volume) -> None:
         self.volume, stretch = volume, 1 + _STRAINS

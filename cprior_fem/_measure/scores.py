@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from .._model.findings import Finding
-from .._model.goal import Score, Verdict, common_figure
+from .._model.goal import Score, Verdict
 from .._model.model import Model
 from .._model.readings import View
 
@@ -23,7 +23,7 @@ def scores_of(model: Model, view: Views) -> tuple[Score | None, dict[int, Score]
         worst = max(float(each.worst(each.reading.values)) for each in seen if each.worst)
         worst /= 1 if goal.figure.power else size
         scores[number] = Score(goal.figure, goal.figure.of(objectives[number], size), worst)
-    figure = common_figure({goal.figure for goal in model.goals.values()})
+    figure = model.figure
     mean = sum(model.weights[number] * each for number, each in objectives.items())
     is_alike = len({bool(each.figure.power) for each in scores.values()}) == 1
     greatest = max(each.worst or 0.0 for each in scores.values()) if is_alike else None

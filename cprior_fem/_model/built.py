@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .findings import Finding
 from .goal import Score, Verdict
-from .loads.base import Actuator
+from .loads.base import Stroke
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Joints:
     reaction: Floats
     efforts: Floats
 
-    def effort(self, actuator: Actuator) -> float:
+    def effort(self, actuator: Stroke) -> float:
         """The force that it takes, along its move."""
         total = self.reaction[actuator.rows].sum(axis=0)
         return float(total @ actuator.direction[: len(total)])

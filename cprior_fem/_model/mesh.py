@@ -80,20 +80,6 @@ class Mesh:
         starts = 2 * np.arange(len(share) + 1)
         return scipy.sparse.csr_array((*layout, starts), (len(share), self.joints))
 
-    def values_on(self, finer: "Mesh", values: Floats) -> Floats:
-        """From the points of cubic lines to those of the same members, split in another way."""
-        nodes, owners = np.array([0, 3, 1, 2]) / 3, finer.owners
-        place = np.arange(len(owners)) - (np.cumsum(finer.splits) - finer.splits)[owners]
-        along = (place[:, None] + nodes) * (self.splits / finer.splits)[owners, None]
-        within = np.minimum(along.astype(int), self.splits[owners, None] - 1)
-        cells = self.cells[(np.cumsum(self.splits) - self.splits)[owners, None] + within]
-        shares = (along - within)[..., None] ** np.arange(4) @ np.linalg.inv(
-            np.vander(nodes, 4, True)
-        )
-        found = np.empty(finer.shape)
-        found[finer.cells] = np.einsum("cpk,cpkf->cpf", shares, values[cells])
-        return found
-
     def padded[T: np.generic](self, at_joints: np.typing.NDArray[T]) -> np.typing.NDArray[T]:
         """In the shape of the unknowns, with zeros for what is not given."""
         whole = np.zeros(self.shape, at_joints.dtype)

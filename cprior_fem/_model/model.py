@@ -16,7 +16,7 @@ from .._materials.laws import Law
 from .._materials.library import Library
 from .._materials.stock import Stock
 from .elements.base import Element
-from .goal import Demand, Goal
+from .goal import Demand, Figure, Goal, common_figure
 from .loads.base import FORCES, MOVES, Loading
 from .loads.pressure import Skin
 from .loads.weight import BodyForce, Heaviness
@@ -95,6 +95,15 @@ class Model:
     def goals(self) -> dict[int, Goal]:
         """By the number of their case."""
         return {number: case.goal for number, case in enumerate(self.cases) if case.goal}
+
+    @property
+    def figure(self) -> Figure:
+        """What the error is reported as."""
+        return common_figure({goal.figure for goal in self.goals.values()})
+
+    def objective_at(self, error: float | None) -> float:
+        """The squared length that an error or a tolerance stands for. None is zero."""
+        return self.figure.objective(error or 0, self.graph.size)
 
     @property
     def weights(self) -> dict[int, float]:

@@ -13,7 +13,7 @@ from .built import Built, Corrections, Joints
 from .calibration import Calibration
 from .findings import Finding
 from .goal import Score, Verdict
-from .loads.base import Actuator, Loading
+from .loads.base import Loading, Stroke
 from .model import OWN_LAW, LoadCase, Model
 from .states import Frame, Trace
 
@@ -92,7 +92,7 @@ class CaseSolution:
         frame = next(each for each in self.trace.frames if each.load_factor == load_factor)
         return joints_of(frame, self.case.loading)
 
-    def effort(self, actuator: Actuator, frame: Frame) -> float:
+    def effort(self, actuator: Stroke, frame: Frame) -> float:
         """The force or moment that it takes, along its move."""
         rows = np.searchsorted(self.case.loading.held, actuator.rows)
         return float(frame.reaction[rows].sum(axis=0) @ actuator.direction)
@@ -161,8 +161,7 @@ class Solution:
 
 
 def joints_of(frame: Frame, loading: Loading) -> Joints:
-    reaction = np.zeros_like(frame.displacement)
-    reaction[loading.held] = frame.reaction[:, : reaction.shape[1]]
+    reaction = frame.reaction_at_all(loading.held)[:, : frame.displacement.shape[1]]
     return Joints(frame.displacement, reaction, frame.efforts)
 
 

@@ -87,11 +87,8 @@ class Path:
 
     def record(self, newton_iterations: int) -> None:
         """That a step has ended at `last`."""
-        self.steps.append(Step(self.last.load_factor, newton_iterations, reach_of(self.last)))
-
-
-def reach_of(state: State) -> float:
-    return float(np.sqrt((state.displacement**2).sum(axis=1).max()))
+        reach = float(np.sqrt((self.last.displacement**2).sum(axis=1).max()))
+        self.steps.append(Step(self.last.load_factor, newton_iterations, reach))
 
 
 @dataclass(frozen=True)
@@ -121,6 +118,12 @@ class Frame:
     extremes: tuple[Floats, Floats]  # the least and the most elastic stretch in each member
     imbalance: float  # the residual over the largest force
     efforts: Floats  # for each restraint: its force, its least gap, and the resultant on it
+
+    def reaction_at_all(self, held: Ints) -> Floats:
+        """With a row for every joint, of which these are held."""
+        reaction = np.zeros((len(self.displacement), self.reaction.shape[1]))
+        reaction[held] = self.reaction
+        return reaction
 
     @property
     def stretch(self) -> Floats:

@@ -26,5 +26,5 @@ class Symbols(Protocol):
     def jointwise(self, name: str) -> Expr:
         """One number, as `cellwise` gives it. A sum over joints can read nothing from cells."""
 
-    def work_of(self, density: Callable[..., Expr], factor: float, is_at_joints: bool) -> Any:
-        """The virtual work of a user's energy, as a function of u, x and the load factor."""
+    def work_of(self, density: Callable[..., Expr], factor: str, is_at_joints: bool) -> Any:
+        """The virtual work of an energy of u, x and the load factor, times a named number."""

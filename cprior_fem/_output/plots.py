@@ -154,7 +154,7 @@ def force_figure(solution: Solution) -> Figure | None:
     figure, units = Figure((7, 4), layout="constrained"), solution.model.units
     axes = figure.subplots()
     for solved in solution.cases:
-        path, name = tables.path_columns(solved), solved.case.name
+        path, name = tables.path_columns(solution.model, solved), solved.case.name
         moved = [each.support for each in solved.case.loading.actuators if not each.turns]
         curves = {f"_{number}": f"support {number}" for number in moved}
         named = {f"_{e.name.replace(' ', '_')}": e.name for e in solved.case.loading.restraints}

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._base.arrays import Floats
 from .._base.errors import InputError, check_choice, listing
 from .._base.files import PathLike
@@ -43,8 +41,7 @@ class CaseResult:
 
 def _case_result(model: Model, solved: CaseSolution) -> CaseResult:
     def state(frame: Frame, stable: bool, path: Sequence[CaseResult] = ()) -> CaseResult:
-        reaction = np.zeros((len(frame.displacement), frame.reaction.shape[1]))
-        reaction[solved.case.loading.held] = frame.reaction
+        reaction = frame.reaction_at_all(solved.case.loading.held)
         shape = frame.load_factor, frame.displacement, frame.stretch, stress_of(model, frame)
         return CaseResult(*shape, frame.force, stable, frame.rotation, reaction, path)
 

@@ -63,7 +63,7 @@ def _state_files(solution: Solution, solved: CaseSolution | None) -> dict[str, b
     }
     if solved:
         columns["reactions.csv"] = tables.reaction_columns(solved)
-        columns["path.csv"] = tables.path_columns(solved)
+        columns["path.csv"] = tables.path_columns(model, solved)
     files = {name: csv_text(each).encode() for name, each in columns.items()}
     return files | {
         "result.vtu": vtu(model, solved.trace.mesh if solved else None, frame, solution.columns)

@@ -61,7 +61,7 @@ def reaction_columns(solved: CaseSolution) -> Columns:
     return {"id": ids, **axes_of(forces, "r"), **_turns("m", moments)}
 
 
-def path_columns(solved: CaseSolution) -> Columns:
+def path_columns(model: Model, solved: CaseSolution) -> Columns:
     """A row for the lattice at rest, and one for each state that was solved in full precision."""
     loading = solved.case.loading
     frames = [frame for frame in solved.trace.frames if frame.exact and frame.load_factor]
@@ -77,15 +77,16 @@ def path_columns(solved: CaseSolution) -> Columns:
             np.linalg.norm(frame.displacement, axis=1).max() for frame in frames
         ),
     }
-    if total := np.linalg.norm(loading.forces, axis=1).sum():
-        work = column(np.vdot(loading.forces, frame.displacement) for frame in frames)
+    if total := np.linalg.norm(forces := model.forces(loading), axis=1).sum():
+        work = column(np.vdot(forces, frame.displacement) for frame in frames)
         columns |= {"travel": work / total, "force": factors * total}
     for each in loading.actuators:
         move, effort = ("rotation", "moment") if each.turns else ("travel", "force")
         columns[f"{move}_{each.support}"] = factors * each.travel
         columns[f"{effort}_{each.support}"] = column(solved.effort(each, f) for f in frames)
     for number, one in enumerate(loading.restraints):
-        if not (name := one.name.replace(" ", "_")).startswith("load"):
+        if one.kind != "load":
+            name = one.name.replace(" ", "_")
             force, gap = (column(frame.efforts[number, k] for frame in frames) for k in (0, 1))
             travel = gap if one.is_forced else factors * loading.amounts[number]
             columns |= {f"travel_{name}": travel, f"force_{name}": force}

@@ -14,8 +14,9 @@ from .._geometry.graph import Graph
 from .._model.elements.base import Element
 from .._model.loads.base import Drive, Loading
 from .._model.model import LoadCase
+from .loading import loading_of, names_of
 from .loads import GivenLoad, Traction
-from .supports import ROTATIONS, Support, loading_of, names_of
+from .supports import ROTATIONS, Support
 from .targets import Requirement, Target, as_target, demands_of, goal_of
 
 _DRIVE = re.compile(r"(?:(.+?): ?)?(load|tendon|obstacle|actuator|support)[. ](\d+)")
@@ -66,6 +67,8 @@ def _entry(case: Case, variable: str) -> tuple[str, str, Any] | None:
     if match[1] not in (None, case.name) or (entry := _entries(case).get(name)) is None:
         return None
     key = next((key for key in _SIZES if getattr(entry, key, None) is not None), "move")
+    if not hasattr(entry, key):
+        raise InputError(f"{name} has no size that could be designed. Name another.")
     return name, key, [0.0] if getattr(entry, key) is None else getattr(entry, key)
 
 
@@ -99,6 +102,11 @@ def _drivers(cases: Sequence[Case], variable: str) -> list[tuple[Case, str, str,
         known = [f"{case.name}: {name}".lstrip(": ") for case in cases for name in _entries(case)]
         raise InputError(f"there is no '{variable}' to design. {suggestion(variable, known)}")
     return found
+
+
+def is_vector(cases: Sequence[Case], variable: str) -> bool:
+    """The size of such a drive is its length, so a negative one turns it round."""
+    return not np.isscalar(_drivers(cases, variable)[0][3])
 
 
 def unit_of_drive(cases: Sequence[Case], variable: str, units: Units, dimension: int) -> str:

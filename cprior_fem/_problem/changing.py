@@ -12,11 +12,12 @@ from .._materials.laws import Classical
 from .._model.members import Members
 from .._model.model import Model
 from .._model.slots import POSITION
-from .cases import Case, is_drive, resized
+from .cases import Case, is_drive, is_vector, resized
 from .drives import Actuation, Tendon, way_of
 from .loads import Force, Moment, term_of
 from .materials import is_own
-from .problem import Problem, cases_of, model_of
+from .options import Options
+from .problem import Problem, cases_of, model_of, variables_of
 from .targets import as_target
 
 
@@ -47,14 +48,22 @@ def as_designed(problem: Problem, model: Model) -> Problem:
     if POSITION in members.shared:
         problem = by_ids(problem)
 
+    sizes, design = {k: v.item() for k, v in members.shared.items() if is_drive(k)}, problem.design
+    for name in (name for name in sizes if is_vector(cases_of(problem), name)):
+        bounds = Options.of(design, members.columns).bounds_of(variables_of(problem))
+        low, high = bounds[name]
+        sizes[name] = sizes[name] or 1e-12 * (high or low)  # so that it keeps its direction
+        if sizes[name] < 0:
+            design = {**design, "bounds": bounds | {name: (-high, -low)}}
+
     def driven(case: Case) -> Case:
-        for name in filter(is_drive, members.shared):
-            case = resized(case, name, members.shared[name].item())
+        for name, size in sizes.items():
+            case = resized(case, name, size)
         return case
 
     lattice = lattice_of(replace(model.graph, area=members.area))
     changes = _of_members(problem, members) | with_cases(problem, driven)
-    return replace(problem, lattice=lattice, **changes)
+    return replace(problem, lattice=lattice, design=design, **changes)
 
 
 def by_ids(problem: Problem) -> Problem:

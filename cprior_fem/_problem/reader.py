@@ -176,6 +176,7 @@ def _design(
         if key in options:
             options[key] = number(section, key, unit)
     own = "modulus" if document.material.law in CLASSICAL_LAWS else "code"
+    own = next(iter(document.material.parameters), own)
     first = [*section.variable, "material" if document.materials else own][0]
 
     def converted(key: str, values: list[Any], variable: str) -> list[float]:
@@ -194,7 +195,7 @@ def _design(
     for key, variable in lists.items():
         if isinstance(options.get(key), list):
             options[key] = converted(key, options[key], variable)
-    Options.of(options)
+    Options.of(options, [*document.material.parameters])
     return options
 
 

@@ -166,7 +166,8 @@ class LoadSection(Section):
     nodes: Nodes = None
     force: Numbers = None
     moment: Annotated[
-        Any, accepting(lambda v: is_number(v) or is_row(v), "a number, or three in 3D")
+        Any,
+        accepting(lambda v: is_number(v) or is_row(v) or is_rows(v), "a number, or three in 3D"),
     ] = None
     file: File | None = None
     traction: Number = None

@@ -1,28 +1,14 @@
-"""Supports, and what a load case comes to at the joints."""
+"""Supports as users give them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from .._base.arrays import Floats, Ints, number
-from .._base.errors import InputError, check_choice, check_each, check_type, located
-from .._base.units import Units
+from .._base.arrays import number
+from .._base.errors import InputError, check_choice, check_type
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
-from .._model.loads.base import Actuator, Loading, summed
-from .._model.loads.weight import BodyForce
-from .drives import Actuation, Obstacle, Tendon
-from .loads import Energy, Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
-from .pressure import Pressure
 
 ROTATIONS = "rx", "ry", "rz"
-#: The kinds of load, each with the table of a problem file that it is written in.
-TABLES: dict[type, str] = dict.fromkeys(
-    (Force, Moment, Traction, Weight, Gravity, Pressure, Energy), "load"
-)
-TABLES |= {Tendon: "tendon", Obstacle: "obstacle", Actuation: "actuator"}
 
 
 @dataclass(frozen=True)
@@ -56,77 +42,3 @@ def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, fl
             check_choice(f"in {graph.dimension}D, a direction", name, freedoms)
             found[name] = number("a move", distance)
     return found
-
-
-def names_of(loads: Sequence[GivenLoad]) -> list[str]:
-    """As "load 2" or "tendon 1"."""
-    tables = [
-        next(name for kind, name in TABLES.items() if isinstance(each, kind)) for each in loads
-    ]
-    return [f"{name} {tables[: place + 1].count(name)}" for place, name in enumerate(tables)]
-
-
-def loading_of(
-    graph: Graph,
-    element: Element,
-    units: Units,
-    supports: Sequence[Support],
-    loads: Sequence[GivenLoad],
-) -> Loading:
-    check_each("supports", supports, Support)
-    check_each("loads", loads, *TABLES)
-    if not supports:
-        raise InputError("the lattice has no support, so it is free to drift. Add a [[support]].")
-    freedoms = element.freedoms(graph.dimension)
-    actuators: list[Actuator] = []
-    moves = np.zeros((len(graph.nodes), len(freedoms)))
-    fixed, springs = np.zeros(moves.shape, bool), np.zeros(moves.shape)
-    for place, support in enumerate(supports, 1):
-        with located(f"support {place}"):
-            rows, move = graph.rows(support.nodes), np.zeros(len(freedoms))
-            for name, distance in prescribed(support, graph, element).items():
-                column = freedoms.index(name)
-                for row in rows[fixed[rows, column] & (moves[rows, column] != distance)][:1]:
-                    raise InputError(
-                        f"it puts node {graph.node_ids[row]} at {name} = {distance:+g}, and an "
-                        f"earlier support at {moves[row, column]:+g}. Leave it out of one."
-                    )
-                fixed[rows, column], moves[rows, column], move[column] = True, distance, distance
-                springs[rows, column] = _spring(support) * (column < graph.dimension)
-            actuators += _actuators(place, rows, move, graph.dimension)
-    loading = Loading(graph, fixed, fixed & (springs == 0), moves, actuators=actuators)
-    loading = replace(loading, springs=springs if springs.any() else None)
-    for name, load in zip(names_of(loads), loads, strict=True):
-        with located(name):
-            loading = _with_term(loading, name, term_of(load, graph, element, units))
-    if np.min(loading.strains) <= -1:
-        raise InputError("the actuators together shrink a member to nothing. Leave it out of one.")
-    # Pins cannot resist a move out of a plane. Welds can, and may buckle that way.
-    if graph.dimension == 3 and len(flat := graph.flat_axes) == 1 and not element.bends:
-        ways = [loading.forces, moves, *(each.ways(graph) for each in loading.restraints)]
-        ways += [each.values[None] for each in loading.loads if isinstance(each, BodyForce)]
-        in_plane = not any(each[:, flat].any() for each in ways)
-        return replace(loading, fixed=loading.fixed | (in_plane & (np.arange(3) == flat[0])))
-    return loading
-
-
-def _spring(support: Support) -> float:
-    if (give := number("the give", support.give)) < 0:
-        raise InputError(f"the give is {give:g}. It is a length per force, from 0 up.")
-    return give and 1 / give
-
-
-def _with_term(loading: Loading, name: str, term: Any) -> Loading:
-    if isinstance(term, tuple):
-        restraints = [*loading.restraints, replace(term[0], name=name)]
-        return replace(loading, restraints=restraints, amounts=np.append(loading.amounts, term[1]))
-    if isinstance(term, np.ndarray):
-        return replace(loading, strains=loading.strains + term)
-    return replace(loading, loads=summed([*loading.loads, term]))
-
-
-def _actuators(place: int, rows: Ints, move: Floats, dimension: int) -> Iterator[Actuator]:
-    for turns in (False, True):
-        part = move * ((np.arange(len(move)) >= dimension) == turns)
-        if travel := float(np.linalg.norm(part)):
-            yield Actuator(place, rows, part / travel, travel, turns)

@@ -16,12 +16,13 @@ from .._model.goal import Goal
 from .cases import Case
 from .changing import design_by_ids
 from .drives import Actuation, Obstacle, Tendon
+from .loading import names_of
 from .loads import Energy, GivenLoad, Gravity, Moment, Traction, Weight, term_of
 from .materials import Material, is_own
 from .pressure import Pressure
 from .problem import Problem, cases_of, model_of
 from .schema import FORMAT
-from .supports import Support, names_of, prescribed
+from .supports import Support, prescribed
 from .targets import Target, as_target
 
 _PROPERTIES = "strength", "density"
@@ -183,8 +184,9 @@ class _Writer:
         elif isinstance(load, Weight):
             yield {"weight": values}
         elif isinstance(load, Moment):
-            for moment in np.unique(values[values.any(axis=1)], axis=0):
-                yield {"nodes": ids[(values == moment).all(axis=1)], "moment": moment.squeeze()}
+            rows = np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
+            moments = values[rows if np.ptp(values[rows], axis=0).any() else rows[0]]
+            yield {"nodes": ids[rows], "moment": moments.squeeze()}
         else:
             rows = np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
             if (values[rows] == values[rows[0]]).all():

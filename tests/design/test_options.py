@@ -99,7 +99,9 @@ def test_by_default_members_stay_within_their_tests():
 @pytest.mark.parametrize("catalogue", [False, True])
 def test_buckling_can_be_designed_out(square, catalogue):
     thin = cp.Lattice.fill(SQUARE, 1 / 6, area=4e-5, pattern="squares")
-    slender = replace(square, lattice=thin, loads=[cp.Traction(3e-4)])
+    slender = replace(
+        square, lattice=thin, loads=[cp.Traction(3e-4)], target=cp.Outline(OVAL.points * [1, 0.8])
+    )
     free, held = (cp.design(slender, buckling=on, catalogue=catalogue) for on in (False, True))
     assert "buckling" in kinds(free) and "buckling" not in kinds(held)
 

@@ -137,7 +137,14 @@ def plugged_in():
         form = (stress * v.dx(0) + u.dx(1) * v.dx(1) - load * v) * dx
         value = adjoint.assemble(u**3 * dx, {u: adjoint.solve_form(form, u, held, {load: control})})
         reduced = pyadjoint.ReducedFunctional(value, pyadjoint.Control(control))
+    pyadjoint.pause_annotation()
+    strip = cp.Lattice.fill(np.array(SQUARE) * [4, 1], 1, area=1, pattern="crossed")
+    tip = cp.Box([4, 0], [4, 0])  # only the members there come near their limit
+    pulled = cp.Problem(strip, cp.Linear(1), [cp.Support(LEFT)], [cp.Force(tip, [0.3, 0])])
+    goal, limits = cp.Target(displacements=[[1, np.nan]], nodes=tip), [0.5, 1.4]
+    limited = cp.design(pulled, goal, stretch_limits=limits, max_evaluations=4)
     return {
+        "design": limited.members["modulus"],
         "nodes": nodes.grad,
         "weights": weights.grad,
         "work": WORLD.allreduce(work),

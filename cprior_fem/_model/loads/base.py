@@ -45,7 +45,7 @@ class Load(Protocol):
 
 
 @dataclass(frozen=True)
-class Actuator:
+class Stroke:
     """A support that moves its joints by `travel` along a unit `direction` of their freedoms."""
 
     support: int  # counted from 1
@@ -78,7 +78,7 @@ class Loading:
     fixed: Bools
     moves: Floats
     loads: Sequence[Load] = ()
-    actuators: Sequence[Actuator] = ()
+    actuators: Sequence[Stroke] = ()
     restraints: Sequence[Restraint] = ()
     amounts: Floats = field(default_factory=lambda: np.zeros(0))
     strains: Floats | float = 0.0

@@ -105,6 +105,11 @@ class Skin(Restraint):
     def probes(self, mesh: Mesh) -> Matrix:
         return self._at_joints(mesh)
 
+    def couplings(self) -> Matrix:
+        corners = np.searchsorted(self.joints(), self.facets)
+        layout = corners.repeat(3, axis=1).ravel(), np.tile(corners, 3).ravel()
+        return scipy.sparse.csr_array((np.ones(3 * corners.size), layout))
+
     def ways(self, graph: Graph) -> Floats:
         return outward_areas(graph.nodes, self.facets)
 

@@ -53,6 +53,15 @@ class Restraint(ABC):
         """Those that it is fastened to."""
         return np.empty(0, int)
 
+    @property
+    def kind(self) -> str:
+        """The table that it is written in: "load", "tendon" or "obstacle"."""
+        return self.name.split()[0]
+
+    def couplings(self) -> Matrix:
+        """Which of its joints act on each other."""
+        return scipy.sparse.csr_array(np.ones((len(self.joints()),) * 2))
+
     def motion(self) -> tuple[Floats | float, float]:
         """What a unit of travel does: how far it moves as a whole, and how much each gap closes."""
         return 0.0, 0.0

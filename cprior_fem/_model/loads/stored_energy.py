@@ -24,17 +24,13 @@ class StoredEnergy:
     values: Floats
     density: Callable[..., Any]
     rows: Ints | None
-    token: Hashable  # a function may give another form the next time that it is used
-
-    @property
-    def kind(self) -> Hashable:
-        return self.token, float(self.values[0])
+    kind: Hashable  # not the function, which may give another form the next time that it is used
 
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
-        return symbols.work_of(self.density, float(self.values[0]), self.rows is not None)
+        return symbols.work_of(self.density, f"factor {id(self.kind)}", self.rows is not None)
 
-    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
-        return {}
+    def data(self, mesh: Mesh) -> Mapping[str, Any]:
+        return {f"factor {id(self.kind)}": float(self.values[0])}
 
     def joints(self) -> Ints:
         return np.empty(0, int) if self.rows is None else self.rows

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._base.errors import InputError, check_choice, check_type
+from ._base.errors import InputError, case_number, check_choice, check_type
 from ._base.files import PathLike
 from ._base.parallel import among
 from ._fem.exchange import Fields, graph_from, write_steps
@@ -34,8 +34,7 @@ def lattice(
 
 def _fields(result: Result, case: str | None) -> tuple[Fields, CaseSolution]:
     check_type("the result", result, Result)
-    check_choice("the case", case or "", result.cases)
-    solved = solution_of(result).cases[[*result.cases].index(case or "")]
+    solved = solution_of(result).cases[case_number(case, result.cases)]
     with among(ranks_of(result)):
         fields = Fields(solved.trace.mesh)
     _fill(fields, result, solved.last)

@@ -68,7 +68,11 @@ def solve(
 def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> Tensor:
     try:
         tensor = torch.as_tensor(value, dtype=torch.float64, device="cpu")
-        if tensor.ndim <= len(shape) + 1 and (len(shape) == 1 or tensor.shape[-2:] == shape):
+        tensor = tensor[:, 0] if tensor.shape == (*shape, 1) else tensor  # a network's column
+        is_for_all = tensor.ndim < len(shape) and name not in ("nodes", "forces", "moves")
+        if tensor.ndim <= len(shape) + 1 and (
+            len(shape) == 1 or is_for_all or tensor.shape[-2:] == shape
+        ):
             return tensor.expand(*tensor.shape[: max(tensor.ndim - len(shape), 0)], *shape)
     except (TypeError, ValueError, RuntimeError):
         pass

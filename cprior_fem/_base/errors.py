@@ -67,6 +67,14 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
         raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), known)}")
 
 
+def case_number(case: str | None, names: Iterable[str]) -> int:
+    known = list(names)
+    if case is None and len(known) > 1:
+        raise InputError(f"there are several cases. Give one as `case`: {listing(known)}.")
+    check_choice("the case", known[0] if case is None else case, known)
+    return 0 if case is None else known.index(case)
+
+
 def check_type(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         wanted = " or ".join(dict.fromkeys(k.__name__ for k in kinds if k is not type(None)))

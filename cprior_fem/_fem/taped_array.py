@@ -96,9 +96,14 @@ class Array(pyadjoint.OverloadedType):
     def _ad_dim(self) -> int:
         return self.values.size
 
-    @staticmethod
-    def _ad_to_list(array: "Array") -> list[float]:
-        return list(array.values.ravel())
+    def _ad_to_list(self, array: Any) -> list[float]:
+        """SciPy's bounds come this way too, and may be one whole number."""
+        values = np.asarray(array, dtype=float)
+        return list(
+            values.ravel()
+            if isinstance(array, Array) or values.ndim
+            else values.repeat(self.values.size)
+        )
 
     @staticmethod
     def _ad_assign_numpy(array: "Array", source: Floats, offset: int) -> tuple["Array", int]:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._base.errors import InputError
 from .._base.parallel import among, one_thread
 from .._materials.own_law import OwnLaw
 from .._model.slots import POSITION
@@ -52,10 +53,14 @@ class _Adjoint(torch.autograd.Function):
         return tuple(map(torch.tensor, output_values(view).values()))
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, *given: Tensor | None) -> Any:
+        if torch.is_grad_enabled():
+            raise InputError(
+                "the torch solve has only a plain backward pass. Leave out `create_graph`, or use "
+                "`cprior_fem.adjoint` for tangents and Hessians."
+            )
         view, pairs = ctx.view, zip(OUTPUTS, given, strict=True)
-        seeds = {name: seed.numpy() for name, seed in pairs if seed is not None}
+        seeds = {name: seed.detach().numpy() for name, seed in pairs if seed is not None}
         if not seeds:
             return (None,) * (2 + len(ctx.shapes))
         with among(view.equilibrium.comm), one_thread():

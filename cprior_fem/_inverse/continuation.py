@@ -1,13 +1,10 @@
 """The terms of the objective at each stage of the continuation."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats
 from .._measure.corrected import Corrected
-from .._measure.objectives import Paired, Positions
 from .._model.built import Corrections
 from .._model.model import Model
 from .._model.readings import InnerMeasure, Measure
@@ -34,8 +31,6 @@ class Targets:
         self.follow_path = any(goal.follows_path for goal in self.goals.values())
         #: What the objective is reported as.
         self.figure = model.figure
-        #: For a case, the point that each node must go to, in place of the nearest.
-        self.pairs: Mapping[int, Floats] = {}
         #: What is added to the lattice's joints before they are measured.
         self.corrections: Corrections = {}
 
@@ -46,8 +41,6 @@ class Targets:
         terms = []
         for case, goal in self.goals.items():
             measures = goal.measures(stage)
-            if case in self.pairs:
-                measures = {stage: Positions(Paired(goal.rows, self.pairs[case]))}
             weight = self._weights[case] / len(measures)
             terms += [Term(case, at, self._read(case, at, m), weight) for at, m in measures.items()]
         return terms

@@ -1,7 +1,6 @@
 """Solving the lattice for one design after another, and keeping the record."""
 
 import itertools
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,7 +73,7 @@ class Evaluator:
         self.damping: float | None = None
         self.scenarios: Scenarios | None = None
         self.label = "accepted"  # in the history, for a trial that is kept
-        self._key: tuple[Any, ...] = (None,)
+        self._key: tuple[Any, ...] = (None, None)
         self._stage_terms: list[Term] = []
         self._counted = self._iterations()
 
@@ -82,8 +81,8 @@ class Evaluator:
         return self.space.members(self.field.coordinates(variables))
 
     def terms(self, stage: float) -> list[Term]:
-        key = stage, self.targets.pairs, self.targets.corrections
-        if stage != self._key[0] or any(map(operator.is_not, key[1:], self._key[1:])):
+        key = stage, self.targets.corrections
+        if stage != self._key[0] or key[1] is not self._key[1]:
             self._key, self._stage_terms = key, self.targets.at(stage)
         places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
         limits = [Term(*place, self.limits, self.penalty, True) for place in places if self.limits]
@@ -178,7 +177,7 @@ class Evaluator:
 
     def judged(self, current: Trial, trial: Trial | None, accepted: bool) -> Trial:
         """The design to go on from. The history notes a trial that is passed over."""
-        if trial is not None and not accepted and not self.targets.pairs:
+        if trial is not None and not accepted:
             self.history[-1]["outcome"] = "rejected"
         return trial if accepted and trial is not None else current
 
@@ -196,7 +195,7 @@ class Evaluator:
                 "load_factor": stage,
                 self.targets.figure.name: self.targets.error(trial.distance) if trial else np.nan,
                 "newton_iterations": iterations - self._counted,
-                "outcome": "paired" if trial and self.targets.pairs else outcome,
+                "outcome": outcome,
             }
         )
         self._counted = iterations

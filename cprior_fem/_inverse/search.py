@@ -6,8 +6,6 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.progress import Report
-from .._measure.goals.points import Points
-from .._measure.registration import MOST_PAIRED, one_to_one
 from .._problem.options import Options
 from .adam import Adam
 from .evaluator import Evaluator, Outcome
@@ -105,14 +103,14 @@ class Search:
         field, method, kind = self.evaluator.field, self._method, self._options.field
         others = [(*each, field.start) for each in _RETRIES[kind] if staged and self._adaptive]
         stiffer = [(method, 1.0, each) for each in stiffer_starts(self.evaluator)]
-        return others + stiffer[:1] * self._adaptive if sound else stiffer + others
+        return others if sound else stiffer + others
 
     def _attempt(self, start: Floats, stage: float, stride: float) -> Outcome:
         evaluator, self._designs = self.evaluator, [start]
         best = self._climb(start, stage, stride)
         if best is None or best.stage < 1:
             return evaluator.from_rest(best.variables if best else start)
-        best = best if self._has_balked else self._within_limits(self._unstuck(best))
+        best = best if self._has_balked else self._within_limits(best)
         outcome = evaluator.from_rest(best.variables)
         if _reaches(outcome, best):
             return outcome
@@ -196,36 +194,6 @@ class Search:
             return len(record) > 4 or len(gains) > 1 or bool((gains < 0.3 * record[-1]).any())
         return len(record) > 10 and (not self.tolerance or record[-1] > 0.95 * record[-11])
 
-    def _unstuck(self, best: Trial) -> Trial:
-        """Nearest points can hold two nodes at one point for good. Pairing them off ends that."""
-        evaluator, nodes = self.evaluator, self.evaluator.model.graph.nodes
-        clouds = {
-            case: goal
-            for case, goal in self._targets.goals.items()
-            if isinstance(goal, Points) and max(len(goal.rows), len(goal.points)) <= MOST_PAIRED
-        }
-        earlier = self._fallback
-        for _ in range(3 if clouds and self._adaptive else 0):
-            if best.distance <= self.tolerance or self._spent:
-                break
-            deformed = [nodes + end.state.displacement for end in best.ends]
-            self._targets.pairs = {
-                case: one_to_one(goal.points, deformed[case][goal.rows])
-                for case, goal in clouds.items()
-            }
-            self._optimiser = GaussNewton(patience=2, worthwhile=0.3)
-            self._fallback = min(best, earlier or best, key=lambda each: each.objective)
-            parted = self._improve(evaluator.rejudged(best))
-            self._targets.pairs, self._optimiser = {}, GaussNewton()
-            found = self._improve(evaluator.rejudged(parted))
-            gained = found.objective < 0.99 * best.objective
-            best = min(best, found, key=lambda each: each.objective)
-            if not gained:
-                break
-        self._fallback = earlier
-        self._note(best)
-        return best
-
     def _within_limits(self, best: Trial) -> Trial:
         for _ in range(4):
             if not best.excess or self._spent:
@@ -236,12 +204,11 @@ class Search:
         return best
 
     def _note(self, best: Trial) -> None:
-        if not self._targets.pairs and best.variables is not self._designs[-1]:
+        if best.variables is not self._designs[-1]:
             self._designs.append(best.variables)
             if len(self._designs) > _KEPT_DESIGNS:
                 del self._designs[1 : _KEPT_DESIGNS // 2 : 2]
-        comparable = best.stage == 1 and not self._targets.pairs
-        if self._fallback and not (comparable and best.objective < self._fallback.objective):
+        if self._fallback and not (best.stage == 1 and best.objective < self._fallback.objective):
             best = self._fallback
         self._stopped |= self._watch(best.variables, best.stage)
         figure = f"{self._targets.figure.label} {self._targets.error(best.distance):.4g}"

@@ -66,6 +66,7 @@ class Keeper:
         self._latest: tuple[Floats, float] | None = None
         self._signals: list[float] = []
         self.interrupted = self._unsaved = False
+        self.is_kept = path is not None
         if path:
             on_root(lambda: _check_replaceable(path))
 

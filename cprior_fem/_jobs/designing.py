@@ -248,7 +248,8 @@ class Job:
             found, notes=[*found.notes, *notes_of(design, self._options, self._ran_out)]
         )
         if self.keeper.interrupted:
-            message = "the design was stopped, and this is the best so far. --resume goes on."
+            message = "the design was stopped, and this is the best so far."
+            message += " --resume goes on." * self.keeper.is_kept
             return replace(found, status=Status.INTERRUPTED, message=message)
         return with_status(found, self._options, self._ran_out)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import InputError, check_choice, listing
+from .._base.errors import InputError, case_number, check_choice, listing
 from .._base.progress import log
 from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
@@ -28,14 +28,13 @@ class Varied:
     """Each of the `names` replaces the problem's own values. `variables` count from `offsets`."""
 
     def __init__(self, model: Model, case: str | None, names: Sequence[str]) -> None:
-        loadings = {each.name: each.loading for each in model.cases}
-        check_choice("the case", case or "", loadings)
+        loading = model.cases[case_number(case, (each.name for each in model.cases))].loading
         of_joints = _OF_JOINTS if model.element.body == "lattice" else {}
         for name in names:
             known = [*(each.name for each in model.parameters), *of_joints]
             check_choice("with this law, the variable", name, known)
         self.variables = [_OF_JOINTS.get(name, name) for name in names]
-        self.model, self._loading = model.with_variables(self.variables), loadings[case or ""]
+        self.model, self._loading = model.with_variables(self.variables), loading
         forces = [load for load in self._loading.loads if type(load) is Forces]
         if "nodes" in names and "forces" not in names and any(e.is_spread for e in forces):
             raise InputError("a traction depends on where the nodes are. Pass `forces` too.")

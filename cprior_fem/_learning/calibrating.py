@@ -10,19 +10,22 @@ import scipy.stats
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from .._base.arrays import Floats
 from .._base.errors import InputError, check_choice, check_each, listing
 from .._base.files import PathLike
 from .._base.parallel import among, communicator, one_thread
 from .._base.progress import progress_bar
 from .._jobs import solving
 from .._jobs.lattices import checked
+from .._materials.laws import Classical
 from .._model.calibration import Calibration, Comparison, Estimate
 from .._model.findings import Finding
 from .._model.model import Model
 from .._output.result import Result, result_of, solution_of
-from .._problem.problem import inputs_of, model_of
+from .._problem.options import Options
+from .._problem.problem import Problem, inputs_of, model_of
 from .causes import Cause, by_batches, causes_of
-from .fitting import Fit, Fitting
+from .fitting import FURTHEST, Fit, Fitting, aligned
 from .measured import Sighting, sightings_of, weighings_of
 from .predicting import Predictor
 
@@ -31,6 +34,10 @@ _ALIKE = 0.95  # the correlation of two causes that cannot be told apart
 _SYSTEMATIC = 4.0  # standard deviations, by which neighbouring joints may miss alike by chance
 _NEGLIGIBLE = 3e-3  # of the motion: a misfit that the model's own mesh may leave
 _RESTORED = 1.3  # times the design's own error: what a second print aims at
+_AS_PRINTED = (
+    "the moduli are now those as printed, and so are a second design's. Divide them by the "
+    "stiffness factor to get those to order."
+)
 
 
 def calibrate(
@@ -59,7 +66,7 @@ def calibrate(
         sightings = sightings_of(measured, model)
         weighings = [] if forces is None else weighings_of(forces, model)
         predictor = Predictor(problem, sightings, weighings)
-        joints = predictor(np.zeros(0)).joints.values()
+        joints = (drawn := predictor(np.zeros(0))).joints.values()
         motion, reaction = (
             max(float(np.linalg.norm(getattr(each, name), axis=1).max()) for each in joints)
             for name in ("displacement", "reaction")
@@ -69,6 +76,7 @@ def calibrate(
         predictor.causes = [e for e in causes_of(model, motion, reaction) if e.kind in causes]
         if not predictor.causes:
             raise InputError(f"this problem has no {listing(causes)} to fit. Allow other causes.")
+        _check_plausible(measured, model, sightings, drawn.places, predictor.causes)
         fitting = Fitting(predictor, sightings, weighings, model.graph.size, motion)
         sizes, fits = np.zeros(len(predictor.causes)), []
         for number in range(3 if model.as_built else 1):
@@ -81,8 +89,11 @@ def calibrate(
         report(0.75, "solving with what was learnt")
         learnt, error = predictor.problem(sizes), solution_of(result).headline
         restore = _RESTORED ** max(error.figure.power, 1) * error.value if error else None
+        if error and error.figure.power:  # no more is known than the measurements show
+            restore = max(restore or 0.0, (found.noise / 2) ** error.figure.power)
         tolerance = learnt.design.get("tolerance")
         design = {**learnt.design, "restore": min(filter(None, (restore, tolerance)), default=None)}
+        design |= _near_its_areas(learnt)
         inputs = [
             *inputs_of(result.problem),
             *(e for e in (measured, forces) if e and not isinstance(e, Mapping)),
@@ -91,8 +102,54 @@ def calibrate(
         solution = solving.solve(model_of(learnt))
         work = replace(solution.work, seconds=communicator().bcast(time.perf_counter() - started))
     findings = [*_doubts(found, model), *solution.findings]
-    solution = replace(solution, calibration=found, findings=findings, work=work)
+    notes = [*solution.notes, *[_AS_PRINTED] * isinstance(learnt.material, Classical)]
+    solution = replace(solution, calibration=found, findings=findings, work=work, notes=notes)
     return checked(solution, result_of(learnt, solution, comm))
+
+
+def _check_plausible(
+    measured: Any,
+    model: Model,
+    sightings: Sequence[Sighting],
+    expected: Sequence[Floats],
+    causes: Sequence[Cause],
+) -> None:
+    where = "the measurements" if isinstance(measured, Mapping) else measured
+    loaded = [(e, places) for e, places in zip(sightings, expected, strict=True) if e.load_factor]
+    size = model.graph.dimension
+    numbers = sum(each.places.size - size * (size + 1) // 2 for each, _ in loaded)
+    if numbers < 3 + sum(each.usual == each.wide for each in causes):
+        raise InputError(f"{where}: too few joints to tell causes from noise. Measure more.")
+    for each, places in loaded:
+        ratio = np.linalg.norm(each.places.std(axis=0)) / np.linalg.norm(places.std(axis=0))
+        if not 0.4 < ratio < 2.5:
+            raise InputError(
+                f"{where}: at {each.label}, the joints are {ratio:.3g} times as far apart as in "
+                f"the model. Give their places, not their displacements, in {model.units.length}."
+            )
+    rests = [(each.places, model.graph.nodes[each.rows], places) for each, places in loaded]
+    gaps = np.array(
+        [
+            [np.abs(aligned(e, rest, np.ones(len(e))) - rest).max() for e in (seen, places)]
+            for seen, rest, places in rests
+        ]
+    )
+    if gaps[:, 0].max() < 1e-3 * gaps[:, 1].max():
+        raise InputError(f"{where}: these are the joints' places at rest. Give those under load.")
+
+
+def _near_its_areas(problem: Problem) -> dict[str, Any]:
+    """The default bounds would give the areas as much room again as the first design had."""
+    options, area = Options.of(problem.design), problem.lattice.area
+    bounds = options.bounds_of(options.variables or ["any"])
+    if (
+        "area" not in options.variables
+        or "area" in bounds
+        or options.catalogue
+        and options.variables[0] == "area"
+    ):
+        return {}
+    return {"bounds": bounds | {"area": [area.min() / 2, 2 * area.max()]}}
 
 
 def _likeness(model: Model, sightings: Sequence[Sighting], fit: Fit) -> tuple[float, float]:
@@ -159,6 +216,7 @@ def _calibration(
         if len(fitting.forces)
     ]
     is_off = bool(forces and forces[1] > 0.05 * np.abs(fitting.forces).max())
+    is_absurd = bool((np.abs(fit.sizes) > 0.99 * FURTHEST * fitting.wide).any())
     ids = [model.graph.node_ids[each.rows] for each in sightings]
     return Calibration(
         sorted(estimates, key=lambda each: (not each.is_significant, -each.effect)),
@@ -166,7 +224,9 @@ def _calibration(
         before.misfit(fit.kept),
         misfit,
         fit.noise,
-        not (is_off or wrong > 0.15 or (is_systematic and misfit > _NEGLIGIBLE * motion)),
+        not (
+            is_off or is_absurd or wrong > 0.15 or (is_systematic and misfit > _NEGLIGIBLE * motion)
+        ),
         [
             Comparison(
                 e.label,
@@ -187,7 +247,7 @@ def _doubts(found: Calibration, model: Model) -> Iterator[Finding]:
         yield Finding(
             "unexplained",
             f"none of the causes explains all that was measured. A misfit of "
-            f"{found.misfit_after:.3g} {model.units.length} is left, and it is not noise, so trust "
-            "the estimates less. Check the units, the load and the supports, and look for a broken "
-            "member or a part that has left its plane.",
+            f"{found.misfit_after:.3g} {model.units.length} is left that is not noise, or a cause "
+            "is absurdly large. Trust the estimates less. Check the units, the load and the "
+            "supports, and look for a broken member or a part that has left its plane.",
         )

@@ -72,13 +72,25 @@ class Stiffness(Cause):
         if isinstance(law, Mapping):
             return self._with(problem, stress_scale=factor * law[self.material].stress_scale)
         if isinstance(law, Classical):
-            return replace(problem, material=type(law)(np.multiply(factor, law.modulus)))
+            material = type(law)(np.multiply(factor, law.modulus))
+            return replace(problem, material=material, design=_for_moduli(problem, factor))
         return replace(problem, stress_scale=factor * problem.stress_scale)
 
     def direction(
         self, model: Model, size: float, at: float, reaction: Floats
     ) -> dict[str, Floats]:
         return {"stiffness": self._share(model) * model.members.stiffness}
+
+
+def _for_moduli(problem: Problem, factor: float) -> dict[str, Any]:
+    """The design's options, for a batch that gives this factor on every modulus."""
+    options, design = Options.of(problem.design), dict(problem.design)
+    bounds = options.bounds_of(variables := options.variables or ["modulus"])
+    if "modulus" in bounds:
+        design["bounds"] = bounds | {"modulus": [factor * each for each in bounds["modulus"]]}
+    if variables[0] == "modulus" and not isinstance(options.catalogue, bool):
+        design["catalogue"] = [factor * float(each) for each in options.catalogue]
+    return design
 
 
 class Heating(Cause):

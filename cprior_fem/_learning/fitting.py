@@ -20,7 +20,8 @@ from .predicting import Prediction, Predictor
 _WRONG = 5.0  # times the noise: a joint that misses by more is left out
 _CALLED_FOR = 3.3  # standard deviations, which chance passes once in a thousand times
 _LEAST_FORCE_NOISE = 2e-3  # of the largest force
-_MOST_STEPS = 25
+_MOST_STEPS, _PATIENCE = 25, 6
+FURTHEST = 4.0  # times its wide size: a cause that goes so far stands in for some other fault
 
 
 def aligned(places: Floats, onto: Floats, weights: Floats) -> Floats:
@@ -188,9 +189,14 @@ class Fitting:
         return priors
 
     def run(self, fit: Fit) -> Fit:
+        least, idle = np.inf, 0
         for _ in range(_MOST_STEPS):
             sizes, covariance = fit.estimate(self.priors(fit), self.lowest)
-            step = sizes - fit.sizes
+            step = sizes.clip(-FURTHEST * self.wide, FURTHEST * self.wide) - fit.sizes
+            is_gaining = fit.misfit(fit.kept) < 0.98 * least
+            least, idle = (fit.misfit(fit.kept), 0) if is_gaining else (least, idle + 1)
+            if idle > _PATIENCE:
+                break
             if (
                 np.abs(step) < np.maximum(0.05 * np.diag(covariance) ** 0.5, 1e-7 * self.wide)
             ).all():

@@ -47,9 +47,11 @@ def _table(given: PathLike | Mapping[str, Any], needed: list[str], optional: lis
     named = {"node" if key == "id" else key: np.ravel(each).tolist() for key, each in given.items()}
     for name in named:
         check_choice("a column", name, [*needed, *optional])
-    counts = {len(each) for each in named.values()}
+    count = max(map(len, named.values()), default=0)
+    named = {name: each * count if len(each) == 1 else each for name, each in named.items()}
+    counts, wanted = {len(each) for each in named.values()}, ", ".join(needed).replace("node", "id")
     if not {*needed} <= {*named} or len(counts) != 1:
-        raise InputError(f"give the columns {', '.join(needed)}, all of one length.")
+        raise InputError(f"give the columns {wanted}, all of one length.")
     cells = {k: ["" if e is None or e != e else str(e) for e in v] for k, v in named.items()}
     return Table("the measurements", cells, {}, [*range(1, counts.pop() + 1)], ".", [])
 

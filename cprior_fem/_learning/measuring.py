@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._base.arrays import Floats, Ints, finite, number
-from .._base.errors import InputError, check_choice, listing
+from .._base.errors import InputError, case_number, listing
 from .._base.files import PathLike, write_atomically
 from .._base.parallel import on_root
 from .._base.progress import log
@@ -21,6 +21,7 @@ from .dots import Photograph, candidates, read_photograph
 from .matching import Warp, bent_onto, pairs_of, poses, projective
 
 _ENOUGH = 0.7  # of the joints: fewer matches are no measurement
+_ABSURD = 0.04  # of the part's size: a print that is so far from its drawing was misread
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def _after(second: Warp, first: Warp) -> Warp:
 def _too_few(photograph: Photograph, found: int, count: int) -> InputError:
     return InputError(
         f"{photograph.path}: only {found} of the {count} joints were found. Each needs a round "
-        "mark that is darker or lighter than all else, and 4 or more pixels across."
+        "mark that is darker or lighter than all else, and 4 or more pixels across. Check also "
+        "which picture is the one at rest, and that any corner marks are in view."
     )
 
 
@@ -151,6 +153,12 @@ class Measurement:
             axes.set_title(
                 f"{as_text(seen.photograph.path.name)}: {len(seen.rows)} of {len(pixels)} joints"
             )
+            shown = np.vstack([seen.pixels, seen.corners])
+            low, high = (
+                e + 0.08 * s * np.ptp(shown, 0).max()
+                for e, s in ((shown.min(0), -1), (shown.max(0), 1))
+            )
+            axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
             axes.set_axis_off()
         return figure
 
@@ -181,7 +189,7 @@ def measure(
         raise InputError(
             "photographs serve a flat part in 2D, of six or more joints. Measure this one."
         )
-    check_choice("the case", case or "", result.cases)
+    solved = [*result.cases.values()][case_number(case, result.cases)]
     sides = None if corners is None else finite("the corners", corners)
     if sides is not None and (sides.shape != (2,) or sides.min() <= 0 or scale is not None):
         raise InputError("give the `corners` as a width and a height, or else a `scale`.")
@@ -189,7 +197,7 @@ def measure(
         scale is None or number("the scale", scale) > 0
     ):
         raise InputError("give a positive scale, and a load factor above 0 and at most 1.")
-    solved, frame = result.cases[case or ""], _Frame(sides, scale)
+    frame = _Frame(sides, scale)
     motion = (
         solved.displacement
         if solved.displacement_as_built is None
@@ -209,8 +217,15 @@ def measure(
     if len(moved.rows) < _ENOUGH * len(motion):
         raise _too_few(second, len(moved.rows), len(motion))
     off = float(np.linalg.norm(still.places - lattice.nodes[still.rows], axis=1).mean())
-    if off > 0.01 * np.ptp(lattice.nodes, axis=0).max():
-        log.warning(f"warning: at rest the joints are {off:.3g} off the drawing. Check the scale.")
+    size, unit = np.ptp(lattice.nodes, axis=0).max(), result.problem.units.length
+    doubt = (
+        f"{rest}: at rest the joints are {off:.3g} {unit} off the drawing. Check the scale, or "
+        "that the corner marks are the four largest round spots, and as far apart as is given."
+    )
+    if off > _ABSURD * size:
+        raise InputError(doubt)
+    if off > 0.01 * size:
+        log.warning(f"warning: {doubt}")
     for seen in (still, moved):
         if len(lost := np.delete(lattice.node_ids, seen.rows)):
             log.warning(f"warning: {seen.photograph.path}: node {listing(lost)} was not found")

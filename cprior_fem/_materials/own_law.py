@@ -84,10 +84,9 @@ class OwnLaw:
         except CpriorError:
             raise
         except (TypeError, RuntimeError) as error:
-            raise InputError(
-                f"the law's energy fails: {error}. It gets float64 tensors, and so a module needs "
-                "`.double()`. Write it in torch, with these parameters: " + ", ".join(self.names)
-            ) from error
+            call = f"energy({', '.join(('stretch', *self.names))})"
+            hint = ", in float64, so a module needs `.double()`" * ("dtype" in str(error))
+            raise InputError(f"the law fails: {error}. It is called as {call}{hint}.") from error
         if not isinstance(energy, Tensor) or energy.numel() != len(deformation):
             raise InputError("the law's energy must be a tensor with one value for each stretch.")
         return _slope(energy.sum(), deformation)

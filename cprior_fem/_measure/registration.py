@@ -1,12 +1,9 @@
 """Laying one cloud of points over another."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._base.arrays import Floats, Ints, extent
 from .objectives import Chamfer, chamfer, even_samples
-
-MOST_PAIRED = 4000
 
 
 def register(points: Floats, nodes: Floats, facets: Ints | None = None) -> Floats:
@@ -33,16 +30,3 @@ def register(points: Floats, nodes: Floats, facets: Ints | None = None) -> Float
             if np.abs(change).max() <= 1e-6 * size:
                 break
     return whole @ min(maps, key=lambda affine: chamfer(nodes, basis @ affine))
-
-
-def one_to_one(points: Floats, nodes: Floats) -> Floats:
-    """A point for each node, with the least squared distance in all. No point is used twice.
-
-    Nodes that are left over get NaN.
-    """
-    from scipy.optimize import linear_sum_assignment
-
-    rows, columns = linear_sum_assignment(cdist(nodes, points, "sqeuclidean"))
-    partners = np.full_like(nodes, np.nan)
-    partners[rows] = points[columns]
-    return partners

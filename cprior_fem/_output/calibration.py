@@ -34,10 +34,10 @@ def summary_of_calibration(found: Calibration) -> dict[str, Any]:
 
 
 def _words(each: Estimate, units: Units) -> str:
-    if not each.is_determined:
-        return "not shown by these measurements"
     unit = {"width": units.length, "give": f"{units.length}/{units.force}"}.get(each.kind, "")
     value = f"× {each.value:.3f}" if each.measure == "factor" else f"{each.value:+.3g}"
+    if not each.is_determined:
+        return f"not shown by these measurements, and taken as {value} {unit}".strip()
     effect = f"moves the joints by {each.effect:.2g} {units.length}"
     size = f"{value} ± {each.deviation:.2g} {unit}".strip()
     return f"{size}, {effect if each.is_significant else 'within the noise'}"
@@ -51,6 +51,8 @@ def facts_of_calibration(found: Calibration, units: Units) -> Iterator[tuple[str
     for each in found.estimates:
         yield each.name, _words(each, units)
     for group in found.confounded:
-        yield "cannot be told apart", listing(group)
+        weak = [e.name for e in found.estimates if e.name in group and not e.is_determined]
+        held = f". The deviations take the {listing(weak)} as it stands above"
+        yield "cannot be told apart", listing(group) + held * (0 < len(weak) < len(group))
     if outliers := summary_of_calibration(found)["outliers"]:
         yield "left out as wrong", f"node {listing(outliers)}"

@@ -128,7 +128,7 @@ def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
     if "mass" in summary:
         yield "mass of the members", f"{1e3 * summary['mass']:.4g} g"
     if changes := summary.get("changes"):
-        text = f"{changes['materials']} members' materials, and the areas by {changes['area']:.1%}"
+        text = f"the laws of {changes['materials']} members, and the areas by {changes['area']:.1%}"
         yield "changed", text
     if removed := summary.get("removed_members"):
         yield "members removed", f"{len(removed):,}"

@@ -118,7 +118,6 @@ def history_figure(solution: Solution) -> Figure | None:
     styles = {
         "accepted": ".-",
         "rejected": "x",
-        "paired": "+",
         "rounding": ".-",
         "correcting": ".",
         "under scatter": "s",

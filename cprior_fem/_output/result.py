@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.arrays import Floats
-from .._base.errors import InputError, check_choice, listing
+from .._base.errors import InputError, case_number, listing
 from .._base.files import PathLike
 from .._base.parallel import among, on_root
 from .._model.model import Model
@@ -134,11 +134,11 @@ class Result:
         return copy.deepcopy(dict(self._summary)) if self._summary else summary_of(self._solution)
 
     def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
-        """Draw it under load, over its shape at rest and its target. Gives the axes."""
+        """Draw it under load, in one case, over its rest shape and target. Gives the axes."""
         from .drawing import draw_solution
 
-        check_choice("the case", case or "", self.cases)
-        return draw_solution(ax, self._solution, [*self.cases].index(case or ""))
+        number = 0 if case is None else case_number(case, self.cases)
+        return draw_solution(ax, self._solution, number)
 
     def save(self, folder: PathLike) -> Path:
         """Write the tables, pictures and report. Gives the report's path."""

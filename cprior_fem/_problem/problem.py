@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import finite, number, per_member
-from .._base.errors import InputError, check_choice, check_each, check_type, located
+from .._base.errors import InputError, case_number, check_choice, check_each, check_type, located
 from .._base.files import PathLike
 from .._base.units import Units
 from .._geometry.lattice import Lattice, graph_of
@@ -116,11 +116,10 @@ class Problem:
 
     def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
         """Draw it with its supports, loads and target. Gives the axes."""
-        names = [each.name for each in cases_of(self)]
-        check_choice("the case", case or "", names)
+        number = 0 if case is None else case_number(case, (each.name for each in cases_of(self)))
         # Drawing lies in a later layer, which a method of this thin face may call on.
         drawing = import_module(".._output.drawing", __package__)
-        return drawing.draw_model(ax, model_of(self), names.index(case or ""))
+        return drawing.draw_model(ax, model_of(self), number)
 
     @cached_property
     def _model(self) -> Model:

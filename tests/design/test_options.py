@@ -96,12 +96,11 @@ def test_by_default_members_stay_within_their_tests():
     assert free.stretch[0] == pytest.approx(2, rel=1e-3) and kinds(free) == {"extrapolation"}
 
 
-@pytest.mark.parametrize("catalogue", [False, True])
-def test_buckling_can_be_designed_out(square, catalogue):
+@pytest.mark.parametrize(("catalogue", "sides"), [(False, [1.1, 0.62]), (True, [1, 1])])
+def test_buckling_can_be_designed_out(square, catalogue, sides):
     thin = cp.Lattice.fill(SQUARE, 1 / 6, area=4e-5, pattern="squares")
-    slender = replace(
-        square, lattice=thin, loads=[cp.Traction(3e-4)], target=cp.Outline(OVAL.points * [1, 0.8])
-    )
+    target = cp.Outline(OVAL.points * sides)
+    slender = replace(square, lattice=thin, loads=[cp.Traction(3e-4)], target=target)
     free, held = (cp.design(slender, buckling=on, catalogue=catalogue) for on in (False, True))
     assert "buckling" in kinds(free) and "buckling" not in kinds(held)
 

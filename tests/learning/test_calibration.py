@@ -121,6 +121,13 @@ def test_under_a_move_only_a_force_shows_the_stiffness():
     assert any("width" in group for group in result.summary["calibration"]["confounded"])
 
 
+def test_forces_in_the_wrong_unit_are_not_explained():
+    part = stretched(1.0)
+    force = 1e-3 * part.summary["actuators"][0]["force"]
+    result = cp.calibrate(part, measured(part, 4, 0.05), forces={"travel": [10], "force": [force]})
+    assert not result.summary["calibration"]["explained"]
+
+
 def test_the_part_as_built_is_calibrated_on_the_solid():
     lattice = cp.Lattice.fill([[0, 0], [30, 0], [30, 10], [0, 10]], 10, area=6, pattern="squares")
     conditions = (
@@ -142,6 +149,8 @@ def test_the_part_as_built_is_calibrated_on_the_solid():
         ("id,x\n1,0\n", "y"),
         ("id,x,y\n1,0,0\n2,0,10\n", "Measure more"),
         ("id,x,y\n1,0,0\n2,0,10\n3,1,1\n3,1,1\n", "twice"),
+        ("id,x,y\n1,0,0\n2,0,10\n3,12,1\n4,11,9\n", "at rest"),
+        ("id,x,y\n1,0,0\n2,0,0.4\n3,0.5,0\n4,0.5,0.4\n", "as far apart"),
         ("id,x,y,load_factor\n1,0,0,2\n", "from 0 to 1"),
     ],
 )
@@ -151,10 +160,12 @@ def test_bad_measurements_are_named(tmp_path, text, message):
         cp.calibrate(cp.solve(truss(cp.Linear(1.0))), tmp_path / "seen.csv")
 
 
+@pytest.mark.slow
 def test_a_design_for_scatter_does_better_under_it(designed):
     problem = replace(
         designed.problem, code="medium", scatter=cp.Scatter(stiffness=0.05, area=0.05, samples=60)
     )
+    problem = replace(problem, design={"variable": ["material", "area"]})
     robust = replace(problem, scatter=replace(problem.scatter, robust=True))
     plain, found = (cp.design(each).summary["scatter"]["monte_carlo"] for each in (problem, robust))
     assert found["percentile_95"] < plain["percentile_95"] and found["mean"] < plain["mean"]

@@ -175,7 +175,8 @@ def handler(number):
 
 def seen():
     return dict(
-        signals=[(handler(n), signal.getsignal(n)) for n in range(1, 32)], hook=sys.excepthook,
+        **{f"signal {n}": (handler(n), signal.getsignal(n)) for n in range(1, 32)},
+        hook=sys.excepthook,
         threads=(torch.get_num_threads(), os.environ.get("OMP_NUM_THREADS")), folder=os.getcwd(),
         dtype=torch.get_default_dtype(), seeds=(torch.get_rng_state().tolist(), random.getstate()),
         numpy=(numpy.geterr(), numpy.random.get_state()[1].tolist()), log=logging.root.handlers[:],

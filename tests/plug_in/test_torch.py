@@ -143,8 +143,24 @@ def test_a_gent_bar_has_its_closed_form(force):
     )
 
 
-def test_a_law_needs_no_parameters():
+def test_gradcheck_passes_with_a_tendon_that_is_pulled():
+    problem = truss(cp.NeoHookean(1.0))
+    problem = replace(problem, loads=[cp.Tendon([2, 4], pull=1.0)])
+    assert torch.autograd.gradcheck(
+        lambda each: solve(problem, modulus=each).displacement, leaf(np.ones(6))
+    )
+
+
+def test_a_second_derivative_is_refused_and_not_zero():
+    with pytest.raises(cp.InputError, match="create_graph"):
+        torch.autograd.functional.hessian(
+            lambda each: solve(truss(cp.Linear(1.0)), area=each).force[0], leaf(4.0)
+        )
+
+
+def test_a_law_needs_no_parameters(tmp_path):
     own = cp.solve(truss(cp.Law(lambda stretch: (stretch - 1) ** 2 / 2)))
+    own.save(tmp_path)
     assert own.displacement == pytest.approx(cp.solve(truss(cp.Linear(1.0))).displacement)
 
 

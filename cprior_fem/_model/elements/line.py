@@ -67,7 +67,9 @@ class Line(Element):
 
     def penalty(self, model: "Model", members: Members) -> float:
         moduli = self._for_zones(model.law, members)[1]
-        return _RIGID * float(np.mean(moduli * members.area / model.graph.lengths))
+        typical = np.mean(moduli * members.area / model.graph.lengths)
+        # It goes in steps, so that the adjoint is right to take it for a constant.
+        return _RIGID * float(2 ** np.ceil(np.log2(typical) + 0.3))
 
     def _for_zones(self, law: Law, members: Members) -> tuple[Floats, Floats]:
         moduli = law.bind(members.parameters)(np.zeros(len(members)))[1]

@@ -16,15 +16,13 @@ from ._base.parallel import agree, among, one_thread
 from ._fem.block import ArrayBlock, Seeds, SolveBlock, record
 from ._fem.linearisation import Linearisation
 from ._fem.outputs import OUTPUTS
+from ._fem.tape import pyadjoint
 from ._fem.taped_array import Array
 from ._fem.taped_forms import AssembleBlock, FormSolveBlock, assign, values_in
 from ._jobs.varying import Varied
 from ._model.identity import identity_of
 from ._problem import solid
 from ._problem.problem import Problem, model_of
-
-# Only now, since it loads PETSc, which `_fem` does without letting it take the signals.
-import pyadjoint  # isort: skip
 
 __all__ = ["Array", "apply", "array", "assemble", "solve", "solve_form", "state", "trajectory"]
 

@@ -12,5 +12,5 @@ _missing = [
 if _missing:
     raise MissingStackError(_missing[0])
 with kept_handlers():
-    for _name in ("mpi4py.MPI", "petsc4py.PETSc", "dolfinx.fem.petsc"):
-        import_module(_name)
+    import_module("mpi4py.MPI")
+    import_module("petsc4py.PETSc")

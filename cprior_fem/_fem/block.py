@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyadjoint
 
 from .._base.arrays import Floats
 from .._base.parallel import among, one_thread
 from .._model.readings import Reading
 from .linearisation import Linearisation
+from .tape import pyadjoint
 from .taped_array import Array
 
 type Solved = Sequence[tuple[Linearisation, Sequence[Reading]]]  # states, and what each gave

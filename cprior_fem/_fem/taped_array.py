@@ -3,13 +3,13 @@
 from typing import Any, Self
 
 import numpy as np
-import pyadjoint
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from .._base.arrays import Floats, finite
 from .._base.errors import InputError
 from .._base.parallel import communicator
+from .tape import pyadjoint
 
 
 class Array(pyadjoint.OverloadedType):

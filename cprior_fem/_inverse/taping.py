@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pyadjoint
 
 from .._base.arrays import Floats
 from .._fem.block import LinearisedBlock, Solved, record, values_of
+from .._fem.tape import pyadjoint
 from .._fem.taped_array import Array
 
 

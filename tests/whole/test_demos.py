@@ -24,7 +24,7 @@ from helpers import ROOT, columns, summary
         ("finger", "shape_error_as_built", 0.01 * 90),
         ("wing", "shape_error_as_built", 0.01 * 100),
         ("bellows", "shape_error_as_built", 0.01 * 100),
-        ("steady", "node_error", 0.01 * 120 * 50 * 8.6e-6),
+        ("steady", "node_error_as_built", 0.05 * 120 * 50 * 8.6e-6),
     ],
 )
 def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):

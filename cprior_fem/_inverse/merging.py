@@ -53,11 +53,17 @@ class Merger:
         return moves
 
     def merged(
-        self, trial: Trial, entries: Ints, wanted: int, choice: Callable[[Floats], Floats]
+        self,
+        trial: Trial,
+        entries: Ints,
+        wanted: int,
+        choice: Callable[[Floats], Floats],
+        skipped: int,
     ) -> Ints:
         """With about `wanted` islands, by the moves that the linear model minds least.
 
         `choice` gives a view of the variables that the catalogue fixes, with a row for each class.
+        So many of the best moves are `skipped`.
         """
         entries, moves = entries.copy(), self._moves(entries)
         changes = np.zeros((len(moves), len(trial.variables)))
@@ -69,6 +75,7 @@ class Merger:
         # Beside its gain or loss, a move counts for what the linear model may have wrong about it.
         sizes, count = (effects**2).sum(axis=1), self.count(entries)
         losses, moved = 2 * effects @ residuals + 2 * sizes, np.zeros(len(entries), bool)
+        losses[np.argsort(losses)[:skipped]] = np.inf
         while count > wanted and np.isfinite(losses).any():
             best = losses.argmin()
             (classes, entry), losses[best], tried = moves[best], np.inf, entries.copy()

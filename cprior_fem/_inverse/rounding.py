@@ -4,81 +4,31 @@ Members are fixed in batches, the most influential first, while the rest make up
 members are swapped until the tolerance is met. The linear model chooses, and a solve has the say.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.arrays import Floats, Ints
-from .._model.members import Members
-from .._problem.options import Options
-from .catalogue import Catalogue
-from .choosing import best_entries
-from .evaluator import Evaluator, Outcome
-from .fields import PerMember, classes_of
-from .merging import Merger
+from .._base.arrays import Ints
+from .evaluator import Outcome
 from .refitting import forced_step, refit
 from .subsets import Subset, subsets
+from .swapping import Swapping
 from .trial import Trial
 
-HEADROOM = 0.3  # of the tolerance: the error that is aimed at while members are still to be fixed
 _BATCH = 0.15  # of the members that are still free
 _LAST = 0.06  # of all members: as few as these are fixed at once
-_DOUBT = 0.03  # the square of the share of a change that the linear model has wrong, at first
 _ROUGH_BATCH = 0.3  # while sets of materials are compared
 _FOR_SUBSETS = 130  # evaluations, after which no further set is begun
-_MOST_SWAPS, _PATIENCE = 30, 4
 _MOST_DIVES, _REFITS = 8, 2
 _BATCH_DOUBT = 0.2  # the same for a batch, whose harm the others are still to make up for
 _FAIR_LOSS = 2.0  # with no tolerance: times the objective, what rounding may cost without a retry
-_DETOUR = 100  # times the best objective: a design that is worth going on from
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
 _RESERVE = 0.1  # of the other variables' range at each end, kept for correcting the part
 _MERGED = 0.25  # of the islands, at one go
+_ONE_BY_ONE, _OTHER_MERGES = 8, 6  # the last islands that must go, and the ways tried for each
 _HARMLESS = 3e-3  # of the lattice's size: an error that fewer islands may cost
 _SPARED = 0.15  # or, with a tolerance, this share of its objective
 
 
-class Rounding:
-    """`should_stop` is asked between solves, with the share of the work that is done."""
-
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        catalogue: Catalogue,
-        options: Options,
-        should_stop: Callable[[float], bool],
-    ) -> None:
-        self._evaluator, self._catalogue, self._options = evaluator, catalogue, options
-        self._should_stop = should_stop
-        self.levels = evaluator.space.scales[0].coordinates(catalogue.values)
-        self.count = len(self.levels)
-        self._classes = classes_of(evaluator.model, options)
-        self._all, self._may_choose_again = np.arange(len(self.levels)), True
-        model, variable = evaluator.model, evaluator.space.variables[0]
-        self._most_islands, self._merger = model.part.max_islands or np.inf, None
-        self._stiffness = catalogue.values[:, 0]
-        if variable in ("code", "material"):
-            self._stiffness = model.law.bind(catalogue.values)(np.zeros(len(self._all)))[1]
-        if variable != "area" and (model.as_built or model.part.max_islands):
-            self._merger = Merger(model.cells, self._classes, self.levels, self._stiffness)
-        self._goal = evaluator.model.objective_at(options.tolerance)
-        self._aim = evaluator.model.objective_at(HEADROOM * (options.tolerance or 0))
-        self._goal = self._aim if model.as_built else self._goal
-
-    def take_over(self, trial: Trial) -> Trial:
-        """From here on each class of members has its own variables."""
-        evaluator = self._evaluator
-        coordinates = evaluator.field.coordinates(trial.variables)
-        evaluator.field = self._field = PerMember(evaluator.space, coordinates, self._classes)
-        evaluator.label = "rounding"
-        self._whole_box = self._field.lower.copy(), self._field.upper.copy()
-        return evaluator.rejudged(trial, self._field.start)
-
-    def entries_of(self, members: Members) -> Ints:
-        values = members.values(self._evaluator.space.variables[0]).reshape(len(members), 1, -1)
-        return ((values - self._catalogue.values) ** 2).sum(axis=2).argmin(axis=1)
-
+class Rounding(Swapping):
     def run(self, continuous: Trial) -> Outcome:
         evaluator, start = self._evaluator, self.take_over(continuous)
         reserve = _RESERVE * evaluator.model.as_built * np.ptp(self._whole_box, axis=0)
@@ -130,29 +80,6 @@ class Rounding:
         self._fix(best.variables)
         return self.from_rest(best.variables)
 
-    def names(self, variables: Floats) -> np.ndarray:
-        """Of each member's entry."""
-        space, entries = self._evaluator.space, self._nearest(variables, self._all)[self._classes]
-        names = np.array(self._catalogue.names, object)[entries]
-        own = space.base.values(space.variables[0]).reshape(len(names), -1)
-        for row in np.flatnonzero(~space.is_free):
-            names[row] = self._catalogue.name_of(
-                self._evaluator.model, space.variables[0], own[row]
-            )
-        return names.astype(str)
-
-    def from_rest(self, variables: Floats) -> Outcome:
-        evaluator, entries = self._evaluator, self._nearest(variables, self._all)[self._classes]
-        name, values = evaluator.space.variables[0], self._catalogue.values[entries]
-        members = evaluator.space.with_values(evaluator.members(variables), name, values)
-        return evaluator.from_rest(variables, members)
-
-    def _fix(self, variables: Floats) -> None:
-        """Hold the materials at these, and leave the other variables their whole range."""
-        for bound, box in zip((self._field.lower, self._field.upper), self._box, strict=True):
-            bound[:] = box
-            self.choice(bound)[:] = self.choice(variables)
-
     def _in_few_islands(self, current: Trial) -> Trial:
         """As few as cost next to no accuracy, and no more than the part allows."""
         if self._merger is None:
@@ -164,16 +91,22 @@ class Rounding:
             allowed = max(1.1 * current.objective, room)
         while share > _MERGED / 8 and not self._should_stop(1.0):
             entries = self._nearest(current.variables, self._all)
-            count, variables = self._merger.count(entries), current.variables.copy()
-            must = count > self._most_islands
-            wanted = max(int((1 - share) * count), self._most_islands if must else 1)
-            merged = self._merger.merged(current, entries, int(wanted), self.choice)
-            if (merged == entries).all():
+            must = (count := self._merger.count(entries)) > self._most_islands
+            wanted = int(max(int((1 - share) * count), self._most_islands if must else 1))
+            is_close = must and count - self._most_islands <= _ONE_BY_ONE
+            wanted, trial, tried = count - 1 if is_close else wanted, None, {entries.tobytes()}
+            for skipped in range(_OTHER_MERGES if is_close else 1):
+                merged = self._merger.merged(current, entries, wanted, self.choice, skipped)
+                if merged.tobytes() in tried or (trial and trial.objective <= allowed):
+                    continue
+                tried.add(merged.tobytes())
+                found = self._changed_to(current, merged)
+                found = found and refit(evaluator, found, 5, allowed / 3)
+                trial = (
+                    found if found and (not trial or found.objective < trial.objective) else trial
+                )
+            if len(tried) == 1:
                 break
-            self.choice(variables)[:] = self.levels[merged]
-            self._fix(variables)
-            trial = forced_step(evaluator, current)
-            trial = trial and refit(evaluator, trial, 5, allowed / 3)
             if trial and (must or trial.objective <= allowed):
                 current = trial
             else:
@@ -183,23 +116,6 @@ class Rounding:
             used = np.unique(self._nearest(current.variables, self._all))
             current = self._swapped(current, used, 0.0, self._most_islands)
         return refit(evaluator, current, 10, self._aim)
-
-    def choice[T: np.generic](self, variables: NDArray[T]) -> NDArray[T]:
-        """A view of the coordinates that the catalogue fixes, with a row for each class."""
-        count, width = self._classes.max() + 1, len(self._evaluator.space.spans)
-        rows = variables[..., : count * width].reshape(*variables.shape[:-1], count, width)
-        return rows[..., : self.levels.shape[1]]
-
-    def _gaps(self, variables: Floats, subset: Ints) -> Floats:
-        return self.levels[subset] - self.choice(variables)[:, None]
-
-    def _nearest(self, variables: Floats, subset: Ints) -> Ints:
-        return subset[(self._gaps(variables, subset) ** 2).sum(axis=2).argmin(axis=1)]
-
-    def _rounded(self, trial: Trial, subset: Ints) -> Floats:
-        variables = trial.variables.copy()
-        self.choice(variables)[:] = self.levels[self._nearest(variables, subset)]
-        return variables
 
     def _best_subset(self, start: Trial) -> Trial | None:
         count, most = len(self.levels), self._options.max_materials
@@ -243,32 +159,6 @@ class Rounding:
             self._fix(best.variables)
         return best
 
-    def _chosen(
-        self, current: Trial, rows: Ints, subset: Ints, doubt: float, seed: int = 0
-    ) -> Ints:
-        """An entry for each of these classes. The variables that are not fixed make up for them."""
-        gaps, width = self._gaps(current.variables, subset)[rows], self.levels.shape[1]
-        near = np.argsort((gaps**2).sum(axis=2), axis=1, kind="stable")[:, : 1 + 2 * width]
-        if not current.is_small or not len(current.observed):
-            return subset[near[:, 0]]
-        places, field = self.choice(np.arange(len(current.variables)))[rows], self._field
-        is_free = (field.lower < current.variables) & (current.variables < field.upper)
-        is_free[places] = False
-        gaps = np.take_along_axis(gaps, near[..., None], axis=1)
-        motions = np.einsum("rmk,mek->rme", current.jacobian[:, places], gaps)
-        if scenarios := self._evaluator.scenarios:
-            motions += scenarios.switching(current, self._classes, rows, subset[near])
-        picks = best_entries(
-            current,
-            motions,
-            is_free,
-            doubt,
-            seed,
-            self._evaluator.damping or 0.0,
-            (gaps**2).sum(axis=2),
-        )
-        return subset[near[np.arange(len(rows)), picks]]
-
     def _design(
         self, current: Trial, subset: Ints, seed: int = 0, share: float = _BATCH, refits: int = 8
     ) -> Trial | None:
@@ -310,31 +200,3 @@ class Rounding:
             current = refit(evaluator, trial, _REFITS, max(self._aim, 1.2 * current.objective))
         current = refit(evaluator, current, 8, self._aim)
         return refit(evaluator, self._swapped(current, subset, self._goal), 8, self._aim)
-
-    def _swapped(self, current: Trial, subset: Ints, goal: float, islands: float = np.inf) -> Trial:
-        """The changes that the linear model likes best, for as long as a real solve agrees."""
-        evaluator, best, doubt, failures = self._evaluator, current, _DOUBT, 0
-        every, tried = np.arange(self._classes.max() + 1), set()
-        for attempt in range(_MOST_SWAPS if current.is_small else 0):
-            if best.objective <= goal or failures > _PATIENCE or self._should_stop(1.0):
-                break
-            self._fix(current.variables)
-            own, variables = self._nearest(current.variables, subset), current.variables.copy()
-            entries = self._chosen(current, every, subset, doubt, attempt)
-            if self._merger and np.isfinite(islands):
-                entries = self._merger.within(own, entries, islands)
-            if (entries == own).all() or entries.tobytes() in tried:
-                doubt, failures = doubt / 4, failures + 1
-                continue
-            tried |= {entries.tobytes(), own.tobytes()}
-            self.choice(variables)[:] = self.levels[entries]
-            self._fix(variables)
-            trial = forced_step(evaluator, current)
-            ratio = trial.objective / best.objective if trial else np.inf
-            best = evaluator.judged(best, trial, ratio < 1)
-            # A far jump is seldom foreseen well, but from there a short one often lands lower.
-            current = trial if trial and ratio < _DETOUR and doubt < _DOUBT else best
-            doubt = _DOUBT if ratio >= 1 and current is trial else doubt * (0.6 if ratio < 1 else 4)
-            failures = 0 if ratio < 0.95 else failures + 1
-        self._fix(best.variables)
-        return best

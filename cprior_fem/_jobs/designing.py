@@ -20,10 +20,11 @@ from .._inverse.catalogue import Catalogue
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.fields import make_field, roughness
 from .._inverse.refitting import refit
-from .._inverse.rounding import HEADROOM, Rounding
+from .._inverse.rounding import Rounding
 from .._inverse.scatter import batches_of
 from .._inverse.scenarios import Scenarios
 from .._inverse.search import Search
+from .._inverse.swapping import HEADROOM
 from .._inverse.trial import Trial
 from .._measure.limits import Limits
 from .._measure.scores import scores_of

@@ -202,6 +202,7 @@ def many():
 def broken():
     problem = star()
     cp.solve(problem)
+    os.environ["CPRIOR_WAIT"] = "2"
     if WORLD.rank == 1:
         raise OSError("only here")
     return cp.solve(problem)

@@ -76,7 +76,7 @@ def test_bad_input_is_told_once(tmp_path):
 
 
 def test_an_error_on_one_rank_stops_them_all(tmp_path):
-    done = mpirun(2, "-m", "mpi4py", ROOT / "tests/whole/on_ranks.py", "broken", folder=tmp_path)
+    done = mpirun(2, ROOT / "tests/whole/on_ranks.py", "broken", folder=tmp_path)
     assert done.returncode == 1 and done.stderr.count("OSError: only here") == 1
 
 

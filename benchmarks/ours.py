@@ -186,7 +186,8 @@ def start_up() -> dict[str, Any]:
         return best_of(lambda: subprocess.run(command, capture_output=True, check=True), 4, 20)[0]
 
     with tempfile.TemporaryDirectory() as folder:
-        job = timed("solve", DEMOS / "steady/problem.toml", "--out", folder)
+        lines = "--set=solve.as_built=false", "--set=lattice.joints='pinned'"
+        job = timed("solve", DEMOS / "steady/problem.toml", *lines, "--out", folder)
     return {"seconds": timed("--help"), "job": job}
 
 

@@ -120,15 +120,6 @@ def against_torch_fem(scratch: Path) -> None:
     row(385, 1e3 * seconds, 1e3 * peer, peer / seconds, difference(own, theirs, 1e-2))
 
 
-def scaling(scratch: Path) -> None:
-    heading("members", "ranks", "seconds", "GiB in all", "difference from 1 rank")
-    for n, counts in ((58, (1, 2)),) if QUICK else ((183, (1, 2)), (578, (1, 2))):
-        for ranks in counts:
-            found = ours("forward", n, "linear", scratch / f"{ranks}.npy", ranks=ranks)
-            gap = difference(scratch / "1.npy", scratch / f"{ranks}.npy") if ranks > 1 else ""
-            row(found["members"], ranks, found["seconds"], found["gibibytes"], gap)
-
-
 def in_3d(scratch: Path) -> None:
     heading("ranks", "members", "load steps (s)", "with the verdict (s)", "GiB in all")
     for n, ranks in ((11, 1),) if QUICK else ((11, 1), (23, 1), (49, 1), (49, 2)):
@@ -166,7 +157,6 @@ if __name__ == "__main__":
         against_opensees,
         welded,
         against_torch_fem,
-        scaling,
         in_3d,
         gradients,
         designs,

@@ -76,7 +76,8 @@ class Search:
     def run(self, start: Floats, stage: float = 0.0) -> Outcome:
         evaluator, options = self.evaluator, self._options
         evaluator.warm &= options.continuation
-        staged = options.continuation and bool(self._targets.goals) > self._targets.follow_path
+        has_shapes = bool(self._targets.goals) and not self._targets.follow_path
+        staged = options.continuation and has_shapes
         stride = 1.0 if self._adaptive else 1 / evaluator.model.stepping.steps
         self._is_probing = staged and self._adaptive and not stage
         best = self._attempt(start, stage, stride if staged else 1.0)

@@ -1,5 +1,6 @@
 """pyadjoint as its users know it: any control, bounds, TAO, Hessians, and their own forms."""
 
+import inspect
 from contextlib import contextmanager
 
 import numpy as np
@@ -89,17 +90,16 @@ def test_tao_finds_the_minimum_within_bounds(method):
 
 def test_an_array_meets_the_whole_protocol():
     base = pyadjoint.OverloadedType
-    lacking = [
+    required = [
         name
-        for name, method in vars(base).items()
-        if "NotImplementedError"
-        in getattr(getattr(method, "__func__", method), "__code__", rates.__code__).co_names
-        and name not in vars(adjoint.Array)
+        for name, method in inspect.getmembers(base, inspect.isroutine)
+        if name.startswith("_ad_") and "raise " in inspect.getsource(method)
     ]
+    lacking = {*required} - {*vars(adjoint.Array)}
     values = adjoint.Array([1.0, 2.0])
     values._ad_imul(2.0)
     values._ad_iadd(adjoint.Array([1.0, 1.0]))
-    assert not lacking and values.values.tolist() == [3, 5]
+    assert len(required) > 10 and not lacking and values.values.tolist() == [3, 5]
 
 
 def rod(law, code_of):

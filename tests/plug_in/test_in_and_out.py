@@ -13,6 +13,7 @@ from dolfinx import fem, io, mesh
 from matplotlib.figure import Figure
 from mpi4py import MPI
 from petsc4py import PETSc
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cprior_fem as cp
 from cprior_fem import fenicsx
@@ -162,6 +163,25 @@ def test_the_notebook_runs(tmp_path):
     outputs = [each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", ())]
     assert sum("image/png" in each for each in outputs) == 2
     assert "status='converged'" in outputs[-1]["text/plain"]
+
+
+def test_a_call_runs_on_one_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    def energy(stretch):
+        inside.update(threads())
+        return (stretch - 1) ** 2
+
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    inside = set()
+    problem = truss(cp.Law(energy))
+    cp.solve(problem)  # loads every library, so that the limit of two reaches them all
+    with threadpool_limits(2):
+        before = threads()
+        inside.clear()
+        cp.solve(problem)
+        assert inside == {1} and threads() == before and 2 in before
 
 
 PROCESS = """

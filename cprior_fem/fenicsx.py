@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ._base.errors import InputError, case_number, check_choice, check_type
 from ._base.files import PathLike
 from ._base.parallel import among
@@ -14,7 +12,7 @@ from ._geometry.lattice import Lattice, lattice_of
 from ._model.solution import CaseSolution
 from ._model.states import Frame
 from ._output.result import Result, ranks_of, solution_of
-from ._output.tables import state_columns
+from ._output.tables import state_columns, with_numbered_materials
 from ._problem.loads import Energy
 
 __all__ = ["Energy", "functions", "lattice", "write"]
@@ -43,9 +41,7 @@ def _fields(result: Result, case: str | None) -> tuple[Fields, CaseSolution]:
 
 def _fill(fields: Fields, result: Result, frame: Frame) -> None:
     columns = result.members | state_columns(solution_of(result).model, frame)
-    if "material" in columns:  # numbered in alphabetical order
-        columns["material"] = np.unique(columns["material"], return_inverse=True)[1]
-    fields.fill(frame.motion, columns)
+    fields.fill(frame.motion, with_numbered_materials(columns))
 
 
 def functions(result: Result, case: str | None = None) -> tuple[Any, dict[str, Any]]:

@@ -233,16 +233,16 @@ class FormSolveBlock(_FormBlock):
 
     def _shift(self, holder: Any) -> Any:
         """The slope of the held values."""
-        size, own = values_in(holder).size, values_in(holder)
+        own = values_in(holder)
+        shape = len(self._is_held), own.size
         if not any(each.g is _compiled(holder) for each in self._bcs):
-            return scipy.sparse.csr_array((len(self._is_held), size))
-        before = self._conditions()
-        assign(holder, np.full(size, np.nan))
+            return scipy.sparse.csr_array(shape)
+        assign(holder, np.full(own.size, np.nan))
         rows = np.flatnonzero(np.isnan(self._conditions()))
-        assign(holder, np.arange(size, dtype=float))
+        assign(holder, np.arange(own.size, dtype=float))
         columns = self._conditions()[rows].astype(int)
         assign(holder, own)
-        return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(before), size))
+        return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
 
     def _inverse(self, tangent: Any, forces: Floats) -> Floats:
         """Of a whole matrix, with zeros where values are held."""

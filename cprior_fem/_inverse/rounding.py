@@ -96,8 +96,10 @@ class Rounding(Swapping):
             is_close = must and count - self._most_islands <= _ONE_BY_ONE
             wanted, trial, tried = count - 1 if is_close else wanted, None, {entries.tobytes()}
             for skipped in range(_OTHER_MERGES if is_close else 1):
+                if trial and trial.objective <= allowed:
+                    break
                 merged = self._merger.merged(current, entries, wanted, self.choice, skipped)
-                if merged.tobytes() in tried or (trial and trial.objective <= allowed):
+                if merged.tobytes() in tried:
                     continue
                 tried.add(merged.tobytes())
                 found = self._changed_to(current, merged)

@@ -68,6 +68,7 @@ class _Pruning:
         )
         self._classes = classes_of(self._model, replace(options, tie=()))
         self._limits = options.stretch_limits
+        self._first_past = _past(first, self._limits)
         self._first, self.solves, self.iterations = first, 0, 0
         error = first.score.value if first.score else 0.0
         is_met = error <= (options.tolerance or 0)
@@ -101,7 +102,7 @@ class _Pruning:
         found, self.solves = solving.solve(model), self.solves + 1
         self.iterations += found.work.newton_iterations
         is_near = not found.score or found.score.value <= self._allowed
-        is_near &= _past(found, self._limits) <= _past(self._first, self._limits)
+        is_near &= _past(found, self._limits) <= self._first_past
         is_sound = found.status is Status.CONVERGED and _kinds(found) <= _kinds(self._first)
         if is_near and is_sound:
             self.kept, self.best = kept, problem
@@ -129,9 +130,9 @@ def _pieces(ends: Ints) -> int:
 
 def _past(solution: Solution, limits: bool | Sequence[float]) -> float:
     """How far the stretch passes limits that were set. The verdict speaks for the others."""
-    stretch = np.ravel([frame.extremes for e in solution.cases for frame in e.trace.frames])
     if isinstance(limits, bool):
         return 0.0
+    stretch = np.ravel([frame.extremes for e in solution.cases for frame in e.trace.frames])
     return max(limits[0] - stretch.min(), stretch.max() - limits[1], 0.0)
 
 

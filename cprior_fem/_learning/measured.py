@@ -11,9 +11,10 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError, check_choice, located
 from .._base.files import PathLike
 from .._base.tables import Table, read_table
-from .._geometry.ids import first_repeat, positions
+from .._geometry.ids import first_repeat
 from .._measure.gauges import Gauge, gauge_of
 from .._model.model import Model
+from .._problem.read_cases import node_rows
 
 _MOST_LOADS = 40  # different load factors
 _FORCES = 10  # points that a force curve is averaged into
@@ -74,9 +75,7 @@ def sightings_of(given: PathLike | Mapping[str, Any], model: Model) -> list[Sigh
     table = _table(
         given, ["node", *needed], [*{"z"} - {*needed}, "load_factor", "case", "specimen"]
     )
-    rows = positions(graph.node_ids, table.text("node"))
-    for row in np.flatnonzero(rows < 0)[:1]:
-        raise table.error(row, f"there is no node {table.columns['node'][row]}. Correct it.")
+    rows = node_rows(graph, table)
     for name in (name for name in "xyz" if name in table):  # as programs write a gap
         table.columns[name][:] = [
             "" if e.lower() in ("nan", "na", "n/a") else e for e in table.columns[name]

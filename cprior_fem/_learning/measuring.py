@@ -59,8 +59,8 @@ class _Frame:
         return [projective(corners, np.roll(box, turn, axis=0)) for turn in (0, 1)]
 
 
-def _at_rest(photograph: Photograph, nodes: Floats, frame: _Frame) -> list[tuple[_Seen, Warp, int]]:
-    """Each way of matching a symmetric part, with the map from pixels and the corners' turn."""
+def _at_rest(photograph: Photograph, nodes: Floats, frame: _Frame) -> list[tuple[_Seen, Warp]]:
+    """Each way of matching a symmetric part, with the map from pixels."""
     is_free, best = frame.corners is None and not frame.scale, 0
     for marks in candidates(photograph, len(nodes) + 4 * (frame.corners is not None)):
         (pixels, corners), found = frame.split(marks), []
@@ -68,15 +68,14 @@ def _at_rest(photograph: Photograph, nodes: Floats, frame: _Frame) -> list[tuple
             own, rows = pairs_of(places, nodes, 0.3)
             if (best := max(best, len(rows))) == len(rows) >= _ENOUGH * len(nodes):
                 options = []
-                for turn, warp in enumerate(frame.warps(corners, photograph.shrunk)):
+                for warp in frame.warps(corners, photograph.shrunk):
                     lay = projective(
                         warp(pixels[own]), nodes[rows], "projective" if is_free else "euclidean"
                     )
                     whole = _after(lay, warp)
                     seen = _Seen(photograph, rows, pixels[own], whole(pixels[own]), corners)
-                    options.append((np.abs(seen.places - nodes[rows]).mean(), turn, seen, whole))
-                _, turn, seen, whole = min(options, key=lambda each: each[0])
-                found.append((seen, whole, turn))
+                    options.append((np.abs(seen.places - nodes[rows]).mean(), seen, whole))
+                found.append(min(options, key=lambda each: each[0])[1:])
         if found:
             return found
     raise _too_few(photograph, best, len(nodes))
@@ -97,7 +96,7 @@ def _too_few(photograph: Photograph, found: int, count: int) -> InputError:
 def _under_load(
     photograph: Photograph,
     sets: Sequence[Floats],
-    rest: tuple[_Seen, Warp, int],
+    rest: tuple[_Seen, Warp],
     expected: Floats,
     frame: _Frame,
 ) -> tuple[float, _Seen]:

@@ -73,8 +73,7 @@ def _state_files(solution: Solution, solved: CaseSolution | None) -> dict[str, b
 def vtu(model: Model, mesh: Mesh | None, frame: Frame | None, columns: dict[str, Any]) -> bytes:
     """A member that bends is several lines, each with the member's values."""
     columns = {"id": model.ids, **columns, **(tables.state_columns(model, frame) if frame else {})}
-    if "material" in columns:  # numbered in alphabetical order, as VTK has no text
-        columns["material"] = np.unique(columns["material"], return_inverse=True)[1]
+    columns = tables.with_numbered_materials(columns)
     mesh = mesh or model.element.mesh(model.graph)
     ids = np.pad(model.graph.node_ids, (0, len(mesh.points) - mesh.joints))
     at_points = {"id": ids} | ({"displacement": frame.motion} if frame else {})

@@ -91,3 +91,10 @@ def path_columns(model: Model, solved: CaseSolution) -> Columns:
             travel = gap if one.is_forced else factors * loading.amounts[number]
             columns |= {f"travel_{name}": travel, f"force_{name}": force}
     return columns
+
+
+def with_numbered_materials(columns: dict[str, Any]) -> dict[str, Any]:
+    """In alphabetical order, as neither VTK nor a Function holds text."""
+    if "material" not in columns:
+        return columns
+    return columns | {"material": np.unique(columns["material"], return_inverse=True)[1]}

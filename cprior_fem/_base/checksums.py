@@ -1,26 +1,11 @@
-"""Digests that tell whether a stored file is whole, or whether two problems are the same."""
+"""A digest that tells whether two values are the same. It is never stored for a later release."""
 
 import dataclasses
 import hashlib
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-
-
-def checksum(arrays: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
-    """Of a file's arrays, and of all its facts but for the checksum itself."""
-    others = {key: value for key, value in facts.items() if key != "checksum"}
-    digest = hashlib.sha256(json.dumps(others, sort_keys=True).encode())
-    for name in sorted(arrays):
-        digest.update(name.encode() + np.ascontiguousarray(arrays[name]).tobytes())
-    return digest.hexdigest()
-
-
-def is_whole(arrays: Mapping[str, Any], facts: Mapping[str, Any]) -> bool:
-    """A file from before there were checksums has none, and passes."""
-    return "checksum" not in facts or facts["checksum"] == checksum(arrays, facts)
 
 
 def fingerprint(*values: Any) -> str:

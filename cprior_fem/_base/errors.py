@@ -14,8 +14,12 @@ class InputError(CpriorError, ValueError):
     """A file, option or argument cannot be used. The command exits with status 2."""
 
 
+class NoSolidError(InputError):
+    """The part cannot be solved as a solid. The message is the reason alone."""
+
+
 class SolveError(CpriorError, RuntimeError):
-    """No equilibrium was found. The command exits with status 3.
+    """No equilibrium was found, or a part is refused for export. The command exits with status 3.
 
     `load_factor` is the share of the load that was carried. Where the error comes from `solve`
     or `design`, `result` holds that last equilibrium.
@@ -29,6 +33,10 @@ class SolveError(CpriorError, RuntimeError):
 
 class OutOfMemoryError(SolveError):
     """It says nothing about the lattice, so no search may take it for a design that gives way."""
+
+
+class TooSlowError(SolveError):
+    """A solve has used up the iterations that it was allowed."""
 
 
 @contextmanager

@@ -89,6 +89,7 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     dialect: Dialect | None = None,
+    passes_over: bool = False,
 ) -> Table:
     """Read the named columns, in any order and case, from under any title lines."""
     dialect = dialect or Dialect()

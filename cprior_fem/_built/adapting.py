@@ -1,105 +1,54 @@
-"""Solving a part on ever finer meshes, which tells the error of the mesh as well."""
+"""Solving a few states of the solid on ever finer meshes, which also tells the mesh's error."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, Ints
-from .._fem.equilibrium import Equilibrium, equilibria_of
-from .._fem.paths import load
+from .._base.errors import OutOfMemoryError
+from .._fem.equilibrium import equilibria_of
 from .._fem.refining import bisected
-from .._model.built import Joints
-from .._model.model import LoadCase
-from .._model.states import Path, State
-from .._part.build import Build
-from .._part.meshes import mesh_of
-from .modelling import Solid, is_thick
+from .._model.built import MeshErrors
+from .._model.findings import worst_first
+from .._model.model import Model
+from .._model.states import Frame
+from .._part.meshes import PartMesh
+from .loading import Loaded, Refinement
+from .modelling import Solid
+from .sampling import Sample, Sampler
 
+# By the solid's dimension:
 _MARKED = {2: 0.7, 3: 0.4}  # the cells that are split hold this share of the estimated error
 _ACCURACY = {2: 4e-3, 3: 1e-2}  # of the motion
-_MOST_LEVELS = 4
+_STRESS_ACCURACY = {2: 0.02, 3: 0.08}
+_AT_PEAKS = {2: 0.08, 3: 0.2}  # of a member's width: the size of the cells around a peak of stress
+_MOST_PEAKS = {2: 12, 3: 2}  # of each kind
+_NEAR_PEAK = 0.8  # of the greatest: a member's peak that may yet turn out to be the greatest
+_MOST_LEVELS = 6
 _MOST_UNKNOWNS = {2: 500_000, 3: 150_000, 6: 250_000}  # by those of a point
 
 
-@dataclass(frozen=True, eq=False)
-class Loaded:
-    """One case on one mesh. `path` is that on the `first` mesh, and `states` are by load factor.
-
-    `error` estimates how far the joints are from where an infinitely fine mesh would put them, and
-    `force_error` the same for the reactions, as a share of them.
-    """
-
-    case: LoadCase
-    first: Solid
-    solid: Solid
-    path: Path
-    states: Mapping[float, State]
-    joints: Mapping[float, Joints]
-    stress: Floats  # in the last state, at each cell's quadrature points
-    swell: Floats  # each cell's free stretch there
-    iterations: int
-    error: float | None = None
-    force_error: float | None = None
-
-    @property
-    def last(self) -> State:
-        return self.states[max(self.states)]
+def rms(vectors: Floats) -> float:
+    return float(np.sqrt((vectors**2).sum(axis=1).mean()))
 
 
-def loaded(build: Build) -> list[Loaded]:
-    """Each case from rest, on the first mesh."""
-    solid = Solid(build, mesh_of(build), is_thick(build))
-    return [_from_rest(solid, case) for case in build.model.cases]
+def _usage(model: Model, frame: Frame) -> Floats:
+    """Two rows, which rank the members by their stress and by their stretch against their limits."""
+    strength = model.stock.of("strength", model.members.parameters)
+    stress = frame.resultants["peak_stress"] / (strength if np.isfinite(strength).any() else 1)
+    room = model.tested(model.members, (1e-6, 1e3))[1] - 1 if model.is_tested else 1
+    return np.array([stress, (frame.extremes[1] - 1) / room])
 
 
-def _turns(case: LoadCase) -> bool:
-    return any(each.turns for each in case.loading.actuators)
-
-
-def _from_rest(solid: Solid, case: LoadCase) -> Loaded:
-    wanted, found, iterations = sorted(case.wanted), [], 0
-    for stops in [[at] for at in wanted] if _turns(case) else [wanted]:
-        (equilibrium,) = equilibria_of(solid.model(case, max(stops)))
-        path = load(equilibrium, equilibrium.model.members, stops)
-        reached = [path.stops[at] for at in stops if at in path.stops]
-        found += [(equilibrium, each) for each in ([path.last] if path.failure else reached)]
-        iterations += equilibrium.iterations
-        if path.failure:
-            break
-    return _read(solid, case, path, found, iterations)
-
-
-def _read(
-    solid: Solid, case: LoadCase, path: Path, found: list[tuple[Equilibrium, State]], work: int
-) -> Loaded:
-    joints = {}
-    for equilibrium, state in found:
-        reaction = solid.joint_sums(equilibrium.imbalance(state)[0] * equilibrium.loading.holding)
-        sizes, resultants = np.hsplit(equilibrium.efforts(state), [2])
-        efforts = np.hstack([sizes, solid.in_lattice(resultants)])
-        joints[state.load_factor] = Joints(solid.joint_motion(state.unknowns), reaction, efforts)
-    inside = equilibrium.internals(state)
-    stress, swell = solid.element.total(inside.stress), 1 + inside.cells.free_strain
-    states = {state.load_factor: state for _, state in found}
-    return Loaded(case, solid, solid, path, states, joints, stress, swell, work)
-
-
-def _indicators(solved: Loaded) -> Floats:
+def _indicators(sampler: Sampler, sample: Sample) -> Floats:
     """The energy in the jumps of F between neighbours of one material (Zienkiewicz and Zhu)."""
-    cells, size = solved.solid.cells, solved.solid.cells.dimension
-    gradients = cells.corner_gradients(solved.last.unknowns[:, :size])
-    keys = cells.simplices * (cells.materials.max() + 1) + cells.materials[:, None]
-    places, weights = (
-        np.unique(keys.ravel(), return_inverse=True)[1],
-        cells.volumes.repeat(size + 1),
-    )
-    values = gradients.reshape(len(places), -1)
-    means = np.column_stack([np.bincount(places, weights * each) for each in values.T])
-    jumps = ((values - means[places] / np.bincount(places, weights)[places, None]) ** 2).sum(axis=1)
+    solid, cells, size = sampler.solid, sampler.solid.cells, sampler.solid.cells.dimension
+    gradients = cells.corner_gradients(sample.state.unknowns[:, :size])
+    means, rows = cells.smoothed(gradients)
     stretching = ((gradients.mean(axis=1) + np.eye(size)) ** 2).sum(axis=(1, 2)) - size
-    moduli = solved.solid.law.slopes(stretching, cells.materials)[0]
-    return jumps.reshape(len(moduli), -1).sum(axis=1) * cells.volumes * moduli
+    moduli = solid.law.slopes(stretching, cells.materials)[0]
+    return ((gradients - means[rows]) ** 2).sum(axis=(1, 2, 3)) * cells.volumes * moduli
 
 
 def _worst(indicators: Floats, share: float) -> Ints:
@@ -107,60 +56,116 @@ def _worst(indicators: Floats, share: float) -> Ints:
     return order[: 1 + np.searchsorted(np.cumsum(indicators[order]), share * indicators.sum())]
 
 
-def refined(coarse: Loaded) -> Loaded | None:
-    """On the next mesh, from its present states. None if that is too large, or finds no rest."""
-    before, cells = _indicators(coarse), coarse.solid.cells
-    corners, simplices, parents = bisected(
-        cells.corners, cells.simplices, _worst(before, _MARKED[cells.dimension])
+def _states_to_refine(solved: Loaded) -> dict[int, Sample]:
+    """Those that are read, and those in which the stress and the stretch come nearest a limit."""
+    model, samples, chosen = solved.first.solid.build.model, solved.samples, set[int]()
+    peaks = np.array(
+        [_usage(model, each.frame).max(axis=1) * each.state.stable for each in samples]
     )
-    solid = Solid(coarse.solid.build, cells.split(corners, simplices, parents), coarse.solid.thick)
-    if (
-        coarse.error is not None
-        and len(solid.cells.points) * solid.width > _MOST_UNKNOWNS[solid.width]
-    ):
-        return None
-    within = np.empty(len(solid.cells.points), int)
-    within[solid.cells.cells] = parents[:, None]
-    found: list[tuple[Equilibrium, State]] = []
-    for at, state in coarse.states.items():
-        if not found or _turns(coarse.case):
-            (equilibrium,) = equilibria_of(solid.model(coarse.case, at))
-        guess = cells.values_at(state.unknowns, solid.cells.points, within)
-        settle = equilibrium.descend if state.stable else equilibrium.settle
-        if (fine := settle(equilibrium.model.members, guess, at)) is None:
-            return None
-        found.append((equilibrium, fine))
-    work = coarse.iterations + sum(each.iterations for each in {each for each, _ in found})
-    fine_case = _read(solid, coarse.case, coarse.path, found, work)
-    # Errors of displacement fall as the indicators do, so the changes form a geometric series.
-    ratio = float(np.clip(_indicators(fine_case).sum() / (before.sum() or 1), 0.5, 0.8))
-    pairs = [(fine_case.joints[at], coarse.joints[at]) for at in coarse.states]
-    moved = max(rms(new.displacement - old.displacement) for new, old in pairs)
-    changed = max(rms(new.reaction - old.reaction) for new, old in pairs)
-    share = changed / (max(rms(new.reaction) for new, _ in pairs) or 1)
-    for new, old in pairs:
+    for history in peaks.T:
+        chosen |= {int(history.argmax())} if history.max() > 1.01 * history[-1] else set()
+    read = [solved.path.stops[at] for at in solved.case.wanted]
+    return {k: each for k, each in enumerate(samples) if k in chosen or each.state in read}
+
+
+def _finer_cells(sampler: Sampler, marked: Ints, samples: list[Sample]) -> tuple[PartMesh, Ints]:
+    """With the marked cells split, and small cells around the peaks. Gives their parents too."""
+    cells, model, size = (
+        sampler.solid.cells,
+        sampler.solid.build.model,
+        sampler.solid.cells.dimension,
+    )
+    usages = np.hstack([_usage(model, each.frame) for each in samples])
+    places = np.hstack([each.peaks for each in samples])
+    peaks = np.concatenate(
+        [
+            own[worst_first(usage, _NEAR_PEAK * usage.max())[: _MOST_PEAKS[size]]]
+            for usage, own in zip(usages, places, strict=True)
+        ]
+    )
+    tree, widths = KDTree(cells.centres[peaks]), sampler.features.widths
+    parents = np.arange(len(cells.joints))
+    for _ in range(3):
+        sizes, own = (size * cells.volumes) ** (1 / size), widths[parents]
+        is_near = tree.query(cells.centres)[0] < sizes + 2 * _AT_PEAKS[size] * own
+        marked = np.union1d(marked, np.flatnonzero(is_near & (sizes > _AT_PEAKS[size] * own)))
+        if not len(marked):
+            break
+        corners, simplices, rows = bisected(cells.corners, cells.simplices, marked)
+        cells, parents, marked = cells.split(corners, simplices, rows), parents[rows], marked[:0]
+    return cells, parents
+
+
+def _errors(model: Model, pairs: list[tuple[Frame, Frame]], ratio: float) -> MeshErrors:
+    """Errors fall as the indicators do, by `ratio`, so the changes form a geometric series."""
+    moved = max(rms(new.displacement - old.displacement) for old, new in pairs)
+    size = pairs[0][0].displacement.shape[1]
+    changed = max(rms((new.reaction - old.reaction)[:, :size]) for old, new in pairs)
+    share = changed / (max(rms(new.reaction[:, :size]) for _, new in pairs) or 1)
+    for old, new in pairs:
         changes = np.abs(new.efforts - old.efforts)[:, 0] / new.efforts[:, 0].clip(1e-300)
         share = max(share, changes[new.efforts[:, 0] > 0].max(initial=0))
-    left = ratio / (1 - ratio)
-    return replace(fine_case, first=coarse.first, error=left * moved, force_error=left * share)
+    before, after = np.max([[_usage(model, e).max(axis=1) for e in pair] for pair in pairs], axis=0)
+    left, peaks = ratio / (1 - ratio), np.abs(after - before) / np.where(after, after, np.inf)
+    return MeshErrors(left * moved, float(left * share), float(peaks.max()))
 
 
-def rms(vectors: Floats) -> float:
-    return float(np.sqrt((vectors**2).sum(axis=1).mean()))
+def refined(solved: Loaded, chosen: dict[int, Sample], share: float) -> Loaded | None:
+    """These states on the next mesh. None if that is too large, or if one of them finds no rest.
+
+    The cells that are split hold this share of the estimated error.
+    """
+    coarse, samples = solved.finest, [*chosen.values()]
+    before, build = sum(_indicators(coarse, each) for each in samples), coarse.solid.build
+    cells, parents = _finer_cells(coarse, _worst(np.asarray(before), share), samples)
+    solid = Solid(build, cells, coarse.solid.thick)
+    if solid.unknowns > _MOST_UNKNOWNS[solid.width] * (1 if solved.refinement else 2):
+        return None
+    within = np.empty(len(cells.points), int)
+    within[cells.cells] = parents[:, None]
+    (equilibrium,), found = equilibria_of(solid.model(solved.case)), {}
+    sampler = Sampler(solid, solved.case.loading)
+    for number, each in chosen.items():
+        guess = coarse.solid.cells.values_at(each.state.unknowns, cells.points, within)
+        settle = equilibrium.descend if each.state.stable else equilibrium.settle
+        if (state := settle(equilibrium.model.members, guess, each.state.load_factor)) is None:
+            return None
+        found[number] = sampler.sample(equilibrium, state, each.frame.exact)
+    after = sum(_indicators(sampler, each).sum() for each in found.values())
+    ratio = float(np.clip(after / (np.sum(before) or 1), 0.5, 0.8))
+    errors = _errors(build.model, [(chosen[k].frame, e.frame) for k, e in found.items()], ratio)
+    return replace(
+        solved,
+        iterations=solved.iterations + equilibrium.iterations,
+        finest=sampler,
+        refined=found,
+        refinement=Refinement(
+            [(solved.samples[k].frame, e.frame) for k, e in found.items()], errors
+        ),
+    )
 
 
 def converged(solved: Loaded, length: float, share: float) -> Loaded:
-    """Refined until the joints are right to this length, and the reactions to this share."""
-    motion = max(rms(each.displacement) for each in solved.joints.values())
-    accuracy = _ACCURACY[solved.solid.cells.dimension]
-    loading = solved.case.loading
-    reads_force = loading.shifts.any() or not all(each.is_forced for each in loading.restraints)
-    for _ in range(_MOST_LEVELS if motion and not solved.path.failure else 0):
-        if (finer := refined(solved)) is None:
+    """Refined until the joints are right to this length, and the reactions to this share.
+
+    If a finer mesh cannot be solved, the last one that could is kept.
+    """
+    motion = max(rms(each.frame.displacement) for each in solved.samples)
+    if solved.failure or not max(e.frame.resultants["peak_stress"].max() for e in solved.samples):
+        return replace(solved, refinement=None)
+    size, loading = solved.first.solid.cells.dimension, solved.case.loading
+    reads_force = loading.moves.any() or not all(each.is_forced for each in loading.restraints)
+    solved, chosen = replace(solved, refinement=None), _states_to_refine(solved)
+    for _ in range(_MOST_LEVELS):
+        try:
+            finer = refined(solved, chosen, _MARKED[size])
+        except (MemoryError, OutOfMemoryError):
+            finer = None
+        if finer is None or finer.refinement is None:
             break
-        solved = finer
-        assert solved.error is not None and solved.force_error is not None
-        is_placed = solved.error <= min(length, accuracy * motion)
-        if is_placed and not (reads_force and solved.force_error > min(share, 2 * accuracy)):
+        solved, chosen, errors = finer, finer.refined, finer.refinement.errors
+        is_placed = errors.motion <= min(length, _ACCURACY[size] * motion)
+        is_weighed = not reads_force or errors.forces <= min(share, 2 * _ACCURACY[size])
+        if is_placed and is_weighed and (errors.stress or 0.0) <= _STRESS_ACCURACY[size]:
             break
     return solved

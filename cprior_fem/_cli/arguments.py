@@ -17,7 +17,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="cprior",
         description="From measured curves to a lattice that takes a given shape under load.",
-        epilog="Exit status: 0 done; 2 bad input; 3 no equilibrium, or the target was not met.",
+        epilog="Exit status: 0 done; 2 bad input; 3 unsound, or stopped before the end.",
     )
     top.add_argument("--version", action="version", version=f"cprior_fem {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -62,6 +62,10 @@ def parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--slicer", choices=("prusa", "orca", "bambu"), default="prusa", help="that a .3mf is for"
     )
+    export.add_argument(
+        "--force", action="store_true", help="write a part that is unsound or misses its tolerance"
+    )
+
     demo = command("demo", "runs", "run a bundled example, from curves to report")
     demo.add_argument("name", choices=DEMOS)
     demo.add_argument("--out", type=Path, metavar="DIR", help="default: ./NAME")
@@ -94,7 +98,7 @@ def _learning(command: Any) -> None:
     calibrate.add_argument(
         "--causes", metavar="A,B", help="default: stiffness,free_strain,width,give"
     )
-    calibrate.add_argument("--out", type=Path, required=True, metavar="DIR")
+    _add_out(calibrate)
 
 
 def _materials(command: Any) -> None:
@@ -186,4 +190,11 @@ def _problems(command: Any) -> None:
             help="override a key, as in solve.steps=20",
         )
     for each in (solve, design, sweep):
-        each.add_argument("--out", type=Path, required=True, metavar="DIR")
+        _add_out(each)
+
+
+def _add_out(command: Any) -> None:
+    command.add_argument("--out", type=Path, required=True, metavar="DIR")
+    command.add_argument(
+        "--replace", action="store_true", help="let this run replace a finished design in DIR"
+    )

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import __version__
 from .._base.checksums import fingerprint
-from .._base.errors import CpriorError, InputError
+from .._base.errors import CpriorError, InputError, located
 from .._base.files import read_bytes, writing
 from .._base.parallel import on_root, shared_out
 from .._base.progress import log
@@ -62,12 +62,18 @@ def sweep(arguments: Namespace) -> int:
     read_document(arguments.problem, fixed)
     asked = read_bytes(arguments.problem), repr(fixed), arguments.run, __version__
     settings = {name: fingerprint(asked, repr(varied)) for name, varied in runs.items()}
-    headings, due = ["run", *lists, "status", "warnings", *_FACTS], [0.0]
+    headings, due = ["run", *lists, "status", "verdict", "warnings", *_FACTS], [0.0]
 
     def begin() -> None:
         folder.check_free(out, [sweep_runs.TABLE])
+        others = sweep_runs.others(out, settings)
+        would_lose = any(map(sweep_runs.has_result, others))
+        for name in (name for name in runs if would_lose or sweep_runs.has_result(out / name)):
+            with located(f"{name}, so the runs in {out} are left as they are"):
+                Problem.read(arguments.problem, fixed | runs[name])
         with writing(out):
-            sweep_runs.clear_others(out, settings, CHECKPOINT)
+            for other, is_stale in others.items():
+                sweep_runs.forget(other, CHECKPOINT if is_stale else None, arguments.replace)
         sweep_runs.write_table(out, [*runs], headings)
 
     def run(name: str) -> None:
@@ -83,7 +89,11 @@ def sweep(arguments: Namespace) -> int:
     log.setLevel(logging.WARNING)
     shared_out(run, [*runs])
     rows = on_root(lambda: sweep_runs.write_table(out, [*runs], headings))
-    shown = [key for key in ("run", *lists, "status", *_FIGURES) if any(key in row for row in rows)]
+    shown = [
+        key
+        for key in ("run", *lists, "status", "verdict", *_FIGURES)
+        if any(key in row for row in rows)
+    ]
     cells = [
         [f"{v:.4g}" if isinstance(v := row.get(key, ""), float) else v for key in shown]
         for row in rows
@@ -92,7 +102,8 @@ def sweep(arguments: Namespace) -> int:
     statuses = {row["status"] for row in rows}
     if statuses == {"bad input"}:
         raise InputError(rows[0]["message"])
-    return 0 if statuses == {"converged"} else 3
+    is_unsound = any(row.get("verdict") == "unsound" for row in rows)
+    return 0 if statuses == {"converged"} and not is_unsound else 3
 
 
 def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[str, dict[str, Any]]:
@@ -103,11 +114,11 @@ def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[st
         identity = fingerprint(job, [*map(read_bytes, inputs_of(problem))], repr(overrides))
         if row := sweep_runs.finished(out, identity):
             return identity, row
-        sweep_runs.forget(out)
+        sweep_runs.forget(out, None, arguments.replace)
         resume = arguments.resume and (out / CHECKPOINT).exists()
-        summary = run_and_save(problem, job, out, resume, progress=False).summary
+        summary = run_and_save(problem, job, out, resume, progress=False)[0].summary
     except Exception as error:  # one run's fault must not cost the others
-        sweep_runs.forget(out)
+        sweep_runs.forget(out, None, arguments.replace)
         expected = isinstance(error, CpriorError)
         message = str(error) if expected else repr(error)
         return "", {"status": "bad input" if expected else "crashed", "message": message}
@@ -115,4 +126,6 @@ def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[st
         raise KeyboardInterrupt
     kinds = " ".join(sorted({warning["kind"] for warning in summary["warnings"]}))
     facts = {key: summary[key] for key in _FACTS if key in summary}
-    return identity, {"status": summary["status"], "warnings": kinds} | facts
+    return identity, {key: summary[key] for key in ("status", "verdict")} | {
+        "warnings": kinds
+    } | facts

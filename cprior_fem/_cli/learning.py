@@ -11,20 +11,22 @@ from .runs import sides_of, tell
 def calibrate(arguments: Namespace) -> int:
     from .._learning.calibrating import KINDS
     from .._learning.calibrating import calibrate as fit
-    from .._output.folder import check_free
+    from .._output.folder import check_design_kept, check_free
     from .._output.result import Result
     from .._problem.problem import inputs_of
 
     before, out = Result.load(arguments.folder), arguments.out
     inputs = [*inputs_of(before.problem), *filter(None, (arguments.measured, arguments.forces))]
     on_root(lambda: check_free(out, ["problem.toml", "summary.json"], inputs))
+    if not arguments.replace:
+        on_root(lambda: check_design_kept(out, {}))
     causes = (
         [e.strip().replace("-", "_") for e in arguments.causes.split(",")]
         if arguments.causes
         else KINDS
     )
     result = fit(before, arguments.measured, forces=arguments.forces, causes=causes, progress=True)
-    result.save(out)
+    result.save(out, replace=arguments.replace)
     status = tell(result, out)
     if result.problem.target or result.problem.cases:
         say(f"For a second print: cprior design {out / 'problem.toml'} --out DIR")

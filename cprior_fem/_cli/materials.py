@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.container import is_container
 from .._base.errors import InputError, check_choice, located
-from .._base.files import write_atomically
+from .._base.files import check_replaceable, write_atomically
 from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.tables import csv_text, read_table
@@ -72,12 +73,10 @@ def _check_replaceable(out: Path, plot: Path) -> None:
     """`--out tests/*.csv` with the name forgotten must not replace a measurement."""
     if plot.suffix.lower() != ".png" or plot == out:
         raise InputError(f"{plot}: the picture is a PNG. Give it a name of its own that ends so.")
-    if out.is_dir():
-        raise InputError(f"{out}: is a folder. Name the prior's file.")
-    if out.is_file() and out.stat().st_size:
-        with out.open("rb") as file:
-            if file.read(10)[8:] != b'{"':
-                raise InputError(f"{out}: exists, and is not a prior. Choose another --out.")
+    from .._output.pictures import is_our_picture
+
+    check_replaceable(out, is_container, "a prior")
+    check_replaceable(plot, is_our_picture, "a picture")
 
 
 def _leave_one_out(prior: Any, seed: int) -> None:

@@ -6,11 +6,12 @@ import runpy
 import shlex
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError, SolveError, check_choice, counted, listing, located
-from .._base.files import demos_folder, read_bytes, write_atomically
+from .._base.files import check_replaceable, demos_folder, write_atomically
 from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.units import convert
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .._problem.problem import Problem
 
 CHECKPOINT = "checkpoint.safetensors"
+_LAST_ATTEMPT = "last_attempt"
 
 
 def _problem(arguments: Namespace) -> "Problem":
@@ -32,80 +34,101 @@ def _problem(arguments: Namespace) -> "Problem":
 
 
 def run_and_save(
-    problem: "Problem", job: str, out: Path, resume: bool = False, progress: bool = True
-) -> "Result":
-    """Also where the load was not carried: the last equilibrium shows what went wrong."""
+    problem: "Problem",
+    job: str,
+    out: Path,
+    resume: bool = False,
+    progress: bool = True,
+    replace: bool = False,
+) -> tuple["Result", Path]:
+    """Also where the load was not carried: the last equilibrium shows what went wrong.
+
+    Gives the result and its folder. That lies inside `out` if a better design is there already.
+    """
     from .._jobs import lattices
     from .._jobs.checkpoint import holding_signals
+    from .._output import folder
     from .._output.saving import check_folder
     from .._problem.problem import inputs_of
 
-    on_root(lambda: check_folder(problem, out))
-    try:
-        with located(inputs_of(problem)[0]):
-            if job == "solve":
-                result = lattices.solve(problem, progress=progress)
-            else:
-                result = lattices.design(
-                    problem, checkpoint=out / CHECKPOINT, resume=resume, progress=progress
-                )
-    except SolveError as error:
-        if error.result is None:
+    with ExitStack() as stack:
+
+        def reserve() -> None:
+            check_folder(problem, out)
+            if job == "solve" and not replace:
+                folder.check_design_kept(out, {})
+            stack.enter_context(folder.reserved(out))
+
+        on_root(reserve)
+        try:
+            with located(inputs_of(problem)[0]):
+                if job == "solve":
+                    result = lattices.solve(problem, progress=progress)
+                else:
+                    result = lattices.design(
+                        problem, checkpoint=out / CHECKPOINT, resume=resume, progress=progress
+                    )
+        except SolveError as error:
+            if error.result is None:
+                raise
+            result = error.result
+        summary, place = result.summary, out
+        if not replace and on_root(lambda: folder.holds_better(out, summary)):
+            place = out / _LAST_ATTEMPT
+            log.warning(f"note: {out} keeps its earlier design, which came further than this one.")
+        try:
+            with holding_signals([]):  # the run is over, so a request to stop is met by finishing
+                result.save(place, replace=replace)
+        except InputError as error:
+            if job == "design" and on_root((out / CHECKPOINT).exists):
+                raise InputError(f"{error} --resume goes on from {out / CHECKPOINT}.") from None
             raise
-        result = error.result
-    try:
-        with holding_signals([]):  # the run is over, so a request to stop is met by finishing
-            result.save(out)
-    except InputError as error:
-        if job == "design" and on_root((out / CHECKPOINT).exists):
-            raise InputError(f"{error} --resume goes on from {out / CHECKPOINT}.") from None
-        raise
-    return result
+    return result, place
 
 
 def tell(result: "Result", out: Path) -> int:
     from .._output.facts import headline, key_facts
     from .._output.result import solution_of
 
-    solution = solution_of(result)
-    notes = [f"note: {note}" for note in result.summary.get("notes", ())]
+    solution, summary = solution_of(result), result.summary
+    notes = [f"note: {note}" for note in summary.get("notes", ())]
     facts = table((), key_facts(solution))
     say("\n".join([headline(solution), facts, *notes, f"report: {out / 'report.html'}"]))
-    return _status(result.summary)
+    return _status(summary)
 
 
 def _status(summary: Mapping[str, Any]) -> int:
     for warning in summary["warnings"]:
-        log.warning(f"warning ({warning['kind']}): {warning['message']}")
-    if summary["status"] == "converged":
-        return 0
-    log.error(("" if summary["status"] == "interrupted" else "error: ") + summary["message"])
-    return 3
+        level = "error" if warning["verdict"] == "unsound" else "warning"
+        log.warning(f"{level} ({warning['kind']}): {warning['message']}")
+    if summary["status"] != "converged":
+        log.error(("" if summary["status"] == "interrupted" else "error: ") + summary["message"])
+    return 0 if summary["status"] == "converged" and summary["verdict"] != "unsound" else 3
 
 
 def solve(arguments: Namespace) -> int:
-    return tell(run_and_save(_problem(arguments), "solve", arguments.out), arguments.out)
+    return tell(
+        *run_and_save(_problem(arguments), "solve", arguments.out, replace=arguments.replace)
+    )
 
 
 def design(arguments: Namespace) -> int:
-    result = run_and_save(_problem(arguments), "design", arguments.out, arguments.resume)
-    return tell(result, arguments.out)
+    problem, replace = _problem(arguments), arguments.replace
+    return tell(*run_and_save(problem, "design", arguments.out, arguments.resume, replace=replace))
 
 
 def check(arguments: Namespace) -> None:
     problem, out = _problem(arguments), arguments.out or Path(f"{arguments.problem.stem}.png")
     out = out if out.suffix.lower() == ".png" else out / "problem.png"
     from .._jobs.checking import check as find_warnings
-    from .._output.pictures import SIGNATURE, png, problem_figure
+    from .._output.pictures import is_our_picture, png, problem_figure
     from .._problem.problem import model_of
 
     model = model_of(problem)
 
     def draw() -> None:
-        if not arguments.out and out.exists() and SIGNATURE.encode() not in read_bytes(out)[:300]:
-            raise InputError(
-                f"{out}: exists, and is not a picture of ours. Name another with --out."
-            )
+        with located("--out"):
+            check_replaceable(out, is_our_picture, "a picture")
         write_atomically(out, png(problem_figure(model)))
 
     on_root(draw)
@@ -142,6 +165,8 @@ def check(arguments: Namespace) -> None:
             size = sum(math.hypot(*moment) for moment in loading.moments)
             words = f"{size:.4g} {units.force} {units.length} on {counted(twisted, 'node')}"
             rows.append((f"{prefix}moments", words))
+    kind = "a part, as built" if model.as_built else "a study of a part's centre lines"
+    rows.insert(0, ("solved as", kind if model.is_part else "a truss of ideal pins"))
     if problem.temperature_change:
         rows.append(("heating", f"{problem.temperature_change:g} K"))
     say(table((), [*rows, ("picture", out)]))
@@ -196,6 +221,8 @@ def export(arguments: Namespace) -> None:
         load_factor=arguments.load_factor,
         form=arguments.form,
         slicer=arguments.slicer,
+        force=arguments.force,
+        progress=True,
     )
     say("\n".join(map(str, files)))
 
@@ -205,7 +232,7 @@ def demo(arguments: Namespace) -> int:
     if (file := demos_folder() / arguments.name / "problem.toml").exists():
         from .._problem.problem import Problem
 
-        return tell(run_and_save(Problem.read(file), "design", out), out)
+        return tell(*run_and_save(Problem.read(file), "design", out))
     result = runpy.run_path(str(demos_folder() / f"{arguments.name}.py"))["main"](out)
     if arguments.name != "strip":
         return tell(result, out)

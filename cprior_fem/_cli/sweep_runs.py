@@ -1,17 +1,20 @@
 """A sweep's runs on disk. Its table is made from them, so the two always agree."""
 
 import hashlib
+import itertools
 import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._base.files import write_atomically
+from .._base.progress import log
 from .._base.tables import csv_text
 from .._output import folder
 
 _RECORD = ".cprior-run.json"
 TABLE = "sweep.csv"
+_EARLIER = "earlier"
 
 type Row = dict[str, Any]
 
@@ -36,10 +39,28 @@ def finished(run: Path, problem: str) -> Row | None:
     return record["row"] if record.get("problem") == problem else None
 
 
-def forget(run: Path) -> None:
-    """Take away what an earlier sweep put there."""
+def has_result(run: Path) -> bool:
+    return bool(_result_in(run))
+
+
+def forget(run: Path, checkpoint: str | None, replace: bool) -> None:
+    """Take away what an earlier sweep put there, and the `checkpoint` if one is named.
+
+    A finished design is only moved aside, unless `replace` is true.
+    """
+    if not replace and folder.holds_better(run, {}):
+        names = (f"{run.name}_{n}" if n else run.name for n in itertools.count())
+        aside = next(e for name in names if not (e := run.parent / _EARLIER / name).exists())
+        aside.parent.mkdir(exist_ok=True)
+        run.rename(aside)
+        log.warning(f"note: the earlier design in {run} is now in {aside}")
+        return
     (run / _RECORD).unlink(missing_ok=True)
     folder.clear(run)
+    if checkpoint:
+        (run / checkpoint).unlink(missing_ok=True)
+    with suppress(OSError):  # unless it holds something of the user's
+        run.rmdir()
 
 
 def keep(run: Path, settings: str, problem: str, row: Row) -> None:
@@ -47,17 +68,18 @@ def keep(run: Path, settings: str, problem: str, row: Row) -> None:
     write_atomically(run / _RECORD, json.dumps(record | {"row": row}).encode())
 
 
-def clear_others(out: Path, settings: dict[str, str], checkpoint: str) -> None:
-    """The runs of an earlier sweep that had other settings, or that this one does not have."""
-    for run in out.glob("run_[0-9]*"):
+def others(out: Path, settings: dict[str, str]) -> dict[Path, bool]:
+    """The runs of an earlier sweep that had other settings, or that this one does not have.
+
+    Each comes with whether its checkpoint is of no more use either.
+    """
+    found = {}
+    for run in sorted(out.glob("run_[0-9]*")):
         is_ours = (run / _RECORD).exists() or (out / TABLE).exists()
         known = _record_of(run).get("settings")
         if run.is_dir() and is_ours and (known is None or known != settings.get(run.name)):
-            forget(run)
-            if known or run.name not in settings:
-                (run / checkpoint).unlink(missing_ok=True)
-            with suppress(OSError):  # unless it holds something of the user's
-                run.rmdir()
+            found[run] = bool(known) or run.name not in settings
+    return found
 
 
 def write_table(out: Path, names: list[str], headings: list[str]) -> list[Row]:

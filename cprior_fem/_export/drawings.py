@@ -10,6 +10,7 @@ import shapely
 
 from .._base.arrays import Floats
 from .._base.errors import InputError
+from .._base.files import SIGNATURE
 from .._output.colours import colours_of
 from .._part.build import Build
 from .._part.plate import faces_of
@@ -17,7 +18,11 @@ from .printing import printable
 
 
 def svg(build: Build, to: Path) -> dict[Path, bytes]:
-    """At full size, with each line as wide as its member."""
+    """At full size. A plate is its filled outline, and any other member a line of its width."""
+    if build.model.is_part and build.is_plate:
+        paths = (" ".join(f"M {_points(ring)} Z" for ring in rings) for rings in _cuts(build))
+        style = 'fill="currentColor" fill-rule="evenodd" stroke="none"'
+        return _svg(build, to, [[f'<path d="{each}" {style}/>'] for each in paths])
     if not build.is_flat:
         raise InputError("an SVG is flat, and this lattice is 3D. Export .dxf, .stl or .3mf.")
     layers: list[list[str]] = [[] for _ in build.materials.names]
@@ -44,10 +49,13 @@ def _cuts(build: Build) -> list[list[Floats]]:
     ]
 
 
+def _points(ring: Floats) -> str:
+    return " ".join(f"{x:.5f},{-y:.5f}" for x, y in ring)
+
+
 def cut_svg(build: Build, to: Path) -> dict[Path, bytes]:
     def polygon(ring: Floats) -> str:
-        points = " ".join(f"{x:.5f},{-y:.5f}" for x, y in ring)
-        return f'<polygon points="{points}" fill="none" stroke-width="0.02"/>'
+        return f'<polygon points="{_points(ring)}" fill="none" stroke-width="0.02"/>'
 
     return _svg(build, to, [[*map(polygon, rings)] for rings in _cuts(build)])
 
@@ -65,10 +73,11 @@ def _svg(build: Build, to: Path, layers: list[list[str]]) -> dict[Path, bytes]:
     for place, (name, colour, layer) in enumerate(zip(names, colours, layers, strict=True)):
         lines.append(
             f'<g id="material{place + 1}" inkscape:groupmode="layer" '
-            f'inkscape:label={quoteattr(printable(name))} stroke="{colour}" stroke-linecap="round">'
+            f'inkscape:label={quoteattr(printable(name))} stroke="{colour}" color="{colour}" '
+            'stroke-linecap="round">'
         )
         lines += [*layer, "</g>"]
-    return {to: "\n".join([*lines, "</svg>\n"]).encode()}
+    return {to: "\n".join([*lines, f"<!-- {SIGNATURE} -->", "</svg>\n"]).encode()}
 
 
 def dxf(build: Build, to: Path) -> dict[Path, bytes]:
@@ -94,6 +103,7 @@ def _drawing(build: Build) -> Any:
     import ezdxf.filemanagement
 
     document = ezdxf.filemanagement.new("R2010", units=4)
+    document.header.custom_vars.append("written by", SIGNATURE)
     colours = colours_of(build.materials.names, build.model)
     for name, colour in zip(build.materials.plain_names, colours, strict=True):
         layer = document.layers.get(name) if name in document.layers else document.layers.add(name)

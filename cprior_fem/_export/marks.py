@@ -6,6 +6,7 @@ import numpy as np
 from manifold3d import Manifold
 
 from .._base.arrays import Floats
+from .._base.files import SIGNATURE
 from .._base.progress import log
 from .._part.build import Build
 from .printing import stl_bytes
@@ -55,4 +56,4 @@ def svg(build: Build, to: Path) -> dict[Path, bytes]:
         circles = (f'<circle cx="{x}" cy="{y}" r="{size}"/>' for x, y in points.tolist())
         lines += [f'<g id="{name}" fill="black">', *circles, "</g>"]
     log.info(f"the corner marks are for: cprior measure --corners {width:g}x{height:g}")
-    return {to: "\n".join([*lines, "</svg>\n"]).encode()}
+    return {to: "\n".join([*lines, f"<!-- {SIGNATURE} -->", "</svg>\n"]).encode()}

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._base.errors import listing
+from .._base.files import SIGNATURE
 from .._base.progress import log
 from .._geometry.boundary import outward_areas
 from .._output.colours import colours_of
@@ -39,12 +40,15 @@ def stl_bytes(solid: Solid) -> bytes:
     facets, normals = np.zeros(len(triangles), _FACET), outward_areas(points, triangles)
     facets["corners"] = points[triangles]
     facets["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
-    return b"cprior_fem, mm".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    return (
+        f"{SIGNATURE}, mm".encode().ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    )
 
 
 def stl(build: Build, to: Path) -> dict[Path, bytes]:
     names = build.materials.plain_names
     files = {to.with_stem(f"{to.stem}_{names[k]}"): stl_bytes(s) for k, s in _parts(build).items()}
+    log.warning("note: the part was solved as solid. Set the slicer to fill it to 100%.")
     others = sorted({*to.parent.glob(glob.escape(to.stem) + "_*" + to.suffix)} - {*files})
     if others:
         log.warning(f"warning: {listing(others)}: is there from before, and is not of this part")
@@ -54,6 +58,13 @@ def stl(build: Build, to: Path) -> dict[Path, bytes]:
 def three_mf(build: Build, to: Path, slicer: str) -> dict[Path, bytes]:
     names, colours = build.materials.names, colours_of(build.materials.names, build.model)
     volumes = [Volume(printable(names[k]), colours[k], *s) for k, s in _parts(build).items()]
+    log.warning("note: the part was solved as solid. Check that the slicer fills it to 100%.")
+    if len(volumes) > 1:
+        extruders = ", ".join(f"{k} for '{each.name}'" for k, each in enumerate(volumes, 1))
+        log.warning(
+            f"note: it needs {len(volumes)} extruders: {extruders}. With fewer, a slicer prints "
+            "the others in the first material and does not say so."
+        )
     return {to: package(volumes, slicer)}
 
 

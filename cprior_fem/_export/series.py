@@ -1,34 +1,53 @@
 """A ParaView series over the load steps."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from .._base.files import SIGNATURE
 from .._base.parallel import one_thread
 from .._base.progress import log
 from .._fem.equilibrium import equilibria_of
 from .._fem.paths import resolved
 from .._fem.tracing import frame_of
-from .._model.solution import made_of
-from .._model.states import State
+from .._model.mesh import Mesh
+from .._model.solution import Solution, made_of
+from .._model.states import Frame
 from .._output.saving import vtu
 from .._part.build import Build
 
+_REMARK = f"<!-- {SIGNATURE} -->\n"
 
-def pvd(build: Build, to: Path) -> dict[Path, bytes]:
-    """A result keeps most steps only roughly, so each is solved again in full precision."""
-    model, files, count = build.model, {}, build.model.stepping.steps
-    steps, columns = [step / count for step in range(1, count + 1)], made_of(model)
-    for case, equilibrium in zip(model.cases, equilibria_of(model), strict=True):
+
+def _frames(solution: Solution) -> Iterator[tuple[Mesh, list[Frame]]]:
+    """A lattice keeps most steps only roughly, so each is solved again in full precision."""
+    model, count = solution.model, solution.model.stepping.steps
+    if solution.cases is solution.judged and solution.built:
+        yield from ((each.trace.mesh, [*each.trace.frames]) for each in solution.cases)
+        return
+    for equilibrium in equilibria_of(model):
         with one_thread():
-            path = resolved(equilibrium, model.members, steps)
+            path = resolved(equilibrium, model.members, [k / count for k in range(1, count + 1)])
         if path.failure:
             log.warning(f"warning: the series ends early, with {path.failure}")
-        zero = np.zeros(equilibrium.mesh.shape)
-        states = [State(equilibrium.mesh, model.members, 0.0, zero, zero, True)]
-        states += [state for state in path.visited if state.load_factor]
-        frames = [frame_of(equilibrium, state) for state in states]
+        yield equilibrium.mesh, [frame_of(equilibrium, state) for state in path.visited]
+
+
+def _at_rest(frame: Frame) -> Frame:
+    resultants = {name: 0 * each + (name == "stretch") for name, each in frame.resultants.items()}
+    ones, still = resultants["stretch"], 0 * frame.motion
+    return replace(
+        frame, load_factor=0.0, motion=still, resultants=resultants, extremes=(ones, ones)
+    )
+
+
+def pvd(build: Build, to: Path, solution: Solution) -> dict[Path, bytes]:
+    model, files, columns = solution.model, {}, made_of(solution.model)
+    for case, (mesh, loaded) in zip(model.cases, _frames(solution), strict=True):
+        frames = [_at_rest(loaded[0]), *(each for each in loaded if each.load_factor)]
         times = np.array([frame.load_factor for frame in frames])
         if (np.diff(times) <= 0).any():  # ParaView sorts by time, and here the load also falls
             times = np.linspace(0, 1, len(frames))
@@ -36,7 +55,7 @@ def pvd(build: Build, to: Path) -> dict[Path, bytes]:
         lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1"><Collection>']
         for number, frame in enumerate(frames):
             name = f"{index.stem}_{number:03}.vtu"
-            files[to.with_name(name)] = vtu(model, equilibrium.mesh, frame, columns)
+            files[to.with_name(name)] = vtu(model, mesh, frame, columns) + _REMARK.encode()
             lines.append(f'<DataSet timestep="{times[number]}" file={quoteattr(name)}/>')
-        files[index] = "\n".join([*lines, "</Collection></VTKFile>\n"]).encode()
+        files[index] = "\n".join([*lines, "</Collection></VTKFile>", _REMARK]).encode()
     return files

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from xml.sax.saxutils import quoteattr
 
 from .._base.arrays import Floats, Ints
+from .._base.files import SIGNATURE
 
 _OPEN_XML = "http://schemas.openxmlformats.org/package/2006"
 _PACKAGING = {
@@ -22,6 +23,12 @@ _PACKAGING = {
     "_rels/.rels": f'<Relationships xmlns="{_OPEN_XML}/relationships"><Relationship Id="model" '
     'Target="/3D/3dmodel.model" Type="http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"/>'
     "</Relationships>",
+}
+#: The settings that fill an object wholly. Slicers refuse 100% with most other patterns.
+_SOLID = {
+    "prusa": {"fill_density": "100%", "fill_pattern": "rectilinear"},
+    "orca": {"sparse_infill_density": "100%", "sparse_infill_pattern": "zig-zag"},
+    "bambu": {"sparse_infill_density": "100%", "sparse_infill_pattern": "zig-zag"},
 }
 _WHOLE = 2  # the id of the object that is built; that of the materials is 1
 
@@ -91,9 +98,11 @@ def package(volumes: Sequence[Volume], slicer: str) -> bytes:
         f'</resources><build><item objectid="{_WHOLE}"/></build></model>',
     ]
     name = '<metadata type="object" key="name" value="lattice"/>'
-    config = [f'<config><object id="{_WHOLE}">', name, *settings, "</object></config>"]
+    filled = [f'<metadata type="object" key="{k}" value="{v}"/>' for k, v in _SOLID[slicer].items()]
+    config = [f'<config><object id="{_WHOLE}">', name, *filled, *settings, "</object></config>"]
     files, buffer = {"3D/3dmodel.model": "\n".join(model), place: "\n".join(config)}, io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.comment = SIGNATURE.encode()
         for path, text in (_PACKAGING | files).items():
             archive.writestr(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{text}')
     return buffer.getvalue()

@@ -1,6 +1,7 @@
 """A member list to order and cut from."""
 
 import io
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
 from .._base.errors import InputError
+from .._base.files import SIGNATURE
 from .._materials.code_space import code_columns
 from .._part.build import Build
 from .printing import printable
@@ -54,6 +56,8 @@ def xlsx(build: Build, to: Path) -> dict[Path, bytes]:
     for title, columns in (("members", members), ("materials", totals), ("nodes", nodes)):
         _fill(book.create_sheet(title), columns)
     book.save(buffer)
+    with zipfile.ZipFile(buffer, "a") as archive:
+        archive.comment = SIGNATURE.encode()
     return {to: buffer.getvalue()}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 from dolfinx import fem, la
 from dolfinx.fem import petsc
+from petsc4py import PETSc
 
 from .._base.arrays import Floats, Ints
 from .._base.units import force_per_stress_area
@@ -17,6 +18,7 @@ from .._model.members import Members
 from .._model.model import Model
 from .._model.slots import POSITION, Filling, Slots
 from .coefficients import Coefficients
+from .constraining import Constrained
 from .forms import LOAD_FACTOR, UNKNOWNS, Name, template_for
 from .lawful import SENSITIVITY, STRESS, TANGENT, Stresses
 from .partition import Partition
@@ -62,6 +64,9 @@ class Body:
         self._fixed = np.flatnonzero(self.fixed.ravel()[partition.dofs]).astype(np.int32)
         self.springs = None if loading.springs is None else whole.padded(loading.springs).ravel()
         self.restraints = [Restrained(each, whole) for each in loading.restraints]
+        self._constrained = loading.constraints and Constrained(
+            loading.constraints, partition, self.fixed
+        )
         self.members: Members | None = None
         self.loading: Loading = loading
         self.load_factor = 0.0
@@ -71,6 +76,12 @@ class Body:
         self._held = fem.dirichletbc(self._u, [self._fixed, self._fixed], space)
         self._vector = la.vector(space.dofmap.index_map, space.dofmap.bs)
         self.matrix = self._new_matrix()
+
+    @property
+    def quadrature_shares(self) -> Floats:
+        """The barycentric coordinates of each quadrature point in its cell."""
+        points = self._template.stress.eval_points
+        return np.column_stack([1 - points.sum(axis=1), points])
 
     def _function(self, name: Name) -> Any:
         if isinstance(name[0], int):
@@ -149,10 +160,10 @@ class Body:
         """As `place`, and evaluate the law and the gaps."""
         self.place(owned, load_factor)
         self.stresses.evaluate(self.strain, STRESS, TANGENT)
-        if self.restraints:
-            unknowns = np.nan_to_num(self.partition.whole_dofs(self.unknowns)).clip(-1e50, 1e50)
+        if self.restraints or self._constrained:
+            self._whole = np.nan_to_num(self.partition.whole_dofs(self.unknowns)).clip(-1e50, 1e50)
             for each in self.restraints:
-                each.move_to(unknowns, load_factor)
+                each.move_to(self._whole, load_factor)
 
     def _sampler(self, by: Name | None) -> Any:
         if by not in self._samples:
@@ -198,6 +209,8 @@ class Body:
         if self.springs is not None:
             anchors = self.load_factor * self.moves.ravel()[owned]
             residual += self.springs[owned] * (self.unknowns - anchors)
+        if self._constrained:
+            residual += self._constrained.forces(self._whole, self.load_factor)[owned]
         return self._free(residual)
 
     def _loads_slope(self) -> Floats:
@@ -224,6 +237,9 @@ class Body:
             more = [each.tangent() @ moves for each in self.restraints]
             more += [] if self.springs is None else [-self.springs * self.moves.ravel()]
             slope += self._assembled(self._terms(UNKNOWNS, _MOVES), more)
+        if self._constrained:
+            whole = self._constrained.load_slope(self._whole, self.load_factor)
+            slope += whole[self.partition.owned]
         return self._free(slope)
 
     def _unit_of(self, slot: str) -> float:
@@ -231,7 +247,7 @@ class Body:
 
     def _new_matrix(self) -> Any:
         matrix = petsc.create_matrix(self._terms(UNKNOWNS)[0])
-        for pattern in (each.pattern() for each in self.restraints):
+        for pattern in (e.pattern() for e in (*self.restraints, self._constrained) if e):
             if pattern is not None:
                 if not matrix.assembled:  # which fixes the entries that the cells have
                     petsc.assemble_matrix(matrix, self._terms(UNKNOWNS)[0]).assemble()
@@ -243,6 +259,9 @@ class Body:
         for form in self._terms(UNKNOWNS):
             petsc.assemble_matrix(matrix, form, bcs=[self._held] * is_held)
             matrix.assemble()
+        if is_held and self._constrained:
+            own = self._constrained.tangent(matrix, self.load_factor)
+            matrix.axpy(1.0, own, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         further = [each.tangent() for each in self.restraints]
         if is_held and self.springs is not None:
             further.append(scipy.sparse.diags_array(self.springs))
@@ -314,4 +333,6 @@ class Body:
         others = [each.noise() for each in self.restraints]
         if self.springs is not None:
             others.append(np.finfo(float).eps * self.springs.max() * np.abs(self.moves).max())
+        if self._constrained:
+            others.append(self._constrained.noise(self._whole, self.load_factor))
         return np.append(of_cells, others)

@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._base.errors import InputError, TooSlowError
 from .._base.parallel import among
 from .._base.units import force_per_stress_area
 from .._model.loads.base import Loading
@@ -30,6 +30,7 @@ _SINGULAR = 1e-14  # a mode's stiffness over that of the members at its nodes
 class Equilibrium:
     def __init__(self, model: Model, loading: Loading, partition: Partition) -> None:
         self.model, self.loading, self._earlier_iterations = model, loading, 0
+        self.most_iterations = np.inf
         self._set_up(partition)
 
     def _set_up(self, partition: Partition) -> None:
@@ -113,6 +114,8 @@ class Equilibrium:
         eager: bool = False,
     ) -> State | None:
         """The equilibrium that Newton's method finds from the guess, if any."""
+        if self.iterations > self.most_iterations:
+            raise TooSlowError(f"it takes over {self.most_iterations:.0f} Newton iterations")
         self._evaluated = self._factorised = None
         self.body.set_members(members)
         plane = plane and replace(plane, normal=self._owned(plane.normal * ~self.fixed))
@@ -207,11 +210,15 @@ class Equilibrium:
         found = [each.effort() for each in self.body.restraints]
         return np.reshape(found, (len(found), 2 + self.mesh.dimension))
 
-    def pressed(self, state: State) -> Ints:
-        """The members that an obstacle touches between their joints."""
+    def touched(self, state: State) -> Ints:
+        """The points that an obstacle touches."""
         self.evaluate(state)
         points = [each.points_at(each.stand.closed) for each in self.body.restraints]
-        inner = np.setdiff1d(np.concatenate([[0], *points]), np.arange(self.mesh.joints))
+        return np.concatenate([np.empty(0, int), *points])
+
+    def pressed(self, state: State) -> Ints:
+        """The members that an obstacle touches between their joints."""
+        inner = np.setdiff1d(self.touched(state), np.arange(self.mesh.joints))
         return self.mesh.owners[np.isin(self.mesh.cells, inner).any(axis=1)]
 
     def solve(self, forces: Floats, transposed: bool = False) -> Floats:

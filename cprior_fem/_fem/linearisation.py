@@ -15,7 +15,7 @@ import scipy.sparse
 from .._base.arrays import Floats, Ints
 from .._model.loads.base import FORCES, MOVES
 from .._model.loads.restraints import Matrix
-from .._model.readings import Reading
+from .._model.readings import Reading, equal_rows
 from .._model.slots import POSITION, Slopes
 from .._model.states import State
 from .body import Body
@@ -188,7 +188,7 @@ class Linearisation:
     def displacements(self, joints: Ints) -> Reading:
         unknowns = self.state.unknowns
         columns = (joints[:, None] * unknowns.shape[1] + range(self._mesh.dimension)).ravel()
-        picks = _rows(np.ones((len(columns), 1)), columns[:, None], unknowns.size)
+        picks = equal_rows(np.ones((len(columns), 1)), columns[:, None], unknowns.size)
         return Reading(unknowns.ravel()[columns], picks)
 
     def reaction(self, weights: Floats) -> Reading:
@@ -235,7 +235,7 @@ class Linearisation:
             if (found := body.strain_slopes(slot, local)) is not None and len(local):
                 found = found.reshape(len(local), weights.shape[1], -1)
                 entries[mine] = np.einsum("ck,ckd->cd", weights[mine], found)
-            return _rows(partition.summed(entries), columns, rows * width)
+            return equal_rows(partition.summed(entries), columns, rows * width)
 
         owners, count = mesh.owners[cells, None], len(self.state.members)
         by_variable = self.through_slots(len(cells), lambda slot: slopes(slot, owners, count))
@@ -244,8 +244,3 @@ class Linearisation:
             slopes(None, mesh.cells[cells], mesh.shape[0]),
             dict(zip(self.variables, by_variable, strict=True)),
         )
-
-
-def _rows(entries: Floats, columns: Ints, width: int) -> Matrix:
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
-    return scipy.sparse.csr_array((entries.ravel(), columns.ravel(), starts), (len(columns), width))

@@ -136,11 +136,15 @@ class Partition:
         matrix.setValuesCSR(*self._own_rows(whole), addv=True)
         matrix.assemble()
 
+    def matrix_like(self, matrix: Any, whole: Any) -> Any:
+        """PETSc's form of a sparse matrix between all unknowns, in the layout of `matrix`."""
+        return PETSc.Mat().createAIJ(
+            matrix.sizes, matrix.getBlockSize(), csr=self._own_rows(whole), comm=matrix.comm
+        )
+
     def widen(self, matrix: Any, pattern: Any) -> None:
         """Add to an assembled matrix, and make room for the entries that it lacks."""
-        more = PETSc.Mat().createAIJ(
-            matrix.sizes, matrix.getBlockSize(), csr=self._own_rows(pattern), comm=matrix.comm
-        )
+        more = self.matrix_like(matrix, pattern)
         matrix.axpy(1.0, more, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         more.destroy()
 

@@ -14,7 +14,7 @@ _TO_BLAME = 0.1  # of the worst member's share in an instability
 
 def trace_of(equilibrium: Equilibrium, path: Path) -> Trace:
     frames = [frame_of(equilibrium, state, state is path.last) for state in path.visited]
-    criticals = [_critical_point(equilibrium, each) for each in path.criticals]
+    criticals = [critical_point(equilibrium, each) for each in path.criticals]
     return Trace(equilibrium.mesh, frames, criticals, path.sound)
 
 
@@ -43,7 +43,7 @@ def frame_of(equilibrium: Equilibrium, state: State, is_read: bool = True) -> Fr
     )
 
 
-def _critical_point(equilibrium: Equilibrium, critical: Critical) -> CriticalPoint:
+def critical_point(equilibrium: Equilibrium, critical: Critical) -> CriticalPoint:
     model, brink = equilibrium.model, critical.state
     mode = equilibrium.softest_mode(brink.members, brink.unknowns, brink.load_factor)
     mode *= 1e-6 / (brink.mesh.distortion(mode).max() or 1)

@@ -1,10 +1,10 @@
 """Members that pass through each other, which the model does not prevent."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
 from .._base.arrays import Bools, Floats, Ints
@@ -37,7 +37,8 @@ def crossing_segments(nodes: Floats, ends: Ints, path: Sequence[Floats], area: F
             level = _when_level(places, ends[pairs[:, swapped]])
             meet[swapped] |= _meet(level, np.inf * reach[swapped])
         meeting = pairs.compress(meet, axis=1)
-        return meeting.compress(~_meet(before[meeting], reach[meet]), axis=1).ravel()
+        at_rest = np.linalg.norm(nearest_places(*before[meeting])[1], axis=1)
+        return meeting.compress(at_rest >= reach[meet], axis=1).ravel()
 
     return np.unique(np.concatenate(shared_out(crossing, [*_searches(after)])))
 
@@ -123,19 +124,54 @@ def _meet(segments: Floats, reach: Floats) -> Bools:
     return within & (np.linalg.norm(miss, axis=1) < reach)
 
 
-def touching_members(
-    points: Floats, edges: Ints, owners: Ints, ends: Ints, widths: Floats, motion: Floats
-) -> Ints:
-    """In 2D, the members whose sides meet after this motion, though they share no joint."""
+def nearby_segments(segments: Floats, reaches: Floats) -> Ints:
+    """Two rows of segments, with every pair that is nearer than the sum of its two `reaches`."""
+    spans = segments[:, 1] - segments[:, 0]
+    more = spans * (reaches / np.linalg.norm(spans, axis=1).clip(1e-300))[:, None]
+    longer = segments + np.stack([-more, more], axis=1)
+    return np.hstack([search() for search in _searches(longer)])
 
-    def overlapping(places: Floats) -> set[tuple[int, int]]:
-        lines = shapely.linestrings(places[edges])
-        pairs = shapely.STRtree(lines).query(lines, "dwithin", widths[owners])
-        first, second = owners[pairs]
-        apart = (ends[first][:, :, None] != ends[second][:, None]).all(axis=(1, 2))
-        gaps = (
-            shapely.distance(*lines[pairs[:, apart]]) - (widths[first] + widths[second])[apart] / 2
-        )
-        return {*map(tuple, np.sort(owners[pairs[:, apart]][:, gaps < 0].T).tolist())}
 
-    return np.unique(np.array([*overlapping(points + motion) - overlapping(points)], int))
+def nearest_places(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """For pairs of segments: the share of the way along each, and the vector from there to there."""
+    a, b, gap = first[:, 1] - first[:, 0], second[:, 1] - second[:, 0], second[:, 0] - first[:, 0]
+    aa, ab, bb, ag, bg = (
+        np.einsum("ij,ij->i", *pair) for pair in ((a, a), (a, b), (b, b), (a, gap), (b, gap))
+    )
+    skew = aa * bb - ab**2
+    along_a = ((ag * bb - bg * ab) / np.where(skew > 1e-12 * aa * bb, skew, np.inf)).clip(0, 1)
+    along_b = ((along_a * ab - bg) / bb).clip(0, 1)
+    along_a = ((along_b * ab + ag) / aa).clip(0, 1)
+    return np.array([along_a, along_b]), gap + along_b[:, None] * b - along_a[:, None] * a
+
+
+def swung_through(nodes: Floats, ends: Ints, path: Sequence[Floats]) -> Ints:
+    """In a plane, the straight members that have turned through a neighbour at their own joint."""
+    starts, stops = ends.T
+    spans = [(at[stops] - at[starts]) @ [1, 1j] for at in (nodes, *(nodes + e for e in path))]
+    angles = np.angle(np.outer(spans[0], [1, -1])).ravel()
+    order = np.lexsort((angles, joints := ends.ravel()))
+    is_last = np.append(np.diff(joints[order]) != 0, True)
+    following = np.roll(order, -1)
+    following[is_last] = order[np.roll(is_last, 1)]
+    corners = (angles[following] - angles[order]) % (2 * np.pi)
+    is_open = (corners > 1e-6) & (corners < 2 * np.pi - 1e-6)
+    pairs, corners = np.array([order, following])[:, is_open] // 2, corners[is_open]
+    has_closed = np.zeros(len(corners), bool)
+    for before, after in itertools.pairwise(spans):
+        turns = np.angle(after * before.conj())
+        corners += turns[pairs[1]] - turns[pairs[0]]
+        has_closed |= corners < -1e-6
+    return np.unique(pairs[:, has_closed])
+
+
+def nodes_on_members(nodes: Floats, ends: Ints) -> Ints:
+    """Rows of a node and a member, for each node that lies between the ends of another's member."""
+    starts, spans = nodes[ends[:, 0]], nodes[ends[:, 1]] - nodes[ends[:, 0]]
+    lengths = np.linalg.norm(spans, axis=1)
+    around = KDTree(nodes).query_ball_point(starts + spans / 2, 0.4999 * lengths)
+    members = np.arange(len(ends)).repeat([*map(len, around)])
+    near = np.fromiter(itertools.chain.from_iterable(around), int)
+    arms, axes = nodes[near] - starts[members], (spans / lengths[:, None])[members]
+    off = np.linalg.norm(arms - axes * (arms * axes).sum(axis=1, keepdims=True), axis=1)
+    return np.column_stack([near, members])[off < 1e-4 * lengths[members]]

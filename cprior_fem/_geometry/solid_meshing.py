@@ -9,7 +9,7 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._base.errors import NoSolidError
 from .boundary import adjacency
 from .meshing import elements_of, gmsh_model, nodes_of
 
@@ -22,10 +22,13 @@ class Simplices:
 
 
 def _meshed(gmsh: Any, dimension: int, tags: Sequence[int]) -> Simplices:
-    gmsh.model.mesh.generate(dimension)
+    try:
+        gmsh.model.mesh.generate(dimension)
+    except Exception as error:  # Gmsh raises the bare class
+        raise NoSolidError(f"Gmsh cannot mesh it ({error})") from None
     blocks = [elements_of(gmsh, 2 * dimension - 2, dimension + 1, tag)[1] for tag in tags]
     if not all(map(len, blocks)):
-        raise InputError("Gmsh could not fill the part. Change the widths a little, and try again.")
+        raise NoSolidError("Gmsh cannot mesh it")
     (ids, points), regions = nodes_of(gmsh), np.arange(len(tags)).repeat([*map(len, blocks)])
     used, cells = np.unique(np.vstack(blocks), return_inverse=True)
     points = points[np.searchsorted(ids, used), :dimension]

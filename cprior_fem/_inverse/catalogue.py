@@ -33,10 +33,12 @@ class Catalogue:
         """The few materials that export would round these to. None if it would keep them."""
         is_modulus = variable == "modulus"
         bands, rounded = banded(np.log(values) if is_modulus else values)
-        levels = np.unique(np.exp(bands) if is_modulus else bands)
-        return (
-            cls([f"{variable} {each:.6g}" for each in levels], levels[:, None]) if rounded else None
-        )
+        return cls.of_values(variable, np.exp(bands) if is_modulus else bands) if rounded else None
+
+    @classmethod
+    def of_values(cls, variable: str, values: Floats) -> "Catalogue":
+        levels = np.unique(values)
+        return cls([f"{variable} {each:.6g}" for each in levels], levels[:, None])
 
     def name_of(self, model: Model, variable: str, value: Floats) -> str:
         """Also of one that is not listed."""

@@ -1,5 +1,6 @@
 """The terms of the objective at each stage of the continuation."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ class Term:
     measure: InnerMeasure
     weight: float
     is_penalty: bool = False
-    is_demand: bool = False
+    emphasis: float = 1.0  # a further factor, which guides the search and is not reported
 
 
 class Targets:
@@ -33,6 +34,8 @@ class Targets:
         self.figure = model.figure
         #: What is added to the lattice's joints before they are measured.
         self.corrections: Corrections = {}
+        #: A factor on the weight of each case that has missed the tolerance by itself.
+        self.emphasis: Mapping[int, float] = {}
 
     def error(self, objective: float) -> float:
         return self.figure.of(objective, self.size)
@@ -41,20 +44,23 @@ class Targets:
         terms = []
         for case, goal in self.goals.items():
             measures = goal.measures(stage)
-            weight = self._weights[case] / len(measures)
-            terms += [Term(case, at, self._read(case, at, m), weight) for at, m in measures.items()]
+            weight, emphasis = self._weights[case] / len(measures), self.emphasis.get(case, 1.0)
+            terms += [
+                Term(case, at, self.corrected(case, at, each), emphasis * weight, emphasis=emphasis)
+                for at, each in measures.items()
+            ]
         return terms
 
-    def demands(self, weight: float) -> list[Term]:
+    def demands(self, weight: float, on_the_way: Sequence[tuple[int, float]]) -> list[Term]:
+        """Under the full load, and at these cases' earlier load factors."""
         return [
-            Term(
-                number, 1.0, self._read(number, 1.0, each), weight, is_penalty=True, is_demand=True
-            )
-            for number, case in enumerate(self._cases)
-            for each in case.demands
+            Term(case, at, self.corrected(case, at, each), weight, is_penalty=True)
+            for case, at in [*((case, 1.0) for case in range(len(self._cases))), *on_the_way]
+            for each in self._cases[case].demands
+            if at == 1 or each.holds_on_the_way
         ]
 
-    def _read(self, case: int, load_factor: float, measure: Measure) -> Measure:
+    def corrected(self, case: int, load_factor: float, measure: Measure) -> Measure:
         correction = self.corrections.get((case, load_factor))
         return Corrected(measure, correction) if correction else measure
 

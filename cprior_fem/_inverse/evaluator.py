@@ -1,6 +1,7 @@
 """Solving the lattice for one design after another, and keeping the record."""
 
 import itertools
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,7 @@ from .._base.arrays import Floats
 from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
 from .._fem.paths import load
+from .._measure.collisions import Clearance
 from .._measure.limits import Limits
 from .._measure.whole import Nothing, Unfolded
 from .._model.members import Members
@@ -60,6 +62,7 @@ class Evaluator:
         self.model, self.equilibria, self.space, self.field = model, equilibria, space, field
         self.targets = Targets(model)
         self.limits = limits if limits and limits.any else None
+        self.clearance = Clearance(model) if model.as_built else None
         self._unfolded = Unfolded(model) if POSITION in space.variables else None
         self._at_rest = [*at_rest, *filter(None, [self._unfolded])]
         self._limited: list[tuple[int, float]] = []  # cases, and load factors short of the end
@@ -81,11 +84,12 @@ class Evaluator:
         return self.space.members(self.field.coordinates(variables))
 
     def terms(self, stage: float) -> list[Term]:
-        key = stage, self.targets.corrections
-        if stage != self._key[0] or key[1] is not self._key[1]:
+        key = stage, self.targets.corrections, self.targets.emphasis
+        if stage != self._key[0] or any(map(operator.is_not, key[1:], self._key[1:])):
             self._key, self._stage_terms = key, self.targets.at(stage)
         places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
-        limits = [Term(*place, self.limits, self.penalty, True) for place in places if self.limits]
+        measures = [each for each in (self.limits, self.clearance) if each]
+        limits = [Term(*place, each, self.penalty, True) for place in places for each in measures]
         limits += [Term(0, stage, each, _FIRM * self.penalty, True) for each in self._at_rest]
         terms, count = self._stage_terms, self.scenarios.count if self.scenarios else 0
         if count:  # which follow the cases as further ones
@@ -93,21 +97,32 @@ class Evaluator:
             terms = [
                 replace(e, case=e.case + k, weight=e.weight / count) for k in firsts for e in terms
             ]
-        limits += self.targets.demands(self.penalty) * (stage == 1)
+        limits += self.targets.demands(self.penalty, self._limited) * (stage == 1)
         return terms + limits or [Term(0, stage, Nothing(), 1.0, True)]
 
     def limit_the_way(self, outcome: Outcome) -> bool:
         """From now on, hold the limits also where loading passed them most. False if nowhere."""
-        if self.limits is None or not outcome.sound:
-            return False
         count = len(self._limited)
-        for case, path in enumerate(outcome.paths):
-            strains, stops = self.equilibria[case].strains, path.stops.items()
-            excess, at = max((self.limits.excess(s, strains(s)).max(), at) for at, s in stops)
+        for case, path in enumerate(outcome.paths if outcome.sound else ()):
+            excess, at = max((self._excess(case, state), at) for at, state in path.stops.items())
             if excess and at < 1 and (case, at) not in self._limited:
                 self._limited.append((case, at))
                 self.warm = False
         return len(self._limited) > count
+
+    def _excess(self, case: int, state: State) -> float:
+        """How far a state is past the limits and requirements that hold all along the way."""
+        equilibrium, at = self.equilibria[case], state.load_factor
+        demands = [
+            self.targets.corrected(case, at, each)
+            for each in self.model.cases[case].demands
+            if each.holds_on_the_way
+        ]
+        view = Linearisation(equilibrium, state, ())
+        found = [e.observe(view).excess for e in (*demands, self.clearance) if e]
+        if self.limits:
+            found.append(self.limits.excess(state, equilibrium.strains(state)).max())
+        return max(found, default=0.0)
 
     def wanted(self, case: int, stage: float = 1.0) -> list[float]:
         own = (each for each in self.terms(stage) if each.case % len(self.equilibria) == case)
@@ -181,19 +196,23 @@ class Evaluator:
             self.history[-1]["outcome"] = "rejected"
         return trial if accepted and trial is not None else current
 
-    def record_as_built(self, trial: Trial) -> None:
-        self._recorded(trial, 1.0, "as built")
+    def record_as_built(self, trial: Trial, error: float) -> None:
+        self._recorded(trial, 1.0, "as built", error)
 
     def _iterations(self) -> int:
         return sum(equilibrium.iterations for equilibrium in self.equilibria)
 
-    def _recorded(self, trial: Trial | None, stage: float, outcome: str) -> Trial | None:
+    def _recorded(
+        self, trial: Trial | None, stage: float, outcome: str, error: float | None = None
+    ) -> Trial | None:
         iterations = self._iterations()
+        if error is None:
+            error = self.targets.error(trial.distance) if trial else np.nan
         self.history.append(
             {
                 "evaluation": len(self.history) + 1,
                 "load_factor": stage,
-                self.targets.figure.name: self.targets.error(trial.distance) if trial else np.nan,
+                self.targets.figure.name: error,
                 "newton_iterations": iterations - self._counted,
                 "outcome": outcome,
             }

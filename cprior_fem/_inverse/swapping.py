@@ -51,12 +51,16 @@ class Swapping:
 
     def take_over(self, trial: Trial) -> Trial:
         """From here on each class of members has its own variables."""
+        start = self.start_at(self._evaluator.field.coordinates(trial.variables))
+        return self._evaluator.rejudged(trial, start)
+
+    def start_at(self, coordinates: Floats) -> Floats:
+        """As `take_over`, with no trial. Gives the variables for these coordinates."""
         evaluator = self._evaluator
-        coordinates = evaluator.field.coordinates(trial.variables)
         evaluator.field = self._field = PerMember(evaluator.space, coordinates, self._classes)
         evaluator.label = "rounding"
         self._box = self._whole_box = self._field.lower.copy(), self._field.upper.copy()
-        return evaluator.rejudged(trial, self._field.start)
+        return self._field.start
 
     def entries_of(self, members: Members) -> Ints:
         values = members.values(self._evaluator.space.variables[0]).reshape(len(members), 1, -1)

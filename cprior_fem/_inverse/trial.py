@@ -43,11 +43,9 @@ class Trial:
         shares = [float(part[0] @ part[0]) for part in parts]
         self.objective = sum(shares)
         #: The objective without the penalties.
-        self.distance = sum(s for s, t in zip(shares, self._terms, strict=True) if not t.is_penalty)
+        pairs = zip(shares, self._terms, strict=True)
+        self.distance = sum(share / term.emphasis for share, term in pairs if not term.is_penalty)
         self.excess = max(each.excess for each in self._observations)
-        pairs = zip(self._observations, self._terms, strict=True)
-        #: That of the requirements alone.
-        self.shortfall = max((each.excess for each, term in pairs if term.is_demand), default=0.0)
 
     @cached_property
     def _slopes(self) -> list[scipy.sparse.csr_array]:

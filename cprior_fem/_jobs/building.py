@@ -1,101 +1,113 @@
-"""Solving the part as built, and putting its verdict in place of the lattice's."""
+"""Solving the part as a solid, where that is possible and quick enough."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .._base.errors import located
-from .._base.parallel import communicator
-from .._base.progress import progress_bar
-from .._built.adapting import Loaded, converged, loaded, rms
-from .._built.judging import judged
-from .._model.findings import Finding
+from .._base.errors import InputError, NoSolidError, OutOfMemoryError, TooSlowError, located
+from .._built.adapting import converged
+from .._built.loading import Loaded, from_rest
+from .._built.modelling import Solid, is_thick
+from .._model.findings import Finding, Verdict
+from .._model.loads.obstacles import Barrier
+from .._model.loads.stored_energy import StoredEnergy
 from .._model.model import Model
-from .._model.solution import Solution, Status, Work
+from .._model.solution import Built, CaseSolution
 from .._part.build import Build
+from .._part.islands import islands_of
+from .._part.meshes import mesh_of, too_large
 
 _MESH_SHARE = 0.2  # of the tolerance, that the mesh's error is brought under
-_DOUBTFUL = 0.02  # of the motion: a mesh's error that is warned of
-_OF_CENTRE_LINES = "crossing", "contact"  # the warnings that the lattice still gives
+_QUICK_STRUTS = 16
+# Unless `as_built = true` is given, one load case may take this much work on the first mesh. It is
+# Newton iterations times unknowns, and not seconds, so that every machine decides alike.
+_BUDGET = {2: 5e7, 3: 3e6, 6: 1.2e7}  # by the unknowns of a point
+_WAIT = "It is solved all the same if you set solve.as_built = true"
+BEAMS = "beams with joint zones"
+
+
+def why_no_solid(build: Build) -> str | None:
+    """The reason, if the part cannot be solved as a solid."""
+    model, graph = build.model, build.lattice
+    for loading in (case.loading for case in model.cases):
+        if any(isinstance(load, StoredEnergy) for load in loading.loads):
+            return "your own Energy is one of the centre lines"
+        if build.is_plate and graph.dimension == 3 and not model.stays_in(loading, build.normal):
+            return "a flat part is a solid only under loads in its plane"
+        is_apart = graph.dimension != (2 if build.is_plate else 3) or build.normal != 2
+        for each in (each for each in loading.restraints if isinstance(each, Barrier) and is_apart):
+            return f"{each.name} and the part differ in dimension. Draw a plate in 2D"
+    is_slow = not (build.is_plate or model.waits_for_solid) and len(build.lengths) > _QUICK_STRUTS
+    slow = f"in 3D that is slow with over {_QUICK_STRUTS} members. {_WAIT}"
+    return too_large(build) or (slow if is_slow else None)
+
+
+def refusal_of_truss(reason: object) -> InputError:
+    """A part is solved as beams where it has no solid, but a truss has no beams."""
+    return InputError(
+        f"as_built: this truss cannot be solved as a solid: {reason}. Set lattice.joints = "
+        '"welded" to solve it as beams with joint zones.'
+    )
+
+
+def check_solid(truss: Model) -> None:
+    if reason := why_no_solid(Build(truss)):
+        raise refusal_of_truss(reason)
 
 
 def coarse(model: Model) -> list[Loaded]:
-    with located("as_built"):
-        return loaded(Build(model))
+    """Each case from rest, on the first mesh. Raises `NoSolidError` if there is no solid."""
+    with located("[part]"):
+        build = Build(model)
+        build.check()
+    if reason := why_no_solid(build):
+        raise NoSolidError(reason)
+    try:
+        solid = Solid(build, mesh_of(build), is_thick(build))
+        most = np.inf if model.waits_for_solid else _BUDGET[solid.width] / solid.unknowns
+        return [from_rest(solid, case, most) for case in model.cases]
+    except TooSlowError as error:
+        raise NoSolidError(f"that is slow, since {error}. {_WAIT}") from None
+    except (MemoryError, OutOfMemoryError):
+        raise NoSolidError("the memory ran out") from None
 
 
 def fine(model: Model, cases: Sequence[Loaded], tolerance: float | None) -> list[Loaded]:
-    length = _MESH_SHARE * _as_length(model, tolerance)
+    length = _MESH_SHARE * model.objective_at(tolerance) ** 0.5 if tolerance else np.inf
     return [converged(each, length, length / model.graph.size) for each in cases]
 
 
-def _as_length(model: Model, tolerance: float | None) -> float:
-    return model.objective_at(tolerance) ** 0.5 if tolerance else np.inf
+def like(cases: Sequence[Loaded], earlier: Sequence[Loaded]) -> list[Loaded]:
+    """With what the fine meshes of an earlier design added to its first."""
+    return [
+        replace(new, refinement=old.refinement) for new, old in zip(cases, earlier, strict=True)
+    ]
 
 
-def solved_as_built(solution: Solution, progress: bool) -> Solution:
-    started, model = time.perf_counter(), solution.model
-    with progress_bar("as built", progress) as report:
-        report(0.0, "meshing and loading the solid")
-        cases = coarse(model)
-        report(0.5, "refining its mesh")
-        solution = with_part(solution, cases := fine(model, cases, None), None)
-    iterations = solution.work.newton_iterations + sum(each.iterations for each in cases)
-    seconds = solution.work.seconds + communicator().bcast(time.perf_counter() - started)
-    return replace(solution, work=Work(iterations, seconds))
+def built_of(model: Model, cases: Sequence[CaseSolution], solids: Sequence[Loaded]) -> Built:
+    """With no `solids`, the cases are those of its beams."""
+    if not solids:
+        materials = Build(model).materials
+        islands = len(np.unique(islands_of(model.cells, materials.of.astype(float))))
+        return Built(BEAMS, materials.names, islands, cases, solves=0)
+    solid, features = solids[0].first.solid, solids[0].first.features
+    build = solid.build
+    theory = "thick plate" if solid.thick else "plane stress" if build.is_plate else "tetrahedra"
+    return Built(theory, build.materials.names, features.islands(), cases)
 
 
-def with_part(
-    solution: Solution, cases: Sequence[Loaded], tolerance: float | None, solves: int = 1
-) -> Solution:
-    built, model, message = replace(judged(cases), solves=solves), solution.model, None
-    findings, materials = [*solution.findings], cases[0].first.build.materials
-    if materials.rounded:
-        findings.append(Finding("graded", materials.rounding))
+def findings_of(model: Model, built: Built, no_solid: str | None) -> Iterator[Finding]:
+    """Of the part as a whole. `no_solid` is the reason why it was not solved as one."""
+    if no_solid:
+        yield Finding(
+            "joint zones",
+            Verdict.UNCHECKED,
+            f"the part was solved as {BEAMS}, which may be several percent off, and not as a "
+            f"solid: {no_solid}.",
+        )
+    if (materials := Build(model).materials).rounded:
+        yield Finding("graded", Verdict.SOUND, materials.rounding)
     if (most := model.part.max_islands) and built.islands > most:
         text = f"the materials form {built.islands} islands, and {most} were asked for."
-        findings.append(Finding("part", f"{text} Use fewer materials."))
-    for solved in reversed(cases):
-        if failure := solved.path.failure:
-            where = f"in case '{solved.case.name}', " if solved.case.name else ""
-            is_loose = not failure.load_factor
-            loose = "nothing holds the part, or a piece of it, in place. Add a support."
-            message = f"{where}as built, {loose if is_loose else failure}"
-    if solution.status is Status.FAILED and message is None:
-        text = "the part carries the load, but its centre lines do not, so read only as_built/"
-        findings.append(Finding("centre lines", f"{text}. For those, {solution.message}"))
-    judged_cases = [
-        replace(
-            lattice,
-            findings=[
-                *part.findings,
-                *_mesh_doubts(model, solved, tolerance),
-                *(each for each in lattice.findings if each.kind in _OF_CENTRE_LINES),
-            ],
-        )
-        for lattice, part, solved in zip(solution.cases, built.cases, cases, strict=True)
-    ]
-    status = Status.FAILED if message else Status.CONVERGED
-    return replace(
-        solution, status=status, message=message, cases=judged_cases, findings=findings, built=built
-    )
-
-
-def _mesh_doubts(model: Model, solved: Loaded, tolerance: float | None) -> Iterator[Finding]:
-    motion, unit = (
-        max(rms(each.displacement) for each in solved.joints.values()),
-        model.units.length,
-    )
-    if solved.path.failure or not motion:
-        return
-    if solved.error is None:
-        text = "no finer mesh could be solved, so the error of the mesh is not known."
-        yield Finding("mesh", f"{text} The first mesh is usually 2 to 5% too stiff.")
-    elif solved.error > min(_DOUBTFUL * motion, _as_length(model, tolerance) / 2):
-        yield Finding(
-            "mesh",
-            f"the finest mesh that could be solved is still off by about {solved.error:.2g} "
-            f"{unit}. The real part is softer by that much.",
-        )
+        yield Finding("part", Verdict.UNCHECKED, f"{text} Use fewer materials.")

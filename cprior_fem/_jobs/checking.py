@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.errors import SolveError
+from .._base.errors import SolveError, located
 from .._base.parallel import one_thread
 from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.linearisation import Linearisation
@@ -17,8 +17,10 @@ from .._model.goal import Goal
 from .._model.loads.base import Loading
 from .._model.members import Members
 from .._model.model import Model
+from .._part.build import Build
 from .._problem.loads import GivenLoad, Traction
 from .._problem.problem import Problem, cases_of, for_design, model_of
+from .lattice_cases import check_joined, fast_model_of
 from .preparing import prepared
 
 _LEEWAY = 1.1
@@ -63,8 +65,12 @@ class _Probe:
 def check(problem: Problem) -> list[str]:
     """Warnings about the design that is asked for. Raises `SolveError` for a mechanism."""
     with one_thread():
-        model, warnings = model_of(for_design(problem)), []
-        equilibria, count = equilibria_of(model), len(model.members)
+        model, warnings = model_of(problem := for_design(problem)), []
+        if model.is_part:
+            with located("[part]"):
+                Build(model).check()
+            check_joined(model)
+        equilibria, count = equilibria_of(model := fast_model_of(problem)), len(model.members)
         for equilibrium in equilibria:
             path = load(equilibrium, model.members, [1e-6], hasty=True)
             if path.failure and not path.last.load_factor:

@@ -1,32 +1,28 @@
 """Keeping the best design on disk, so that a run that was stopped or killed can go on."""
 
-import hashlib
 import json
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import safetensors.numpy
-
 from .._base.arrays import Floats, finite
-from .._base.checksums import checksum, fingerprint, is_whole
-from .._base.errors import InputError
-from .._base.files import read_bytes, write_atomically
+from .._base.container import Stored, is_container, reading
+from .._base.errors import InputError, listing, located
+from .._base.files import check_replaceable, read_bytes, write_atomically
 from .._base.parallel import communicator, on_root
 from .._base.progress import log
 from .._base.signals import kept_handlers
-from .._model.identity import identity_of
-from .._model.model import Model
-from .._model.part import Part
-from .._problem.options import Options
 
-FORMAT = 1
+KIND, FORMAT = "checkpoint", 2
 _SECONDS_BETWEEN = 0.5
+_OF_THE_CHOICE = "catalogue", "max_materials"
+_MAY_CHANGE = "tolerance", "max_evaluations", "stage_limit", *_OF_THE_CHOICE
+_AFRESH = "Leave out --resume to start afresh."
 
 
 @contextmanager
@@ -51,28 +47,35 @@ def holding_signals(times: list[float]) -> Iterator[None]:
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-class Keeper:
-    """Saves progress to `path`, if there is one, and passes on a request to stop."""
+@dataclass(frozen=True)
+class Progress:
+    """The search's best `variables`, and the `stage` that it has come to.
 
-    def __init__(
-        self, path: Path | None, model: Model, options: Options, history: list[Any]
-    ) -> None:
+    Once real materials are chosen and the design is being corrected, `corrected` has its best
+    variables, and `penalty` the weight that its limits have come to.
+    """
+
+    variables: Floats
+    stage: float = 0.0
+    corrected: Floats | None = None
+    penalty: float | None = None
+
+
+class Keeper:
+    """Saves progress to `path`, if there is one, and passes on a request to stop.
+
+    `problem` describes the problem by the tables of its file.
+    """
+
+    def __init__(self, path: Path | None, problem: Mapping[str, Any], history: list[Any]) -> None:
         self._path, self._history, self._due = path, history, 0.0
-        self._fingerprint = _fingerprint(model, options) if path else ""
-        free = dict.fromkeys(("tolerance", "max_evaluations", "stage_limit", "max_materials"))
-        settled = vars(options) | free | {"catalogue": None, "variable": options.variables}
-        self._identity = identity_of(model, settled) if path else ""
-        self._figure = model.figure.name
-        self._latest: tuple[Floats, float] | None = None
+        self._problem = json.loads(json.dumps(problem))
+        self._latest: Progress | None = None
         self._signals: list[float] = []
         self.interrupted = self._unsaved = False
         self.is_kept = path is not None
         if path:
-            on_root(lambda: _check_replaceable(path))
-
-    def also(self, *further: Any) -> None:
-        """A checkpoint must agree in these too."""
-        self._identity, self._fingerprint = fingerprint(self._identity, *further), ""
+            on_root(lambda: check_replaceable(path, _is_ours, "a checkpoint"))
 
     def listening(self) -> AbstractContextManager[None]:
         return holding_signals(self._signals) if self._path else nullcontext()
@@ -88,97 +91,84 @@ class Keeper:
         return self.interrupted
 
     def watch(self, variables: Floats, stage: float) -> bool:
-        self._latest = variables, stage
+        self._latest = Progress(variables, stage)
         if self.should_stop() or communicator().bcast(time.monotonic() >= self._due):
             self.save()
         return self.interrupted
 
+    def keep_corrected(self, variables: Floats, penalty: float) -> None:
+        self._latest = replace(
+            self._latest or Progress(variables), corrected=variables, penalty=penalty
+        )
+        self.save()
+
     def save(self) -> None:
-        if self._path and self._latest:
-            path, (variables, stage) = self._path, self._latest
-            facts = {"format": FORMAT, "problem": self._fingerprint, "stage": stage}
-            facts |= {"identity": self._identity, "history": self._history}
-            text = json.dumps(
-                facts | {"checksum": checksum({"variables": variables}, facts)}
-            ).encode()
-            tensors: dict[str, Any] = {
-                "variables": variables,
-                "facts": np.frombuffer(text, np.uint8),
-            }
+        if self._path and (latest := self._latest):
+            path, arrays = (
+                self._path,
+                {"variables": latest.variables, "corrected": latest.corrected},
+            )
+            facts = {"problem": self._problem, "stage": latest.stage, "penalty": latest.penalty}
+            given = {name: each for name, each in arrays.items() if each is not None}
+            content = Stored(KIND, FORMAT, facts | {"history": self._history}, given).to_bytes()
             try:
-                on_root(lambda: write_atomically(path, safetensors.numpy.save(tensors)))
+                on_root(lambda: write_atomically(path, content))
             except InputError as error:  # there may be room again by the end
                 if not self._unsaved:
                     log.warning(f"warning: the design goes on, but is not being kept. {error}")
                 self._unsaved = True
             self._due = time.monotonic() + _SECONDS_BETWEEN
 
-    def resumed(self, start: Floats) -> tuple[Floats, float]:
-        """The variables and the stage to go on from."""
+    def resumed(self, start: Floats, migrated: Callable[[Stored], Floats | None]) -> Progress:
+        """`migrated` gives the variables of a checkpoint of format 1, if it is of this problem."""
         path = self._path
         if path is None:
             raise InputError("there is nothing to resume from. Give the `checkpoint` too.")
         if not on_root(path.exists):
             log.warning(f"warning: {path} does not exist, so the design starts from the beginning")
-            return start, 0.0
-        content, cure = on_root(lambda: read_bytes(path)), "Leave out --resume to start afresh."
-        try:
-            tensors = safetensors.numpy.load(content)
-            facts = json.loads(tensors["facts"].tobytes())
-            version, problem = facts["format"], facts["problem"]
-            variables, stage = tensors["variables"], float(facts["stage"])
-            history = [dict(row) for row in facts["history"]]
-            finite("the variables", variables)
-            if version == FORMAT and not is_whole({"variables": variables}, facts):
-                raise ValueError
-        except Exception:  # the parsers raise many kinds
-            raise InputError(f"{path}: is not a whole checkpoint. {cure}") from None
-        if version != FORMAT:
-            raise InputError(f"{path}: is a checkpoint of format {version}. Update cprior_fem.")
-        # The first release knew a problem by less, and its checkpoints have only that to go by.
-        is_same = (
-            facts["identity"] == self._identity
-            if "identity" in facts
-            else problem == self._fingerprint
-        )
-        is_same &= all(self._figure in row for row in history)
-        if not is_same or variables.shape != start.shape:
-            raise InputError(f"{path}: is of another problem, or of other settings. {cure}")
+            return Progress(start)
+        content = on_root(lambda: read_bytes(path))
+        with located(path), reading(f"is not a whole checkpoint. {_AFRESH}"):
+            stored = Stored.from_bytes(content, FORMAT)
+            arrays = {name: finite(name, each) for name, each in stored.arrays.items()}
+            facts, history = stored.facts, [dict(row) for row in stored.facts["history"]]
+            progress = Progress(arrays["variables"], float(facts["stage"]))
+            theirs = dict(facts["problem"]) if stored.format == FORMAT else None
+        if theirs is None:
+            variables, changed = migrated(stored), ""
+        else:
+            other = _differences(theirs, self._problem)
+            keys = [key for key in other if key.removeprefix("design.") not in _MAY_CHANGE]
+            variables, changed = None if keys else progress.variables, f" in {listing(keys)}"
+            if not {f"design.{key}" for key in _OF_THE_CHOICE} & {*other}:
+                progress = replace(
+                    progress, corrected=arrays.get("corrected"), penalty=facts["penalty"]
+                )
+        if variables is None or variables.shape != start.shape:
+            raise InputError(
+                f"{path}: is of another problem, or of other settings{changed}. {_AFRESH}"
+            )
         self._history += history
         log.info(f"resuming after {len(history)} evaluations")
-        return variables, stage
+        self._latest = replace(progress, variables=variables)
+        return self._latest
 
 
-def _check_replaceable(path: Path) -> None:
-    """Other programs give their files this name too. One of ours, even cut off, may go."""
-    try:
-        with safetensors.safe_open(path, "numpy") as file:
-            foreign = "facts" not in file.keys()  # noqa: SIM118
-    except Exception:  # the parser raises many kinds
-        return
-    if foreign:
-        raise InputError(
-            f"{path}: is not a checkpoint of a design. Move it, or choose another folder."
-        )
+def _differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+    """The keys that differ, such as "design.bounds"."""
+    found = []
+    for key in sorted({*first, *second}):
+        one, other = first.get(key, {}), second.get(key, {})
+        if isinstance(one, dict) and isinstance(other, dict):
+            found += [f"{key}.{inner}" for inner in _differences(one, other)]
+        elif one != other:
+            found.append(key)
+    return found
 
 
-def _fingerprint(model: Model, options: Options) -> str:
-    """As the first release took it, to single precision."""
-    members, loadings = model.members, [case.loading for case in model.cases]
-    arrays: list[Any] = [model.graph.nodes, model.graph.ends, members.area]
-    arrays += [array for each in loadings for array in (each.fixed, each.moves, each.forces)]
-    arrays += [wanted for goal in model.goals.values() for wanted in goal.wanted.values()]
-    arrays += [curve.stress for curve in (model.library.curves if model.library else ())]
-    arrays += [model.temperature_change, model.stress_scale, members.expansion]
-    arrays += [] if model.library else [members.parameters]
-    is_adam = options.optimizer == "adam"
-    settings: list[Any] = [options.variables, options.bounds, options.field, is_adam]
-    settings += [options.symmetry, model.law_name, vars(model.units)]
-    is_new: Any = model.stock.names or members.shared or options.lock is not None or options.tie
-    is_new = is_new or any(each.restraints or each.actuates for each in loadings)
-    if model.element.variant != "Bar" or model.as_built or model.part != Part() or is_new:
-        settings.append("none of that release's")
-    digest = hashlib.sha256(json.dumps(settings, default=list).encode())
-    for array in arrays:
-        digest.update(np.asarray(array, "<f4").tobytes())
-    return digest.hexdigest()
+def _is_ours(content: bytes) -> bool:
+    """Other programs give their files this name too. One that is cut off in its header may go."""
+    is_cut_off = content[8:10] in (b"", b"{", b'{"') and len(content) < int.from_bytes(
+        content[:8], "little"
+    )
+    return is_cut_off or (is_container(content) and b'"codes":' not in content)

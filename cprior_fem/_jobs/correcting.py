@@ -1,8 +1,9 @@
-"""Designing the part as built. The lattice does the search, and the solid corrects it.
+"""Correcting a design until the thing that is reported meets the tolerance and the limits.
 
-After each solve of the solid, the difference between its joints and the lattice's is added to the
-lattice, and the design takes a few damped steps. Those solves use the first mesh, and what a fine
-mesh adds to it is carried along from the last time that one was solved.
+The search runs on a fast model. After each assessment of a design, the difference between the
+reported joints and the fast model's is added to the latter, its limits are drawn in to match, and
+the design takes a few damped steps. A solid is assessed on its first mesh, with what a fine mesh
+last added to that, and is refined again only when a design seems to be done.
 """
 
 from collections.abc import Callable
@@ -10,24 +11,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._built.adapting import Loaded
-from .._built.judging import peak_stress_as_built
+from .._base.arrays import Floats
 from .._fem.tracing import frame_of
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.trial import Trial
 from .._measure.limits import Limits
 from .._measure.strength import peak_stress
-from .._model.built import Corrections
-from .._model.solution import joints_of
-from .building import coarse, fine
+from .._model.findings import Verdict
+from .._model.model import Model
+from .._model.solution import Solution
+from .._model.states import Frame
+from .._problem.options import Options
+from .assessing import Assessment
+from .lattice_cases import LoadedLattice
 
-_MOST_SOLVES = 10
-_PATIENCE = 2  # solves in a row with no gain worth the name
-_WORTHWHILE = 0.8  # of the best objective so far
-_MARGIN = 0.5  # of the tolerance's objective: room for the error of the mesh
+_MOST_ROUNDS = 20
+_PATIENCE = 4  # rounds in a row with no gain, while the tolerance or a limit is missed
+_WORTHWHILE = 0.8  # of the best so far
+_MARGIN = 0.7  # of the tolerance's objective: a design on the first mesh that is worth refining
 _FAIR = 5e-3  # of the lattice's size: with no tolerance, an error that is not fought any further
 _AIM = 0.05  # of the objective: a step that aims lower would outrun its correction
+_LOWEST_AIM = 0.125  # of the tolerance's objective
+_FAULT = 0.05  # the excess that a fault with no size counts as, such as members that touch
+_WIDER = 0.15  # the share of its width that a member is given in room, each time that it touches
+_SIZED = "strength", "requirement"  # the faults that have an excess of their own
 
 #: From a corrected trial, an objective to get under, and whether gentle steps have stalled.
 type Improve = Callable[[Trial, float, bool], Outcome]
@@ -35,130 +42,232 @@ type Improve = Callable[[Trial, float, bool], Outcome]
 
 @dataclass(frozen=True)
 class Attempt:
-    """A design that was solved as built. `corrections` take its lattice to the finest mesh."""
+    """An assessed design.
+
+    `error` is the objective that is reported, or with a tolerance that of the worst case. `excess`
+    is how far a limit is passed, as a share of it, and `untested` the same for the tested stretches.
+    """
 
     outcome: Outcome
-    cases: list[Loaded]
-    objective: float = np.inf
-    corrections: Corrections | None = None
-    limits: Limits | None = None  # with what the part's stresses leave of each member's strength
+    assessment: Assessment
+    solution: Solution
+    error: float = np.inf
+    excess: float = np.inf
+    untested: float = 0.0
+
+
+def _peaks(model: Model, frames: list[Frame]) -> Floats:
+    """Three rows, of each member's greatest compression, elongation and stress in these frames."""
+    sizes = [(1 - e.extremes[0], e.extremes[1] - 1, peak_stress(model, e)) for e in frames]
+    return np.max(sizes, axis=0).clip(0)
 
 
 class Correction:
-    """`tell` hears of the progress, and returns True to stop."""
+    """`tell` hears of the progress, and returns True to stop. `keep` gets each best design."""
 
     def __init__(
         self,
+        model: Model,
         evaluator: Evaluator,
-        improve: Improve,
-        tolerance: float | None,
+        options: Options,
         tell: Callable[[str], bool],
+        keep: Callable[[Outcome], None],
     ) -> None:
-        self._evaluator, self._improve, self._tell = evaluator, improve, tell
-        self._tolerance, targets = tolerance, evaluator.targets
-        self._goal = evaluator.model.objective_at(tolerance)
-        self._fair = (_FAIR * targets.size) ** 2
-        self._refinement: Corrections = {}
+        self._model, self._evaluator, self._options = model, evaluator, options
+        self._tell, self._keep, self._size = tell, keep, evaluator.targets.size
+        self._tolerance = model.objective_at(options.tolerance)
+        self._goal = model.objective_at(options.restore) or self._tolerance
+        self._refined: Assessment | None = None
         self.solves = self.iterations = 0
 
-    def run(self, outcome: Outcome) -> Attempt:
-        best = self._refined(self._solved(outcome))
-        while best.corrections and not self._is_met(best, 1.0) and self.solves < _MOST_SOLVES:
-            found = self._descend(best)
-            if found is best:
+    def assessed(self, outcome: Outcome) -> Attempt:
+        """On the finest mesh."""
+        return self._finest(outcome, self._coarse(outcome))
+
+    def run(self, outcome: Outcome, improve: Improve, has_budget: bool) -> Attempt:
+        """With no budget left, a lattice is only assessed. A solid is always corrected."""
+        best = leader = current = self.assessed(outcome)
+        if not best.assessment.solids and not (has_budget and self._has_news(best)):
+            return best
+        idle = 0
+        for _ in range(_MOST_ROUNDS):
+            self._keep(leader.outcome)
+            if self._is_done(best) or not current.outcome.trial or np.isinf(current.error):
                 break
-            expected, found = found.objective, self._refined(found)
-            gained, best = found.objective < best.objective, min(best, found, key=_rank)
-            if not gained or (not self._goal and found.objective < 2 * expected):
+            if self._tell(f"{self._evaluator.targets.error(leader.error):.4g} as reported"):
                 break
-        self._evaluator.targets.corrections = best.corrections or {}
+            found = self._stepped(current, improve, idle > 0 and not self._is_fair(leader))
+            idle = 0 if self._has_gained(found, leader) else idle + 1
+            leader = min(leader, found, key=self._rank)
+            current = found if self._merit(found) < 2 * self._merit(leader) else leader
+            is_over = idle > (
+                0 if self._is_fair(leader) else _PATIENCE if self._wants(leader) else 1
+            )
+            if leader is not best and (is_over or self._is_done(leader, _MARGIN)):
+                expected, current = leader, self._finest(leader.outcome, leader.assessment)
+                best = leader = min(best, current, key=self._rank)
+                idle = (
+                    idle * (not self._has_gained(expected, current)) if self._wants(best) else idle
+                )
+                is_over &= bool(idle)
+            if is_over:
+                break
+        if leader is not best:
+            best = min(best, self._finest(leader.outcome, leader.assessment), key=self._rank)
+        self._keep(best.outcome)
         return best
 
-    def _is_met(self, attempt: Attempt, margin: float) -> bool:
-        """Or so near that the mesh could not tell a gain."""
-        return attempt.objective <= (margin * self._goal or self._resolution**2)
+    def _has_news(self, attempt: Attempt) -> bool:
+        """Whether a lattice's assessment shows a miss that its search has not fought already."""
+        trial, assessment = attempt.outcome.trial, attempt.assessment
+        if not trial or np.isinf(attempt.error):
+            return False
+        is_unseen = self._tolerance and trial.distance <= self._tolerance < attempt.error
+        return bool(is_unseen or attempt.excess or assessment.corrections)
 
-    def _descend(self, best: Attempt) -> Attempt:
-        current, idle, evaluator = best, 0, self._evaluator
-        while idle <= _PATIENCE - (not self._goal) and self.solves < _MOST_SOLVES:
-            error = evaluator.targets.error(best.objective)
-            if not current.outcome.trial or self._tell(f"{error:.4g} as built"):
-                break
-            evaluator.targets.corrections = current.corrections or {}
-            evaluator.limits = current.limits
-            trial = evaluator.rejudged(current.outcome.trial)
-            aim = max(_AIM * trial.objective, _MARGIN**3 * self._goal * (not trial.excess))
-            is_stuck = idle > 0 and best.objective > (self._goal or self._fair)
-            outcome = self._improve(trial, aim, is_stuck)
-            found = current
-            if outcome.sound and not np.array_equal(outcome.variables, current.outcome.variables):
-                found = self._tried(outcome) or current
-            idle = 0 if found.objective < _WORTHWHILE * best.objective else idle + 1
-            best = min(best, found, key=_rank)
-            current = found if found.objective < 2 * best.objective else best
-            is_done = not self._goal and idle and best.objective <= self._fair
-            if is_done or self._is_met(best, _MARGIN):
-                break
-        return best
+    def _wants(self, attempt: Attempt) -> bool:
+        """Whether it misses something that was asked for."""
+        return bool(attempt.excess or attempt.untested or attempt.error > (self._goal or np.inf))
 
-    def _tried(self, outcome: Outcome) -> Attempt | None:
-        try:
-            return self._solved(outcome)
-        except InputError:  # this design cannot be meshed, but there is an earlier one
-            return None
+    def _is_fair(self, attempt: Attempt) -> bool:
+        return not self._wants(attempt) and attempt.error <= (
+            self._goal or (_FAIR * self._size) ** 2
+        )
 
-    def _solved(self, outcome: Outcome) -> Attempt:
-        self.solves += 1
-        self._tell(f"solve {self.solves} of the solid")
-        cases = coarse(self._evaluator.model.made_of(outcome.members))
-        self.iterations += sum(each.iterations for each in cases)
-        return self._scored(Attempt(outcome, cases), self._refinement)
+    def _is_done(self, attempt: Attempt, margin: float = 1.0) -> bool:
+        """With no goal, when it is so near that the mesh could not tell a gain."""
+        mesh = max((e.score.mesh for e in attempt.solution.judged if e.score), default=0.0)
+        mesh *= 1 if self._model.figure.power else self._size
+        return not self._wants(attempt) and attempt.error <= (margin * self._goal or 4 * mesh**2)
 
-    def _refined(self, attempt: Attempt) -> Attempt:
-        self._tell("refining the mesh of the solid")
-        cases = fine(self._evaluator.model, attempt.cases, self._tolerance)
-        pairs = list(zip(cases, attempt.cases, strict=True))
-        self.iterations += sum(new.iterations - old.iterations for new, old in pairs)
-        self._refinement = {
-            (number, at): joints - old.joints[at]
-            for number, (new, old) in enumerate(pairs)
-            for at, joints in new.joints.items()
-        }
-        self._resolution = 2 * max(each.error or 0 for each in cases)
-        return self._scored(replace(attempt, cases=cases), {})
+    def _merit(self, attempt: Attempt) -> float:
+        """A design that passes a limit counts as one that misses the goal."""
+        excess = max(attempt.excess, attempt.untested)
+        return attempt.error + bool(excess) * (
+            self._goal + ((_FAIR + 0.1 * excess) * self._size) ** 2
+        )
 
-    def _scored(self, attempt: Attempt, refinement: Corrections) -> Attempt:
-        evaluator, outcome = self._evaluator, attempt.outcome
-        if not outcome.trial or not all(each.path.sound for each in attempt.cases):
-            return attempt
-        corrections = {}
-        for number, solved in enumerate(attempt.cases):
-            for at, joints in solved.joints.items():
-                frame = frame_of(evaluator.equilibria[number], outcome.paths[number].stops[at])
-                gap = joints - joints_of(frame, solved.case.loading)
-                corrections[number, at] = gap + refinement[number, at] if refinement else gap
-        evaluator.targets.corrections = corrections
-        evaluator.record_as_built(trial := evaluator.rejudged(outcome.trial))
-        limits, overstress = self._within_strength(attempt)
-        objective, size = trial.distance, evaluator.targets.size
-        if excess := max(trial.shortfall, overstress):  # so it is not met, and the nearer wins
-            objective += self._goal + (_FAIR + 0.1 * excess) ** 2 * size**2
-            evaluator.penalty *= 3
-        return replace(attempt, objective=objective, corrections=corrections, limits=limits)
+    def _rank(self, attempt: Attempt) -> tuple[bool, float]:
+        misses = attempt.error > (self._tolerance or np.inf) or attempt.excess > 0
+        return misses, self._merit(attempt)
 
-    def _within_strength(self, attempt: Attempt) -> tuple[Limits | None, float]:
-        """Limits on the lattice that hold the part's stresses, and how far those are over."""
-        limits, outcome = self._evaluator.limits, attempt.outcome
-        if limits is None or limits.strength is None:
-            return limits, 0.0
-        model = limits.model.made_of(outcome.members)
-        pairs = zip(self._evaluator.equilibria, outcome.paths, strict=True)
-        lattice = np.max([peak_stress(model, frame_of(e, path.last)) for e, path in pairs], axis=0)
-        part = np.max([peak_stress_as_built(each) for each in attempt.cases], axis=0)
-        usage = part / model.stock.of("strength", model.members.parameters)
-        shares = np.where(usage > 0.5, (lattice / part.clip(1e-300)).clip(0.3, 1.5), 1.0)
-        return replace(limits, strength=shares), max(float(usage.max()) - 1, 0.0)
+    def _has_gained(self, new: Attempt, old: Attempt) -> bool:
+        over, before = (max(each.excess, each.untested) for each in (new, old))
+        is_nearer = over < _WORTHWHILE * before and self._merit(new) < self._merit(old)
+        return is_nearer or self._merit(new) < _WORTHWHILE * self._merit(old)
 
+    def _coarse(self, outcome: Outcome) -> Assessment:
+        evaluator, members, before = self._evaluator, outcome.members, self._refined
+        # Where joints or drives have been designed, the lattice is loaded as it is now drawn.
+        given = None if members.shared else LoadedLattice(evaluator.equilibria, outcome.paths)
+        found = Assessment(self._model.made_of(members), evaluator.model.made_of(members), given)
+        if before and before.no_solid:
+            found = replace(found, no_solid=before.no_solid)
+        elif self._model.as_built:
+            self._tell(f"solve {self.solves + 1} of the solid")
+        found = found.as_solid()
+        self.solves += bool(found.solids)
+        self.iterations += sum(each.iterations for each in found.solids)
+        if before and before.solids and found.solids:
+            from .building import like
 
-def _rank(attempt: Attempt) -> float:
-    return attempt.objective
+            found = replace(found, solids=like(found.solids, before.solids))
+        return found
+
+    def _finest(self, outcome: Outcome, found: Assessment) -> Attempt:
+        self._refined = found
+        if found.solids:
+            self._tell("refining the mesh of the solid")
+            self._refined = found.refined(self._options.restore or self._options.tolerance)
+            self.iterations += self._refined.iterations - found.iterations
+        return self._attempt(outcome, self._refined)
+
+    def _usage(self, solution: Solution) -> Floats:
+        """As the rows of `_peaks`, over their limits. The mesh's error is counted in."""
+        model, limits = solution.model, self._evaluator.limits or Limits(solution.model, False)
+        strength = model.stock.of("strength", model.members.parameters)
+        allowed = [*np.abs(limits.stretch_range(model.members)), strength]
+        allowed[2] = allowed[2] if limits.strength is not None else np.full(len(strength), np.inf)
+        return self._reported_peaks(solution) / allowed
+
+    def _reported_peaks(self, solution: Solution) -> Floats:
+        found = []
+        for each in solution.judged:
+            error = each.solid and each.solid.errors and each.solid.errors.stress
+            found.append(_peaks(solution.model, [*each.trace.frames]) * (1 + min(error or 0, 0.03)))
+        return np.max(found, axis=0)
+
+    def _attempt(self, outcome: Outcome, found: Assessment) -> Attempt:
+        solution, evaluator = found.solution(), self._evaluator
+        if solution.message or not solution.stable:
+            return Attempt(outcome, found, solution)
+        score, bounds = solution.headline, solution.error_bounds().values()
+        error = max(bounds, default=0.0) if self._tolerance else score.value if score else 0.0
+        if score and self._options.restore and not solution.misses(self._options.tolerance):
+            error = score.value
+        if found.solids and outcome.trial:
+            evaluator.record_as_built(outcome.trial, score.value if score else 0.0)
+        stretch = stress = 0.0
+        if evaluator.limits:
+            over = (self._usage(solution).max(axis=1) - 1).clip(0)
+            stretch, stress = float(over[:2].max()), float(over[2])
+        is_tested_range = self._options.stretch_limits is True
+        excesses = [each.excess for case in solution.judged for each in case.requirements]
+        excesses += [stress, stretch * (not is_tested_range)]
+        faults = {each.kind for each in solution.all_findings if each.verdict is Verdict.UNSOUND}
+        excesses.append(_FAULT * len(faults - {*_SIZED}))
+        objective = self._model.objective_at(error) if score else 0.0
+        return Attempt(
+            outcome, found, solution, objective, max(excesses), stretch * is_tested_range
+        )
+
+    def _stepped(self, current: Attempt, improve: Improve, is_stuck: bool) -> Attempt:
+        """The next design, or this one if the fast model sees no way on."""
+        evaluator, outcome = self._evaluator, current.outcome
+        self._correct_targets(current)
+        self._correct_limits(current)
+        evaluator.limit_the_way(outcome)
+        trial = evaluator.outcome(outcome.variables, outcome.members, outcome.paths).trial
+        if trial is None:
+            return current
+        lowest = _LOWEST_AIM * self._goal * (not trial.excess)
+        found = improve(
+            trial, min(max(_AIM * trial.objective, lowest), trial.objective / 2), is_stuck
+        )
+        if not found.sound or np.array_equal(found.variables, outcome.variables):
+            return current
+        assessment = self._coarse(found)
+        if current.assessment.solids and not assessment.solids:  # so it cannot be compared
+            return current
+        return self._attempt(found, assessment)
+
+    def _correct_targets(self, current: Attempt) -> None:
+        targets, solution = self._evaluator.targets, current.solution
+        corrections, shifts = {**current.assessment.corrections}, current.assessment.measured_shifts
+        # The error counts on the fit and on the measured curves, so the design aims between them.
+        for place, shift in (shifts if shifts and self._tolerance else {}).items():
+            corrections[place] = corrections.get(place, shift * 0) + shift * 0.5
+        targets.corrections = corrections
+        bounds, tolerance = solution.error_bounds(), self._options.tolerance or np.inf
+        if min(bounds.values(), default=np.inf) < tolerance:
+            targets.emphasis = {
+                case: targets.emphasis.get(case, 1.0) * (3 if bound > tolerance else 1)
+                for case, bound in bounds.items()
+            }
+
+    def _correct_limits(self, current: Attempt) -> None:
+        """Each member may use the share of a limit by which the fast model understates its use."""
+        evaluator, outcome, solution = self._evaluator, current.outcome, current.solution
+        evaluator.penalty *= 3 if current.excess or current.untested else 1
+        if limits := evaluator.limits:
+            pairs = zip(evaluator.equilibria, outcome.paths, strict=True)
+            frames = [frame_of(own, state, False) for own, path in pairs for state in path.visited]
+            shares = _peaks(solution.model, frames) / self._reported_peaks(solution).clip(1e-300)
+            shares = np.where(self._usage(solution) > 0.5, shares.clip(0.1, 1.5), 1.0)
+            strength = None if limits.strength is None else shares[2]
+            evaluator.limits = replace(limits, strength=strength, strains=shares[:2])
+        if clearance := evaluator.clearance:
+            margins = clearance.margins + np.zeros(len(outcome.members))
+            for each in (e for e in solution.all_findings if e.kind in ("contact", "crossing")):
+                margins[each.rows] += _WIDER
+            evaluator.clearance = replace(clearance, margins=margins)

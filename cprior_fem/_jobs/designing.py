@@ -1,24 +1,24 @@
 """Inverse design: from a model with a target to a checked solution."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import located
+from .._base.container import Stored
+from .._base.errors import InputError, located
 from .._base.files import PathLike
 from .._base.parallel import agree, communicator
 from .._base.progress import Report, progress_bar
-from .._base.units import factor
 from .._fem.equilibrium import equilibria_of
 from .._fem.paths import refine, resolved
 from .._inverse.catalogue import Catalogue
 from .._inverse.evaluator import Evaluator, Outcome
-from .._inverse.fields import make_field, roughness
+from .._inverse.fields import PerMember, classes_of, make_field, roughness
 from .._inverse.refitting import refit
 from .._inverse.rounding import Rounding
 from .._inverse.scatter import batches_of
@@ -26,48 +26,56 @@ from .._inverse.scenarios import Scenarios
 from .._inverse.search import Search
 from .._inverse.swapping import HEADROOM
 from .._inverse.trial import Trial
-from .._measure.limits import Limits
-from .._measure.scores import scores_of
 from .._measure.whole import MassLimit
-from .._model.findings import Finding, worst_first
+from .._model.findings import Finding, Verdict
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.solution import Design, Solution, Status
-from .._part.materials import materials_of
+from .._output.migrations import is_checkpoint_1_of
 from .._problem.cases import is_drive
 from .._problem.options import Scatter
-from .building import with_part
-from .checkpoint import Keeper
-from .correcting import Correction
+from .checkpoint import Keeper, Progress
+from .correcting import Attempt, Correction
 from .preparing import limits_of, prepared
-from .shortfall import changes_of, notes_of, with_status
-from .solving import conclude, loaded_from_rest, views_of, with_spread, work_done
+from .shortfall import changes_of, further_materials, notes_of, unreached, with_status
+from .solving import with_spread, work_since
 
 _BEFORE_CATALOGUE = 50  # evaluations; rounding undoes whatever more would gain
 
 
-class Job:
-    """`callback` sees each row of the history, and stops the design by returning True."""
+@dataclass(frozen=True)
+class Request:
+    """What is to be designed. `options` are the keys of [design].
 
-    def __init__(
-        self,
-        model: Model,
-        given: Mapping[str, Any],
-        scatter: Scatter | None,
-        checkpoint: PathLike | None,
-        callback: Callable[[dict[str, Any]], object] | None = None,
-    ) -> None:
-        agree(lambda: identity_of(model, given, scatter))
-        model, self._options, space, self._catalogue = prepared(model, given)
-        self._model, self._scatter = model, scatter
+    `fast` stands in for the `model` in the search. A `checkpoint` knows the problem by its
+    `description`, and one of an earlier release by the model that `earlier` gives. `callback` sees
+    each row of the history, and stops the design by returning True.
+    """
+
+    model: Model
+    options: Mapping[str, Any]
+    scatter: Scatter | None = None
+    fast: Model | None = None
+    checkpoint: PathLike | None = None
+    description: Mapping[str, Any] = field(default_factory=dict)
+    earlier: Callable[[], Model] | None = None
+    callback: Callable[[dict[str, Any]], object] | None = None
+
+
+class Job:
+    def __init__(self, request: Request) -> None:
+        self._request, self._scatter, self._callback = request, request.scatter, request.callback
+        agree(lambda: identity_of(request.model, request.options, request.scatter))
+        model, self._options, space, self._catalogue = prepared(request.model, request.options)
+        self._model, fast = model, (request.fast or request.model).with_variables(space.variables)
         with located("[design]"):
-            field = make_field(model, self._options, space)
-        limits, most = limits_of(model, self._options), self._options.max_mass
-        mass = [MassLimit(model, most)] if most else []
-        self._evaluator = Evaluator(model, equilibria_of(model), space, field, limits, mass)
-        path = None if checkpoint is None else Path(checkpoint)
-        self.keeper = Keeper(path, model, self._options, self._evaluator.history)
-        self._callback, self._evaluator.listener = callback, self._heard
+            field = make_field(fast, self._options, space)
+        limits, most = limits_of(fast, self._options), self._options.max_mass
+        mass = [MassLimit(fast, most)] if most else []
+        self._evaluator = Evaluator(fast, equilibria_of(fast), space, field, limits, mass)
+        path = None if request.checkpoint is None else Path(request.checkpoint)
+        self.keeper = Keeper(path, request.description, self._evaluator.history)
+        self._evaluator.listener = self._heard
         self._design = Design(space.variables, 0.0, self._options.tolerance)
         self._rounding: Rounding | None = None
         self._ran_out = ""
@@ -77,8 +85,8 @@ class Job:
     def run(self, resume: bool = False, progress: bool = False) -> Solution:
         with self.keeper.listening():
             with progress_bar("design", progress) as report:
-                outcome = self.search(resume, report)
-            return self.solution(outcome)
+                attempt = self.search(resume, report)
+            return self.solution(attempt)
 
     def _heard(self, trial: Trial | None) -> None:
         if self._callback:
@@ -89,27 +97,81 @@ class Job:
             if any(communicator().allgather(isinstance(asks, bool | np.bool_) and asks)):
                 self.keeper.stop()
 
-    def search(self, resume: bool, report: Report) -> Outcome:
-        evaluator, keeper, started = self._evaluator, self.keeper, time.perf_counter()
-        start = keeper.resumed(evaluator.field.start) if resume else (evaluator.field.start, 0.0)
-        self._report = report
-        if self._model.element.bends:  # the search keeps its mesh, so that it has smooth results
+    def search(self, resume: bool, report: Report) -> Attempt:
+        evaluator, started, self._report = self._evaluator, time.perf_counter(), report
+        start = Progress(evaluator.field.start)
+        start = self.keeper.resumed(start.variables, self._migrated) if resume else start
+        if evaluator.model.element.bends:  # the search keeps its mesh, to have smooth results
             for case, equilibrium in zip(self._model.cases, evaluator.equilibria, strict=True):
-                resolved(equilibrium, evaluator.members(start[0]), case.wanted)
-        outcome = self._restored() if self._options.restore else None
-        outcome = outcome or self._rounded(self._searched(*start))
-        if self._scatter and self._scatter.robust and outcome.sound:
+                resolved(equilibrium, evaluator.members(start.variables), case.wanted)
+        outcome = self._as_corrected(start) or self._restored()
+        if outcome is None:
+            outcome = self._rounded(self._searched(start.variables, start.stage))
+        if self._scatter and self._scatter.robust and outcome.sound and start.corrected is None:
             outcome = self._made_robust(outcome, self._scatter)
-        if self._model.as_built:
-            outcome = self._corrected(outcome)
         while self._refined(outcome):
             outcome = evaluator.from_rest(outcome.variables, outcome.members)
+        correction = Correction(self._model, evaluator, self._options, self._tell, self._keep)
+        self._is_whole = not self.keeper.interrupted
+        attempt = self._corrected(correction, outcome)
         if self._out_of_reach is not None:
-            self._findings += self._unreached(outcome, *self._out_of_reach)
+            self._findings += unreached(evaluator, attempt.outcome, *self._out_of_reach)
         iterations = sum(row["newton_iterations"] for row in evaluator.history)
-        iterations += self._correction.iterations if self._model.as_built else 0
-        self._work = replace(work_done(evaluator.equilibria, started), newton_iterations=iterations)
-        return outcome
+        self._work = work_since(started, iterations + correction.iterations)
+        self._solves = correction.solves
+        return attempt
+
+    def _migrated(self, stored: Stored) -> Floats | None:
+        """The variables of a checkpoint of format 1, or None if it is of another problem."""
+        request, space = self._request, self._evaluator.space
+        try:
+            old = Job(
+                Request(request.earlier() if request.earlier else request.model, request.options)
+            )
+        except InputError:  # the problem uses what that release did not have
+            return None
+        evaluator, variables = old._evaluator, stored.arrays["variables"]
+
+        def error_of(variables: Floats, stage: float) -> float:
+            for case, equilibrium in zip(old._model.cases, evaluator.equilibria, strict=True):
+                resolved(equilibrium, evaluator.members(variables), case.wanted)
+            evaluator.evaluate(variables, stage)
+            return float(evaluator.history[-1][old._model.figure.name])
+
+        if not is_checkpoint_1_of(stored, old._model.figure.name, evaluator.field.start, error_of):
+            return None
+        if evaluator.space.variables == space.variables:
+            return variables
+        coordinates = space.coordinates(evaluator.members(variables))  # a part orders them anew
+        coordinates[space.head :] = evaluator.field.coordinates(variables)[space.head :]
+        return PerMember(space, coordinates, classes_of(self._model, self._options)).start
+
+    def _as_corrected(self, start: Progress) -> Outcome | None:
+        """The design that an earlier run was correcting, with the materials that it had chosen."""
+        evaluator, first = self._evaluator, self._design.variables[0]
+        if start.corrected is None:
+            return None
+        evaluator.penalty = start.penalty or evaluator.penalty
+        if not (self._catalogue or self._has_bands):
+            return evaluator.from_rest(start.corrected)
+        values = evaluator.space.members(start.corrected).values(first)
+        catalogue = self._catalogue or Catalogue.of_values(first, values)
+        self._rounding = Rounding(evaluator, catalogue, self._options, self._should_stop)
+        return self._rounding.from_rest(self._rounding.start_at(start.corrected))
+
+    def _keep(self, outcome: Outcome) -> None:
+        """A design that was hurried to its end after a stop is not worth going on from."""
+        evaluator, variables = self._evaluator, outcome.variables
+        if self._is_whole and self._model.as_built:
+            is_listed = self._catalogue or self._has_bands
+            kept = evaluator.field.coordinates(variables) if is_listed else variables
+            self.keeper.keep_corrected(kept, evaluator.penalty)
+
+    @property
+    def _has_bands(self) -> bool:
+        """Whether graded members must end as a few materials, though no catalogue lists those."""
+        is_material = self._design.variables[0] in ("code", "modulus", "expansion")
+        return is_material and bool(self._model.as_built or self._model.part.max_islands)
 
     def _searched(self, start: Floats, stage: float) -> Outcome:
         evaluator, options = self._evaluator, self._options
@@ -133,6 +195,8 @@ class Job:
 
     def _restored(self) -> Outcome | None:
         """The design as given, with the least that brings its error back. None if it gives way."""
+        if not self._options.restore:
+            return None
         evaluator = self._evaluator
         outcome = evaluator.from_rest(evaluator.field.start)
         if not outcome.trial or not outcome.sound:
@@ -165,7 +229,7 @@ class Job:
             )
         else:
             text = "the design gives way under its scatter, so it was not made robust."
-            self._findings.append(Finding("scatter", f"{text} Lower the load."))
+            self._findings.append(Finding("scatter", Verdict.UNCHECKED, f"{text} Lower the load."))
         evaluator.scenarios, found = None, found if found.sound else outcome
         return evaluator.outcome(found.variables, found.members, found.paths)
 
@@ -191,11 +255,7 @@ class Job:
 
     def _rounded(self, outcome: Outcome) -> Outcome:
         evaluator, catalogue, first = self._evaluator, self._catalogue, self._design.variables[0]
-        if (
-            not catalogue
-            and first in ("code", "modulus", "expansion")
-            and (self._model.as_built or self._model.part.max_islands)
-        ):
+        if not catalogue and self._has_bands:
             catalogue = Catalogue.of_bands(first, outcome.members.values(first))
         if not catalogue or not outcome.trial or not outcome.sound:
             return outcome
@@ -206,22 +266,17 @@ class Job:
         self._design = replace(self._design, before_catalogue=before, after_catalogue=after)
         return outcome
 
-    def _corrected(self, outcome: Outcome) -> Outcome:
-        evaluator = self._evaluator
+    def _tell(self, text: str) -> bool:
+        self._report(0.95, f"evaluation {len(self._evaluator.history)}, {text}")
+        return self.keeper.should_stop()
 
-        def tell(text: str) -> bool:
-            self._report(0.95, f"evaluation {len(evaluator.history)}, {text}")
-            return self.keeper.should_stop()
+    def _corrected(self, correction: Correction, outcome: Outcome) -> Attempt:
+        self._evaluator.label = "correcting"
+        return correction.run(outcome, self._improved, has_budget=not self._ran_out)
 
-        evaluator.label = "correcting"
-        goal = self._options.restore or self._options.tolerance
-        self._correction = Correction(evaluator, self._improved, goal, tell)
-        self._attempt = self._correction.run(outcome)
-        return self._attempt.outcome
-
-    def solution(self, outcome: Outcome) -> Solution:
-        evaluator, model = self._evaluator, self._model.made_of(outcome.members)
-        first = self._design.variables[0]
+    def solution(self, attempt: Attempt) -> Solution:
+        evaluator, found, first = self._evaluator, attempt.solution, self._design.variables[0]
+        model = found.model
         design = replace(
             self._design,
             roughness=roughness(model.cells, model.members.values(first))
@@ -229,76 +284,21 @@ class Job:
             else 0.0,
             sizes={k: v.item() for k, v in model.members.shared.items() if is_drive(k)},
             changes=changes_of(self._model, model) if self._options.restore else None,
-            entries=self._rounding and self._rounding.names(outcome.variables),
+            entries=self._rounding and self._rounding.names(attempt.outcome.variables),
         )
-        if not isinstance(self._options.stretch_limits, bool):  # the verdict speaks for the others
-            self._findings += self._past_limits(outcome)
         if self._rounding and not model.as_built:
-            self._findings += self._further_materials(model, design.entries)
-        equilibria, paths = evaluator.equilibria, outcome.paths
-        if model.members.shared:  # on the lattice as it would be drawn and driven now
-            equilibria, paths = loaded_from_rest(model)
-        found = conclude(model, equilibria, paths, evaluator.history, self._work)
-        if model.as_built:
-            found = with_part(found, self._attempt.cases, design.tolerance, self._correction.solves)
-        found = with_spread(found, equilibria, paths, self._scatter)
-        if self._rounding and model.library and first == "code" and found.score and found.headline:
-            design = replace(design, with_measured_curves=self._with_measured_curves(found))
-        found = replace(found, design=design, findings=[*self._findings, *found.findings])
+            self._findings += further_materials(model, design)
         found = replace(
-            found, notes=[*found.notes, *notes_of(design, self._options, self._ran_out)]
+            with_spread(found, attempt.assessment, self._scatter),
+            history=evaluator.history,
+            work=self._work,
+            design=design,
+            built=found.built and replace(found.built, solves=self._solves),
+            notes=[*found.notes, *notes_of(design, self._options, self._ran_out)],
         )
+        found = replace(found, findings=[*self._findings, *found.findings])
         if self.keeper.interrupted:
             message = "the design was stopped, and this is the best so far."
             message += " --resume goes on." * self.keeper.is_kept
             return replace(found, status=Status.INTERRUPTED, message=message)
         return with_status(found, self._options, self._ran_out)
-
-    def _further_materials(self, model: Model, entries: np.ndarray) -> Iterator[Finding]:
-        """A catalogue fixes one variable, and another may still make each member a material."""
-        if others := {"modulus", "code", "expansion"} & {*self._design.variables[1:]}:
-            count, listed = len(materials_of(model).names), len(np.unique(entries))
-            yield Finding(
-                "graded",
-                f"the catalogue fixes only the {self._design.variables[0]}, in {listed} values. "
-                f"With the {' and '.join(sorted(others))} free as well, export writes {count} "
-                "materials. Leave that out of `variable` to get those of the catalogue alone.",
-            )
-
-    def _unreached(self, outcome: Outcome, distance: float, gaps: Floats) -> Iterator[Finding]:
-        if not outcome.trial or outcome.trial.distance > 1.05 * distance:
-            targets, rows = self._evaluator.targets, worst_first(gaps, 0.5 * gaps.max())
-            message = (
-                f"a design with a {targets.figure.label} of {targets.error(distance):.3g} was "
-                "found, but loading from rest does not reach its shape, least of all at "
-                f"{self._model.named(rows)}. This result is the best that loading does reach."
-            )
-            yield Finding("unreached", message, rows)
-
-    def _past_limits(self, outcome: Outcome) -> Iterator[Finding]:
-        limits = Limits(self._model, self._options.stretch_limits)
-        pairs = zip(self._evaluator.equilibria, outcome.paths, strict=True)
-        each = [limits.excess(s, own.strains(s)) for own, path in pairs for s in path.visited]
-        if len(rows := worst_first(excess := np.max(each, axis=0), 0.0)):
-            message = (
-                f"the strain of {self._model.named(rows)} is up to {excess.max():.1%} past the "
-                "limits that were set, and no design within them was found. Lower the load, or "
-                "widen them."
-            )
-            yield Finding("limit", message, rows)
-
-    def _with_measured_curves(self, found: Solution) -> float | None:
-        """The design solved once more, on the curves themselves."""
-        from .._materials.measured import MeasuredLaw
-
-        model = found.model
-        assert model.library
-        scale = model.stress_scale * factor("MPa", model.units.stress)
-        measured = replace(model, law=MeasuredLaw(model.library, scale))
-        equilibria, paths = loaded_from_rest(measured)
-        if any(path.failure for path in paths):
-            message = "on the measured curves the design finds no equilibrium. Check their fits."
-            self._findings.append(Finding("measured", message))
-            return None
-        score = scores_of(measured, views_of(equilibria, paths, found.corrections))[0]
-        return score.value if score else None

@@ -10,11 +10,14 @@ from .._base.parallel import among, one_thread
 from .._fem.options import petsc_options as with_options
 from .._model.model import Model
 from .._model.solution import Solution, Status
+from .._output.migrations import with_earlier_defaults
 from .._output.result import Result, result_of
 from .._problem.changing import as_designed
 from .._problem.problem import Problem, for_design, model_of
 from .._problem.targets import as_target
+from .._problem.writer import description_of
 from . import solving
+from .lattice_cases import fast_model_of
 
 
 def checked[T](solution: Solution, result: T) -> T:
@@ -28,6 +31,13 @@ def check_aims(model: Model) -> None:
         raise InputError("a design needs a target. Add a [target].")
 
 
+@one_thread()
+def solution_for(problem: Problem, progress: bool = False) -> Solution:
+    model, tolerance = model_of(problem), problem.design.get("tolerance")
+    fast = fast_model_of(problem) if model.goals else None
+    return solving.solve(model, problem.scatter, progress, fast, tolerance if model.goals else None)
+
+
 def solve(
     problem: Problem,
     *,
@@ -35,15 +45,16 @@ def solve(
     comm: Any = None,
     petsc_options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Load the lattice from rest.
+    """Load the lattice from rest. A part is solved as built.
 
+    A result that would break is returned with the `verdict` "unsound".
     Raises `SolveError` if it cannot carry the full load. The error's `result` then holds the last
     equilibrium. The ranks of `comm`, by default all of them, share the work. `petsc_options` go to
     SNES and its linear solver, for this call alone.
     """
     check_type("the problem", problem, Problem)
     with among(comm), with_options(petsc_options):
-        solution = solving.solve(model_of(problem), problem.scatter, progress)
+        solution = solution_for(problem, progress)
     return checked(solution, result_of(problem, solution, comm))
 
 
@@ -74,26 +85,33 @@ def design(
     A design that misses its tolerance is returned, with the status "target not met".
     `SolveError` is raised if no design was found that carries the full load.
     """
-    from .designing import Job
+    from .designing import Job, Request
 
     check_type("the problem", problem, Problem)
     target = problem.target if target is None else as_target(target)
-    problem = for_design(replace(problem, target=target, design={**problem.design, **options}))
+    given = replace(problem, target=target, design={**problem.design, **options})
+    problem = for_design(given)
 
     def designed(problem: Problem, is_first: bool = True) -> tuple[Problem, Solution]:
-        given = (
+        is_own, path = objective is not None or bool(constraints), checkpoint if is_first else None
+        own = {"objective": objective is not None, "constraints": len(constraints)}
+        request = Request(
             model_of(problem),
             problem.design,
             problem.scatter,
-            checkpoint if is_first else None,
+            None if is_own else fast_model_of(problem),
+            path,
+            description_of(problem) | own if path else {},
+            lambda: model_of(for_design(with_earlier_defaults(given))),
             callback,
         )
-        if objective is None and not constraints:
-            job = Job(*given)
-        else:
+        job: Job
+        if is_own:
             from .optimising import OwnJob
 
-            (job := OwnJob(*given)).aim_at(objective, constraints)
+            job = OwnJob(request, objective, constraints)
+        else:
+            job = Job(request)
         solution = job.run(resume and is_first, progress)
         return as_designed(problem, solution.model), solution
 

@@ -14,10 +14,10 @@ from .._inverse.own_rounding import OwnRounding
 from .._inverse.rounding import Rounding
 from .._inverse.search import stiffer_starts
 from .._inverse.trial import Trial
-from .._model.solution import Solution, Status
-from .building import solved_as_built
-from .designing import Job
-from .shortfall import with_status
+from .._model.findings import Finding, Verdict
+from .._model.solution import Solution
+from .correcting import Attempt, Correction
+from .designing import Job, Request
 
 _BUDGET = 1500  # evaluations
 
@@ -25,7 +25,8 @@ _BUDGET = 1500  # evaluations
 class OwnJob(Job):
     """The functions read the centre lines. A part as built is solved once, at the end."""
 
-    def aim_at(self, objective: Any, constraints: Any) -> None:
+    def __init__(self, request: Request, objective: Any, constraints: Any) -> None:
+        super().__init__(request)
         model, options, evaluator = self._model, self._options, self._evaluator
         if not all(map(callable, [*constraints, *filter(None, [objective])])):
             raise InputError("the objective and each constraint are functions of a state.")
@@ -44,8 +45,6 @@ class OwnJob(Job):
             )
         tolerance = evaluator.model.objective_at(options.tolerance)
         self._aims = Aims(objective, constraints, [case.name for case in model.cases], tolerance)
-        self._as_built, self._model = model.as_built, replace(model, as_built=False)
-        self.keeper.also(objective is not None, len(constraints))
         self._search: Lagrangian | None = None
 
     def _judged(self, trial: Trial) -> Judged:
@@ -117,15 +116,15 @@ class OwnJob(Job):
         own = OwnRounding(evaluator, search, rounding.levels, rounding.choice)
         return rounding.from_rest(own.run(start, self._options.max_materials, self._is_spent))
 
-    def solution(self, outcome: Outcome) -> Solution:
-        judged = outcome.trial and self._judged(outcome.trial)
-        if judged:
+    def _corrected(self, correction: Correction, outcome: Outcome) -> Attempt:
+        return correction.assessed(outcome)
+
+    def solution(self, attempt: Attempt) -> Solution:
+        if judged := attempt.outcome.trial and self._judged(attempt.outcome.trial):
             objective = float(judged.values[0]) if self._aims.objective else None
             self._design = replace(self._design, objective=objective, constraints=judged.worst)
-        found = super().solution(outcome)
-        if not self._as_built or found.status is Status.FAILED:
-            return found
-        part = solved_as_built(replace(found, model=replace(found.model, as_built=True)), False)
-        if found.status is Status.INTERRUPTED:
-            return replace(part, status=found.status, message=found.message)
-        return with_status(part, self._options, self._ran_out)
+        if attempt.assessment.solids:
+            text = "your own objective and constraints were read on the centre lines, so they may "
+            text += "differ in the part."
+            self._findings.append(Finding("centre lines", Verdict.UNCHECKED, text))
+        return super().solution(attempt)

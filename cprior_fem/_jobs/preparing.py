@@ -13,11 +13,11 @@ from .._inverse.space import Space
 from .._measure.limits import Limits
 from .._measure.strength import has_strength
 from .._model.model import Model
-from .._model.part import Part
 from .._part.build import Build
 from .._part.limits import area_bounds, misfits_of
-from .._part.meshes import check_size
 from .._problem.options import Options
+from .building import check_solid
+from .lattice_cases import check_joined
 
 
 def prepared(
@@ -39,12 +39,13 @@ def prepared(
     with located("[part]"):
         for misfit in misfits_of(start):
             raise InputError(misfit.message)
-    if model.as_built:
-        with located("as_built"):
-            check_size(Build(start))
-    # A released checkpoint is known by the options as they were given.
-    is_plain = not model.as_built and model.part == Part()
-    return model, as_given if is_plain else chosen, space, catalogue
+    if model.is_part:
+        with located("[part]"):
+            Build(start).check()
+        check_joined(model)
+    elif model.as_built:
+        check_solid(start)
+    return model, chosen, space, catalogue
 
 
 def _members_first(model: Model, options: Options) -> Options:

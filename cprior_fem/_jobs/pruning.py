@@ -30,7 +30,7 @@ from .shortfall import with_status
 _IDLE = 0.05  # the members that may go hold no more than this share of the strain energy
 _SPARED = 1.05  # with no room under a tolerance, the error may grow by this factor
 _MOST_SOLVES = 300
-_OF_THE_SEARCH = "limit", "graded", "unreached"  # warnings that a plain solve does not give again
+_OF_THE_SEARCH = "graded", "unreached"  # warnings that a plain solve does not give again
 
 
 def _energies(solution: Solution) -> Floats:
@@ -70,7 +70,7 @@ class _Pruning:
         self._limits = options.stretch_limits
         self._first_past = _past(first, self._limits)
         self._first, self.solves, self.iterations = first, 0, 0
-        error = first.score.value if first.score else 0.0
+        error = max(first.error_bounds().values(), default=0.0)
         is_met = error <= (options.tolerance or 0)
         self._allowed = (
             (options.tolerance or 0) if is_met else _SPARED * error + 1e-9 * self._model.graph.size
@@ -101,7 +101,7 @@ class _Pruning:
             return False
         found, self.solves = solving.solve(model), self.solves + 1
         self.iterations += found.work.newton_iterations
-        is_near = not found.score or found.score.value <= self._allowed
+        is_near = not found.misses(self._allowed)
         is_near &= _past(found, self._limits) <= self._first_past
         is_sound = found.status is Status.CONVERGED and _kinds(found) <= _kinds(self._first)
         if is_near and is_sound:
@@ -161,9 +161,14 @@ def designed_and_pruned(
         done, found = designed(replace(left, design={**left.design, **again}), False)
         left, design = replace(done, design=left.design), found.design or design
         history = [*first.history, *found.history]
+        found = replace(found, findings=[e for e in found.findings if e.kind != "limit"])
     else:
         found, history = solving.solve(model_of(left), left.scatter), [*first.history]
-        own = [Finding(e.kind, e.message) for e in first.findings if e.kind in _OF_THE_SEARCH]
+        own = [
+            Finding(e.kind, e.verdict, e.message)
+            for e in first.findings
+            if e.kind in _OF_THE_SEARCH
+        ]
         found = replace(found, findings=[*own, *found.findings])
         design = replace(
             design, entries=None if design.entries is None else design.entries[pruning.kept]

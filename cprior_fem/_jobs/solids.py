@@ -11,8 +11,9 @@ from .._base.parallel import one_thread
 from .._output.solid_result import SolidResult, solid_result_of
 from .._problem.problem import model_of
 from .._problem.solid import Problem
+from .._problem.writer import description_of_solid
 from . import solving
-from .designing import Job
+from .designing import Job, Request
 from .lattices import check_aims, checked
 
 _OF_LATTICES = "catalogue", "max_materials", "buckling", "symmetry", "lock", "tie", "prune"
@@ -41,8 +42,10 @@ def design(
         raise InputError(f"`{unfit[0]}` is for lattices only. Leave it out.")
     if "position" in np.ravel(options.get("variable", ())):
         raise InputError("the nodes of a solid stay where they are. Design its `code`.")
-    model = model_of(solid if target is None else replace(solid, target=target))
+    model = model_of(solid := solid if target is None else replace(solid, target=target))
     check_aims(model)
     with one_thread():
-        solution = Job(model, options, None, checkpoint).run(resume, progress)
+        described = description_of_solid(solid, options) if checkpoint else {}
+        request = Request(model, options, checkpoint=checkpoint, description=described)
+        solution = Job(request).run(resume, progress)
     return checked(solution, solid_result_of(solid.prior, solution))

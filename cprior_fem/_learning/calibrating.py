@@ -15,11 +15,10 @@ from .._base.errors import InputError, check_choice, check_each, listing
 from .._base.files import PathLike
 from .._base.parallel import among, communicator, one_thread
 from .._base.progress import progress_bar
-from .._jobs import solving
-from .._jobs.lattices import checked
+from .._jobs.lattices import checked, solution_for
 from .._materials.laws import Classical
 from .._model.calibration import Calibration, Comparison, Estimate
-from .._model.findings import Finding
+from .._model.findings import Finding, Verdict
 from .._model.model import Model
 from .._output.result import Result, result_of, solution_of
 from .._problem.options import Options
@@ -99,7 +98,7 @@ def calibrate(
             *(e for e in (measured, forces) if e and not isinstance(e, Mapping)),
         ]
         learnt = replace(learnt, design=design, _inputs=tuple(inputs))
-        solution = solving.solve(model_of(learnt))
+        solution = solution_for(replace(learnt, scatter=None))
         work = replace(solution.work, seconds=communicator().bcast(time.perf_counter() - started))
     findings = [*_doubts(found, model), *solution.findings]
     notes = [*solution.notes, *[_AS_PRINTED] * isinstance(learnt.material, Classical)]
@@ -246,6 +245,7 @@ def _doubts(found: Calibration, model: Model) -> Iterator[Finding]:
     if not found.is_explained:
         yield Finding(
             "unexplained",
+            Verdict.UNCHECKED,
             f"none of the causes explains all that was measured. A misfit of "
             f"{found.misfit_after:.3g} {model.units.length} is left that is not noise, or a cause "
             "is absurdly large. Trust the estimates less. Check the units, the load and the "

@@ -214,7 +214,7 @@ def by_batches(problem: Problem) -> Problem:
         material=stock,
         code=np.array(names)[materials.of],
         design=_choosing_materials(problem, len(stock)),
-        poisson=model.poisson,
+        poisson=model.stock.substances[0].poisson,
         strength=None,
         density=None,
         expansion=0.0,

@@ -6,16 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.arrays import Floats
-from .._built.adapting import Loaded
 from .._fem.linearisation import Linearisation
-from .._fem.tracing import frame_of
-from .._jobs.building import coarse, fine
-from .._jobs.solving import loaded_from_rest
+from .._jobs.assessing import Assessment
+from .._jobs.building import like
+from .._jobs.lattice_cases import LoadedLattice, fast_model_of
 from .._measure.corrected import view_of
-from .._model.built import Joints
+from .._model.built import Corrections, Joints
 from .._model.model import Model
-from .._model.solution import joints_of
-from .._problem.problem import Problem, model_of
+from .._problem.problem import Problem, model_of, pinned_model_of
 from .causes import VARIABLES, Cause
 from .measured import Sighting, Weighing
 
@@ -45,8 +43,9 @@ class Predictor:
         ]
         self._places = sorted({place for place in places if place[1]})
         self.causes: Sequence[Cause] = ()
-        self._corrections: dict[Place, Joints] = {}
-        self._refinement: dict[Place, Joints] = {}
+        self._corrections: Corrections = {}
+        self._refined: Assessment | None = None
+        self._has_pins = fast_model_of(problem) is not model_of(problem)
 
     def problem(self, sizes: Floats) -> Problem:
         problem = self._problem
@@ -54,8 +53,11 @@ class Predictor:
             problem = cause.applied(problem, size) if size else problem
         return problem
 
-    def _model(self, sizes: Floats) -> Model:
-        model = model_of(self.problem(sizes))
+    def _model(self, sizes: Floats, is_fast: bool = True) -> Model:
+        problem = self.problem(sizes)
+        model = (pinned_model_of(problem) if is_fast and self._has_pins else None) or model_of(
+            problem
+        )
         cases = [
             replace(case, goal=None, stops=[at for own, at in self._places if own == number])
             for number, case in enumerate(model.cases)
@@ -65,7 +67,8 @@ class Predictor:
     def __call__(self, sizes: Floats) -> Prediction:
         """Raises `SolveError` where the lattice does not carry a load that was measured."""
         model = self._model(sizes)
-        (equilibria, paths), nodes = loaded_from_rest(model), model.graph.nodes
+        loaded, nodes = LoadedLattice.of(model), model.graph.nodes
+        equilibria, paths = loaded.equilibria, loaded.paths
         places = [nodes[each.rows] for each in self._sightings]
         place_slopes = [np.zeros((*each.shape, len(sizes))) for each in places]
         forces, joints = np.zeros((len(self._weighings), 1 + len(sizes))), {}
@@ -73,7 +76,7 @@ class Predictor:
             if at not in paths[case].stops:
                 raise paths[case].failure or AssertionError
             state, equilibrium = paths[case].stops[at], equilibria[case]
-            joints[case, at] = own = joints_of(frame_of(equilibrium, state), equilibrium.loading)
+            joints[case, at] = own = loaded.joints(case, at)
             lattice, correction = (
                 Linearisation(equilibrium, state, VARIABLES),
                 self._corrections.get((case, at)),
@@ -105,17 +108,11 @@ class Predictor:
 
     def correct(self, sizes: Floats, is_refined: bool) -> None:
         """From a solve of the solid. What a fine mesh adds is carried along from the last one."""
-        model, lattice = self._model(sizes), self(sizes).joints
-        cases = coarse(model)
-        for each in (each for each in cases if each.path.failure):
-            raise each.path.failure or AssertionError
+        found = Assessment(self._model(sizes, is_fast=False), self._model(sizes)).as_solid()
+        for failure in filter(None, (path.failure for path in found.paths)):
+            raise failure
         if is_refined:
-            finer = fine(model, cases, None)
-            self._refinement = {e: _at(finer, e) - _at(cases, e) for e in self._places}
-        for place in self._places:
-            gap = _at(cases, place) - lattice[place]
-            self._corrections[place] = gap + self._refinement[place] if self._refinement else gap
-
-
-def _at(cases: Sequence[Loaded], place: Place) -> Joints:
-    return cases[place[0]].joints[place[1]]
+            found = self._refined = found.refined(None)
+        elif found.solids and self._refined and self._refined.solids:
+            found = replace(found, solids=like(found.solids, self._refined.solids))
+        self._corrections = found.corrections

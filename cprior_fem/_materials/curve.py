@@ -12,7 +12,8 @@ from .._base.errors import InputError
 class Curve:
     """Engineering stress in MPa against stretch. `notes` says what was assumed in reading it.
 
-    `setting` is the process setting that made the material, such as its share of thinner.
+    `setting` is the process setting that made the material, such as its share of thinner. `doubts`
+    are the notes that could make a result wrong, so a result that uses the curve is "unchecked".
     """
 
     name: str
@@ -20,6 +21,12 @@ class Curve:
     stress: Floats
     notes: tuple[str, ...] = ()
     setting: float | None = None
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def has_ruptured(self) -> bool:
+        """Whether the test went on until the specimen broke."""
+        return any("after a rupture" in note for note in self.notes)
 
     def __post_init__(self) -> None:
         stretch = finite(f"the stretch of '{self.name}'", self.stretch)

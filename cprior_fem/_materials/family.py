@@ -1,18 +1,15 @@
 """What the priors for members and for solids share: named materials with codes, and a file."""
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
-import numpy as np
-import safetensors.numpy
 import torch
 
 from .._base.arrays import Floats, finite
-from .._base.checksums import checksum, is_whole
+from .._base.container import Stored, is_container, reading
 from .._base.errors import InputError, listing, located
-from .._base.files import PathLike, read_bytes, write_atomically
+from .._base.files import PathLike, check_replaceable, read_bytes, write_atomically
 from .._base.parallel import on_root
 from .library import Library
 from .picnn import Weights
@@ -63,17 +60,19 @@ class Family(ABC):
     def _restored(cls, arrays: Mapping[str, Floats], header: Mapping[str, Any]) -> Self: ...
 
     def save(self, path: PathLike) -> None:
-        on_root(lambda: write_atomically(path, self._to_bytes()))
+        """It replaces an earlier prior, and no other file."""
+
+        def write() -> None:
+            check_replaceable(path, is_container, "a prior")
+            write_atomically(path, self._to_bytes())
+
+        on_root(write)
 
     def _to_bytes(self) -> bytes:
         arrays, facts = self._stored()
         arrays |= {f"weights.{name}": value.numpy() for name, value in self._weights.items()}
-        packed = {k: np.ascontiguousarray(v) for k, v in (arrays | {"codes": self._codes}).items()}
-        facts = json.loads(
-            json.dumps({"format": FORMAT, "kind": self._kind, "names": self.names, **facts})
-        )
-        header = json.dumps(facts | {"checksum": checksum(packed, facts)})
-        return safetensors.numpy.save(packed, metadata={"cprior_fem": header})
+        facts, arrays = {"names": self.names, **facts}, arrays | {"codes": self._codes}
+        return Stored(self._kind, FORMAT, facts, arrays).to_bytes()
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -83,25 +82,17 @@ class Family(ABC):
 
     @classmethod
     def _from_bytes(cls, content: bytes) -> Self:
-        try:
-            arrays = safetensors.numpy.load(content)
-            size = int.from_bytes(content[:8], "little")
-            header = json.loads(json.loads(content[8 : 8 + size])["__metadata__"]["cprior_fem"])
-            if header["format"] == FORMAT and not is_whole(arrays, header):
+        with reading(
+            "is not a whole prior file. It may be damaged or cut off, or another kind of file. "
+            "Make it again with `cprior fit`."
+        ):
+            stored = Stored.from_bytes(content, FORMAT)
+            if stored.kind == cls._kind:
+                arrays = {name: finite(name, each) for name, each in stored.arrays.items()}
+                return cls._restored(arrays, stored.facts)
+            if "names" not in stored.facts:
                 raise ValueError
-            if header["format"] == FORMAT and header["kind"] == cls._kind:
-                return cls._restored({k: finite(k, v) for k, v in arrays.items()}, header)
-        except Exception:  # the parsers raise many kinds
-            raise InputError(
-                "is not a whole prior file. It may be damaged or cut off, or another kind of file. "
-                "Make it again with `cprior fit`."
-            ) from None
-        if header["format"] == FORMAT:
-            raise InputError(f"is a prior for {header['kind']}. Give one for {cls._kind}.")
-        raise InputError(
-            f"is a prior of format {header['format']}, and this version reads format {FORMAT}. "
-            "Update cprior_fem."
-        )
+        raise InputError(f"is a prior for {stored.kind}. Give one for {cls._kind}.")
 
 
 def library_of(prior: Family) -> Library:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._base.errors import InputError, check_choice, listing
-from .._base.files import cache_folder
+from .._base.files import cache_folder, write_atomically
 from .._base.parallel import on_root, one_thread
 from .._base.progress import log, progress_bar
 from . import least_squares, paper_training, picnn, training
@@ -66,7 +66,7 @@ def fit_prior(
                 prior = Prior(*paper_training.train(chosen, seed, length, report, goal), chosen)
         try:
             if cache:
-                prior.save(file)
+                write_atomically(file, prior._to_bytes())
         except InputError as error:
             log.warning(f"warning: the fit is not cached. {error} CPRIOR_CACHE names the folder.")
         return prior

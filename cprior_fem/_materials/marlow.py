@@ -8,7 +8,6 @@ U gives the solid its Poisson's ratio. In uniaxial tension g depends on the stre
 member's stress fixes W′ = P(λ) / g′(λ), and the solid has the member's curve exactly.
 """
 
-from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -34,46 +33,42 @@ _COFACTOR_SLOPES = {
 class Volume(Protocol):
     least: ClassVar[float]  # a J under any that a part has outside its corners
 
-    def terms(self, logarithm: Floats) -> tuple[Floats, Floats, Floats]:
+    def terms(self, logarithm: Floats, poisson: Floats) -> tuple[Floats, Floats, Floats]:
         """For ln J: U, s = −½ dU/d ln J, and −ds/d ln J. A free side has the stretch √s."""
 
-    def uniaxial(self, stretch: Floats) -> tuple[Floats, Floats]:
+    def uniaxial(self, stretch: Floats, poisson: Floats) -> tuple[Floats, Floats]:
         """g and s."""
 
 
-@dataclass(frozen=True)
 class PlaneStress:
     """Blatz and Ko's U, with the thickness worked out. At ν = ½ the volume is kept exactly."""
 
-    poisson: float
     least: ClassVar[float] = 0.45
 
-    def terms(self, logarithm: Floats) -> tuple[Floats, Floats, Floats]:
-        power = self.poisson / (1 - self.poisson) or 1e-12
+    def terms(self, logarithm: Floats, poisson: Floats) -> tuple[Floats, Floats, Floats]:
+        power = np.where(poisson == 0, 1e-12, poisson / (1 - poisson))
         change = np.expm1(-2 * power * logarithm)
         return change / power, 1 + change, 2 * power * (1 + change)
 
-    def uniaxial(self, stretch: Floats) -> tuple[Floats, Floats]:
-        energy, side, _ = self.terms((1 - self.poisson) * np.log(stretch))
+    def uniaxial(self, stretch: Floats, poisson: Floats) -> tuple[Floats, Floats]:
+        energy, side, _ = self.terms((1 - poisson) * np.log(stretch), poisson)
         return stretch**2 + side - 2 + energy, side
 
 
-@dataclass(frozen=True)
 class Bulk:
     """U = 2 β ln² J − 2 ln J, with β = ν / (1 − 2ν)."""
 
-    poisson: float
     least: ClassVar[float] = 0.7
 
-    def terms(self, logarithm: Floats) -> tuple[Floats, Floats, Floats]:
-        ratio = min(self.poisson, MOST_POISSON)
+    def terms(self, logarithm: Floats, poisson: Floats) -> tuple[Floats, Floats, Floats]:
+        ratio = np.minimum(poisson, MOST_POISSON)
         slope = 2 * ratio / (1 - 2 * ratio)
         return logarithm * (slope * logarithm - 2), 1 - slope * logarithm, slope + 0 * logarithm
 
-    def uniaxial(self, stretch: Floats) -> tuple[Floats, Floats]:
-        narrowing = -2 * self.poisson * np.log(stretch)  # ln s, by Newton's method
+    def uniaxial(self, stretch: Floats, poisson: Floats) -> tuple[Floats, Floats]:
+        narrowing = -2 * poisson * np.log(stretch)  # ln s, by Newton's method
         for _ in range(30):
-            energy, side, slope = self.terms(np.log(stretch) + narrowing)
+            energy, side, slope = self.terms(np.log(stretch) + narrowing, poisson)
             narrowing -= (np.exp(narrowing) - side) / (np.exp(narrowing) + slope)
         return stretch**2 + 2 * side - 3 + energy, side
 
@@ -98,14 +93,18 @@ class _Foreseen:
 
 
 class Marlow:
-    """Its first parameter is a row of `materials`, and its strain is F − I."""
+    """Its first parameter is a row of `materials` and of `poisson`, and its strain is F − I."""
 
-    def __init__(self, member: Law, materials: Floats, volume: Volume) -> None:
-        self.volume, stretch = volume, 1 + _STRAINS
-        invariant, side = volume.uniaxial(stretch)
+    def __init__(self, member: Law, materials: Floats, poisson: Floats, volume: Volume) -> None:
+        self.volume, self.poisson, stretch = volume, poisson, 1 + _STRAINS
+        invariants, sides = volume.uniaxial(stretch, poisson[:, None])
         respond = member.bind(materials.repeat(len(stretch), axis=0))
         stress = respond(np.tile(_STRAINS, len(materials)))[0].reshape(len(materials), -1)
-        self._table = CubicSpline(np.sqrt(invariant), (stress / 2 / (stretch - side / stretch)).T)
+        pairs = zip(np.sqrt(invariants), stress / 2 / (stretch - sides / stretch), strict=True)
+        # All share the first one's knots, so that one search finds the piece for every point.
+        knots = np.sqrt(invariants[0])
+        table = [CubicSpline(own, slopes)(knots.clip(max=own[-1])) for own, slopes in pairs]
+        self._table = CubicSpline(knots, np.transpose(table))
 
     def slopes(self, invariant: Floats, materials: Floats | Ints) -> tuple[Floats, Floats]:
         """W′ and W″. Beyond a stretch of 40, W′ stays as it is."""
@@ -115,6 +114,11 @@ class Marlow:
         t = np.minimum(root, knots[-1]) - knots[piece]
         rise = np.where(root < knots[-1], (3 * a * t + 2 * b) * t + c, 0)
         return ((a * t + b) * t + c) * t + d, rise / (2 * root)
+
+    def uniaxial_stress(self, stretch: Floats, materials: Ints) -> Floats:
+        """In tension it is the member's own. In compression it follows from that in tension."""
+        invariant, side = self.volume.uniaxial(stretch, self.poisson[materials])
+        return 2 * self.slopes(invariant, materials)[0] * (stretch - side / stretch)
 
     def parts(self, strain: Floats, materials: Floats | Ints) -> tuple[Floats, ...]:
         """F, its cofactor, W′, W″, U′ and U″."""
@@ -127,7 +131,7 @@ class Marlow:
         volume = np.einsum("ni,ni->n", gradient[:, 0], cofactor[:, 0])
         # U goes on as a parabola, so that a guess that folds a cell at a corner can be mended.
         kept = np.maximum(volume, self.volume.least)
-        energy, side, slope = self.volume.terms(np.log(kept))
+        energy, side, slope = self.volume.terms(np.log(kept), self.poisson[materials.astype(int)])
         first, second, lost = -2 * side / kept, 2 * (side + slope) / kept**2, volume - kept
         energy = energy + lost * (first + lost * second / 2)
         invariant = np.einsum("nij,nij->n", gradient, gradient) - size + energy

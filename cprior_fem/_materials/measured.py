@@ -8,9 +8,11 @@ from scipy.optimize import isotonic_regression
 
 from .._base.arrays import Floats
 from .curve import Curve, tested_sides
-from .laws import Response
+from .family import library_of
+from .laws import Law, Response
 from .library import Library
 from .picnn import rubber
+from .prior import PriorLaw
 
 _BINS = 60
 
@@ -21,6 +23,12 @@ class MeasuredLaw:
 
     library: Library
     scale: float
+
+    @classmethod
+    def like(cls, law: Law | None) -> "MeasuredLaw":
+        """The curves that a prior's law was fitted to, in the same unit."""
+        assert isinstance(law, PriorLaw)
+        return cls(library_of(law.prior), law.scale)
 
     def bind(self, parameters: Floats) -> Response:
         materials = self.library.space.nearest(parameters)

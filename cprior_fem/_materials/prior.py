@@ -99,6 +99,7 @@ class Prior(Family):
         return arrays, {
             "settings": [curve.setting for curve in self._curves],
             "notes": [curve.notes for curve in self._curves],
+            "doubts": [curve.doubts for curve in self._curves],
         }
 
     @classmethod
@@ -107,8 +108,13 @@ class Prior(Family):
         data = [arrays[f"curve.{n}"] for n in range(len(names))]
         codes = arrays["codes"].reshape(len(names), -1)
         shapes = weight_shapes(len(arrays["weights.convex0"]), codes.shape[1])
+        doubts = header.get("doubts", [()] * len(names))  # which earlier releases did not keep
+
+        def texts(given: Sequence[Any]) -> tuple[str, ...]:
+            return tuple(map(str, given))
+
         curves = [
-            Curve(str(name), data[n][0], data[n][1], tuple(map(str, notes[n])), settings[n])
+            Curve(str(name), data[n][0], data[n][1], texts(notes[n]), settings[n], texts(doubts[n]))
             for n, name in enumerate(names)
         ]
         return cls(stored_weights(arrays, shapes), codes, curves)

@@ -31,6 +31,12 @@ class Substance:
     swelling: float = 0.0
     library: Library | None = None
     is_linear: bool = False
+    poisson: float = 0.5
+
+    @property
+    def shear_ratio(self) -> float:
+        """The shear modulus over Young's."""
+        return 1 / (2 + 2 * self.poisson)
 
     def tested(self, untested: tuple[float, float]) -> Floats:
         if self.library is None or self.parameters is None:

@@ -1,4 +1,4 @@
-"""Requirements at the full load: that some joints move less than so far, or a force is in range."""
+"""Requirements: that some joints move less than so far, or a force is in range."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import scipy.sparse
 
 from .._base.arrays import Floats, Ints
 from .._base.units import Units
-from .._model.goal import Verdict
+from .._model.goal import RequirementValue
 from .._model.loads.restraints import blocks
 from .._model.readings import Observation, Reading, Residuals, View
 from .gauges import Gauge
@@ -41,6 +41,8 @@ class MovesLess:
     axes: Floats
     most: float
 
+    holds_on_the_way = True
+
     def joints(self) -> Ints:
         return self.rows
 
@@ -52,11 +54,11 @@ class MovesLess:
     def observe(self, view: View) -> Observation:
         return _observed(view.displacements(self.rows), self._usage)
 
-    def verdict(self, view: View, units: Units) -> Verdict:
+    def value(self, view: View, units: Units) -> RequirementValue:
         usage = float(self._usage(view.displacements(self.rows).values)[0].max())
         axes = "" if self.axes.all() else " in " + "".join(compress("xyz", self.axes))
         asked = f"moves less than {self.most:g} {units.length}{axes}"
-        return Verdict(asked, usage * self.most, units.length, usage <= 1)
+        return RequirementValue(asked, usage * self.most, units.length, usage - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,11 @@ class ForceBound:
     gauge: Gauge
     bound: float
     sense: int
+
+    @property
+    def holds_on_the_way(self) -> bool:
+        """A force starts from nothing, so only a most can."""
+        return self.sense > 0
 
     def joints(self) -> Ints:
         return self.gauge.rows
@@ -79,7 +86,7 @@ class ForceBound:
     def observe(self, view: View) -> Observation:
         return _observed(self.gauge.read(view), self._usage)
 
-    def verdict(self, view: View, units: Units) -> Verdict:
+    def value(self, view: View, units: Units) -> RequirementValue:
         force, side = self.gauge.force(self.gauge.read(view).values)[0], ("least", "most")
         asked = f"force of {self.name} at {side[self.sense > 0]} {self.bound:g} {units.force}"
-        return Verdict(asked, force, units.force, self.sense * (force - self.bound) <= 0)
+        return RequirementValue(asked, force, units.force, self.sense * (force / self.bound - 1))

@@ -25,27 +25,33 @@ class Limits:
     """`stretch` is true for the tested range. `buckling` keeps each member under its Euler load.
 
     `strength` is the share of its material's strength that each member may use, if that is held.
+    `strains` is likewise its share of the limits on stretch, in compression and in tension.
     """
 
     model: Model
     stretch: bool | Sequence[float]
     buckling: bool = False
     strength: Floats | None = None
+    strains: Floats | float = 1.0
 
     @property
     def any(self) -> bool:
         stretch = self.model.is_tested if self.stretch is True else self.stretch
         return self.buckling or bool(stretch) or self.strength is not None
 
-    def _allowed(self, members: Members, fibres: int, longer: float) -> Floats:
-        """The strains that each member's fibres may have: in compression, and in tension."""
-        allowed = np.empty((2, len(members), fibres))
-        allowed[0], allowed[1] = -np.inf, np.inf
+    def stretch_range(self, members: Members) -> Floats:
+        """The strains that the limits on stretch allow each member: a row for either sign."""
+        allowed = np.full((2, len(members)), np.inf) * [[-1], [1]]
         if not isinstance(self.stretch, bool):
             allowed[0], allowed[1] = self.stretch[0] - 1, self.stretch[1] - 1
         elif self.stretch and self.model.is_tested:
             # A side with no data at all gets a warning, and no limit.
-            allowed[:] = np.array(self.model.tested(members, (1e-6, 1e3)))[..., None] - 1
+            allowed[:] = np.array(self.model.tested(members, (1e-6, 1e3))) - 1
+        return allowed
+
+    def _allowed(self, members: Members, fibres: int, longer: float) -> Floats:
+        """The strains that each member's fibres may have: in compression, and in tension."""
+        allowed = (self.strains * self.stretch_range(members))[..., None].repeat(fibres, axis=2)
         if self.buckling:
             allowed[0, :, 0] = np.maximum(allowed[0, :, 0], -self._buckling_strain(members, longer))
         if self.strength is not None:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-import scipy.sparse
 from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, Ints
 from .._geometry.boundary import outward_areas
 from .._geometry.nearest import Facets
 from .._model.loads.restraints import across, blocks
-from .._model.readings import Observation, Residuals, View
+from .._model.readings import Observation, Residuals, View, equal_rows
 
 _LEAST_SAMPLES = 2048
 
@@ -24,6 +23,9 @@ class Objective(Protocol):
 
     def worst(self, positions: Floats) -> float:
         """The largest of the distances that it is the mean square of."""
+
+    def distances(self, positions: Floats) -> Floats:
+        """Of each matched node from the target."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,6 @@ class Positions:
             lambda values: self.objective.residuals(rest + values.reshape(rest.shape)),
             worst=lambda values: self.objective.worst(rest + values.reshape(rest.shape)),
         )
-
-
-def _rows_of(columns: Ints, values: Floats, width: int) -> scipy.sparse.csr_array:
-    """A matrix with the same number of entries in each row."""
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
-    return scipy.sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(columns), width))
 
 
 class Chamfer:
@@ -66,11 +62,14 @@ class Chamfer:
         scale = np.sqrt(weights).repeat(dimension)
         columns = (nodes[:, None] * dimension + range(dimension)).reshape(-1, 1)
         gaps = (positions[nodes] - self._points[points]).ravel()
-        return scale * gaps, _rows_of(columns, scale, positions.size)
+        return scale * gaps, equal_rows(scale, columns, positions.size)
 
     def worst(self, positions: Floats) -> float:
         nodes, points, _ = self.pairs(positions)
         return float(np.linalg.norm(positions[nodes] - self._points[points], axis=1).max())
+
+    def distances(self, positions: Floats) -> Floats:
+        return self._tree.query(positions)[0]
 
 
 class Paired:
@@ -83,11 +82,14 @@ class Paired:
     def residuals(self, positions: Floats) -> Residuals:
         scale = np.full(len(self._columns), len(self.rows) ** -0.5)
         gaps = positions.ravel()[self._columns] - self._wanted
-        return scale * gaps, _rows_of(self._columns[:, None], scale, positions.size)
+        return scale * gaps, equal_rows(scale, self._columns[:, None], positions.size)
 
     def worst(self, positions: Floats) -> float:
+        return float(self.distances(positions).max())
+
+    def distances(self, positions: Floats) -> Floats:
         gaps = positions.ravel()[self._columns] - self._wanted
-        return float(np.bincount(self._columns // positions.shape[1], gaps**2).max() ** 0.5)
+        return np.bincount(self._columns // positions.shape[1], gaps**2, len(positions)) ** 0.5
 
 
 class OnCurve:
@@ -116,7 +118,10 @@ class OnCurve:
         return scale * gaps.ravel(), blocks(scale * across(along))
 
     def worst(self, positions: Floats) -> float:
-        return float(np.linalg.norm(self.gaps(positions)[0], axis=1).max())
+        return float(self.distances(positions).max())
+
+    def distances(self, positions: Floats) -> Floats:
+        return np.linalg.norm(self.gaps(positions)[0], axis=1)
 
 
 class ShapeError:
@@ -144,11 +149,14 @@ class ShapeError:
         shares = np.vstack([np.full((len(outward), size), 1 / size), shares])
         values = (scale[:, None] * shares)[:, :, None] * np.vstack([normals, -ways])[:, None]
         columns = (size * nodes[:, :, None] + range(size)).reshape(len(nodes), -1)
-        return scale * np.append(outward, inward), _rows_of(columns, values, positions.size)
+        return scale * np.append(outward, inward), equal_rows(values, columns, positions.size)
 
     def worst(self, positions: Floats) -> float:
         counts = np.array([len(self._matched), len(self._samples)])
         return float((self.residuals(positions)[0] * np.sqrt(2 * counts).repeat(counts)).max())
+
+    def distances(self, positions: Floats) -> Floats:
+        return self._shape.nearest(positions[self._matched])[2]
 
 
 def even_samples(points: Floats, facets: Ints, count: int) -> Floats:

@@ -5,35 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.arrays import Floats
-from .._model.findings import Finding, worst_first
+from .._model.findings import Finding, Verdict, worst_first
 from .._model.members import Members
 from .._model.model import Model
 from .._model.states import Frame, Trace
-
-_SMALL_STRAIN = 0.05  # up to which a linear law is taken at its word
 
 
 def has_strength(model: Model) -> bool:
     return bool(np.isfinite(model.stock.each("strength")).any())
 
 
-def _factors(model: Model, members: Members, load_factor: float) -> Floats:
-    """On each member's stress, from its batch and its temperature."""
-    heated = [e.heated(load_factor * model.temperature_change)[1] for e in model.stock.substances]
-    return members.stiffness * np.exp(model.stock.shares(members.parameters) @ heated)
-
-
 def peak_stress(model: Model, frame: Frame) -> Floats:
     """The size of the stress in each member's most stressed fibre, with bending."""
+    if "peak_stress" in frame.resultants:  # as read off a solid
+        return frame.resultants["peak_stress"]
     respond = model.law.bind(model.members.parameters)
     sizes = [np.abs(respond(each - 1)[0]) for each in frame.extremes[: 1 + model.element.bends]]
-    return np.max(sizes, axis=0) * _factors(model, model.members, frame.load_factor)
+    return np.max(sizes, axis=0) * model.stress_factors(model.members, frame.load_factor)
 
 
 def breaking_strains(model: Model, members: Members, share: Floats) -> Floats:
     """In compression and in tension: where each member has this share of its strength."""
     respond, found = model.law.bind(members.parameters), []
-    strength = share * model.stock.of("strength", members.parameters) / _factors(model, members, 1)
+    strength = share * model.stock.of("strength", members.parameters)
+    strength /= model.stress_factors(members, 1.0)
     stress = np.minimum(strength, 1e3 * (modulus := respond(np.zeros(len(members)))[1]))
     for wanted in (-stress, stress):
         logarithm = (wanted / modulus).clip(-1, 1)  # of the stretch, by Newton's method
@@ -47,29 +42,20 @@ def breaking_strains(model: Model, members: Members, share: Floats) -> Floats:
     return np.array(found)
 
 
-def overstress(model: Model, stresses: Floats, trace: Trace | None = None) -> Iterator[Finding]:
-    """`stresses` has a row for each state."""
+def overstress(model: Model, trace: Trace) -> Iterator[Finding]:
+    if not has_strength(model):
+        return
+    stresses = np.stack([peak_stress(model, frame) for frame in trace.frames])
     strength = model.stock.of("strength", model.members.parameters)
     if len(rows := worst_first(stresses.max(axis=0) / strength, 1.0)):
         worst, names = rows[0], model.stock.names
         of = f" of '{names[model.members.parameters[worst].argmax()]}'" if names else ""
-        when = trace.on_the_way(stresses[:, worst]) if trace else ""
         yield Finding(
             "strength",
+            Verdict.UNSOUND,
             f"{model.are(rows)} stressed past the strength, the worst to "
             f"{stresses[:, worst].max():.4g} {model.units.stress} against the "
-            f"{strength[worst]:.4g}{of}{when}. Lower the load, or use a stronger material.",
+            f"{strength[worst]:.4g}{of}{trace.on_the_way(stresses[:, worst])}. Lower the load, or "
+            "use a stronger material.",
             rows,
         )
-
-
-def large_strain_notes(model: Model, extremes: Floats) -> list[str]:
-    """From rows of each member's stretches."""
-    is_linear = model.stock.of("is_linear", model.members.parameters) > 0.5
-    strains = np.abs(extremes - 1).max(axis=0) * is_linear
-    if not len(rows := worst_first(strains, _SMALL_STRAIN)):
-        return []
-    return [
-        f"{model.are(rows)} strained by up to {strains.max():.0%}, and a linear law holds for "
-        "a few percent at most. Give the material's `curves`, or lower the load."
-    ]

@@ -1,105 +1,114 @@
-"""Whether a path can be trusted. A sound one gets no warning."""
+"""The checks that judge a path, whether it is that of bars, of beams or of a solid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from .._base.arrays import Floats
-from .._model.findings import Finding, worst_first
+from .._model.findings import Finding, Verdict
 from .._model.loads.base import Loading
-from .._model.model import Model
+from .._model.model import LoadCase, Model
+from .._model.solution import CaseSolution
 from .._model.states import Event, Trace
-from .strength import has_strength, overstress, peak_stress
+from .collisions import crossings
+from .material_doubts import doubts_of_materials
+from .scores import force_fit_of, requirement_values, score_of, unmet
+from .strength import overstress
 
-_UNTESTED_STRAIN = 1e-3  # this far past a test is within its noise
 _OVERRUN = 1e-3  # of the lattice's size
+_LIFT = 0.05  # of the largest motion: a flat part that moves this far from its plane has left it
+# Buckling or a snap that the solve follows is no fault. What lies past it is judged as all else is.
 _EVENTS = {
     Event.BUCKLED: (
         "buckling",
-        "the {body} buckles at load factor {at:.6g}{cause}, moving {motion}. The result is the "
-        "stable shape beyond that. A real part may buckle the other way, and a little sooner.",
+        Verdict.SOUND,
+        "the {body} buckles at load factor {at:.6g}{cause}{motion}. The result is the stable "
+        "shape beyond that. A real part may buckle the other way, and a little sooner.",
     ),
     Event.UNSTABLE: (
         "unstable",
+        Verdict.UNSOUND,
         "the tangent is not positive definite from load factor {at:.6g}{cause}. The {body} would "
         "buckle as a whole. Lower the load, or brace it there.",
     ),
     Event.LIMIT: (
         "unstable",
+        Verdict.SOUND,
         "the {body} snaps through at load factor {at:.6g}{cause}. Stay under that load, or "
         "stiffen it there.",
     ),
 }
 
 
-def judge(model: Model, loading: Loading, trace: Trace) -> list[Finding]:
-    """`model` is made of the members that took the path."""
-    return [
+def judged(
+    model: Model, case: LoadCase, trace: Trace, is_carried: bool, further: Iterable[Finding]
+) -> CaseSolution:
+    """`model` is made of the members that took the path.
+
+    `further` is what only one kind of model can find, such as the Euler loads of pinned bars.
+    """
+    findings = [
         *_instability(model, trace),
-        *model.element.findings(model, trace),
-        *_extrapolation(model, trace),
-        *_overstress(model, trace),
-        *overruns(model, loading, trace.frames[-1].efforts),
+        *further,
+        *_left_plane(model, case.loading, trace),
+        *crossings(model, trace),
+        *doubts_of_materials(model, trace),
+        *overstress(model, trace),
+        *_overruns(model, case.loading, trace),
     ]
-
-
-def _instability(model: Model, trace: Trace) -> Iterator[Finding]:
-    for event, (kind, text) in _EVENTS.items():
-        for point in [each for each in trace.criticals if each.event is event][:1]:
-            cause = f", driven by {model.named(point.rows)}" if len(point.rows) else ""
-            at, body = point.load_factor, model.element.body
-            message = text.format(body=body, at=at, cause=cause, motion=point.motion)
-            yield Finding(kind, message, point.rows, at)
-
-
-def _overstress(model: Model, trace: Trace) -> Iterator[Finding]:
-    if has_strength(model):
-        yield from overstress(model, np.stack([peak_stress(model, f) for f in trace.frames]), trace)
-
-
-def _extrapolation(model: Model, trace: Trace) -> Iterator[Finding]:
-    for side in (1, 0) if model.is_tested else ():
-        stretches = np.stack([frame.extremes[side] for frame in trace.frames])
-        yield from past_test(model, stretches, side, trace)
-
-
-def past_test(
-    model: Model, stretches: Floats, side: int, trace: Trace | None = None
-) -> Iterator[Finding]:
-    """`stretches` has a row for each state: the least in each member on side 0, the most on 1."""
-    if not model.is_tested:
-        return
-    limit = model.tested(model.members)[side]
-    excess = (stretches / limit - 1) * (1 if side else -1)
-    if not len(rows := worst_first(excess.max(axis=0), _UNTESTED_STRAIN)):
-        return
-    worst, risk = rows[0], "The law is assumed there, and the material may tear."
-    library, codes = model.library, model.members.parameters[worst]
-    if library is None:
-        substance = model.stock.substances[codes.argmax()]
-        library, codes = substance.library, substance.parameters
-    nearest = library.space.nearest(codes[None])[0] if library else 0
-    if not side:
-        risk = "The law is assumed there. Add a test that goes as far in compression."
-    elif library and library.curves and "after a rupture" in str(library.curves[nearest].notes):
-        risk = f"That is past the rupture of '{library.names[nearest]}'. Lower the load."
-    when = trace.on_the_way(excess[:, worst]) if trace else ""
-    yield Finding(
-        "extrapolation",
-        f"{model.are(rows)} {'stretched' if side else 'compressed'} beyond the test data, the "
-        f"worst to stretch {stretches[excess[:, worst].argmax(), worst]:.4g} against "
-        f"{limit[worst]:.4g} tested{when}. {risk}",
-        rows,
+    solved = CaseSolution(case, trace, findings)
+    if not is_carried:
+        return solved
+    requirements = requirement_values(model, case, trace)
+    return replace(
+        solved,
+        findings=[*findings, *unmet(requirements)],
+        score=score_of(model, case.goal, solved.joints_at) if case.goal else None,
+        force_fit=force_fit_of(model, case.goal, solved.joints_at),
+        requirements=requirements,
     )
 
 
-def overruns(model: Model, loading: Loading, efforts: Floats) -> Iterator[Finding]:
+def _instability(model: Model, trace: Trace) -> Iterator[Finding]:
+    for event, (kind, verdict, text) in _EVENTS.items():
+        for point in [each for each in trace.criticals if each.event is event][:1]:
+            cause = f", driven by {model.named(point.rows)}" if len(point.rows) else ""
+            at, motion = point.load_factor, point.motion and f", moving {point.motion}"
+            body = "part" if model.as_built else model.element.body
+            message = text.format(body=body, at=at, cause=cause, motion=motion)
+            yield Finding(kind, verdict, message, point.rows, at)
+
+
+def out_of_plane(load_factor: float) -> Finding:
+    return Finding(
+        "out-of-plane",
+        Verdict.UNSOUND,
+        f"the flat part buckles out of its plane, at about load factor {load_factor:.3g}. Make it "
+        "thicker, or lower the load.",
+        load_factor=load_factor,
+    )
+
+
+def _left_plane(model: Model, loading: Loading, trace: Trace) -> Iterator[Finding]:
+    """A flat part that is solved in 3D, and buckles out of the plane that it is loaded in."""
+    flat = model.graph.flat_axes if model.graph.dimension == 3 else []
+    if model.is_part and len(flat) == 1 and trace.criticals and model.stays_in(loading, flat[0]):
+        for frame in trace.frames:
+            if abs(frame.motion[:, flat]).max() > _LIFT * abs(frame.motion).max():
+                before = (
+                    e.load_factor for e in trace.criticals if e.load_factor <= frame.load_factor
+                )
+                yield out_of_plane(max(before, default=frame.load_factor))
+                return
+
+
+def _overruns(model: Model, loading: Loading, trace: Trace) -> Iterator[Finding]:
     """A restraint is a stiff spring, and gives way where it works against a support."""
-    for each, gap in zip(loading.restraints, efforts[:, 1], strict=True):
-        if not each.is_forced and not each.compliance and -gap > _OVERRUN * model.graph.size:
+    for number, each in enumerate(loading.restraints):
+        short = -min(frame.efforts[number, 1] for frame in trace.frames)
+        if not each.is_forced and not each.compliance and short > _OVERRUN * model.graph.size:
             yield Finding(
                 "blocked",
-                f"{each.name} works against joints that are held, and is {-gap:.3g} "
+                Verdict.UNSOUND,
+                f"{each.name} works against joints that are held, and is {short:.3g} "
                 f"{model.units.length} short of its travel. Its force means nothing. "
                 "Shorten the travel.",
             )

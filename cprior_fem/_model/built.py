@@ -1,37 +1,32 @@
-"""What solving the part as built has found."""
+"""What is known of a solid part beyond its joints and members, and what corrects a lattice to it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .findings import Finding
-from .goal import Score, Verdict
-from .loads.base import Stroke
 
 
 @dataclass(frozen=True)
 class Joints:
     """The motion of each joint, and the supports' force on it, or a change of both.
 
-    `efforts` are as in a `Frame`.
+    `efforts` has a row for each tendon or obstacle: its force, its least gap and its resultant.
     """
 
     displacement: Floats
     reaction: Floats
     efforts: Floats
 
-    def effort(self, actuator: Stroke) -> float:
-        """The force that it takes, along its move."""
-        total = self.reaction[actuator.rows].sum(axis=0)
-        return float(total @ actuator.direction[: len(total)])
-
-    def __sub__(self, other: "Joints") -> "Joints":
-        return self + Joints(*(-each for each in vars(other).values()))
-
     def __add__(self, other: "Joints") -> "Joints":
         return Joints(*map(np.add, vars(self).values(), vars(other).values()))
+
+    def __mul__(self, factor: float) -> "Joints":
+        return Joints(*(factor * each for each in vars(self).values()))
+
+    def __sub__(self, other: "Joints") -> "Joints":
+        return self + other * -1
 
 
 #: What takes a lattice's joints to the part's, by the case's number and the load factor.
@@ -57,40 +52,28 @@ class Bonds:
         return np.hypot(self.normal.clip(0), self.shear)
 
 
-@dataclass(frozen=True, eq=False)
-class BuiltCase:
-    """The part under one load case, on its finest mesh. Points have all three coordinates."""
+@dataclass(frozen=True)
+class MeshErrors:
+    """How far results are from those of an infinitely fine mesh, by estimate.
 
-    load_factor: float
-    stable: bool
-    joints: Mapping[float, Joints]  # by load factor
+    `motion` is a root mean square length. The others are shares of the forces, and of the largest
+    stress or strain.
+    """
+
+    motion: float
+    forces: float
+    stress: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class SolidField:
+    """The solid in its last state, on its finest mesh. Points have all three coordinates."""
+
     points: Floats
     cells: Ints  # quadratic, in Basix's order
     motion: Floats
     materials: Ints
     stretch: Floats  # each cell's largest
     stress: Floats  # each cell's von Mises stress
-    most_stretch: Floats  # in each member, away from corners
-    peak_stress: Floats  # likewise
     bonds: Bonds
-    mesh_error: float | None
-    force_error: float | None
-    findings: Sequence[Finding]
-    score: Score | None = None
-    outcomes: Sequence[Verdict] = ()
-
-    @property
-    def last(self) -> Joints:
-        return self.joints[self.load_factor]
-
-
-@dataclass(frozen=True)
-class Built:
-    """`theory` says how the solid was modelled, and `solves` how many designs were solved so."""
-
-    theory: str
-    materials: Sequence[str]
-    islands: int
-    cases: Sequence[BuiltCase]
-    score: Score | None = None
-    solves: int = 1
+    errors: MeshErrors | None

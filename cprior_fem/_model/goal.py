@@ -35,29 +35,53 @@ class Figure:
 
 @dataclass(frozen=True)
 class Score:
-    """`worst` is the largest single miss: a length, or a share of the largest force."""
+    """The error from a target.
+
+    `worst` is the largest single miss: a length, or a share of the largest force. `measured` is the
+    error with the measured curves in place of their fit, and `mesh` is what the mesh may add.
+    """
 
     figure: Figure
     value: float
     worst: float | None = None
+    measured: float | None = None
+    mesh: float = 0.0
+
+    @property
+    def bound(self) -> float:
+        """What the tolerance applies to: the larger of the two errors, with that of the mesh."""
+        error = max(self.value, self.measured or 0.0)
+        return (error**0.5 + self.mesh) ** 2 if self.figure.power == 2 else error + self.mesh
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What a requirement asks for, in words, and what was found."""
+class RequirementValue:
+    """What a requirement asks for, in words, and the value that comes nearest to missing it.
+
+    `excess` is how far it is missed, as a share of its limit. It is not positive if it is met.
+    """
 
     asked: str
     value: float
     unit: str
-    is_met: bool
+    excess: float
+    load_factor: float = 1.0
+
+    @property
+    def is_met(self) -> bool:
+        return self.excess <= 0
 
 
 class Demand(Measure, Protocol):
-    """A requirement at the full load. Its observation's `excess` is how far it is missed."""
+    """A requirement. Its observation's `excess` is how far it is missed."""
+
+    @property
+    def holds_on_the_way(self) -> bool:
+        """Whether it must hold all through the loading, and not only under the full load."""
 
     def joints(self) -> Ints: ...
 
-    def verdict(self, view: View, units: Units) -> Verdict: ...
+    def value(self, view: View, units: Units) -> RequirementValue: ...
 
 
 SHAPE_ERROR = Figure("shape_error", "shape error", 1)

@@ -21,7 +21,7 @@ def identity_of(model: Model, *further: Any) -> str:
         members = members.changed("parameters", members.parameters.round(4) + 0.0)
     return fingerprint(
         (model.graph.nodes, model.cells, model.graph.known_facets, model.element, members, cases),
-        (model.units, model.stepping, model.part, model.as_built, model.poisson),
+        (model.units, model.stepping, model.part, model.as_built, model.is_part),
         (model.law_name, model.stress_scale, model.temperature_change),
         [replace(each, law=None, parameters=None, library=None) for each in model.stock.substances],
         [f"{each:.3g}" for each in model.stock.moduli] if model.stock.names else None,

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError, check_choice, listing
 from .._base.units import Units, factor
+from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph
 from .._geometry.ids import Ids
 from .._materials.laws import Law
@@ -18,7 +19,7 @@ from .._materials.stock import Stock
 from .elements.base import Element
 from .goal import Demand, Figure, Goal, common_figure
 from .loads.base import FORCES, MOVES, Loading
-from .loads.pressure import Skin
+from .loads.pressure import Skin, Walls
 from .loads.weight import BodyForce, Heaviness
 from .members import Members
 from .parameters import Parameter
@@ -74,8 +75,9 @@ class Model:
     prior: "Prior | None" = None  # a lattice's, for its curves and recipes
     forbids_buckling: bool = False
     part: Part = Part()
+    is_part: bool = False  # made in one piece, and not a truss of ideal pins
     as_built: bool = False
-    poisson: float = 0.5
+    waits_for_solid: bool = False  # even where it is slow, since `as_built = true` was given
     stock: Stock = Stock()
 
     @cached_property
@@ -147,6 +149,12 @@ class Model:
             each = np.array([one.heated(heating)[0] / heating for one in stock.substances])
         return self.members.expansion + stock.shares(self.members.parameters) @ each
 
+    def stress_factors(self, members: Members, load_factor: float) -> Floats:
+        """On each member's stress, from its batch and from its temperature at this load factor."""
+        change = load_factor * self.temperature_change
+        softening = [each.heated(change)[1] for each in self.stock.substances]
+        return members.stiffness * np.exp(self.stock.shares(members.parameters) @ softening)
+
     @property
     def masses(self) -> Floats:
         """In kg, of members that are as long as their centre lines. NaN with no density."""
@@ -165,6 +173,27 @@ class Model:
             heavy = self.members.area * self.stock.of("density", self.members.parameters)
             forces = forces + BodyForce(load.values).forces(replace(self.graph, area=heavy))
         return forces
+
+    def forces_along(self, loading: Loading) -> Floats:
+        """The whole of the weight and pressure that is spread along each member at rest."""
+        graph, volumes = self.graph, self.members.area * self.graph.lengths
+        forces = np.zeros((len(volumes), graph.dimension))
+        for load in loading.loads:
+            if isinstance(load, Walls):
+                forces -= np.diff(load.values) * outward_areas(graph.nodes, graph.ends)
+            elif isinstance(load, BodyForce):
+                heavy = isinstance(load, Heaviness)
+                density = self.stock.of("density", self.members.parameters) if heavy else 1.0
+                forces += np.outer(volumes * density, load.values)
+        return forces
+
+    def stays_in(self, loading: Loading, normal: int) -> bool:
+        """Whether no load, move or obstacle acts out of the plane across this axis, in 3D."""
+        ways = [self.forces(loading), loading.shifts]
+        ways += [each.ways(self.graph) for each in loading.restraints]
+        turns = np.abs(loading.moments) + np.abs(loading.moves[:, 3:])
+        twists = bool(turns.size) and np.delete(turns, normal, axis=1).any()
+        return not (twists or any(each[:, normal].any() for each in ways))
 
     def parameter(self, name: str) -> Parameter:
         known = {each.name: each for each in self.parameters}

@@ -4,12 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats, Ints
 from .states import State
 
 type Residuals = tuple[Floats, scipy.sparse.csr_array]  # r, and its slopes in some values
+
+
+def equal_rows(entries: Floats, columns: Ints, width: int) -> scipy.sparse.csr_array:
+    """A sparse matrix with as many entries in each row. `columns` has a row for each of its own."""
+    starts = np.arange(len(columns) + 1) * int(np.prod(columns.shape[1:]))
+    return scipy.sparse.csr_array((entries.ravel(), columns.ravel(), starts), (len(columns), width))
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class Slots:
     span: Floats  # the share of its length that its joints leave free
     chord: Floats  # how far its second end has been moved against its first, over its length
     density: Floats
+    shear_ratio: Floats  # the shear modulus over Young's
 
     def at(self, rows: Ints) -> "Slots":
         return Slots(*(getattr(self, slot)[rows] for slot in SLOTS))
@@ -67,13 +68,14 @@ class Filling:
         self.varies = bool(model.temperature_change or swelling.any() or loading.actuates)
 
     @cached_property
-    def _steady(self) -> tuple[Floats, Floats, Floats]:
+    def _steady(self) -> tuple[Floats, Floats, Floats, Floats]:
         model, members = self._model, self.members
         chord = np.zeros((len(members), model.graph.dimension))
         if POSITION in members.shared:
             chord = model.graph.spans(members.shared[POSITION]) / model.graph.lengths[:, None]
         density = self._shares @ np.nan_to_num(model.stock.each("density"))
-        return model.element.spans(model, members), chord, density
+        shear_ratio = self._shares @ model.stock.each("shear_ratio")
+        return model.element.spans(model, members), chord, density, shear_ratio
 
     def _of_materials(self, load_factor: float) -> Floats:
         """For each: the free strain, the logarithm of the modulus's factor, and their rates."""
@@ -136,6 +138,7 @@ class Filling:
                 "free_strain": strain,
                 "stiffness": np.outer(self.at(load_factor).stiffness, softening),
                 "density": np.nan_to_num(stock.each("density")),
+                "shear_ratio": stock.each("shear_ratio"),
             }
             shape = members.parameters.shape
             found |= {k: diagonal(np.broadcast_to(v, shape)) for k, v in rows.items() if v.any()}

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._materials.code_space import code_columns
-from .built import Built, Corrections, Joints
+from .built import Joints, SolidField
 from .calibration import Calibration
-from .findings import Finding
-from .goal import Score, Verdict
+from .findings import Finding, Verdict, worst_of
+from .goal import RequirementValue, Score
 from .loads.base import Loading, Stroke
 from .model import OWN_LAW, LoadCase, Model
 from .states import Frame, Trace
@@ -58,7 +58,6 @@ class Design:
     entries: Any = None
     before_catalogue: float | None = None
     after_catalogue: float | None = None
-    with_measured_curves: float | None = None
     sizes: Mapping[str, float] = field(default_factory=dict)  # of the drives that were designed
     removed: Sequence[Any] = ()  # members' ids
     changes: Mapping[str, float] | None = None  # against the design that it restores
@@ -82,15 +81,15 @@ class CaseSolution:
     findings: Sequence[Finding]
     score: Score | None = None
     force_fit: ForceFit | None = None
-    outcomes: Sequence[Verdict] = ()  # of the requirements
+    requirements: Sequence[RequirementValue] = ()
+    solid: SolidField | None = None
 
     @property
     def last(self) -> Frame:
         return self.trace.frames[-1]
 
     def joints_at(self, load_factor: float) -> Joints:
-        frame = next(each for each in self.trace.frames if each.load_factor == load_factor)
-        return joints_of(frame, self.case.loading)
+        return joints_of(self.trace.at(load_factor), self.case.loading)
 
     def effort(self, actuator: Stroke, frame: Frame) -> float:
         """The force or moment that it takes, along its move."""
@@ -98,9 +97,25 @@ class CaseSolution:
         return float(frame.reaction[rows].sum(axis=0) @ actuator.direction)
 
 
+@dataclass(frozen=True)
+class Built:
+    """The part as built. `theory` says how it was modelled, and `solves` how many designs were."""
+
+    theory: str
+    materials: Sequence[str]
+    islands: int
+    cases: Sequence[CaseSolution]
+    solves: int = 1
+    is_outdated: bool = False  # an earlier release solved it, with fewer checks
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`model` is made of the members that were solved."""
+    """`model` is made of the members that were solved.
+
+    `cases` are of the thing that the problem describes. So for a part they are those of `built`,
+    and for a truss that was also solved as built they are those of its ideal bars.
+    """
 
     model: Model
     status: Status
@@ -108,7 +123,6 @@ class Solution:
     history: Sequence[Mapping[str, Any]]
     work: Work
     message: str | None = None
-    score: Score | None = None
     design: Design | None = None
     spread: Spread | None = None
     findings: Sequence[Finding] = field(default_factory=list)
@@ -118,36 +132,55 @@ class Solution:
     calibration: Calibration | None = None
 
     @property
+    def judged(self) -> Sequence[CaseSolution]:
+        """The cases that the status and the verdict go by."""
+        return self.built.cases if self.built else self.cases
+
+    @property
     def stable(self) -> bool:
-        if self.built:
-            return all(each.stable for each in self.built.cases)
-        return all(each.trace.sound for each in self.cases)
+        return all(each.trace.sound for each in self.judged)
 
     @property
     def load_factor(self) -> float:
-        if self.built:
-            return min(each.load_factor for each in self.built.cases)
-        return min(each.last.load_factor for each in self.cases)
+        return min(each.last.load_factor for each in self.judged)
+
+    @property
+    def score(self) -> Score | None:
+        return mean_score(self.model, self.cases)
 
     @property
     def headline(self) -> Score | None:
-        """The error that the tolerance and the status go by."""
-        return self.built.score if self.built else self.score
+        return mean_score(self.model, self.judged)
 
-    @property
-    def outcomes(self) -> list[Sequence[Verdict]]:
-        """Of each case's requirements, on the part if that was solved."""
-        return [each.outcomes for each in (self.built.cases if self.built else self.cases)]
-
-    @property
-    def corrections(self) -> Corrections:
-        """What takes the lattice to the part as built, if that was solved."""
-        pairs = enumerate(zip(self.cases, self.built.cases if self.built else (), strict=False))
+    def error_bounds(self) -> dict[int, float]:
+        """For each case with a target, by its number: the error that must meet the tolerance."""
+        model, size = self.model, self.model.graph.size
         return {
-            (number, at): joints - solved.joints_at(at)
-            for number, (solved, built) in pairs
-            for at, joints in built.joints.items()
+            number: model.figure.of(each.score.figure.objective(each.score.bound, size), size)
+            for number, each in enumerate(self.judged)
+            if each.score
         }
+
+    def misses(self, tolerance: float | None) -> bool:
+        return max(self.error_bounds().values(), default=0.0) > (tolerance or np.inf)
+
+    @property
+    def all_findings(self) -> list[Finding]:
+        return [*self.findings, *(found for each in self.judged for found in each.findings)]
+
+    def verdict_of(self, case: int) -> Verdict:
+        """Of one case by its number, with what was found of the whole."""
+        own, tolerance = self.judged[case], self.design and self.design.tolerance
+        if not own.trace.sound or self.error_bounds().get(case, 0.0) > (tolerance or np.inf):
+            return Verdict.UNSOUND
+        return worst_of(each.verdict for each in (*self.findings, *own.findings))
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.status in (Status.FAILED, Status.NOT_MET):
+            return Verdict.UNSOUND
+        stopped = [Verdict.UNCHECKED] * (self.status is Status.INTERRUPTED)
+        return worst_of([*stopped, *map(self.verdict_of, range(len(self.cases)))])
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -158,6 +191,29 @@ class Solution:
             "setting": self.settings,
         }
         return made_of(self.model) | {name: v for name, v in further.items() if v is not None}
+
+
+def mean_score(model: Model, cases: Sequence[CaseSolution]) -> Score | None:
+    """Over the cases that have a target, by their weights. None if one did not carry its load."""
+    scores = [score for number in model.goals if (score := cases[number].score)]
+    if not scores or len(scores) < len(model.goals):
+        return None
+    if len(scores) == 1:
+        return scores[0]
+    size, weights = model.graph.size, model.weights.values()
+
+    def mean(values: Sequence[float]) -> float:
+        objectives = (e.figure.objective(v, size) for e, v in zip(scores, values, strict=True))
+        return model.figure.of(float(np.dot([*weights], [*objectives])), size)
+
+    is_alike = len({bool(each.figure.power) for each in scores}) == 1
+    measured = [each.measured for each in scores if each.measured is not None]
+    return Score(
+        model.figure,
+        mean([each.value for each in scores]),
+        max(each.worst or 0.0 for each in scores) if is_alike else None,
+        mean(measured) if len(measured) == len(scores) else None,
+    )
 
 
 def joints_of(frame: Frame, loading: Loading) -> Joints:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 
 import numpy as np
 
@@ -41,10 +41,10 @@ class State:
         return self.unknowns[: self.mesh.joints, : self.mesh.dimension]
 
 
-class Event(Enum):
-    BUCKLED = "a bifurcation, from which the path follows the branch that bends away"
-    UNSTABLE = "a bifurcation, from which the path goes straight on and is unstable"
-    LIMIT = "a limit point, where the load has a maximum or a minimum"
+class Event(StrEnum):
+    BUCKLED = "bifurcation"  # from which the path follows the branch that bends away
+    UNSTABLE = "unstable"  # a bifurcation, from which the path goes straight on
+    LIMIT = "limit"  # where the load has a maximum or a minimum
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Path:
 
     @property
     def visited(self) -> list[State]:
-        return [*(state for state in self.states if state is not self.last), self.last]
+        return [*dict.fromkeys(e for e in self.states if e is not self.last), self.last]
 
     def record(self, newton_iterations: int) -> None:
         """That a step has ended at `last`."""
@@ -105,7 +105,7 @@ class Internals:
 
 @dataclass(frozen=True)
 class Frame:
-    """A state as users read it, in their order and units."""
+    """A state as users read it, in their order and units. A solid's is read along its members."""
 
     load_factor: float
     stable: bool
@@ -153,8 +153,11 @@ class Trace:
     criticals: Sequence[CriticalPoint]
     sound: bool
 
+    def at(self, load_factor: float) -> Frame:
+        return next(each for each in reversed(self.frames) if each.load_factor == load_factor)
+
     def on_the_way(self, history: Floats) -> str:
         """Where a value for each frame peaks before the end, since the tables do not show that."""
-        if history[-1] == history.max():
+        if history[-1] >= history.max() - 1e-9 * abs(history.max()):
             return ""
         return f" on the way, at load factor {self.frames[int(history.argmax())].load_factor:.3g}"

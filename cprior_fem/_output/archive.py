@@ -1,58 +1,103 @@
-"""state.safetensors: all that a solve has found, as arrays and JSON. Reading it runs no code."""
+"""state.safetensors: all that a solve or a design has found."""
 
 import dataclasses
 import hashlib
 import json
+import tomllib
 from collections.abc import Mapping
 from enum import Enum
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors.numpy
 
-from .._base.checksums import checksum, fingerprint, is_whole
-from .._base.errors import InputError
-from .._base.files import read_bytes
+from .._base.container import Stored
 from .._model import built, calibration, findings, goal, mesh, solution, states
 from .._model.model import Model
 from .._model.solution import Solution
 
-NAME = "state.safetensors"
-#: The names of these classes and of their fields are part of the format.
-FORMAT = 1
-_KINDS = {
-    name: getattr(module, name)
-    for module, names in {
-        built: "Bonds Built BuiltCase Joints",
-        calibration: "Calibration Comparison Estimate",
-        findings: "Finding",
-        goal: "Figure Score Verdict",
-        mesh: "Mesh",
-        solution: "CaseSolution Design ForceFit Solution Spread Statistics Status Work",
-        states: "CriticalPoint Event Frame Trace",
-    }.items()
-    for name in names.split()
+NAME, KIND, FORMAT = "state.safetensors", "state", 2
+
+#: The format: each record's stored name, and the stored names of its fields in the order of the
+#: class's own. So classes and fields may be renamed freely. To add, drop or reorder a field, raise
+#: `FORMAT` and add a step to migrations.py.
+_RECORDS: dict[str, tuple[Any, str]] = {
+    "solution": (
+        Solution,
+        "model status cases history work message design spread findings settings built notes "
+        "calibration",
+    ),
+    "case": (solution.CaseSolution, "case trace findings score force_fit requirements solid"),
+    "built": (solution.Built, "theory materials islands cases solves outdated"),
+    "design": (
+        solution.Design,
+        "variables roughness tolerance entries before_catalogue after_catalogue drives removed "
+        "changes objective constraints",
+    ),
+    "work": (solution.Work, "newton_iterations seconds"),
+    "spread": (solution.Spread, "stiffness area shares adjoint monte_carlo failed"),
+    "statistics": (solution.Statistics, "errors"),
+    "force_fit": (solution.ForceFit, "travel force wanted"),
+    "finding": (findings.Finding, "kind verdict message members load_factor"),
+    "figure": (goal.Figure, "name label power"),
+    "score": (goal.Score, "figure value worst measured mesh"),
+    "requirement": (goal.RequirementValue, "asked value unit excess load_factor"),
+    "mesh": (mesh.Mesh, "points joints cells corners members sizes edges scales"),
+    "trace": (states.Trace, "mesh frames critical_points stable"),
+    "frame": (
+        states.Frame,
+        "load_factor stable exact motion displacement rotation reaction resultants extremes "
+        "residual constraint_forces",
+    ),
+    "critical_point": (states.CriticalPoint, "event load_factor members motion"),
+    "solid": (built.SolidField, "points cells motion materials stretch stress bonds errors"),
+    "bonds": (built.Bonds, "members joints materials area normal shear"),
+    "mesh_errors": (built.MeshErrors, "motion forces stress"),
+    "calibration": (
+        calibration.Calibration,
+        "estimates confounded misfit_before misfit noise explained comparisons force_misfit",
+    ),
+    "estimate": (
+        calibration.Estimate,
+        "kind material measure value deviation interval effect significant determined",
+    ),
+    "comparison": (calibration.Comparison, "label ids measured before after outliers"),
 }
+#: The values of these are words that users read in summary.json, so they are stored as they are.
+_CHOICES: dict[str, Any] = {
+    "status": solution.Status,
+    "verdict": findings.Verdict,
+    "event": states.Event,
+}
+_NAMES = {kind: name for name, (kind, _) in _RECORDS.items()} | {v: k for k, v in _CHOICES.items()}
 
 
-def _lattice_of(model: Model) -> str:
-    members = model.members
-    return fingerprint(model.graph.nodes, model.cells, members.area, members.parameters)
+def digest_of(name: str, content: bytes) -> str:
+    """Of one of the problem's files. Remarks, spacing and line ends do not count."""
+    if name.endswith(".toml"):
+        content = json.dumps(tomllib.loads(content.decode("utf-8-sig")), sort_keys=True).encode()
+    elif not name.endswith(".prior"):
+        content = b"\n".join(content.splitlines())
+    return hashlib.sha256(content).hexdigest()
 
 
-def archive_bytes(found: Solution) -> bytes:
+def archive_bytes(found: Solution, inputs: Mapping[str, bytes], sources: list[str]) -> bytes:
+    """`inputs` are the files that hold the problem, and the state belongs to them alone.
+
+    `sources` are the checksums of the user's own files, which export must not replace.
+    """
     arrays: dict[str, Any] = {}
-    cases = {id(case): number for number, case in enumerate(each.case for each in found.cases)}
+    cases = {id(each.case): k for own in (found.cases, found.judged) for k, each in enumerate(own)}
+    is_shared = bool(found.built) and found.cases is found.judged
 
     def packed(value: Any) -> Any:
         if value is found.model or id(value) in cases:  # the problem's files hold those
             return {"of_problem": cases.get(id(value))}
         if isinstance(value, Enum):
-            return {"kind": type(value).__name__, "name": value.name}
+            return {"choice": _NAMES[type(value)], "value": value.value}
         if dataclasses.is_dataclass(value):
-            fields = {e.name: packed(getattr(value, e.name)) for e in dataclasses.fields(value)}
-            return {"kind": type(value).__name__, "fields": fields}
+            name, own = _NAMES[type(value)], dataclasses.fields(value)
+            pairs = zip(_RECORDS[name][1].split(), own, strict=True)
+            return {"record": name, "fields": {k: packed(getattr(value, e.name)) for k, e in pairs}}
         if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
             return {"texts": value.tolist()}
         if isinstance(value, np.ndarray):
@@ -63,44 +108,45 @@ def archive_bytes(found: Solution) -> bytes:
         if isinstance(value, Mapping):
             return {"pairs": [[packed(key), packed(each)] for key, each in value.items()]}
         if isinstance(value, list | tuple):
-            return {type(value).__name__: [*map(packed, value)]}
+            return {"list" if isinstance(value, list) else "tuple": [*map(packed, value)]}
         return value.item() if isinstance(value, np.generic) else value
 
-    facts = {"format": FORMAT, "lattice": _lattice_of(found.model), "solution": packed(found)}
-    text = json.dumps(facts | {"checksum": checksum(arrays, facts)}).encode()
-    return safetensors.numpy.save(arrays | {"facts": np.frombuffer(text, np.uint8)})
+    facts = {
+        "inputs": {name: digest_of(name, content) for name, content in inputs.items()},
+        "sources": sources,
+        "solution": packed(dataclasses.replace(found, cases=[]) if is_shared else found),
+    }
+    return Stored(KIND, FORMAT, facts, arrays).to_bytes()
 
 
-def read_archive(path: Path, model: Model) -> Solution:
-    def unpacked(value: Any) -> Any:
+def unpacked(value: Any, stored: Stored, model: Model, record: Any) -> Any:
+    """Arrays, lists and mappings are alike in every format. `record` makes all else."""
+
+    def inner(value: Any) -> Any:
         match value:
             case {"of_problem": case}:
                 return model if case is None else model.cases[case]
-            case {"kind": kind, "name": name}:
-                return _KINDS[kind][name]
-            case {"kind": kind, "fields": fields}:
-                return _KINDS[kind](**{name: unpacked(each) for name, each in fields.items()})
             case {"texts": texts}:
                 return np.array(texts)
             case {"array": name}:
-                return arrays[name].copy()
+                return stored.arrays[name].copy()
             case {"pairs": pairs}:
-                return {unpacked(key): unpacked(each) for key, each in pairs}
+                return {inner(key): inner(each) for key, each in pairs}
             case {"list": items} | {"tuple": items}:
-                return (list if "list" in value else tuple)(map(unpacked, items))
+                return (list if "list" in value else tuple)(map(inner, items))
+            case dict():
+                return record(value, {k: inner(v) for k, v in value.get("fields", {}).items()})
         return value
 
-    content = read_bytes(path)
-    try:
-        arrays = safetensors.numpy.load(content)
-        facts = json.loads(arrays.pop("facts").tobytes())
-        if (version := facts["format"]) == FORMAT:
-            if "checksum" not in facts or not is_whole(arrays, facts):
-                raise ValueError
-            if facts["lattice"] == _lattice_of(model):
-                return unpacked(facts["solution"])
-    except Exception:  # the parsers raise many kinds
-        raise InputError(f"{path}: is damaged. Run the solve or design again.") from None
-    if version != FORMAT:
-        raise InputError(f"{path}: is a state of format {version}. Update cprior_fem.")
-    raise InputError(f"{path}: the lattice beside it has been changed since. Solve that again.")
+    return inner(value)
+
+
+def solution_in(stored: Stored, model: Model) -> Solution:
+    def record(value: Mapping[str, Any], fields: Mapping[str, Any]) -> Any:
+        if "choice" in value:
+            return _CHOICES[value["choice"]](value["value"])
+        kind, names = _RECORDS[value["record"]]
+        return kind(*(fields[name] for name in names.split()))
+
+    found = unpacked(stored.facts["solution"], stored, model, record)
+    return dataclasses.replace(found, cases=found.cases or found.judged)

@@ -13,7 +13,7 @@ from .._base.files import writing
 from .._base.tables import csv_text
 
 _CELL_KINDS = {2: "line", 3: "triangle", 4: "tetra", 6: "triangle6", 10: "tetra10"}
-_FROM_BASIX = {6: [0, 1, 2, 5, 3, 4], 10: [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]}
+FROM_BASIX = {6: [0, 1, 2, 5, 3, 4], 10: [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]}
 
 
 def summary_json(summary: Mapping[str, Any]) -> bytes:
@@ -39,7 +39,7 @@ def vtu_bytes(
         at_points["displacement"] = np.pad(at_points["displacement"], to_3d)
     mesh = meshio.Mesh(
         np.pad(points, to_3d),
-        [(_CELL_KINDS[cells.shape[1]], cells[:, _FROM_BASIX.get(cells.shape[1], slice(None))])],
+        [(_CELL_KINDS[cells.shape[1]], cells[:, FROM_BASIX.get(cells.shape[1], slice(None))])],
         {name: values for name, values in at_points.items() if values.dtype.kind != "U"},
         {name: [values] for name, values in in_cells.items() if values.dtype.kind != "U"},
     )

@@ -6,67 +6,90 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import counted
-from .._measure.strength import has_strength
+from .._model.findings import Verdict
 from .._model.solution import Solution, Status
 from .._model.states import Event
 from .calibration import facts_of_calibration
-from .summary import summary_of, warnings_of
+from .summary import largest_stress, summary_of
 
 type Fact = tuple[str, str]
 
 _HEADLINES = {
-    Status.CONVERGED: "Sound",
-    Status.NOT_MET: "The target was not met",
+    Status.NOT_MET: "Unsound: the target was not met",
     Status.INTERRUPTED: "Stopped before the end",
-    Status.FAILED: "No equilibrium under the full load",
+    Status.FAILED: "Unsound: no equilibrium under the full load",
 }
 _CRITICAL = {Event.BUCKLED: "buckles at load factor", Event.LIMIT: "limit points at load factor"}
 
 
 def headline(solution: Solution) -> str:
-    count = len(warnings_of(solution))
-    if solution.status is Status.CONVERGED and count:
-        state = "Converged" if solution.stable else "Converged but unstable"
-        return f"{state}, with {count} warning{'s' * (count > 1)}"
-    return _HEADLINES[solution.status]
+    """The verdict, with the kinds of finding that decide it."""
+    verdict, findings = solution.verdict, solution.all_findings
+    kinds = ", ".join(dict.fromkeys(each.kind for each in findings if each.verdict is verdict))
+    if verdict is Verdict.SOUND:
+        kinds = kinds and f", with {counted(len(findings), 'warning')}"
+    elif kinds:
+        kinds = f": {kinds}"
+    return _HEADLINES.get(solution.status, verdict.capitalize() + kinds)
 
 
 def key_facts(solution: Solution) -> list[Fact]:
     """The error comes first."""
-    model, work = solution.model, solution.work
+    model, work, built = solution.model, solution.work, solution.built
     facts = [
         *(facts_of_calibration(solution.calibration, model.units) if solution.calibration else ()),
         *_errors(solution, summary := summary_of(solution)),
-        *(_of_part if solution.built else _of_paths)(solution),
+        *_of_paths(solution),
         *_of_drives(solution, summary),
     ]
     if solution.status is Status.FAILED:
         facts.insert(0, ("load factor reached", f"{solution.load_factor:.6g}"))
-    ends = [each.last for each in solution.cases]
-    moved = solution.built.cases if solution.built else solution.cases
-    reach = max(np.linalg.norm(each.last.displacement, axis=1).max() for each in moved)
-    stretch = np.ravel(
-        [frame.extremes if model.element.bends else [frame.stretch] for frame in ends]
-    )
+    ends = [each.last for each in solution.judged]
+    reach = max(np.linalg.norm(each.displacement, axis=1).max() for each in ends)
+    has_fibres = model.element.bends or built
+    stretch = np.ravel([frame.extremes if has_fibres else [frame.stretch] for frame in ends])
     digits = int(np.clip(3 - np.floor(np.log10(np.abs(stretch - 1).max() or 1)), 4, 15))
     done = [f"{len(solution.history)} evaluations"] * bool(solution.design)
-    if solution.built and solution.design:
-        done.append(f"{solution.built.solves} of them as built")
+    if built and built.solves and solution.design:
+        done.append(f"{built.solves} of them as built")
     done += [f"{work.newton_iterations} Newton iterations", f"{work.seconds:.2f} s"]
     return [
         *facts,
         ("largest displacement", f"{reach:.4g} {model.units.length}"),
-        *(
-            []
-            if solution.built
-            else [("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}")]
-        ),
+        ("stretch", f"{stretch.min():.{digits}g} to {stretch.max():.{digits}g}"),
+        *_of_part(solution),
         (
             "lattice",
             f"{counted(len(model.graph.nodes), 'node')}, {counted(len(model.ids), 'member')}",
         ),
         ("work", ", ".join(done)),
     ]
+
+
+def case_table(solution: Solution) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each case. A column that is empty throughout is left out."""
+    model, units, bounds = solution.model, solution.model.units, solution.error_bounds()
+    unit, rows = model.figure.unit(units.length), []
+    for number, each in enumerate(solution.judged):
+        score, reach = each.score, np.linalg.norm(each.last.displacement, axis=1).max()
+        error = (
+            score and f"{score.figure.label} {score.value:.4g} {score.figure.unit(units.length)}"
+        )
+        met = [f"{e.asked}: {e.value:.4g}" + ", missed" * (not e.is_met) for e in each.requirements]
+        rows.append(
+            {
+                "case": each.case.name,
+                "verdict": solution.verdict_of(number).value,
+                "error": error or "",
+                "error bound": f"{bounds[number]:.4g} {unit}" if score else "",
+                "largest displacement": f"{reach:.4g} {units.length}",
+                "largest stress": f"{largest_stress(model, each):.4g} {units.stress}",
+                "requirements": "; ".join(met),
+                "warnings": ", ".join(dict.fromkeys(found.kind for found in each.findings)),
+            }
+        )
+    headings = [name for name in rows[0] if any(row[name] for row in rows)]
+    return headings, [[row[name] for name in headings] for row in rows]
 
 
 def _errors(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
@@ -78,12 +101,14 @@ def _errors(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
         score.figure.label + " as built" * bool(solution.built),
         f"{score.value:.4g} {unit}{wanted}",
     )
+    if (bound := summary["error_bound"]) > score.value and "tolerance" in summary:
+        yield "error bound, which must meet the tolerance", f"{bound:.4g} {unit}"
     if score.worst is not None:
         yield (
             "worst single error",
             f"{score.worst:.4g} {solution.model.units.length if score.figure.power else unit}",
         )
-    if solution.built and solution.score:
+    if solution.score and solution.cases is not solution.judged:
         yield "of the centre lines alone", f"{solution.score.value:.4g} {unit}"
     for key, words in (
         (f"{name}_before_catalogue", "before choosing real materials"),
@@ -109,7 +134,8 @@ def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
         yield f"size of {name}, as designed", f"{size:.5g} {unit}".strip()
     if solution.design and solution.design.objective is not None:
         yield "your own objective", f"{solution.design.objective:.6g}"
-    for case, outcomes in zip(model.cases, solution.outcomes, strict=True):
+    for solved in solution.judged:
+        case = solved.case
         own = summary["cases"][case.name] if case.name else summary
         own, prefix = own.get("as_built", own), f"{case.name}: " if case.name else ""
         for kind, each in ((k, e) for k in ("tendon", "obstacle") for e in own.get(f"{k}s", ())):
@@ -118,13 +144,24 @@ def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
             if not each["force"] and each.get("gap"):
                 text = f"none: it is {each['gap']:.3g} {units.length} away"
             yield f"{prefix}force of {kind} {each[kind]}{how}", text
-        for each in outcomes:
+        if len(model.cases) > 1 and (score := solved.score):
+            yield (
+                prefix + score.figure.label,
+                f"{score.value:.4g} {score.figure.unit(units.length)}",
+            )
+        for each in solved.requirements:
             yield (
                 prefix + each.asked,
                 f"{each.value:.4g} {each.unit}" + ", missed" * (not each.is_met),
             )
-        if has_strength(model):
-            yield f"{prefix}largest stress{how}", f"{own['largest_stress']:.4g} {units.stress}"
+        if "largest_stress" in own:
+            error = (
+                f" ± {own['mesh_error_of_stress']:.1g}" if own.get("mesh_error_of_stress") else ""
+            )
+            yield (
+                f"{prefix}largest stress{how}",
+                f"{own['largest_stress']:.4g}{error} {units.stress}",
+            )
     if "mass" in summary:
         yield "mass of the members", f"{1e3 * summary['mass']:.4g} g"
     if changes := summary.get("changes"):
@@ -136,12 +173,13 @@ def _of_drives(solution: Solution, summary: dict[str, Any]) -> Iterator[Fact]:
 
 def _of_paths(solution: Solution) -> Iterator[Fact]:
     length, force = solution.model.units.length, solution.model.units.force
-    for solved in solution.cases:
+    for solved in solution.judged:
         prefix, last = f"{solved.case.name}: " if solved.case.name else "", solved.last
         for each in solved.case.loading.actuators:
             units = (f"{force} {length}", "rad") if each.turns else (force, length)
             effort, travel = solved.effort(each, last), last.load_factor * each.travel
             name = f"{prefix}{'moment' if each.turns else 'force'} of support {each.support}"
+            name += ", as built" * bool(solution.built)
             yield name, f"{effort:.4g} {units[0]} at {travel:.4g} {units[1]}"
         for event, words in _CRITICAL.items():
             found = [f"{p.load_factor:.5g}" for p in solved.trace.criticals if p.event is event]
@@ -150,25 +188,19 @@ def _of_paths(solution: Solution) -> Iterator[Fact]:
 
 
 def _of_part(solution: Solution) -> Iterator[Fact]:
-    built, units = solution.built, solution.model.units
-    assert built
-    for solved, part in zip(solution.cases, built.cases, strict=True):
+    if (built := solution.built) is None:
+        return
+    units = solution.model.units
+    for solved, solid in ((each, each.solid) for each in built.cases if each.solid):
         prefix = f"{solved.case.name}: " if solved.case.name else ""
-        for each in (each for each in solved.case.loading.actuators if not each.turns):
-            travel = f"{part.load_factor * each.travel:.4g} {units.length}"
-            force = f"{part.last.effort(each):.4g} {units.force} at {travel}"
-            yield f"{prefix}force of support {each.support}, as built", force
-        if part.mesh_error is not None:
-            size = f"{built.theory}, {len(part.cells):,} cells"
+        if solid.errors:
+            size = f"{built.theory}, {len(solid.cells):,} cells"
             yield (
                 f"{prefix}error of the mesh",
-                f"about {part.mesh_error:.2g} {units.length} ({size})",
+                f"about {solid.errors.motion:.2g} {units.length} ({size})",
             )
-        yield f"{prefix}largest stretch, away from corners", f"{part.most_stretch.max():.5g}"
-        if len(part.bonds.area):
-            yield (
-                f"{prefix}largest stress on a bond",
-                f"{part.bonds.stress.max():.3g} {units.stress}",
-            )
+        if len(solid.bonds.area):
+            stress = f"{solid.bonds.stress.max():.3g} {units.stress}"
+            yield f"{prefix}largest stress on a bond", stress
     if len(built.materials) > 1:
         yield "part", f"{len(built.materials)} materials in {built.islands} islands"

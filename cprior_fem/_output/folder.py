@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from .._base.errors import InputError, listing
 from .._base.files import PathLike, write_atomically, writing
@@ -15,6 +16,7 @@ from .._base.files import PathLike, write_atomically, writing
 _LIST = ".cprior-files.json"
 _LAST = "summary.json"
 _KINDS = {_LAST: "the result of a solve or design", "sweep.csv": "a sweep"}
+_RUNNING = ".cprior-running"
 _STAGING = ".cprior-partial-"
 
 
@@ -71,18 +73,73 @@ def _alone_in(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
-def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLike] = ()) -> None:
+def write_all(
+    folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLike] = (), replace: bool = False
+) -> None:
     """Everything is on the disk before anything is replaced.
 
-    summary.json goes first and comes back last, so a folder that has one is whole.
+    summary.json goes first and comes back last, so a folder that has one is whole. A finished
+    design gives way only to one that has come as far, unless `replace` is true.
     """
-    write_in_turn(folder, lambda: files, inputs)
+
+    def checked() -> Mapping[str, bytes]:
+        if not replace:
+            check_design_kept(folder, json.loads(files[_LAST]) if _LAST in files else {})
+        return files
+
+    write_in_turn(folder, checked, inputs)
+
+
+def _standing(summary: Mapping[str, Any]) -> int:
+    """2 for a design that met its target, 1 for one that ran to its end without, and else 0."""
+    ranks = {"converged": 2, "target not met": 1}
+    return ranks.get(summary.get("status", ""), 0) if "variables" in summary else 0
+
+
+def holds_better(folder: Path, summary: Mapping[str, Any]) -> bool:
+    """Whether the folder has a finished design, and the result with this summary falls short."""
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        return _standing(json.loads((folder / _LAST).read_bytes())) > _standing(summary)
+    return False
+
+
+def check_design_kept(folder: Path, summary: Mapping[str, Any]) -> None:
+    if holds_better(folder, summary):
+        raise InputError(
+            f"{folder}: holds a finished design, which this would replace. Choose another folder, "
+            "or give --replace (in Python, replace=True)."
+        )
+
+
+@contextmanager
+def reserved(folder: Path) -> Iterator[None]:
+    """For the whole of one run. A second run into the same folder is refused meanwhile."""
+    made = [each for each in (folder, *folder.absolute().parents) if not each.exists()]
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / _RUNNING).open("a")
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder}: another run is writing there. Wait for it, or choose another folder."
+            ) from None
+        except OSError:  # some network file systems have no locks
+            pass
+        try:
+            yield
+        finally:
+            (folder / _RUNNING).unlink(missing_ok=True)
+            for each in made:
+                with suppress(OSError):  # unless the run has written something
+                    each.rmdir()
 
 
 def clear(folder: Path) -> None:
     """Remove the files that a run wrote there."""
     if _ours(folder):
-        write_all(folder, {})
+        write_all(folder, {}, replace=True)
         (folder / _LIST).unlink()
 
 

@@ -1,25 +1,19 @@
 """A saved result, read back with no solve."""
 
-import csv
 import json
-from collections.abc import Mapping
+import tomllib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._base.errors import InputError
+from .._base.container import Stored, reading
+from .._base.errors import InputError, listing, located
 from .._base.files import read_bytes
-from .._base.tables import read_table
-from .._geometry.ids import positions
-from .._model.findings import Finding
-from .._model.goal import FIGURES, Score
-from .._model.model import LoadCase, Model
-from .._model.solution import CaseSolution, Design, Solution, Status, Work
-from .._model.states import Frame, Trace
+from .._model.solution import Solution, Status
 from .._problem.problem import Problem, model_of
-from . import archive
+from . import archive, migrations
 from .summary import FORMAT
+
+_DAMAGED = "is damaged. Run the solve or design again."
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -39,72 +33,54 @@ def read_summary(folder: Path) -> dict[str, Any]:
     raise InputError(f"{path}: is a result of format {version}. Update cprior_fem.")
 
 
-def read_result(folder: Path) -> tuple[Problem, Solution, dict[str, Any]]:
-    summary = read_summary(folder)
-    problem = Problem.read(folder / "problem.toml")
-    model = model_of(problem)
-    if (folder / archive.NAME).exists():
-        return problem, archive.read_archive(folder / archive.NAME, model), summary
-    if model.element.bends or model.as_built or any(e.loading.restraints for e in model.cases):
-        raise InputError(f"{folder}: lacks {archive.NAME}. Solve its problem.toml again.")
+def _changed(folder: Path, what: str) -> InputError:
+    return InputError(
+        f"{folder}: {what} has been changed since this result was solved. Solve it as it now is, "
+        f"with: cprior solve {folder / 'problem.toml'} --out DIR"
+    )
+
+
+def _is_as_stored(path: Path, digest: str) -> bool:
     try:
-        return problem, _from_tables(folder, model, summary), summary
-    except (KeyError, TypeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{folder}: is damaged. Run the solve or design again.") from None
+        return archive.digest_of(path.name, read_bytes(path)) == digest
+    except (tomllib.TOMLDecodeError, UnicodeError, TypeError, RecursionError):
+        return False
 
 
-def _score(entries: Mapping[str, Any]) -> Score | None:
-    return next((Score(e, entries[e.name]) for e in FIGURES if e.name in entries), None)
+def read_result(folder: Path) -> tuple[Problem, Solution, dict[str, Any], list[str]]:
+    """With its summary, and the checksums of the files that its problem was first read from."""
+    summary, path, stored = read_summary(folder), folder / archive.NAME, None
+    if path.exists() or "verdict" in summary:
+        content = read_bytes(path)
+        with located(path), reading(_DAMAGED):
+            stored = Stored.from_bytes(content, archive.FORMAT)
+            inputs = {str(k): v for k, v in stored.facts["inputs"].items()} if stored.kind else {}
+        if changed := [k for k, digest in inputs.items() if not _is_as_stored(folder / k, digest)]:
+            raise _changed(folder, listing(changed))
+    problem = Problem.read(folder / "problem.toml")
+    if stored and stored.format == archive.FORMAT:
+        with located(path), reading(_DAMAGED):
+            found = archive.solution_in(stored, model_of(problem))
+            return problem, found, summary, [*stored.facts["sources"]]
+    return *_of_earlier_release(folder, problem, stored, summary), summary, []
 
 
-def _from_tables(folder: Path, model: Model, summary: Mapping[str, Any]) -> Solution:
-    """The first release kept only the last state of a pinned lattice, and only as tables."""
-    findings: dict[str, list[Finding]] = {}
-    for each in summary["warnings"]:
-        case, rows = each.get("case", ""), positions(model.ids, each.get("members", []))
-        text = each["message"].removeprefix(f"in case '{case}', ")
-        findings.setdefault(case, []).append(
-            Finding(each["kind"], text, rows, each.get("load_factor"))
-        )
-    cases = []
-    for case in model.cases:
-        own = summary["cases"][case.name] if case.name else summary
-        frame = _last_frame(folder / case.name, model, case, own)
-        trace = Trace(model.element.mesh(model.graph), [frame], [], frame.stable)
-        cases.append(CaseSolution(case, trace, findings.get(case.name or "none", []), _score(own)))
-    design = None
-    if "variables" in summary:
-        design = Design(summary["variables"], summary["roughness"], summary.get("tolerance"))
-    work, status = Work(summary["newton_iterations"], summary["seconds"]), Status(summary["status"])
-    found = status, cases, _history(folder), work, summary.get("message"), _score(summary), design
-    return Solution(model, *found, findings=findings.get("", []))
-
-
-def _last_frame(folder: Path, model: Model, case: LoadCase, summary: Mapping[str, Any]) -> Frame:
-    graph, loading, at = model.graph, case.loading, summary["load_factor"]
-    names = [f"u{axis}" for axis in "xyz"[: graph.dimension]]
-    nodes = read_table(folder / "nodes.csv", names)
-    members = read_table(folder / "members.csv", ["stretch", "force"])
-    motion = np.column_stack([nodes.numbers(name) for name in names])
-    carried = {name: members.numbers(name) for name in ("stretch", "force")}
-    spans, reaction = graph.spans(graph.nodes + motion), -at * loading.forces
-    pulls = carried["force"][:, None] * spans / np.linalg.norm(spans, axis=1, keepdims=True)
-    np.add.at(reaction, graph.ends, np.stack([-pulls, pulls], axis=1))
-    elastic = carried["stretch"] / (1 + at * model.temperature_change * model.expansions)
-    held = (reaction * loading.holding)[loading.held]
-    state = motion, motion, motion[:, :0], held, carried, (elastic, elastic)
-    return Frame(at, summary["stable"], True, *state, summary["residual"], np.zeros((0, 2)))
-
-
-def _history(folder: Path) -> list[dict[str, Any]]:
-    def value(text: str) -> Any:
-        try:
-            return json.loads(text) if text else np.nan
-        except ValueError:
-            return text
-
-    lines = read_bytes(folder / "history.csv").decode().splitlines()
-    rows = csv.DictReader(lines)
-    return [{k: v if k == "case" else value(v) for k, v in row.items()} for row in rows]
+def _of_earlier_release(
+    folder: Path, problem: Problem, stored: Stored | None, summary: dict[str, Any]
+) -> tuple[Problem, Solution]:
+    model = model_of(problem := migrations.with_earlier_defaults(problem))
+    is_plain = not (
+        model.is_part or model.as_built or any(e.loading.restraints for e in model.cases)
+    )
+    if not stored and not is_plain:
+        raise InputError(f"{folder}: lacks {archive.NAME}. Solve its problem.toml again.")
+    with located(folder), reading(_DAMAGED):
+        if stored and not migrations.is_of_lattice_1(stored, model):
+            found = None
+        elif stored:
+            found = migrations.state_1(stored, model)
+        else:
+            found = migrations.from_tables(folder, model, summary)
+    if not found or not all(migrations.is_in_equilibrium(model, each) for each in found.cases):
+        raise _changed(folder, "the problem")
+    return problem, found

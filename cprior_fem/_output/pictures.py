@@ -43,6 +43,10 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+def is_our_picture(content: bytes) -> bool:
+    return content.startswith(b"\x89PNG") and SIGNATURE.encode() in content[:300]
+
+
 def target_parts(goal: Goal | None) -> tuple[Floats, Ints] | None:
     return goal.picture() if goal else None
 

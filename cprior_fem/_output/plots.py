@@ -1,17 +1,22 @@
 """Plots of curves and of a run's history."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from .._base.arrays import Floats
 from .._base.units import factor
+from .._measure.goals.placing import Placing
 from .._model.goal import FIGURES
 from .._model.model import Model
-from .._model.solution import Solution
+from .._model.solution import CaseSolution, Solution
 from . import tables
-from .colours import TARGET, colours_of, palette
-from .pictures import as_text
+from .colours import TARGET, Colouring, colours_of, palette
+from .pictures import as_text, draw_members, draw_target, panels
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -58,8 +63,8 @@ def working_figure(solution: Solution) -> Figure:
     panels = figure.subplots(1, 2 if prior else 1, squeeze=False)[0]
     every = len(model.ids) // _MOST_DOTS + 1
     respond = model.law.bind(model.members.parameters[::every])
-    for solved in solution.cases:
-        for stretch in solved.last.extremes[: 1 + model.element.bends]:
+    for solved in solution.judged:
+        for stretch in solved.last.extremes[: 1 + (model.element.bends or bool(solution.built))]:
             stress = respond(stretch[::every] - 1)[0]
             panels[-1].plot(stretch[::every], stress, ".", color="black", markersize=3, zorder=3)
     panels[-1].set_title("where the members work (black dots)")
@@ -152,7 +157,7 @@ def force_figure(solution: Solution) -> Figure | None:
     """Force against travel: of each moved support, or else of the loads along a traced path."""
     figure, units = Figure((7, 4), layout="constrained"), solution.model.units
     axes = figure.subplots()
-    for solved in solution.cases:
+    for solved in solution.judged:
         path, name = tables.path_columns(solution.model, solved), solved.case.name
         moved = [each.support for each in solved.case.loading.actuators if not each.turns]
         curves = {f"_{number}": f"support {number}" for number in moved}
@@ -164,22 +169,47 @@ def force_figure(solution: Solution) -> Figure | None:
             axes.plot(fit.travel, fit.wanted, "s", color=TARGET, fillstyle="none", label="target")
         for suffix, label in curves.items():
             curve = np.array([path[f"travel{suffix}"], path[f"force{suffix}"]])
-            label += ", centre lines" * bool(solution.built)
+            label += ", as built" * bool(solution.built)
             axes.plot(*curve, label=as_text(f"{name}: {label}" if name else label))
             if not all(path["stable"]):
                 axes.plot(*curve[:, np.equal(path["stable"], 0)], ".k", ms=3, label="unstable")
-    for solved, part in zip(
-        solution.cases, solution.built.cases if solution.built else (), strict=False
-    ):
-        for each in (each for each in solved.case.loading.actuators if not each.turns):
-            found = [(at * each.travel, joints.effort(each)) for at, joints in part.joints.items()]
-            label = as_text(f"{solved.case.name} support {each.support}, as built".strip())
-            axes.plot(*np.transpose(found), "o", markersize=4, label=label)
     if not axes.lines:
         return None
     axes.set(xlabel=f"travel ({units.length})", ylabel=f"force ({units.force})")
     axes.legend(frameon=False)
     return figure
+
+
+def error_figure(solution: Solution) -> Figure | None:
+    """Where the error lies: each matched node under load, by its distance from the target."""
+    model = solution.model
+    cases = [e for e in solution.judged if isinstance(e.case.goal, Placing) and e.score]
+    if not cases:
+        return None
+    shapes = [each.trace.mesh.points + each.last.motion for each in cases]
+    figure, grid = panels(replace(model, cases=[each.case for each in cases]), 1, shapes)
+    misses = [_misses(model, each) for each in cases]
+    shades = ScalarMappable(Normalize(0, max(sizes.max() for _, sizes in misses) or 1), "plasma_r")
+    plain = Colouring("", np.zeros(len(model.ids), int), ["0.85"])
+    for (axes,), solved, shape, (places, sizes) in zip(grid, cases, shapes, misses, strict=True):
+        draw_members(axes, model, solved.trace.mesh, shape, plain)
+        draw_target(axes, solved.case.goal)
+        axes.scatter(
+            *places.T, c=shades.to_rgba(sizes), s=30, edgecolors="0.2", linewidths=0.4, zorder=7
+        )
+        axes.set_title(as_text(solved.case.name))
+    label = f"distance from the target ({model.units.length})"
+    figure.colorbar(shades, ax=grid, label=label, shrink=0.75)
+    return figure
+
+
+def _misses(model: Model, solved: CaseSolution) -> tuple[Floats, Floats]:
+    """The places of the matched nodes, and their distances from the target."""
+    goal = solved.case.goal
+    assert isinstance(goal, Placing)
+    places = model.graph.nodes + solved.trace.at(max(goal.wanted)).displacement
+    objective = goal.objective(goal.points)
+    return places[goal.rows], objective.distances(places[objective.rows])
 
 
 def calibration_figure(solution: Solution) -> Figure | None:

@@ -12,11 +12,12 @@ from .. import __version__
 from .._base.arrays import Floats
 from .._model.mesh import Mesh
 from .._model.model import Model
-from .._model.solution import CaseSolution, Solution, Status, made_of
+from .._model.solution import CaseSolution, Solution, made_of
 from .._model.states import Frame
 from . import plots
 from .colours import OBSTACLE, SHADES, TARGET, TENDON, by_material, palette, unit_of
-from .facts import headline, key_facts
+from .facts import case_table, headline, key_facts
+from .part_files import stress_figure
 from .pictures import MOST_ARROWS, obstacle_lines, png, target_parts, tendon_lines
 from .summary import notes_of, warnings_of
 
@@ -115,12 +116,13 @@ def _viewer_data(solution: Solution) -> dict[str, Any] | None:
 def report_html(solution: Solution, picture: bytes, part: bytes | None = None) -> str:
     figures = {
         "Calibration": plots.calibration_figure(solution),
+        "Where the error lies": plots.error_figure(solution),
+        "Stress": stress_figure(solution),
         "Force against travel": plots.force_figure(solution),
         "Materials": plots.working_figure(solution),
         "History": plots.history_figure(solution),
     }
     model, warnings = solution.model, warnings_of(solution)
-    failed = solution.status is not Status.CONVERGED or not solution.stable
     curves = model.library.curves if model.library else ()
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -129,7 +131,10 @@ def report_html(solution: Solution, picture: bytes, part: bytes | None = None) -
     )
     return templates.get_template("report.html").render(
         headline=headline(solution),
-        tone="bad" if failed else "doubt" if warnings else "good",
+        tone={"sound": "good", "unchecked": "doubt", "unsound": "bad"}[solution.verdict],
+        cases=case_table(solution),
+        is_solid=bool(solution.judged[0].solid),
+        is_part=solution.cases is solution.judged,
         message=solution.message,
         facts=key_facts(solution),
         warnings=warnings,

@@ -60,19 +60,27 @@ class Result:
     _solution: Solution
     _comm: Any = None
     _summary: Mapping[str, Any] | None = None  # as it was saved
+    _sources: Sequence[str] = ()
 
     @classmethod
     def load(cls, folder: PathLike) -> "Result":
         """A saved result, whole, with no solve."""
         from .loading import read_result
 
-        problem, solution, summary = read_result(Path(folder))
-        return replace(result_of(problem, solution), _summary=summary)
+        problem, solution, summary, sources = read_result(Path(folder))
+        judged = {"verdict": solution.verdict.value, "warnings": warnings_of(solution)}
+        return replace(result_of(problem, solution), _summary=summary | judged, _sources=sources)
 
     def __repr__(self) -> str:
         score, kind = self._solution.headline, "_as_built" * bool(self._solution.built)
         figure = f", {score.figure.name}{kind}={score.value:.4g}" if score else ""
-        return f"Result(status={self.status!r}{figure}, warnings={len(self.warnings)})"
+        words = f"status={self.status!r}, verdict={self.verdict!r}"
+        return f"Result({words}{figure}, warnings={len(self.warnings)})"
+
+    @property
+    def verdict(self) -> str:
+        """Either "sound", "unchecked" if it rests on an assumption that a warning names, or "unsound"."""
+        return self._solution.verdict.value
 
     @property
     def _only(self) -> CaseResult:
@@ -88,7 +96,7 @@ class Result:
 
     @property
     def displacement_as_built(self) -> Floats | None:
-        """Each joint's mean motion in the solid, if that was solved."""
+        """Each joint's motion as built, if that was solved. For a part it is the `displacement`."""
         return self._only.displacement_as_built
 
     @property
@@ -126,7 +134,7 @@ class Result:
 
     @property
     def warnings(self) -> list[dict[str, Any]]:
-        """Each has a `kind` and a `message`, and may have `members`, `load_factor` and `case`."""
+        """Each has a `kind`, `message` and `verdict`, and may have `members`, `load_factor`, `case`."""
         return warnings_of(self._solution)
 
     @property
@@ -140,12 +148,15 @@ class Result:
         number = 0 if case is None else case_number(case, self.cases)
         return draw_solution(ax, self._solution, number)
 
-    def save(self, folder: PathLike) -> Path:
-        """Write the tables, pictures and report. Gives the report's path."""
+    def save(self, folder: PathLike, *, replace: bool = False) -> Path:
+        """Write the tables, pictures and report. Gives the report's path.
+
+        A finished design in the folder gives way only to another, unless `replace` is true.
+        """
         from .saving import save
 
         with among(self._comm):
-            on_root(lambda: save(self.problem, self._solution, Path(folder)))
+            on_root(lambda: save(self.problem, self._solution, Path(folder), replace))
         return Path(folder) / "report.html"
 
 
@@ -158,6 +169,11 @@ def result_of(problem: Problem, solution: Solution, comm: Any = None) -> Result:
 
 def solution_of(result: Result) -> Solution:
     return result._solution
+
+
+def sources_of(result: Result) -> Sequence[str]:
+    """For a loaded result, the checksums of the files that its problem was first read from."""
+    return result._sources
 
 
 def ranks_of(result: Result) -> Any:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.files import checksum_of
 from .._base.tables import csv_text
 from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.solution import CaseSolution, Solution
 from .._model.states import Frame
-from .._problem.problem import Problem, cases_of, inputs_of
+from .._problem.problem import Problem, cases_of, inputs_of, model_of
 from .._problem.writer import problem_files
 from . import archive, folder, pictures, tables
 from .encoding import history_csv, summary_json, vtu_bytes
@@ -30,14 +31,17 @@ _SHARED_FILES = (
 
 
 def check_folder(problem: Problem, out: Path) -> None:
-    own = [*_STATE_FILES, *(PART_FILES if problem.as_built else ())]
+    as_built = model_of(problem).as_built
+    own = [*_STATE_FILES, *(PART_FILES if as_built else ())]
     cases = [f"{case.name}/{name}".lstrip("/") for case in cases_of(problem) for name in own]
-    cases += ["part.png"] * problem.as_built
+    cases += ["part.png"] * as_built
     folder.check_free(out, [*_SHARED_FILES, *problem_files(problem), *cases], inputs_of(problem))
 
 
-def save(problem: Problem, solution: Solution, out: Path) -> None:
+def save(problem: Problem, solution: Solution, out: Path, replace: bool) -> None:
     files = problem_files(problem)
+    inputs = [*files, "nodes.csv", "members.csv"]
+    sources = [checksum_of(each) for each in inputs_of(problem) if Path(each).is_file()]
     for name, solved in {"": None, **{each.case.name: each for each in solution.cases}}.items():
         state = _state_files(solution, solved)
         files |= {f"{name}/{file}".lstrip("/"): content for file, content in state.items()}
@@ -46,12 +50,14 @@ def save(problem: Problem, solution: Solution, out: Path) -> None:
     picture = pictures.png(pictures.lattice_figure(solution))
     files |= {
         "history.csv": history_csv(solution.history),
-        archive.NAME: archive.archive_bytes(solution),
+        archive.NAME: archive.archive_bytes(
+            solution, {name: files[name] for name in inputs}, sources
+        ),
         "lattice.png": picture,
         "report.html": report_html(solution, picture, files.get("part.png")).encode(),
         "summary.json": summary_json(summary_of(solution)),
     }
-    folder.write_all(out, files, inputs_of(problem))
+    folder.write_all(out, files, inputs_of(problem), replace)
 
 
 def _state_files(solution: Solution, solved: CaseSolution | None) -> dict[str, bytes]:

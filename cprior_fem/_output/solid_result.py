@@ -39,6 +39,10 @@ class SolidResult:
         return str(self.summary["status"])
 
     @property
+    def verdict(self) -> str:
+        return str(self.summary["verdict"])
+
+    @property
     def stable(self) -> bool:
         return bool(self.summary["stable"])
 
@@ -46,9 +50,12 @@ class SolidResult:
     def warnings(self) -> list[dict[str, Any]]:
         return list(self.summary["warnings"])
 
-    def save(self, out: PathLike) -> Path:
-        """Write the tables, the prior, a picture and a file for ParaView. Gives the picture."""
-        on_root(lambda: folder.write_all(Path(out), self._files()))
+    def save(self, out: PathLike, *, replace: bool = False) -> Path:
+        """Write the tables, the prior, a picture and a file for ParaView. Gives the picture.
+
+        A finished design in the folder gives way only to another, unless `replace` is true.
+        """
+        on_root(lambda: folder.write_all(Path(out), self._files(), replace=replace))
         return Path(out) / "solid.png"
 
     def _files(self) -> dict[str, bytes]:

@@ -1,6 +1,5 @@
 """summary.json. docs/results.md describes its keys."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,28 +8,28 @@ import numpy as np
 from .. import __version__
 from .._base.arrays import Floats
 from .._measure.strength import has_strength, peak_stress
-from .._model.built import BuiltCase
-from .._model.goal import Verdict
+from .._model.findings import Verdict
+from .._model.goal import Score
 from .._model.loads.base import Loading
 from .._model.loads.stored_energy import StoredEnergy
 from .._model.model import OWN_LAW, Model
-from .._model.solution import CaseSolution, Solution, Spread, Statistics
-from .._model.states import Event
+from .._model.solution import Built, CaseSolution, Solution, Spread, Statistics
 from .calibration import summary_of_calibration
 
 FORMAT = 1
 _MOST_IDS = 1000  # in one warning
 _MEMBERS_NAMED = 10
-_EVENTS = {Event.BUCKLED: "bifurcation", Event.UNSTABLE: "unstable", Event.LIMIT: "limit"}
 
 
 def warnings_of(solution: Solution) -> list[dict[str, Any]]:
+    """The gravest come first."""
     found = [("", finding) for finding in solution.findings]
-    found += [(each.case.name, finding) for each in solution.cases for finding in each.findings]
+    found += [(each.case.name, finding) for each in solution.judged for finding in each.findings]
     warnings = []
-    for case, finding in found:
+    for case, finding in sorted(found, key=lambda pair: -[*Verdict].index(pair[1].verdict)):
         prefix = f"in case '{case}', " if case else ""
         extras = {
+            "verdict": finding.verdict.value,
             "members": solution.model.ids[finding.rows[:_MOST_IDS]].tolist(),
             "load_factor": finding.load_factor,
             "case": case,
@@ -56,26 +55,29 @@ def _left_out(solution: Solution) -> list[str]:
 
 def notes_of(solution: Solution) -> list[str]:
     notes = [*solution.notes, *_left_out(solution)]
-    if solution.built or solution.model.element.body != "lattice":
+    if solution.built or solution.model.is_part or solution.model.element.body != "lattice":
         return notes
-    what = "error" if solution.score else "motion"
     return [
         *notes,
-        f"this {what} is that of the members' centre lines. A part's joints take up room and make "
-        "it stiffer. Set solve.as_built = true to solve the part itself.",
+        "this is a truss of ideal pins. To solve or design it as a part that is made in one piece, "
+        'give it a lattice.thickness, or set lattice.joints = "welded".',
     ]
 
 
 def summary_of(solution: Solution) -> dict[str, Any]:
+    model, design, built = solution.model, solution.design, solution.built
     summary = {
         "format": FORMAT,
         "version": __version__,
         "status": solution.status.value,
+        "verdict": solution.verdict.value,
         "stable": solution.stable,
         "warnings": warnings_of(solution),
         "notes": notes_of(solution) or None,
         "message": solution.message,
-        **_errors(solution),
+        **_errors(solution.score, solution.headline, bool(built)),
+        "error_bound": max(solution.error_bounds().values(), default=None),
+        f"{model.figure.name}_before_catalogue": design and design.before_catalogue,
         **asdict(solution.work),
         **_of_design(solution),
         "scatter": solution.spread and _scatter(solution, solution.spread),
@@ -83,32 +85,38 @@ def summary_of(solution: Solution) -> dict[str, Any]:
         "mass": _mass(solution),
         "load_factor": solution.load_factor,
         "residual": max(each.last.imbalance for each in solution.cases),
-        "units": vars(solution.model.units).copy(),
+        "units": vars(model.units).copy(),
     }
-    cases = {each.case.name: _of_case(solution.model, each) for each in solution.cases}
-    for solved, built in zip(
-        solution.cases, solution.built.cases if solution.built else (), strict=False
-    ):
-        cases[solved.case.name] |= _of_part(solution, solved, built)
-    own = cases.get("", {"cases": cases})
-    return _given(summary | {key: value for key, value in own.items() if key not in summary})
+    cases = {}
+    for number, (own, judged) in enumerate(zip(solution.cases, solution.judged, strict=True)):
+        entries = {
+            "verdict": solution.verdict_of(number).value,
+            "stable": judged.trace.sound,
+            "load_factor": judged.last.load_factor,
+            **_errors(own.score, judged.score, bool(built)),
+            "error_bound": solution.error_bounds().get(number),
+            **_of_case(model, own),
+            "as_built": built and _of_part(model, built, judged),
+        }
+        cases[own.case.name] = _given(entries)
+    single = cases.get("", {"cases": cases})
+    return _given(summary | {key: value for key, value in single.items() if key not in summary})
 
 
 def _given(entries: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if value is not None}
 
 
-def _errors(solution: Solution) -> dict[str, Any]:
-    if (score := solution.headline) is None:
+def _errors(own: Score | None, judged: Score | None, is_built: bool) -> dict[str, Any]:
+    if judged is None:
         return {}
-    name, design = score.figure.name, solution.design
+    name = judged.figure.name
     return {
-        f"{name}_as_built": solution.built and score.value,
-        name: solution.score and solution.score.value,
-        "worst_error_as_built": solution.built and score.worst,
-        "worst_error": solution.score and solution.score.worst,
-        f"{name}_before_catalogue": design and design.before_catalogue,
-        f"{name}_with_measured_curves": design and design.with_measured_curves,
+        f"{name}_as_built": judged.value if is_built else None,
+        name: own and own.value,
+        "worst_error_as_built": judged.worst if is_built else None,
+        "worst_error": own and own.worst,
+        f"{name}_with_measured_curves": judged.measured,
     }
 
 
@@ -151,8 +159,9 @@ def of_restraints(loading: Loading, load_factor: float, efforts: Floats) -> dict
     return found
 
 
-def _requirements(outcomes: Sequence[Verdict]) -> list[dict[str, Any]] | None:
-    return [{"asked": e.asked, "value": e.value, "met": bool(e.is_met)} for e in outcomes] or None
+def largest_stress(model: Model, solved: CaseSolution) -> float:
+    """In any member, anywhere along the path."""
+    return max(float(peak_stress(model, frame).max()) for frame in solved.trace.frames)
 
 
 def _of_case(model: Model, solved: CaseSolution) -> dict[str, Any]:
@@ -162,64 +171,48 @@ def _of_case(model: Model, solved: CaseSolution) -> dict[str, Any]:
         values = last.load_factor * each.travel, solved.effort(each, last)
         actuators.append({"support": each.support, **dict(zip(names, values, strict=True))})
     criticals = [
-        {"kind": _EVENTS[point.event], "load_factor": point.load_factor}
-        for point in solved.trace.criticals
+        {"kind": e.event.value, "load_factor": e.load_factor} for e in solved.trace.criticals
     ]
-    return _given(
-        {
-            "stable": solved.trace.sound,
-            "load_factor": last.load_factor,
-            **({solved.score.figure.name: solved.score.value} if solved.score else {}),
-            "worst_error": solved.score and solved.score.worst,
-            "force_curve": solved.force_fit and asdict(solved.force_fit),
-            "actuators": actuators or None,
-            **of_restraints(solved.case.loading, last.load_factor, last.efforts),
-            "requirements": _requirements(solved.outcomes),
-            "largest_stress": float(peak_stress(model, last).max())
-            if has_strength(model)
-            else None,
-            "critical_points": criticals or None,
-            "residual": last.imbalance,
-        }
-    )
-
-
-def _of_part(solution: Solution, solved: CaseSolution, built: BuiltCase) -> dict[str, Any]:
-    assert solution.built
-    pushes = [each for each in solved.case.loading.actuators if not each.turns]
-    actuators = [
-        {
-            "support": each.support,
-            "travel": built.load_factor * each.travel,
-            "force": built.last.effort(each),
-        }
-        for each in pushes
+    requirements = [
+        {"asked": e.asked, "value": e.value, "met": bool(e.is_met)} for e in solved.requirements
     ]
-    facts = {
-        "theory": solution.built.theory,
-        "cells": len(built.cells),
-        "mesh_error": built.mesh_error,
-        "mesh_error_of_forces": built.force_error if pushes else None,
-        "largest_stretch": float(built.most_stretch.max()),
-        "largest_bond_stress": float(built.bonds.stress.max()) if len(built.bonds.area) else None,
-        "islands": solution.built.islands,
-        "solves": solution.built.solves,
+    is_stressed = has_strength(model) or solved.solid
+    return {
+        "force_curve": solved.force_fit and asdict(solved.force_fit),
         "actuators": actuators or None,
-        **of_restraints(solved.case.loading, built.load_factor, built.last.efforts),
-        "requirements": _requirements(built.outcomes),
-        "largest_stress": float(built.peak_stress.max()),
+        **of_restraints(solved.case.loading, last.load_factor, last.efforts),
+        "requirements": requirements or None,
+        "largest_stress": largest_stress(model, solved) if is_stressed else None,
+        "critical_points": criticals or None,
+        "residual": last.imbalance,
     }
-    score = {f"{built.score.figure.name}_as_built": built.score.value} if built.score else {}
-    state = {"stable": built.stable, "load_factor": built.load_factor}
-    return {**state, **score, "as_built": _given(facts)}
+
+
+def _of_part(model: Model, built: Built, solved: CaseSolution) -> dict[str, Any]:
+    solid, stress = solved.solid, largest_stress(model, solved)
+    errors, loading = solid and solid.errors, solved.case.loading
+    facts = {
+        "theory": built.theory,
+        "cells": solid and len(solid.cells),
+        "mesh_error": errors and errors.motion,
+        "mesh_error_of_forces": errors and (errors.forces if loading.has_strokes else None),
+        "mesh_error_of_stress": errors and errors.stress and errors.stress * stress,
+        "largest_stretch": max(float(each.extremes[1].max()) for each in solved.trace.frames),
+        "largest_bond_stress": float(solid.bonds.stress.max())
+        if solid and len(solid.bonds.area)
+        else None,
+        "islands": built.islands,
+        "solves": built.solves,
+    }
+    return _given(facts | _of_case(model, solved) | {"largest_stress": stress, "residual": None})
 
 
 def _scatter(solution: Solution, spread: Spread) -> dict[str, Any]:
-    assert solution.score
+    assert solution.headline
     worst, solved = np.argsort(-spread.shares, kind="stable")[:_MEMBERS_NAMED], spread.monte_carlo
     return _given(
         {
-            "of": solution.score.figure.name,
+            "of": solution.headline.figure.name,
             "stiffness": spread.stiffness,
             "area": spread.area,
             "adjoint": _statistics(spread.adjoint),

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
@@ -58,6 +59,28 @@ class Build:
         if self.is_plate:
             self.widths, self.depths = self.area / self.thickness, 0 * self.area + self.thickness
 
+    def check(self) -> None:
+        """Raise if its holes or its flush edge cannot be made."""
+        if self.hole_radii.any() or self.model.part.flush:
+            _ = self.flush_region
+
+    @cached_property
+    def flush_region(self) -> shapely.Geometry | None:
+        """What the lattice's boundary encloses, if the part is to end there."""
+        if not self.model.part.flush:
+            return None
+        lines = shapely.linestrings(self.nodes[self.flat_graph.facets])
+        inside = shapely.build_area(shapely.union_all(lines))
+        middles = shapely.points(self.nodes[self.lattice.ends].mean(axis=1))
+        if len(lost := np.flatnonzero(~shapely.dwithin(inside, middles, 1e-6 * self.lengths))):
+            raise InputError(
+                f"a flush edge would cut off {self.model.named(lost)}, since the lattice's boundary "
+                "does not close around there. Close it with a member, give it as the table "
+                "`lattice.boundary` of node_i,node_j with the inside on the left, or leave out "
+                "`flush`."
+            )
+        return inside
+
     def widened(self, offset: float) -> Floats:
         """The areas of members that are wider by this length, in the problem's units."""
         factors = 1 + self.scale * offset / self.widths
@@ -77,14 +100,35 @@ class Build:
         """The lattice's axes that are the part's x, y and z."""
         return [axis for axis in range(3) if axis != self.normal] + [self.normal]
 
+    def in_part(self, vectors: Floats) -> Floats:
+        """From the lattice's axes to the part's, of which a plate has two."""
+        padded = np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+        return padded[:, self.axes[: 2 if self.is_plate else 3]]
+
+    def from_part(self, vectors: Floats, dimension: int | None = None) -> Floats:
+        """To the lattice's axes, or to as many as `dimension`."""
+        padded = np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+        return padded[:, np.argsort(self.axes)[: dimension or self.lattice.dimension]]
+
+    def as_axial(self, values: Floats) -> Floats:
+        """From a lattice's columns for rotations or moments to vectors in the part's axes."""
+        padded = np.pad(values, ((0, 0), (3 - values.shape[1], 0)))
+        return padded[:, self.axes] * np.linalg.det(np.eye(3)[self.axes])
+
+    def from_axial(self, vectors: Floats) -> Floats:
+        """The other way. Pins have no such columns."""
+        count = len(self.model.freedoms) - self.lattice.dimension
+        whole = self.from_part(vectors, 3) * np.linalg.det(np.eye(3)[self.axes])
+        return whole[:, 3 - count :]
+
     @property
     def flat_graph(self) -> Graph:
         """The lattice of a flat part, in 2D."""
         is_2d = self.lattice.dimension == 2
         return self.lattice if is_2d else replace(self.lattice, nodes=self.nodes, known_facets=None)
 
-    def _greatest[T: np.generic](self, values: NDArray[T]) -> NDArray[T]:
-        """Of the members that meet at each joint."""
+    def at_joints[T: np.generic](self, values: NDArray[T]) -> NDArray[T]:
+        """For each joint, the greatest value of the members that meet there."""
         greatest = np.zeros(len(self.nodes), values.dtype)
         np.maximum.at(greatest, self.lattice.ends, values[:, None])
         return greatest
@@ -103,19 +147,30 @@ class Build:
     def joint_radii(self) -> Floats:
         """Of the disc or ball that is loaded, held and measured. Around a hole it is a ring."""
         widths = self.widths if self.is_plate else np.maximum(self.widths, self.depths)
-        return _JOINT * self._greatest(widths) + self.hole_radii
+        return _JOINT * self.at_joints(widths) + self.hole_radii
 
     @cached_property
     def hub_radii(self) -> Floats:
         """A disc or ball at each joint covers the ends of the members that meet there."""
         if self.is_plate or self.is_round:
             return self.joint_radii
-        return _JOINT * self._greatest(np.hypot(self.widths, self.depths))
+        return _JOINT * self.at_joints(np.hypot(self.widths, self.depths))
 
     @cached_property
     def hub_materials(self) -> Ints:
         """The stiffest that meets at each joint."""
-        return self._greatest(self.materials.of)
+        return self.at_joints(self.materials.of)
+
+    @cached_property
+    def rounded_model(self) -> Model:
+        """With each member made of its material, where graded members had to be rounded."""
+        members, of = self.model.members, self.materials.of
+        made = replace(
+            members,
+            parameters=self.materials.parameters[of],
+            expansion=self.materials.expansion[of],
+        )
+        return replace(self.model, members=made) if self.materials.rounded else self.model
 
     @cached_property
     def materials(self) -> Materials:

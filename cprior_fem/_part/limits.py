@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._base.arrays import Floats
-from .._model.findings import Finding, worst_first
+from .._model.findings import Finding, Verdict, worst_first
 from .._model.model import Model
 from .._model.sections import Tube
 from .build import Build
@@ -28,10 +28,12 @@ def misfits(
     if least and len(rows := worst_first(least / sizes, 1 + _ROUND_OFF)):
         cure = "Raise their area" + (", or change the thickness." if build.is_plate else ".")
         text = f"would be thinner than the printer's {least:g} mm, down to {sizes.min():.3g} mm."
-        yield Finding("part", f"{model.named(rows)} {text} {cure}", rows)
+        yield Finding("part", Verdict.UNCHECKED, f"{model.named(rows)} {text} {cure}", rows)
     if most and len(rows := worst_first(build.widths / most, 1 + _ROUND_OFF)):
         text = f"would be wider than {most:g} mm, up to {build.widths.max():.3g} mm."
-        yield Finding("part", f"{model.named(rows)} {text} Lower their area.", rows)
+        yield Finding(
+            "part", Verdict.UNCHECKED, f"{model.named(rows)} {text} Lower their area.", rows
+        )
     if bed is not None:
         reach = build.hub_radii[:, None] * (
             (build.hole_radii[:, None] > 0) | (not model.part.flush)
@@ -40,7 +42,8 @@ def misfits(
         size = [*box, build.thickness][:3]
         if (np.sort(size[:2]) > np.sort(bed[:2])).any() or (len(bed) > 2 and size[2] > bed[2]):
             part, room = (" × ".join(f"{side:.4g}" for side in each) for each in (size, bed))
-            yield Finding("part", f"the part is {part} mm, and does not fit the bed of {room} mm.")
+            text = f"the part is {part} mm, and does not fit the bed of {room} mm."
+            yield Finding("part", Verdict.UNCHECKED, text)
 
 
 def misfits_of(model: Model) -> list[Finding]:

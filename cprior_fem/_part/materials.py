@@ -43,9 +43,8 @@ class Materials:
     def rounding(self) -> str:
         count = len(self.names)
         return (
-            f"the members are graded, and are rounded here to {count} material{'s' * (count > 1)}. "
-            "The part will not deform as the lattice does. Design with a `catalogue` for one that "
-            "will."
+            f"the members are graded, and the part is made of {count} material{'s' * (count > 1)} "
+            "that they are rounded to. Design with a `catalogue` to choose those."
         )
 
 

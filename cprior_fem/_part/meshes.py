@@ -8,7 +8,7 @@ import scipy.sparse
 import shapely
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._base.errors import NoSolidError
 from .._base.parallel import on_root
 from .._geometry.solid_meshing import Shapes, tetrahedra_in, triangles_in
 from .._model.elements.continuum import volumes
@@ -87,6 +87,19 @@ class PartMesh:
         return np.setdiff1d(np.arange(self.simplices.size), self.side_pairs)
 
     @cached_property
+    def outline(self) -> tuple[Ints, Ints, Ints]:
+        """For each free side of a plate: its cell, the corner that it faces, and its two ends.
+
+        From the first end to the second, the solid is on the left.
+        """
+        owners, facing = np.divmod(self.free_sides, 3)
+        ends, outward = self.sides[owners, facing], -self.share_slopes[owners, facing]
+        along = np.diff(self.corners[ends], axis=1)[:, 0]
+        is_reversed = along[:, 1] * outward[:, 0] < along[:, 0] * outward[:, 1]
+        ends[is_reversed] = ends[is_reversed, ::-1]
+        return owners, facing, ends
+
+    @cached_property
     def skin(self) -> Ints:
         """The points on the surface."""
         count, edges = self.dimension + 1, np.array(EDGES[self.dimension])
@@ -119,32 +132,45 @@ class PartMesh:
         pairs[:, range(count), range(count)] = 4 * own[:, :count]
         return (pairs - own[:, None, :count]).mT @ self.share_slopes[:, None]
 
+    @cached_property
+    def _patches(self) -> Ints:
+        """A number for each corner of each cell, which the cells of one material share there."""
+        keys = self.simplices * (self.materials.max() + 1) + self.materials[:, None]
+        return np.unique(keys.ravel(), return_inverse=True)[1].reshape(keys.shape)
+
+    def smoothed(self, values: Floats) -> tuple[Floats, Ints]:
+        """Means over the cells of one material that meet at a corner, of values at their corners.
+
+        Gives those means, and for each corner of each cell the row of its own.
+        """
+        rows, weights = self._patches.ravel(), self.volumes.repeat(self.dimension + 1)
+        sums = [np.bincount(rows, weights * each) for each in values.reshape(len(rows), -1).T]
+        means = np.transpose(sums / np.bincount(rows, weights))
+        return means.reshape(-1, *values.shape[2:]), self._patches
+
     def split(self, corners: Floats, simplices: Ints, parents: Ints) -> "PartMesh":
         return PartMesh(corners, simplices, self.materials[parents], self.joints[parents])
 
 
-def check_size(build: Build) -> None:
+def too_large(build: Build) -> str | None:
+    """Why the part is too large to mesh, if it is."""
     dimension, count = 2 if build.is_plate else 3, len(build.lengths)
     kind, slender = "a plate" if build.is_plate else "a part in 3D", build.lengths / build.widths
-    cure = "Leave out `as_built`, and set lattice.joint_zones = true to come nearer to the part."
     if count > MOST_MEMBERS[dimension]:
-        most = f"{MOST_MEMBERS[dimension]:,}"
-        raise InputError(f"{kind} is solved as built up to {most} members, not {count:,}. {cure}")
+        return f"{kind} is meshed up to {MOST_MEMBERS[dimension]:,} members, and it has {count:,}"
     if slender.sum() > _MOST_SLENDER[dimension]:
-        raise InputError(
-            f"the members are too slender to mesh: their lengths add up to {slender.sum():.3g} "
-            f"widths, and {kind} is solved as built up to {_MOST_SLENDER[dimension]:,}. {cure}"
+        return (
+            f"its members' lengths add up to {slender.sum():.3g} widths, and {kind} is meshed up "
+            f"to {_MOST_SLENDER[dimension]:,}"
         )
+    return None
 
 
 def mesh_of(build: Build) -> PartMesh:
-    check_size(build)
     mesh = on_root(lambda: _of_plate(build) if build.is_plate else _of_struts(build))
     if len(lost := np.setdiff1d(np.arange(len(build.nodes)), mesh.joints)):
-        raise InputError(
-            f"node {build.lattice.node_ids[lost[0]]} lies wholly inside a neighbouring joint. "
-            "Narrow the members there, or merge the two nodes."
-        )
+        node = build.lattice.node_ids[lost[0]]
+        raise NoSolidError(f"node {node} lies wholly inside a neighbouring joint")
     return replace(mesh, corners=mesh.corners / build.scale)
 
 

@@ -7,7 +7,6 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
 from .._geometry.boundary import adjacency
 from .build import SIDES, Build
 
@@ -46,18 +45,11 @@ def _bars(build: Build, widths: Floats) -> np.ndarray:
 
 def _flush(build: Build, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Members along the boundary lie wholly inside it, and the rest is cut off at it."""
-    sides = build.flat_graph.facets
-    lines = shapely.linestrings(build.nodes[sides])
-    inside = shapely.build_area(shapely.union_all(lines))
+    sides, inside = build.flat_graph.facets, build.flush_region
     members, edge = (
         np.sort(pairs) @ [len(build.nodes), 1] for pairs in (build.lattice.ends, sides)
     )
     bars = shapely.intersection(_bars(build, build.widths * (1 + np.isin(members, edge))), inside)
-    if len(lost := np.flatnonzero(shapely.area(bars) < 0.2 * build.widths * build.lengths)):
-        raise InputError(
-            f"a flush edge would cut off {build.model.named(lost)}, which the boundary does not "
-            "enclose. Leave out `flush`."
-        )
     return bars, np.where(build.hole_radii > 0, hubs, shapely.intersection(hubs, inside))
 
 

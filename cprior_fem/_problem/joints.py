@@ -65,9 +65,5 @@ def _orientation(graph: Graph, section: Section, given: Any) -> Floats | None:
     return vectors
 
 
-def element_of(graph: Graph, joints: str, section: Section, orientation: Any, poisson: Any) -> Line:
-    check_choice("joints", joints, JOINTS)
-    if not -1 < (ratio := number("poisson", poisson)) <= 0.5:
-        raise InputError(f"Poisson's ratio is {ratio:g}. Give one over −1, and at most 0.5.")
-    depths = _orientation(graph, section, orientation)
-    return Beam(section, depths, poisson=ratio) if joints == "welded" else Bar(section, depths)
+def element_of(graph: Graph, is_welded: bool, section: Section, orientation: Any) -> Line:
+    return (Beam if is_welded else Bar)(section, _orientation(graph, section, orientation))

@@ -48,9 +48,11 @@ def loading_of(
     actuators: list[Stroke] = []
     moves = np.zeros((len(graph.nodes), len(freedoms)))
     fixed, springs = np.zeros(moves.shape, bool), np.zeros(moves.shape)
+    clamped = np.zeros(len(graph.nodes), bool)
     for place, support in enumerate(supports, 1):
         with located(f"support {place}"):
             rows, move = graph.rows(support.nodes), np.zeros(len(freedoms))
+            clamped[rows] |= support.fix is None and not support.move
             for name, distance in prescribed(support, graph, element).items():
                 column = freedoms.index(name)
                 for row in rows[fixed[rows, column] & (moves[rows, column] != distance)][:1]:
@@ -59,10 +61,13 @@ def loading_of(
                         f"earlier support at {moves[row, column]:+g}. Leave it out of one."
                     )
                 fixed[rows, column], moves[rows, column], move[column] = True, distance, distance
-                springs[rows, column] = _spring(support) * (column < graph.dimension)
+                springs[rows, column] += _spring(support) if column < graph.dimension else np.inf
             actuators += _actuators(place, rows, move, graph.dimension)
+    # Supports on one node act side by side, so springs add up and a rigid support outweighs them.
+    springs[np.isinf(springs)] = 0
+    clamped = (clamped | (element.bends & fixed.all(axis=1))) & ~springs.any(axis=1)
     loading = Loading(graph, fixed, fixed & (springs == 0), moves, actuators=actuators)
-    loading = replace(loading, springs=springs if springs.any() else None)
+    loading = replace(loading, springs=springs if springs.any() else None, clamped=clamped)
     for name, load in zip(names_of(loads), loads, strict=True):
         with located(name):
             loading = _with_term(loading, name, term_of(load, graph, element, units))
@@ -78,9 +83,10 @@ def loading_of(
 
 
 def _spring(support: Support) -> float:
+    """Its stiffness, which is infinite if it has no give."""
     if (give := number("the give", support.give)) < 0:
         raise InputError(f"the give is {give:g}. It is a length per force, from 0 up.")
-    return give and 1 / give
+    return 1 / give if give else np.inf
 
 
 def _with_term(loading: Loading, name: str, term: Any) -> Loading:

@@ -18,6 +18,9 @@ from .._model.parameters import Choice, Code, OwnParameter, Parameter, Positive
 if TYPE_CHECKING:
     from .._materials.prior import Prior
 
+# In kg/m³. Osmium is the heaviest solid, so any solid's density in g/cm³ lies under this range.
+_DENSITIES = 23.0, 23_000.0
+
 
 @dataclass(frozen=True, eq=False)
 class Material:
@@ -25,7 +28,8 @@ class Material:
 
     The `density` is in kg/m³. `free_stretch` and `modulus` are rows of a temperature and the value
     there. `stress_scale` is a factor on the stress, and `free_strain` one that is there before any
-    load, as from shrinkage.
+    load, as from shrinkage. `poisson` defaults to the problem's, or else to 0.3 for the linear law
+    and 0.5 for any other.
     """
 
     law: "Classical | Prior"
@@ -38,6 +42,7 @@ class Material:
     modulus: ArrayLike | None = None
     stress_scale: float = 1.0
     free_strain: float = 0.0
+    poisson: float | None = None
 
 
 @dataclass(frozen=True)
@@ -97,28 +102,38 @@ def positive(name: str, value: Any) -> float:
     return size
 
 
-def with_properties(substance: Substance, strength: Any, density: Any) -> Substance:
-    given = {"strength": strength, "density": density}
-    if density is not None and 0 < number("density", density) < 1e-4:
-        raise InputError(f'a density of {density:g} kg/m³ is absurd. Give its unit, as "t/mm^3".')
-    return replace(substance, **{k: positive(k, v) for k, v in given.items() if v is not None})  # type: ignore[arg-type]
+def with_properties(substance: Substance, strength: Any, density: Any, poisson: Any) -> Substance:
+    sizes = {"strength": strength, "density": density}
+    given: dict[str, Any] = {k: positive(k, v) for k, v in sizes.items() if v is not None}
+    if not _DENSITIES[0] <= given.get("density", _DENSITIES[0]) <= _DENSITIES[1]:
+        beyond = "lighter" if given["density"] < _DENSITIES[0] else "heavier"
+        raise InputError(
+            f"a density of {given['density']:g} kg/m³ is {beyond} than any solid. Give its unit, "
+            'as "1.2 g/cm^3" or "1.2e-9 t/mm^3".'
+        )
+    usual = 0.3 if substance.is_linear else 0.5
+    if not -1 < (ratio := usual if poisson is None else number("poisson", poisson)) <= 0.5:
+        raise InputError(f"Poisson's ratio is {ratio:g}. Give one over −1, and at most 0.5.")
+    return replace(substance, poisson=ratio, **given)
 
 
 def of_named(
     materials: Mapping[str, Material],
     names: Any,
     temperatures: tuple[float | None, float],
+    poisson: float | None,
     units: Units,
     count: int,
 ) -> Made:
-    """`temperatures` are the one at rest, and its change."""
+    """`temperatures` are the one at rest, and its change. `poisson` serves those that lack one."""
     if not materials or not all(isinstance(name, str) and name.strip() for name in materials):
         raise InputError("name each material with some text, and give one or more.")
     substances, known = [], [*materials]
     for name, material in materials.items():
         with located(f"material '{name}'"):
             check_type("it", material, Material)
-            substances.append(_substance(name, material, temperatures, units))
+            own = replace(material, poisson=poisson) if material.poisson is None else material
+            substances.append(_substance(name, own, temperatures, units))
     if names is None and len(known) > 1:
         raise InputError(f"say which material the members are of, as the name '{known[0]}'.")
     chosen = np.asarray(known[0] if names is None else names)
@@ -153,7 +168,7 @@ def _substance(
     if moduli is not None:
         scale *= at_rest / Stock([scaled(1.0)]).moduli[0]
     substance = replace(
-        with_properties(scaled(scale), material.strength, material.density),
+        with_properties(scaled(scale), material.strength, material.density, material.poisson),
         expansion=number("the expansion", material.expansion),
         swelling=number("the free strain", material.free_strain),
         free_stretches=stretches,

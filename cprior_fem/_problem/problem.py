@@ -23,11 +23,12 @@ from .._model.parameters import Expansion, Positive
 from .._model.part import Part
 from .._model.zones import JointZones
 from .cases import Case, Setting, is_drive
-from .drives import with_room
-from .joints import element_of, section_of
+from .drives import Obstacle, with_room
+from .joints import JOINTS, element_of, section_of
 from .loads import Energy, GivenLoad, Gravity
 from .materials import Made, Material, of_named, of_one_law, with_properties
 from .options import Scatter
+from .pressure import Pressure
 from .supports import Support
 from .targets import Requirement, Target
 
@@ -45,6 +46,10 @@ class Problem:
 
     `code` and `expansion` are one value or one per member. `design` holds the options of `design`.
     The material may also be a `Material` for each of some names. `code` then holds those names.
+
+    It describes a part, made in one piece, if it has a `thickness`, a `part` or welded `joints`,
+    unless `joints` is "pinned". Any other problem is a truss of ideal pins. A part is solved as
+    built, unless `as_built` is false.
     """
 
     lattice: Lattice
@@ -64,14 +69,14 @@ class Problem:
     design: Mapping[str, Any] = field(default_factory=dict)
     section: str = "square"
     scatter: Scatter | None = None
-    joints: str = "pinned"
+    joints: str | None = None
     thickness: float | None = None
     orientation: ArrayLike | None = None
     bore: float | None = None
     poisson: float | None = None
     control: str = "load"
     joint_zones: bool | None = None
-    as_built: bool = False
+    as_built: bool | None = None
     part: Part | None = None
     requirements: Sequence[Requirement] = ()
     strength: float | None = None
@@ -102,8 +107,9 @@ class Problem:
         )
         cases = f", cases={[case.name for case in self.cases]}" if self.cases else ""
         targets = "".join(sorted({f", target={goal.key}" for goal in model.goals.values()}))
+        kind = "welded" if model.is_part else "pinned"
         return (
-            f"Problem({self.lattice!r}, {model.law_name}, {self.joints}, supports={held}, "
+            f"Problem({self.lattice!r}, {model.law_name}, {kind}, supports={held}, "
             f"loads={loads}{targets}{cases})"
         )
 
@@ -124,18 +130,17 @@ class Problem:
     @cached_property
     def _model(self) -> Model:
         stepping, graph = stepping_of(self.steps, self.snap, self.control), graph_of(self.lattice)
-        section = section_of(self.section, self.thickness, self.bore)
+        section, is_part = section_of(self.section, _thickness(self), self.bore), _is_part(self)
         made, heating = self._made(), float(finite("temperature_change", self.temperature_change))
-        poisson = 0.3 if made.stock.each("is_linear").all() else 0.5
-        poisson = poisson if self.poisson is None else self.poisson
-        element = element_of(graph, self.joints, section, self.orientation, poisson)
+        element = element_of(graph, is_part, section, self.orientation)
         setting, variables = Setting(graph, element, self.units, self.steps), variables_of(self)
         drives = [name for name in variables if is_drive(name)]
         cases = [setting.resolved(case, drives) for case in cases_of(self)]
-        if self.joint_zones:
-            held = np.concatenate([case.loading.shown_held for case in cases])
-            element = replace(element, zones=JointZones(graph, held))
-            if self.as_built:
+        as_built = is_part if self.as_built is None else bool(self.as_built)
+        if (is_part and as_built) if self.joint_zones is None else self.joint_zones:
+            clamped = np.flatnonzero(np.any([case.loading.clamped for case in cases], axis=0))
+            element = replace(element, zones=JointZones(graph, clamped))
+            if as_built:
                 room = (self.part or Part()).room(element.section.sides(graph.area)[0])
                 cases = [replace(e, loading=with_room(e.loading, element, room)) for e in cases]
         expansion = per_member("expansion", self.expansion, len(graph.ends))
@@ -159,8 +164,9 @@ class Problem:
             prior=made.prior,
             forbids_buckling=bool(self.design.get("buckling")),
             part=self.part or Part(),
-            as_built=self.as_built,
-            poisson=float(poisson),
+            is_part=is_part,
+            as_built=as_built,
+            waits_for_solid=bool(self.as_built),
             stock=made.stock,
         )
         model.check(model.members)
@@ -174,7 +180,8 @@ class Problem:
             if self.temperature is not None:
                 raise InputError("a `temperature` serves the tables of named materials. Name one.")
             made = of_one_law(material, self.code, self.stress_scale, self.units, count)
-            own = with_properties(made.stock.substances[0], self.strength, self.density)
+            properties = self.strength, self.density, self.poisson
+            own = with_properties(made.stock.substances[0], *properties)
             return replace(made, stock=Stock([own]))
         alone = self.strength, self.density, np.any(self.expansion), self.stress_scale != 1
         if any(alone):
@@ -183,12 +190,37 @@ class Problem:
                 "Give those there."
             )
         start = None if self.temperature is None else number("temperature", self.temperature)
-        return of_named(material, self.code, (start, self.temperature_change), self.units, count)
+        temperatures = start, self.temperature_change
+        return of_named(material, self.code, temperatures, self.poisson, self.units, count)
+
+
+def _is_part(problem: Problem) -> bool:
+    if problem.joints is None:
+        return problem.thickness is not None or problem.part is not None
+    return problem.joints == "welded"
+
+
+def _is_flat(problem: Problem) -> bool:
+    graph = graph_of(problem.lattice)
+    return graph.dimension == 2 or len(graph.flat_axes) == 1
+
+
+def _median_side(problem: Problem) -> float:
+    return float(np.sqrt(np.median(problem.lattice.area)))
+
+
+def _thickness(problem: Problem) -> float | None:
+    """A flat part with no word of its sections is a plate, as thick as a median member is wide."""
+    is_open = problem.joints is None and problem.thickness is None and problem.section == "square"
+    if is_open and problem.part is not None and _is_flat(problem):
+        return _median_side(problem)
+    return problem.thickness
 
 
 def _check_types(problem: Problem) -> None:
     check_type("lattice", problem.lattice, Lattice)
     check_type("units", problem.units, Units)
+    check_choice("joints", "pinned" if problem.joints is None else problem.joints, JOINTS)
     check_type("design", problem.design, Mapping)
     check_type("scatter", problem.scatter, Scatter, type(None))
     check_type("part", problem.part, Part, type(None))
@@ -236,18 +268,33 @@ def variables_of(problem: Problem) -> Sequence[Any]:
 def for_design(problem: Problem) -> Problem:
     """With what a design of its part needs, where the user has left that open.
 
-    A pinned plate is exported as thick as its median member is wide. Widths can be designed only
-    once that is settled.
+    The widths of a plate's members can be designed only once its thickness is settled.
     """
     model, changes = model_of(problem), dict[str, Any]()
-    if problem.as_built and problem.joint_zones is None:
+    if model.as_built and not model.is_part and problem.joint_zones is None:
         changes["joint_zones"] = True
-    is_flat = model.graph.dimension == 2 or len(model.graph.flat_axes) == 1
-    is_open = is_flat and problem.joints == "pinned" and problem.thickness is None
-    if is_open and (problem.as_built or model.part.min_width or model.part.max_width):
-        depth = float(np.sqrt(np.median(model.members.area)))
-        changes |= {"thickness": depth, "section": "rectangle", "bore": None}
+    has_widths = model.as_built or model.part.min_width or model.part.max_width
+    is_plate = _thickness(problem) or (has_widths and not model.is_part and _is_flat(problem))
+    if is_plate and problem.thickness is None:
+        changes |= {"thickness": _median_side(problem), "section": "rectangle", "bore": None}
     return replace(problem, **changes) if changes else problem
+
+
+def pinned_model_of(problem: Problem) -> Model | None:
+    """A plate on pins with joint zones, which may stand in for its beams in a search.
+
+    None if the user has said what the joints are, or if a load or a support needs them to bend.
+    """
+    model = model_of(problem)
+    if problem.joints is not None or not (model.is_part and model.as_built and _is_flat(problem)):
+        return None
+    if any(isinstance(e, Pressure | Obstacle) for case in cases_of(problem) for e in case.loads):
+        return None
+    zones = problem.joint_zones is not False
+    try:
+        return model_of(replace(problem, joints="pinned", joint_zones=zones))
+    except InputError:  # a moment, or a support that holds a rotation
+        return None
 
 
 def stepping_of(steps: int, snap: bool = False, control: str = "load") -> Stepping:

@@ -38,7 +38,6 @@ def read_material(
     common = {
         "expansion": per_member("expansion", number(section, "expansion", "1/K"), "1/K"),
         "temperature_change": number(section, "temperature_change", "K"),
-        "poisson": number(section, "poisson"),
         **properties_of(section, sources),
     }
     if law == "own":
@@ -77,7 +76,7 @@ def read_material(
 
 
 def properties_of(section: Section, sources: Sources) -> dict[str, Any]:
-    units = {"strength": sources.units.stress, "density": "kg/m^3"}
+    units = {"strength": sources.units.stress, "density": "kg/m^3", "poisson": "dimensionless"}
     return {key: number(section, key, unit) for key, unit in units.items()}
 
 

@@ -74,7 +74,9 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             **members,
             **document.solve.given(),
         }
-        Problem(lattice, Linear(1.0), density=1, **common)  # so that faults show before a long fit
+        Problem(
+            lattice, Linear(1.0), density=1000, **common
+        )  # so that faults show before a long fit
         if document.materials:
             material = read_named(document, sources, graph, columns)
         else:

@@ -109,7 +109,7 @@ class LatticeSection(Section):
     pattern: str = "gmsh"
     plane: str | None = None
     rim: bool = False
-    joints: str = "pinned"
+    joints: str | None = None
     joint_zones: bool | None = None
     section: str = "square"
     thickness: Number = None
@@ -131,6 +131,7 @@ class NamedMaterialSection(Section):
     free_strain: Number = 0.0
     strength: Number = None
     density: Number = None
+    poisson: Number = None
     members: Members = None
 
 
@@ -230,7 +231,7 @@ class SolveSection(Section):
     steps: int = 10
     snap: bool = False
     control: str = "load"
-    as_built: bool = False
+    as_built: bool | None = None
 
 
 class PartSection(Section):

@@ -1,5 +1,7 @@
 """A `Problem` as a problem file, with the files that it refers to."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,24 +15,97 @@ from .._geometry.surface import Surface
 from .._materials.laws import CLASSICAL_LAWS, Classical
 from .._measure.goals.placing import axes_of
 from .._model.goal import Goal
+from .._model.model import Model
+from .._model.solution import made_of
 from .cases import Case
 from .changing import design_by_ids
 from .drives import Actuation, Obstacle, Tendon
 from .loading import names_of
 from .loads import Energy, GivenLoad, Gravity, Moment, Traction, Weight, term_of
 from .materials import Material, is_own
+from .options import Options
 from .pressure import Pressure
-from .problem import Problem, cases_of, model_of
+from .problem import Modelled, Problem, cases_of, model_of
 from .schema import FORMAT
 from .supports import Support, prescribed
 from .targets import Target, as_target
 
-_PROPERTIES = "strength", "density"
+_PROPERTIES = "strength", "density", "poisson"
 
 
 def problem_files(problem: Problem) -> dict[str, bytes]:
     """All but nodes.csv and members.csv, which hold the lattice and each member's material."""
     return _Writer(problem).files
+
+
+def description_of(problem: Problem) -> dict[str, Any]:
+    """The tables of its problem file, in which each file's name gives way to a digest of its numbers.
+
+    It is in the public format alone, so a later release can tell whether it has the same problem.
+    """
+    writer, model = _Writer(problem), model_of(problem)
+    graph, ends = model.graph, model.graph.node_ids[model.cells]
+    digests = {name: _digest(*columns) for name, columns in writer.numbers.items()}
+    digests["nodes.csv"] = _digest(graph.nodes)
+    # A fit on another machine differs in its last digits, so a code counts to a few.
+    made = made_of(model) | ({"modulus": 0, "expansion": 0} if model.stock.names else {})
+    columns = [np.round(v, 3) if k.startswith("code") else v for k, v in sorted(made.items())]
+    digests["members.csv"] = _digest(ends, *columns, getattr(model.element, "orientation", None))
+
+    def described(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: described(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [*map(described, value)]
+        return digests.get(value, value) if isinstance(value, str) else value
+
+    functions = [getattr(problem.material, "energy", None)]
+    functions += [
+        e.density for case in cases_of(problem) for e in case.loads if isinstance(e, Energy)
+    ]
+    names = [getattr(each, "__qualname__", type(each).__name__) for each in functions if each]
+    design = _unusual(writer.document.get("design", {}), model)
+    return described(writer.document) | {"design": design, "functions": names}
+
+
+def description_of_solid(solid: Modelled, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A solid has no file, so this has the same tables for the arguments of its `Problem`."""
+    model = model_of(solid)
+    loading, goal = model.cases[0].loading, model.goals[0]
+    assert model.library
+    return {
+        "units": vars(model.units),
+        "mesh": _digest(model.graph.nodes, model.cells),
+        "material": _digest(model.library.codes.round(2), model.members.parameters.round(3)),
+        "support": _digest(loading.supported, loading.moves),
+        "load": _digest(loading.forces),
+        "solve": {"steps": model.stepping.steps},
+        "target": _digest(goal.rows, *goal.wanted.values()),
+        "design": _unusual(options, model),
+    }
+
+
+def _unusual(design: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    """The keys of [design] that differ from their defaults."""
+    usual = _plain(vars(Options())) | {"variable": [model.parameters[0].name]}
+    given = _plain(design) | {
+        "variable": np.ravel(design.get("variable") or usual["variable"]).tolist()
+    }
+    return {key: value for key, value in given.items() if value != usual.get(key)}
+
+
+def _digest(*columns: Any) -> str:
+    """Each column counts to seven digits of its largest number."""
+    digest = hashlib.sha256()
+    for column in map(np.asarray, columns):
+        if column.dtype.kind == "f":
+            numbers, size = np.nan_to_num(column), np.nanmax(np.abs(column), initial=0) or 1.0
+            digest.update(
+                f"{size:.6e}".encode() + (1e7 * numbers / size).round().astype("<i8").tobytes()
+            )
+        else:
+            digest.update(json.dumps(column.tolist()).encode())
+    return digest.hexdigest()[:32]
 
 
 def _plain(value: Any) -> Any:
@@ -51,6 +126,7 @@ class _Writer:
         model = model_of(problem)
         self._problem, self._graph, self._element = problem, model.graph, model.element
         self.files: dict[str, bytes] = {}
+        self.numbers: dict[str, list[Any]] = {}  # the columns in each file
         pairs = zip(cases_of(problem), model.cases, strict=True)
         cases = [self._case(case, resolved.goal) for case, resolved in pairs]
         control = None if problem.control == "load" else problem.control
@@ -63,7 +139,7 @@ class _Writer:
                 "steps": problem.steps,
                 "snap": problem.snap or None,
                 "control": control,
-                "as_built": problem.as_built or None,
+                "as_built": problem.as_built,
             },
             **({"case": cases} if problem.cases else cases[0]),
             "design": design_by_ids(problem) or None,
@@ -72,10 +148,11 @@ class _Writer:
             "scatter": problem.scatter
             and vars(problem.scatter) | {"robust": problem.scatter.robust or None},
         }
-        self.files["problem.toml"] = tomli_w.dumps(_plain(document)).encode()
+        self.document = _plain(document)
+        self.files["problem.toml"] = tomli_w.dumps(self.document).encode()
 
     def _table(self, name: str, columns: Mapping[str, Any]) -> str:
-        self.files[name] = csv_text(columns).encode()
+        self.files[name], self.numbers[name] = csv_text(columns).encode(), [*columns.values()]
         return name
 
     def _lattice_table(self) -> dict[str, Any]:
@@ -83,7 +160,7 @@ class _Writer:
         table = {
             "nodes": "nodes.csv",
             "members": "members.csv",
-            "joints": None if problem.joints == "pinned" else problem.joints,
+            "joints": problem.joints,
             "joint_zones": problem.joint_zones,
             "section": problem.section,
             "thickness": problem.thickness,
@@ -98,7 +175,7 @@ class _Writer:
     def _material(self) -> dict[str, Any]:
         """The tables [material] and [materials]."""
         problem, material = self._problem, self._problem.material
-        common = {key: getattr(problem, key) for key in ("poisson", "temperature", *_PROPERTIES)}
+        common = {key: getattr(problem, key) for key in ("temperature", *_PROPERTIES)}
         common["temperature_change"] = problem.temperature_change or None
         if isinstance(material, Mapping):
             pairs = enumerate(material.items(), 1)
@@ -115,7 +192,13 @@ class _Writer:
     def _law(self, stem: str, law: Any) -> dict[str, Any]:
         if isinstance(law, Classical):
             return {"law": next(name for name, k in CLASSICAL_LAWS.items() if isinstance(law, k))}
+        from .._materials.family import library_of
+
         self.files[f"{stem}.prior"] = law._to_bytes()
+        self.numbers[f"{stem}.prior"] = [
+            *(column for each in library_of(law).curves for column in (each.stretch, each.stress)),
+            library_of(law).codes.round(2),
+        ]
         return {"law": "prior", "prior": f"{stem}.prior"}
 
     def _named(self, stem: str, material: Material) -> dict[str, Any]:
@@ -216,6 +299,7 @@ class _Writer:
             lines += [f"f {a} {b} {c}" for a, b, c in (target.outline.triangles + 1).tolist()]
             self.files[f"{prefix}target.obj"] = "\n".join([*lines, ""]).encode()
             table["outline"] = f"{prefix}target.obj"
+            self.numbers[table["outline"]] = [target.outline.points, target.outline.triangles]
         else:
             columns = goal.columns()
             table = {} if "node" in columns else table

@@ -114,7 +114,7 @@ def test_a_saved_design_comes_back_whole(prior, tmp_path, options, monkeypatch):
 
 
 def test_a_result_of_the_first_release_loads(tmp_path):
-    old = cp.Result.load(ROOT / "tests/whole/stored/format-1/result")
+    old = cp.Result.load(ROOT / "tests/whole/stored/941f13d/result")
     now = cp.solve(old.problem)
     for name in ("displacement", "stretch", "force", "reaction"):
         assert getattr(old, name) == pytest.approx(getattr(now, name), abs=1e-8)

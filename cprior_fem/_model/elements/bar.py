@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
+from ..._base.units import force_per_stress_area
 from ..._geometry.graph import Graph
-from ..findings import Finding
+from ..findings import Finding, Verdict, worst_first
 from ..members import Members
 from ..mesh import Mesh
 from ..states import Internals, Trace
 from ..symbols import Expr, Symbols
-from .line import Line, crossings, elastic, past_euler
+from .line import Line, elastic
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -57,6 +58,21 @@ class Bar(Line):
         return push / lengths * swing.clip(0)
 
     def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
-        strains = self.euler_strains(model.graph, model.members.area)
-        yield from past_euler(model, trace, strains, f"a pinned {self.section.name} bar")
-        yield from crossings(model, trace)
+        """Members that are pushed past their Euler load, since a bar stays straight all the same."""
+        members, pushes = model.members, -np.stack([frame.force for frame in trace.frames])
+        if not pushes.max() > 0:
+            return
+        rigidity = members.area * model.initial_moduli * force_per_stress_area(model.units)
+        loads = rigidity * self.euler_strains(model.graph, members.area)
+        factors = [model.stress_factors(members, frame.load_factor) for frame in trace.frames]
+        usage = pushes / loads / factors
+        if len(rows := worst_first(usage.max(axis=0), 1.0)):
+            cure = "" if model.forbids_buckling else ", or design with buckling = true"
+            yield Finding(
+                "buckling",
+                Verdict.UNCHECKED,
+                f"{model.are(rows)} pushed past the Euler load of a pinned {self.section.name} "
+                f"bar, by a factor of up to {usage.max():.3g}{trace.on_the_way(usage[:, rows[0]])}"
+                f". Thicken or shorten what buckles{cure}.",
+                rows,
+            )

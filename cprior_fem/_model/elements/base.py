@@ -137,6 +137,6 @@ class Element(ABC):
         """Each member's Euler load between pins, over E A."""
         return np.full(len(area), np.inf)
 
-    @abstractmethod
     def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
         """Where the path leaves what this element can be trusted for."""
+        yield from ()

@@ -5,44 +5,43 @@ axes are Γ = Rᵀ (t + u′) − t and κ = axial(Rᵀ R′). Both u and the ro
 cell. Three Gauss points, one fewer than the nodes, keep a slender member from locking.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._materials.laws import Law
-from ..findings import Finding
 from ..members import Members
 from ..mesh import Mesh
-from ..sections import Rectangle
-from ..states import Internals, Trace
+from ..states import Internals
 from ..symbols import Expr, Symbols
 from . import rotations
 from .beam_law import BeamLaw
-from .line import Line, crossings, elastic, free_strain, past_euler
-
-if TYPE_CHECKING:
-    from ..model import Model
+from .line import Line, elastic, free_strain
 
 _POINTS = 0.5 + np.array([-1, 0, 1]) * 0.15**0.5
 _WEIGHTS = np.array([5, 8, 5]) / 18
 # From the Gauss points, where strains are accurate, to a cell's start, middle and end.
 _STATIONS = np.vander([0, 0.5, 1], 3) @ np.linalg.inv(np.vander(_POINTS))
+# From a cell's four points, in Basix's order, to the values and slopes at its Gauss points.
+_TO_POWERS = np.linalg.inv(np.vander([0, 1, 1 / 3, 2 / 3]))
+GAUSS_VALUES = np.vander(_POINTS, 4) @ _TO_POWERS
+GAUSS_SLOPES = np.vander(_POINTS, 3) * [3, 2, 1] @ _TO_POWERS[:3]
 _TURNING = {2: [1], 3: [1, 2, 5]}  # the parts of the strain that are bending or twist
 
 # What one cell can take. With k = √(|N| / EI), a buckling load is off by (k h)⁶ / 100,000.
 _WAVE = 1.8  # k h in compression
 _LAYER = 6.0  # k h in tension, where bending dies out next to the joints
 _MOST_FOR_LAYERS = 6  # in a cable the layers are thinner still, and no longer matter
+_MOST_SIDEWAYS = 4  # a member that needs more has buckled out of its plane long before
 _TURN = 0.8  # radians
 
 
 @dataclass(frozen=True, eq=False)
 class Beam(Line):
-    poisson: float = field(kw_only=True)
     degree: ClassVar[int] = 3
     quadrature_degree: ClassVar[int] = 5
     bends: ClassVar[bool] = True
@@ -82,23 +81,17 @@ class Beam(Line):
             "arm": float(mesh.scales[-1]),
             "section": self.section.size,
             "shear_factor": self.section.shear_factor(),
-            "shear_modulus": self._shear_modulus,
         }
         if mesh.dimension == 3:
             spans = np.diff(mesh.points[mesh.cells[:, :2]], axis=1)[:, 0]
             data["depth"] = (self.across if self.movable else self.depths)(spans, mesh.owners)
         return data
 
-    @property
-    def _shear_modulus(self) -> float:
-        """Over E₀."""
-        return 1 / (2 + 2 * self.poisson)
-
     def strain(self, symbols: Symbols) -> Expr:
         import ufl
 
         area, size = symbols.cellwise("area"), symbols.cellwise("section")
-        modulus = symbols.cellwise("shear_modulus")
+        modulus = symbols.cellwise("shear_ratio")
         kinematics = _in_space if symbols.dimension == 3 else _in_plane
         axial, shears, curvatures, twists = kinematics(self, symbols)
         # In tension the law sees the centre line's own stretch (Engesser), and in compression its
@@ -124,16 +117,16 @@ class Beam(Line):
     def law(self, material: Law) -> Law:
         return BeamLaw(material)
 
-    def _levers(self, area: Floats, dimension: int) -> Floats:
+    def _levers(self, area: Floats, shear_ratio: Floats | float, dimension: int) -> Floats:
         """For each cell, the bending and twisting parts of the strain over their curvatures."""
         squares = [*self.section.gyration(area, self.section.size)][: dimension - 1]
-        twist = self._shear_modulus * self.section.torsion(area, self.section.size)
+        twist = shear_ratio * self.section.torsion(area, self.section.size)
         return np.sqrt(np.column_stack(squares + [twist] * (dimension == 3)))
 
     def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:
         area, arm = members.area[mesh.owners], mesh.scales[-1]
         shares = np.ones((len(area), len(mesh.scales)))
-        shares[:, _TURNING[mesh.dimension]] = self._levers(area, mesh.dimension) / arm
+        shares[:, _TURNING[mesh.dimension]] = self._levers(area, 0.4, mesh.dimension) / arm
         # A cubic's nodes are a third of a cell apart, and each is several times as stiff again.
         return area[:, None] * shares, (10 * area / mesh.sizes)[:, None] * shares**2
 
@@ -150,7 +143,8 @@ class Beam(Line):
 
     def _moments(self, inside: Internals, dimension: int) -> Floats:
         """As cells × stations × (bending moments, torque)."""
-        arms = inside.cells.area[:, None] * self._levers(inside.cells.area, dimension)
+        cells = inside.cells
+        arms = cells.area[:, None] * self._levers(cells.area, cells.shear_ratio, dimension)
         return arms[:, None] * (_STATIONS @ inside.stress[..., _TURNING[dimension]])
 
     def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
@@ -177,7 +171,8 @@ class Beam(Line):
         """Enough for the way that a member bends, and for any way that it might buckle."""
         area, axial = inside.cells.area, inside.strain[..., 0] @ _WEIGHTS
         modulus = law.bind(inside.cells.parameters)(axial)[1] * inside.cells.stiffness
-        weakest = modulus * area * self._levers(area, mesh.dimension).min(axis=1) ** 2
+        levers = self._levers(area, inside.cells.shear_ratio, mesh.dimension)
+        weakest = modulus * area * levers.min(axis=1) ** 2
         force = area[:, None] * inside.stress[..., 0]
         waves = np.sqrt(np.abs(force) * ((1 + axial) / weakest)[:, None])
         lengths = (mesh.sizes * mesh.splits[mesh.owners])[:, None]
@@ -188,13 +183,13 @@ class Beam(Line):
         needs = np.maximum(
             np.where(force < 0, lengths * waves / _WAVE, layers), bent * turning / _TURN
         )
+        if mesh.dimension == 2:  # it is also checked for buckling out of its plane, by N or by M
+            sideways = modulus * area * self.section.gyration(area, self.section.size)[1]
+            twist = modulus * area * inside.cells.shear_ratio * self.section.torsion(area, self.section.size)
+            moments = np.abs(self._moments(inside, 2))[..., 0]
+            squares = ((-force).clip(0) + moments**2 / twist[:, None]) / sideways[:, None]
+            needs = np.maximum(needs, np.minimum(lengths * squares**0.5 / _WAVE, _MOST_SIDEWAYS))
         return mesh.by_member(needs.max(axis=1), np.maximum)
-
-    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
-        if model.graph.dimension == 2 and type(self.section) is Rectangle:
-            strains = np.pi**2 * self.section.size**2 / 12 / model.graph.lengths**2
-            yield from past_euler(model, trace, strains, "a pinned bar out of the plate's plane")
-        yield from crossings(model, trace)
 
 
 type _Strains = tuple[Expr, list[Expr], list[Expr], list[Expr]]  # axial, shear, bending, twist

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
-from ..findings import Finding
+from ..findings import Finding, Verdict
 from ..members import Members
 from ..mesh import Mesh
 from ..states import Internals, Trace
@@ -81,6 +81,7 @@ class Continuum(Element):
         if (ratio := moduli[0, 0, 1, 1] / moduli[0, 1, 0, 1] + 2 / 3) > _LOCKING:
             yield Finding(
                 "locking",
+                Verdict.UNCHECKED,
                 f"the bulk modulus is {ratio:.0f} times the shear modulus, so linear cells are "
                 "too stiff. Use `operators.stress` with elements of your own.",
             )

@@ -1,6 +1,5 @@
 """The cells of a part as built: quadratic triangles and tetrahedra. Their strain is Fₑ − I."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -10,10 +9,8 @@ from ..._base.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
 from ..._materials.laws import Law, Response
-from ..findings import Finding
 from ..members import Members
 from ..mesh import Mesh
-from ..states import Trace
 from ..symbols import Expr, Symbols
 from .continuum import Continuum
 from .line import free_strain
@@ -59,9 +56,6 @@ class Quadratic(Continuum):
     def total(self, stress: Floats) -> Floats:
         """A stress at each quadrature point, as the mean through any thickness."""
         return stress
-
-    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
-        yield from ()  # the part is judged by its lattice's members, and not by its cells
 
 
 def _elastic(gradient: Expr, symbols: Symbols) -> Expr:
@@ -142,21 +136,3 @@ class _AtLevels:
 
     def sensitivity(self, strain: Floats, parameters: Floats) -> Floats:
         return np.zeros((*strain.shape, 1))
-
-
-class Sideways(Quadratic):
-    """A small motion of a loaded plate out of its plane (Reissner and Mindlin).
-
-    The unknowns are the tilt θ of a line through the thickness, and the deflection w. The strain
-    is (∇θ, θ, ∇w), and the law holds the stiffness that the state in the plane leaves for it.
-    """
-
-    def freedoms(self, dimension: int) -> tuple[str, ...]:
-        return "x", "y", "z"
-
-    def strain(self, symbols: Symbols) -> Expr:
-        import ufl
-
-        x, y, w = symbols.unknowns
-        tilt = [x / symbols.cellwise("area"), y / symbols.cellwise("area")]
-        return ufl.as_vector([x.dx(0), x.dx(1), y.dx(0), y.dx(1), *tilt, w.dx(0), w.dx(1)])

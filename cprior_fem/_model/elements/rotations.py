@@ -91,16 +91,6 @@ def spin_of_solid(symbols: Symbols) -> list[Expr]:
     return [(cos * (test[1, 0] - test[0, 1]) - sin * ufl.tr(test)) / (sin**2 + cos**2)]
 
 
-def misalignment(symbols: Symbols, turn: Vector) -> tuple[list[Expr], list[Expr]]:
-    """The axial vector of Rᵀ F, which is zero if F's own rotation is R, and that of Rᵀ δF."""
-    size, parts = symbols.dimension, []
-    for matrix in _gradients(symbols):
-        columns = [[matrix[i, j] if max(i, j) < size else 0 for i in range(3)] for j in range(3)]
-        back = [turned_back(turn, column) for column in columns]
-        parts.append(_axial([[columns[j][i] + back[j][i] for j in range(3)] for i in range(3)]))
-    return parts[0], parts[1]
-
-
 def moments_in_space(turns: Floats, conjugates: Floats) -> Floats:
     """The rows m with m·δω = q·δψ, for the rows ψ and q."""
     if turns.shape[1] == 1:

@@ -1,6 +1,6 @@
 """The protocol of a load, and one load case."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, cast
@@ -13,7 +13,7 @@ from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
 from .at_joints import Forces, Moments
-from .restraints import Restraint
+from .restraints import Matrix, Restraint
 
 FORCES, MOVES = "forces", "moves"  # variables that are added to those of the joints
 
@@ -56,6 +56,18 @@ class Stroke:
 
 
 @dataclass(frozen=True)
+class Constraints:
+    """Linear conditions C u = d on the flat unknowns, each held by a spring of this `stiffness`.
+
+    `at` gives C and d at a load factor. C changes with it only if the conditions `turn`.
+    """
+
+    stiffness: Floats
+    at: Callable[[float], tuple[Matrix, Floats]]
+    turn: bool
+
+
+@dataclass(frozen=True)
 class Drive:
     """A load or a stroke that is designed. `unit` is what one more of its `size` adds."""
 
@@ -70,7 +82,8 @@ class Loading:
 
     `supported` is what the user holds. `fixed` also has what keeps a flat problem in its plane.
     A support that gives is not `fixed`, and has `springs`. `amounts` drive the `restraints`, and
-    `strains` are the free strains of the members that actuate.
+    `strains` are the free strains of the members that actuate. A joint is `clamped` if a support
+    holds all of its disc. The other supports of a solid are its `constraints`.
     """
 
     graph: Graph
@@ -84,6 +97,8 @@ class Loading:
     strains: Floats | float = 0.0
     springs: Floats | None = None
     drives: Mapping[str, Drive] = field(default_factory=dict)
+    clamped: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    constraints: Constraints | None = None
 
     @property
     def holding(self) -> Bools:

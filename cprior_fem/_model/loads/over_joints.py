@@ -1,4 +1,4 @@
-"""Moments and held rotations on the joints of a solid, which has no rotations of its own."""
+"""Moments on the joints of a solid, which has no rotations of its own."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,26 +33,3 @@ class Couples(BodyForce):
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return self.values.shape[1] == 1
-
-
-@dataclass(frozen=True, eq=False)
-class Guides(Couples):
-    """Stiff springs that keep cells turned by γ times `turns`, but leave them free to move.
-
-    `values` holds each cell's stiffness about x, y and z.
-    """
-
-    turns: Floats
-
-    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
-        wanted = symbols.cellwise("load_factor") * symbols.cellwise("guide_turn", (3,))
-        off, virtual = rotations.misalignment(symbols, [*wanted])
-        springs = symbols.cellwise("guide", (3,))
-        work = sum(springs[axis] * off[axis] * virtual[axis] for axis in range(3))
-        return -symbols.cellwise("area") * work * symbols.dx
-
-    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
-        return {"guide": self.values, "guide_turn": self.turns}
-
-    def is_symmetric(self, fixed: Bools) -> bool:
-        return True

@@ -1,0 +1,136 @@
+"""An Abaqus or CalculiX deck of the solid, held and loaded as it is solved here."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+
+from .._base.arrays import Floats, Ints
+from .._base.units import force_per_stress_area
+from .._built.discs import mean_gradients, thinned
+from .._built.modelling import Solid
+from .._fem.refining import bisected
+from .._materials.marlow import MOST_POISSON
+from .._model.loads.base import Loading
+from .._model.loads.over_joints import Couples
+from .._model.loads.pressure import Sides
+from .._model.loads.restraints import Matrix
+from .._model.model import LoadCase
+from .._output.encoding import FROM_BASIX
+from .._part.build import Build
+from .._part.meshes import mesh_of
+from .deck_text import deck, labels_of, row, step_end
+
+_MOST_TO_SPLIT = 20_000  # triangles; a first mesh of no more is split in four
+_JOINT_POINTS = 40  # that a joint's printed motion is the mean of
+_STEP = 1e-6  # of the load factor, to take the supports' moves as linear
+
+
+def solid_decks(build: Build, to: Path, load_factor: float) -> dict[Path, bytes]:
+    """One for each case, since the cases' supports are springs of their own."""
+    cells = mesh_of(build)
+    if build.is_plate and len(cells.joints) <= _MOST_TO_SPLIT:
+        cells = cells.split(*bisected(cells.corners, cells.simplices, np.arange(len(cells.joints))))
+    solid, joints = Solid(build, cells, thick=False), labels_of(build.lattice.node_ids, "node")
+    return {
+        to.with_stem(f"{to.stem}_{case.name}") if case.name else to: deck(
+            build.model, "the solid part", load_factor, _lines(solid, case, joints, load_factor)
+        )
+        for case in build.model.cases
+    }
+
+
+def _lines(solid: Solid, case: LoadCase, joints: Ints, load_factor: float) -> Iterator[str]:
+    """The joints keep their labels, as nodes that follow the mean motion of their discs."""
+    build, cells, size = solid.build, solid.cells, solid.cells.dimension
+    loading, labels = (
+        solid.model(case).cases[0].loading,
+        joints.max() + 1 + np.arange(len(cells.points)),
+    )
+    yield "*NODE, NSET=JOINTS"
+    yield from (row(k, *e) for k, e in zip(joints, build.in_space / build.scale, strict=True))
+    yield "*NODE, NSET=NALL"
+    yield from (row(k, *e) for k, e in zip(labels, cells.points, strict=True))
+    yield from _cells(solid, labels)
+    means = thinned(solid.means, cells.points, np.full(len(joints), _JOINT_POINTS))
+    axes = np.array(build.axes[:size])  # so that the joints' motion is in the lattice's own axes
+    followed = scipy.sparse.kron(means, scipy.sparse.eye_array(size), "csr")
+    yield from _equations(followed, joints.repeat(size), np.tile(axes, len(joints)), labels, size)
+    loads = [
+        (labels[k], axis + 1, e) for (k, axis), e in np.ndenumerate(_forces(solid, loading)) if e
+    ]
+    if constraints := loading.constraints:
+        (slopes, rest), moved = constraints.at(0.0), constraints.at(_STEP)[1]
+        pulls = constraints.stiffness * (moved - rest) / _STEP
+        springs = labels.max() + 1 + np.arange(len(pulls))
+        yield from _springs(springs, constraints.stiffness, len(cells.joints))
+        yield from _equations(slopes, springs, 0 * springs, labels, size)
+        loads += [(label, 1, pull) for label, pull in zip(springs, pulls, strict=True) if pull]
+    if build.model.temperature_change:
+        yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0.")
+    yield from ("*STEP", "*STATIC", "*BOUNDARY")
+    for point, axis in np.argwhere(loading.fixed):
+        yield row(labels[point], axis + 1, axis + 1, load_factor * loading.moves[point, axis])
+    yield "*CLOAD"
+    yield from (row(label, axis, load_factor * force) for label, axis, force in loads)
+    yield from step_end(build.model, load_factor)
+
+
+def _cells(solid: Solid, labels: Ints) -> Iterator[str]:
+    build, cells, model = solid.build, solid.cells, solid.build.rounded_model
+    points = cells.cells[:, FROM_BASIX[cells.cells.shape[1]]]
+    sides = cells.corners[cells.simplices[:, 1:]] - cells.corners[cells.simplices[:, :1]]
+    mirrored = [0, 2, 1, 5, 4, 3] if build.is_plate else [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]
+    points = np.where((np.linalg.det(sides) < 0)[:, None], points[:, mirrored], points)
+    moduli = model.initial_moduli * model.stress_factors(model.members, 1.0)
+    ratios = np.minimum(model.stock.of("poisson", model.members.parameters), MOST_POISSON)
+    for material in np.unique(cells.materials):
+        name, member = f"M{material + 1}", build.materials.first[material]
+        yield f"*ELEMENT, TYPE={'CPS6' if build.is_plate else 'C3D10'}, ELSET={name}"
+        yield from (
+            row(k + 1, *labels[points[k]]) for k in np.flatnonzero(cells.materials == material)
+        )
+        yield from (f"*MATERIAL, NAME={name}", "*ELASTIC")
+        yield row(moduli[member] * force_per_stress_area(model.units), ratios[member])
+        if model.temperature_change:
+            yield from ("*EXPANSION", row(model.expansions[member]))
+        yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}"
+        yield from [row(solid.depth)] * int(build.is_plate)
+
+
+def _equations(rows: Matrix, nodes: Ints, axes: Ints, labels: Ints, size: int) -> Iterator[str]:
+    """Each of these nodes moves along its axis by its row's sum over the mesh's unknowns."""
+    yield "*EQUATION"
+    for number, (node, axis) in enumerate(zip(nodes, axes, strict=True)):
+        own = slice(*rows.indptr[number : number + 2])
+        pairs = zip(*np.divmod(rows.indices[own], size), rows.data[own], strict=True)
+        terms = [row(labels[point], k + 1, -weight) for point, k, weight in pairs if weight]
+        yield from (str(len(terms) + 1), row(node, axis + 1, 1.0), *terms)
+
+
+def _springs(nodes: Ints, stiffness: Floats, cells: int) -> Iterator[str]:
+    for number, (node, spring) in enumerate(zip(nodes, stiffness, strict=True), 1):
+        yield from ("*NODE", row(node, 0.0, 0.0, 0.0))
+        yield from (f"*ELEMENT, TYPE=SPRING1, ELSET=S{number}", row(cells + number, node))
+        yield from (f"*SPRING, ELSET=S{number}", "1", row(spring))
+
+
+def _forces(solid: Solid, loading: Loading) -> Floats:
+    """On the mesh's points, at rest."""
+    cells, size = solid.cells, solid.cells.dimension
+    forces, volumes = np.zeros_like(cells.points), solid.depth * cells.volumes[:, None]
+    for load in loading.loads:
+        if isinstance(load, Sides):
+            owners, facing = load.places.T
+            points = np.column_stack([load.ends, cells.cells[owners, 3 + facing]])
+            pushes = np.diff(cells.corners[load.ends], axis=1)[..., ::-1] * [-1, 1]
+            np.add.at(forces, points, load.values[:, None, None] * pushes * [[1], [1], [4]] / 6)
+        elif isinstance(load, Couples):
+            moments = np.zeros((len(solid.build.nodes) + 1, 3))
+            np.add.at(moments[:, 3 - load.values.shape[1] :], cells.joints, load.values * volumes)
+            for axis, slopes in enumerate(mean_gradients(solid.means, cells.points)):
+                forces += slopes.T @ np.cross(moments[:-1], np.eye(3)[axis])[:, :size] / 2
+        else:
+            forces += cells.means.T @ (load.values * volumes)
+    return forces

@@ -47,6 +47,7 @@ dependencies:
       - dolfinx-external-operator==0.11.0
       - petsctools  # pyadjoint drives TAO with it
       - manifold3d
+      - chardet>=7.8  # it tells the encoding of a table
       # Development
       - import-linter
       # It opens the exported 3MF files, and has no wheel for Linux on Arm.

@@ -12,6 +12,7 @@ from ._geometry.lattice import Lattice, lattice_of
 from ._model.solution import CaseSolution
 from ._model.states import Frame
 from ._output.result import Result, ranks_of, solution_of
+from ._output.staging import staged
 from ._output.tables import state_columns, with_numbered_materials
 from ._problem.loads import Energy
 
@@ -24,8 +25,9 @@ def lattice(
     """The edges of a DOLFINx mesh. Each node's id is its number in the mesh's input, plus 1.
 
     `tags` is one `MeshTags` or several. Each value becomes a group of nodes, under its entry in
-    `names` or else as text. `area` is a number, one for each member, a DG0 Function, or a dict by
-    the tags of the edges.
+    `names` or else as text. Where several dimensions use one value, that is the group of the
+    lowest, and the others are named as "surfaces 1". `area` is a number, one for each member, a DG0
+    Function, or a dict by the tags of the edges.
     """
     return lattice_of(graph_from(mesh, area, tags, names or {}))
 
@@ -51,7 +53,10 @@ def functions(result: Result, case: str | None = None) -> tuple[Any, dict[str, A
 
 
 def write(result: Result, to: PathLike, case: str | None = None) -> Path:
-    """Write those Functions as .xdmf or as VTX's .bp, with the load factor as the time."""
+    """Write those Functions as .xdmf or as VTX's .bp, with the load factor as the time.
+
+    An .xdmf file has an .h5 beside it. Only files that were written in this way are replaced.
+    """
     path, (fields, solved) = Path(to), _fields(result, case)
     check_choice(f"{path}: the extension", path.suffix.lower(), (".xdmf", ".bp"))
 
@@ -60,9 +65,13 @@ def write(result: Result, to: PathLike, case: str | None = None) -> Path:
             _fill(fields, result, frame)
             yield frame.load_factor
 
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_steps(path, fields.mesh, fields.functions, steps())
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path}: cannot be written ({error}). Choose another place.") from None
+    beside = [path.with_suffix(".h5")] * (path.suffix.lower() == ".xdmf")
+    with among(ranks_of(result)), staged([path, *beside]) as folder:
+        try:
+            write_steps(folder / path.name, fields.mesh, fields.functions, steps())
+        except RuntimeError as error:
+            raise InputError(
+                f"{path}: cannot be written ({error}). Choose another place."
+            ) from None
+        fields.mesh.comm.Barrier()
     return path

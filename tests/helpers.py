@@ -89,14 +89,13 @@ def mooney_rivlin(gradient, share):
 
 
 def frame(nodes, area, second_moment, modulus, supports, loads=(), members=None, **options):
-    """A welded plane frame of rectangles with this A and I. By default its nodes form a chain."""
+    """The centre lines of a welded plane frame with this A and I. By default they form a chain."""
     chain = [[k, k + 1] for k in range(1, len(nodes))]
     lattice = cp.Lattice(nodes, chain if members is None else members, area=area)
     thickness = area / np.sqrt(12 * second_moment / area)
     material = cp.Linear(modulus) if np.isscalar(modulus) else modulus
-    return cp.Problem(
-        lattice, material, supports, loads, joints="welded", thickness=thickness, **options
-    )
+    options = {"joints": "welded", "thickness": thickness, "as_built": False} | options
+    return cp.Problem(lattice, material, supports, loads, **options)
 
 
 def slender(nodes, supports, loads=(), **options):
@@ -115,7 +114,7 @@ def space_frame(material, turn=None, orientation=None, **options):
     nodes = np.array([[0, 0, 0], [10, 0, 0], [10, 8, 1], [16, -2, 5], [3, 9, -2], [15, 6, 4]])
     lattice = cp.Lattice(nodes @ turn.T, [[1, 2], [2, 3], [2, 4], [5, 3], [4, 6]], area=1)
     loads = [cp.Force([6], turn @ [1e-4, -2e-4, 3e-4]), cp.Moment([4], turn @ [1e-3, 0, 5e-4])]
-    options["orientation"] = orientation and turn @ orientation
+    options = {"as_built": False, "orientation": orientation and turn @ orientation} | options
     return cp.Problem(lattice, material, [cp.Support([1, 5])], loads, joints="welded", **options)
 
 

@@ -2,17 +2,24 @@
 
 import codecs
 import csv
-import io
 import re
-import warnings
-import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .errors import InputError, located, suggestion
-from .files import MAX_FILE_BYTES, PathLike, read_bytes
+import chardet
 
-_LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp1251", "euc_kr", "latin-1")
+from .errors import InputError, located, suggestion
+from .files import PathLike, read_bytes
+from .progress import log
+from .workbooks import sheets_of
+
+_UNICODE = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+_CODE_PAGES = "cp1252", "cp1251", "gb18030", "cp932", "cp949"
+_FIGURES = re.compile(
+    rb"[-+\d\s.,;\x1a]{3,}"
+)  # a detector is misled by a file that is full of them
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+−]?[.,]?\d""")
 _NO_TABLES = {b"\x89PNG": "a PNG picture", b"\xff\xd8\xff": "a JPEG picture", b"%PDF-": "a PDF"}
 _BLANKS = " "
@@ -41,13 +48,29 @@ class Row(NamedTuple):
         return self.cells[0].startswith("#") and not failed
 
 
-def read_rows(
-    path: PathLike, dialect: Dialect, vocabulary: re.Pattern[str] | None = None
-) -> tuple[list[Row], str]:
-    """The rows that are not empty, and the separator.
+class Cells(NamedTuple):
+    """The `rows` that are not empty. `code_page` is the encoding, if that was only a guess."""
 
-    Among legacy encodings, the one that shows the most words of `vocabulary` is taken.
-    """
+    rows: list[Row]
+    separator: str
+    code_page: str = ""
+
+
+@contextmanager
+def doubting(code_page: str) -> Iterator[None]:
+    """Add to any InputError inside that a wrong guess of the encoding may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        if not code_page or "`encoding`" in str(error):
+            raise
+        raise InputError(
+            f"{error} The text was read as {code_page}. If that is wrong, name its `encoding`."
+        ) from None
+
+
+def read_rows(path: PathLike, dialect: Dialect) -> Cells:
+    code_page = ""
     content = read_bytes(path)
     with located(path):
         if content.startswith(b"PK\x03\x04"):
@@ -61,7 +84,10 @@ def read_rows(
         elif content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("is an old Excel workbook. Save it as .xlsx or .csv.")
         else:
-            lines = re.split(r"\r\n|\n|\r", decode(content, dialect.encoding, vocabulary))
+            encoding = dialect.encoding or encoding_of(content)
+            if not dialect.encoding and encoding in _CODE_PAGES:
+                log.info(f"{path}: read as {(code_page := encoding)}; `encoding` overrides that")
+            lines = re.split(r"\r\n|\n|\r", decode(content, encoding))
             if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's own line
                 lines[0] = ""
             _join_wrapped_cells(lines)
@@ -73,33 +99,25 @@ def read_rows(
         rows = [row for row in rows if any(row.cells)]
         if not rows:
             raise InputError("is empty. Export the table again.")
-    return rows, separator
+    return Cells(rows, separator, code_page)
 
 
-def decode(
-    content: bytes, encoding: str | None = None, vocabulary: re.Pattern[str] | None = None
-) -> str:
-    if encoding is None:
-        head = content[:2000]
-        if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            encoding = "utf-32"
-        elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif head.count(0) > len(head) / 4:
-            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    readings = []
-    for candidate in [encoding] if encoding else ["utf-8", *_LEGACY_ENCODINGS]:
-        try:
-            readings.append(content.decode(candidate).lstrip("\ufeff").rstrip("\x1a"))
-        except (ValueError, LookupError):
-            continue
-        if candidate == "utf-8" or vocabulary is None:
-            break
-    if not readings or "\0" in readings[0]:
+def encoding_of(content: bytes) -> str:
+    words, known = _FIGURES.sub(b" ", content), _UNICODE + _CODE_PAGES
+    found = chardet.detect(
+        words, max_bytes=len(words) + 1, include_encodings=known, compat_names=False
+    )
+    return found["encoding"] or "utf-8"
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    try:
+        text = content.decode(encoding or encoding_of(content))
+    except (ValueError, LookupError):
+        text = "\0"
+    if "\0" in text:
         raise InputError("is not text. Export it again, or name its `encoding`.")
-    if vocabulary is None or len(readings) == 1:
-        return readings[0]
-    return max(readings, key=lambda text: len(vocabulary.findall(text[:20_000].lower())))
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def plain_lines(content: bytes) -> bytes:
@@ -162,25 +180,7 @@ def _guess_separator(lines: list[str]) -> str:
 
 
 def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
-                raise InputError("unpacks to over 1 GiB. Export the one sheet as CSV.")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # some programs state a wrong size
-                sheets[page.title] = [
-                    Row(line, [_cell_text(cell) for cell in cells])
-                    for line, cells in enumerate(page.iter_rows(), 1)
-                ]
-    except InputError:
-        raise
-    except Exception:  # a damaged archive fails in many ways
-        raise InputError("is not a workbook that can be opened. Save it again as .xlsx.") from None
+    sheets = {title: [Row(*each) for each in rows] for title, rows in sheets_of(content).items()}
     if sheet is not None:
         if sheet not in sheets:
             raise InputError(f"has no sheet '{sheet}'. {suggestion(sheet, sheets)}")
@@ -193,10 +193,3 @@ def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
     if len(tables) > 1:
         raise InputError(f"has numbers on the sheets {', '.join(tables)}. Choose with `sheet`.")
     return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
-
-
-def _cell_text(cell: object) -> str:
-    value = getattr(cell, "value", None)
-    if isinstance(value, int | float) and "%" in (getattr(cell, "number_format", "") or ""):
-        return f"{100 * value:.15g}%"  # what the user sees
-    return "" if value is None else " ".join(str(value).split())

@@ -64,6 +64,14 @@ def _parse(cell: str, decimal: str) -> float:
         return math.nan
 
 
+def refuse_formulas(cells: Iterable[str], line: int) -> None:
+    for cell in (cell for cell in cells if re.match(r"=.*\w", cell)):
+        raise InputError(
+            f"line {line}: the formula '{cell[:40]}' has no stored value. Open the file in a "
+            "spreadsheet and save it, or write the number."
+        )
+
+
 def parse_column(cells: Sequence[str], lines: Sequence[int], name: str, decimal: str) -> Floats:
     """The cells as numbers. A percent sign is dropped, so the caller must look for it."""
     try:
@@ -73,6 +81,7 @@ def parse_column(cells: Sequence[str], lines: Sequence[int], name: str, decimal:
     except ValueError:
         values = np.array([_parse(cell, decimal) for cell in cells])
     for row in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
+        refuse_formulas([cells[row]], lines[row])
         found = f"'{cells[row][:40]}' is not a finite number" if cells[row] else "the cell is empty"
         raise InputError(
             f"line {lines[row]}, column '{name}': {found}. "

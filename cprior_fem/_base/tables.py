@@ -3,19 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .arrays import Floats
-from .cells import Dialect, Row, read_rows
+from .cells import Dialect, Row, doubting, read_rows
 from .errors import InputError, located, suggestion
 from .files import PathLike
-from .numerals import decimal_mark, is_numeral, parse_column
+from .numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
 from .progress import log
 from .units import factor
+from .unused_columns import SUMMARY, check_unused, is_remark, written_among
 
 _ALIASES = {
     "id": ("member_id", "element_id", "member", "element", "bar", "no", "nr", "number"),
@@ -25,7 +26,7 @@ _ALIASES = {
     "temperature": ("temp", "t", "t_c"),
     "free_stretch": ("stretch",),
     **{a: (f"{a}_coord", f"{a}_coordinate", f"coord_{a}", f"{a}/c") for a in "xyz"},
-    **{f"{kind}{a}": (f"{kind}_{a}",) for kind in "fu" for a in "xyz"},
+    **{f"{kind}{a}": (f"{kind}_{a}",) for kind in "fum" for a in "xyz"},
 }
 # Units that are known without brackets, and in any case.
 _LENGTHS = ("mm", "cm", "m", "um", "µm", "in", "inch", "ft")
@@ -43,14 +44,18 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 @dataclass(frozen=True)
 class Table:
-    """The cells under each known heading, with the line that each row came from."""
+    """The cells under each known heading, with the line that each row came from.
+
+    `is_ours` if it has the columns of a table that we write.
+    """
 
     path: PathLike
     columns: dict[str, list[str]]
     units: dict[str, str]
     lines: list[int]
     decimal: str
-    ignored: list[str]
+    is_ours: bool = False
+    code_page: str = ""
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -67,7 +72,7 @@ class Table:
         for row in (row for row, cell in enumerate(cells) if "%" in cell):
             raise self.error(row, f"column '{name}' is a percentage. Write a plain number.")
         filled = cells if blank is None else [cell or "0" for cell in cells]
-        with located(self.path):
+        with located(self.path), doubting(self.code_page):
             values = parse_column(filled, self.lines, name, self.decimal)
             if stated := self.units.get(name):
                 values *= factor(stated, unit or "dimensionless")
@@ -80,6 +85,13 @@ class Table:
         names = [prefix + axis for axis in "xyz" if prefix + axis in self]
         return np.column_stack([self.numbers(name, unit) for name in names])
 
+    def refuse(self, name: str, reason: str) -> None:
+        """For a column that is known, and has no use in this problem."""
+        if any(self.columns.get(name, ())) and not self.is_ours:
+            raise InputError(
+                f"{self.path}: the column '{name}' would be ignored, since {reason}. Remove it."
+            )
+
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}: line {self.lines[row]}: {message}")
 
@@ -89,12 +101,15 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     dialect: Dialect | None = None,
-    passes_over: bool = False,
+    passes_over: bool | Collection[str] = False,
 ) -> Table:
-    """Read the named columns, in any order and case, from under any title lines."""
+    """Read the named columns, in any order and case, from under any title lines.
+
+    Any other column is refused, but for remarks, our own, and those that it `passes_over`.
+    """
     dialect = dialect or Dialect()
-    rows, separator = read_rows(path, dialect)
-    with located(path):
+    rows, separator, code_page = read_rows(path, dialect)
+    with located(path), doubting(code_page):
         start, places = _find_header(rows, required, optional)
         header, body = rows[start], rows[start + 1 :]
         if separator == " " and header.cells[0] in ("#", "%", "//", "!"):
@@ -126,10 +141,21 @@ def read_table(
                 )
             row.cells.extend([""] * (width - len(row.cells)))
         columns = {name: [row.cells[place] for row in body] for name, place in places.items()}
+        for row in () if separator else body:  # of a workbook
+            refuse_formulas((row.cells[place] for place in places.values()), row.line)
         every_cell = (cell for cells in columns.values() for cell in cells)
         decimal = decimal_mark(every_cell, separator, dialect.decimal)
-    ignored = [c for place, c in enumerate(header.cells) if c and place not in places.values()]
-    return Table(path, columns, units, [row.line for row in body], decimal, ignored)
+        names = [heading(cell)[0] for cell in header.cells[:width]]
+        ours = written_among(names)
+        for place in sorted({*range(width)} - {*places.values()}):
+            name, cells = names[place], [row.cells[place] for row in body]
+            if is_remark(name) and SUMMARY.fullmatch(cells[-1]):
+                raise InputError(f"line {body[-1].line} sums up the table. Remove it.")
+            is_passed = passes_over if isinstance(passes_over, bool) else name in passes_over
+            if not is_passed and not (ours and re.fullmatch(ours, name)):
+                with located(f"line {header.line}"):
+                    check_unused(header.cells[place], name, cells, [*required, *optional])
+    return Table(path, columns, units, [row.line for row in body], decimal, bool(ours), code_page)
 
 
 def heading(cell: str) -> tuple[str, str]:

@@ -34,7 +34,7 @@ def rms(vectors: Floats) -> float:
 
 
 def _usage(model: Model, frame: Frame) -> Floats:
-    """Two rows, which rank the members by their stress and by their stretch against their limits."""
+    """Two rows, which rank the members by their stress and their stretch against the limits."""
     strength = model.stock.of("strength", model.members.parameters)
     stress = frame.resultants["peak_stress"] / (strength if np.isfinite(strength).any() else 1)
     room = model.tested(model.members, (1e-6, 1e3))[1] - 1 if model.is_tested else 1

@@ -86,7 +86,9 @@ class Features:
 
         (outer, outward), (inner, either_way) = bends(self._free), bends(seams)
         notches = outer[outward > _BENT]
-        if (radii := self._build.hole_radii / self._build.scale).any():  # whose sides stand for arcs
+        if (
+            radii := self._build.hole_radii / self._build.scale
+        ).any():  # whose sides stand for arcs
             gaps, joints = KDTree(self._nodes).query(cells.corners[notches])
             notches = notches[gaps > 1.02 * radii[joints]]
         found = notches, inner[np.abs(either_way) > _BENT], inner[np.isin(inner, outer)]

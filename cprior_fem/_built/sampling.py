@@ -138,7 +138,7 @@ class Sampler:
 
     @cached_property
     def _sections(self) -> tuple[Ints, Floats]:
-        """The cells that each member's middle section cuts, and which of their points lie beyond."""
+        """The cells that each member's middle section cuts, and their points that lie beyond."""
         cells, owners, lattice = self._cells, self.features.owners, self.solid.build.lattice
         starts, ends = np.moveaxis(
             self.solid.build.in_part(lattice.nodes)[lattice.ends[owners]], 1, 0

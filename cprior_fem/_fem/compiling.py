@@ -51,11 +51,14 @@ def _options() -> Iterator[dict[str, Any]]:
 
 
 def _unchecked(folder: Path) -> dict[Path, list[Path]]:
-    """The files of each form that this process has not looked at, by its mark."""
+    """The files of each form that this process has not looked at, by its mark.
+
+    Any other file in the folder is the user's.
+    """
     found: dict[Path, list[Path]] = {}
     for name in sorted(os.listdir(folder)):  # noqa: PTH208
         mark = name.partition(".")[0] + ".c.cached"
-        if "." in name and (folder, mark) not in _sound:
+        if name.startswith("libffcx_") and (folder, mark) not in _sound:
             found.setdefault(folder / mark, []).append(folder / name)
     return found
 

@@ -15,7 +15,7 @@ _NEARLY_A_TURN = 5.9  # radians
 def motion_words(model: Model, mesh: Mesh, mode: Floats) -> str:
     """What moves most in a mode, and which way."""
     shifts, turns = np.hsplit(mode, [mesh.dimension])
-    spins = np.abs(shifts).max() < 1e-6 * np.abs(turns).max(initial=0)
+    spins = model.element.bends and np.abs(shifts).max() < 1e-6 * np.abs(turns).max(initial=0)
     sizes = np.linalg.norm(turns if spins else shifts, axis=1)
     sizes[mesh.joints :] *= 0.9  # a joint is easier to find
     row = int(sizes.round(9 - int(np.log10(sizes.max() or 1))).argmax())
@@ -49,7 +49,7 @@ def mechanism(equilibrium: Equilibrium, mode: Floats) -> str:
             f"{opening}a support is missing. Nothing holds the {body} in {listing(free_axes)}, so "
             f"it is a mechanism that moves {motion}. Fix a node that way."
         )
-    if _can_turn(graph.nodes, fixed):
+    if _can_turn(graph.nodes, fixed if model.element.bends else fixed[:, : graph.dimension]):
         return (
             f"{opening}a support is missing. The whole {body} can turn, as a mechanism that "
             f"moves {motion}. Fix another node{', or a rotation' * model.element.bends}."
@@ -94,7 +94,7 @@ def breakdown(equilibrium: Equilibrium, last: State) -> str | None:
         cure = "Check the units of the loads, areas and moduli."
         return f"the load is far too large for the members. {cure}"
     turns = (last.unknowns / mesh.scales)[:, 3:]
-    if np.linalg.norm(turns, axis=1).max() > _NEARLY_A_TURN:
+    if model.element.bends and np.linalg.norm(turns, axis=1).max() > _NEARLY_A_TURN:
         return (
             "a member has made nearly a whole turn, which is as far as rotations go in 3D. Lower "
             "the load, or solve a plane problem in 2D."

@@ -10,8 +10,9 @@ import numpy as np
 from dolfinx import fem
 
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError, check_type
+from .._base.errors import InputError, check_each, check_type
 from .._geometry.graph import Graph
+from .._geometry.meshing import ENTITIES
 from .._model.mesh import Mesh
 from .partition import Partition
 
@@ -43,11 +44,14 @@ def graph_from(mesh: Any, area: Any, tags: Any, names: Mapping[int, str]) -> Gra
     nodes = gathered(mesh.geometry.x)[places, : max(mesh.geometry.dim, 2)]
     groups: dict[str, Any] = {}
     tagged = np.full(count, -1)
-    for each in tags if isinstance(tags, list | tuple) else [tags] * (tags is not None):
-        check_type("each of the tags", each, dolfinx.mesh.MeshTags)
+    given = tags if isinstance(tags, list | tuple) else [tags] * (tags is not None)
+    check_each("the tags", given, dolfinx.mesh.MeshTags)
+    lowest: dict[int, int] = {}  # each dimension has its own values
+    for each in sorted(given, key=lambda each: each.dim):
         corners, values = gathered(_corners(mesh, each.dim, each.indices)), gathered(each.values)
         for value in np.unique(values).tolist():
-            name = names.get(value, str(value))
+            is_first = lowest.setdefault(value, each.dim) == each.dim
+            name = names.get(value, str(value)) if is_first else f"{ENTITIES[each.dim]} {value}"
             groups[name] = np.union1d(
                 groups.get(name, corners[:0, 0]), corners[values == value] + 1
             )

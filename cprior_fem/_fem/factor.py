@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from .._base.arrays import Floats
 from .._base.errors import OutOfMemoryError
+from .petsc_errors import NO_MEMORY, translated
 
 # The supernodal method is LLᵀ, so it succeeds only on a positive definite matrix.
 _CHOLMOD = {"factor": "supernodal", "print": 0}
@@ -30,7 +31,6 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "unsymmetric": ("mumps", {"icntl_14": 50}),
 }
 
-_NO_MEMORY = "the linear solver ran out of memory. Use more ranks, more memory or fewer members."
 # Only these codes of MUMPS, for a singular or indefinite matrix, say anything about the lattice.
 _ABOUT_THE_MATRIX = -6, -10, -40
 _MOST_ROOM = 3200  # percent more workspace than MUMPS expects to need
@@ -69,14 +69,13 @@ class Factor(ABC):
         try:
             for name in fresh:
                 options[name] = settings[name]
-            solver = solver or self._new_solver(package)
-            solver.setUp()
+            with translated():
+                solver = solver or self._new_solver(package)
+                solver.setUp()
             solved = not solver.getFailedReason()
             if not solved and package == "mumps":
                 status = solver.getFactorMatrix().getMumpsInfog(1)
         except PETSc.Error as error:
-            if error.ierr == 55 or "out of memory" in str(error).lower():
-                raise OutOfMemoryError(_NO_MEMORY) from None
             if error.ierr not in (71, 81):  # the codes for a zero pivot
                 raise
             solved = False
@@ -85,7 +84,7 @@ class Factor(ABC):
                 del options[name]
         if status < 0 and status not in _ABOUT_THE_MATRIX:
             if (room := 4 * settings.get("icntl_14", 50)) > _MOST_ROOM:
-                raise OutOfMemoryError(f"{_NO_MEMORY} (MUMPS gave the code {status}.)")
+                raise OutOfMemoryError(f"{NO_MEMORY} (MUMPS gave the code {status}.)")
             self._more_room = {"icntl_14": room}  # pivoting may have outgrown the estimate
             return self._factorise(method)
         if solved:  # a solver that has failed once goes on failing, so it is not kept

@@ -14,6 +14,7 @@ from .._base.arrays import Floats
 from .._model.mesh import Mesh
 from .factor import Cholesky
 from .options import petsc_options
+from .petsc_errors import translated
 
 _BREAK_EVEN = 5e4  # the cube of the unknowns in a cut, over all unknowns
 _MOST_ITERATIONS = 120  # for the random load
@@ -77,7 +78,8 @@ class Multigrid(Cholesky):
         inner = self._iterative.getKSP()
         inner.setTolerances(rtol=tolerance, max_it=most)
         self._right.array_w[:] = owned
-        inner.solve(self._right, self._left)
+        with translated():
+            inner.solve(self._right, self._left)
         inner.setTolerances(rtol=_ROUGH, max_it=4 * _MOST_ITERATIONS)  # for Newton's steps
         return self._left.array_r.copy() if inner.getConvergedReason() > 0 else None
 

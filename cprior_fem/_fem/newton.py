@@ -8,9 +8,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._base.arrays import Floats
-from .._base.errors import CpriorError
 from .body import Body
 from .factor import Factor
+from .petsc_errors import translated
 
 _TOLERANCE = 1e-10  # of the largest member force
 _MOST_ITERATIONS = 30
@@ -76,11 +76,8 @@ class Newton:
         self._unknowns.array_w[:] = attempt.guess
         for each in self.body.restraints:
             each.set_out()
-        try:
+        with translated():
             self._snes.solve(None, self._unknowns)
-        except PETSc.Error as error:  # PETSc wraps what a callback raises
-            cause = error.__cause__
-            raise cause if isinstance(cause, CpriorError | KeyboardInterrupt) else error from None
         if self._snes.getConvergedReason() <= 0:
             return False
         for each in self.body.restraints:

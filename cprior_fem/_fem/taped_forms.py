@@ -1,11 +1,10 @@
 """A user's own forms as steps on the tape: solving R(u; v) = 0, and assembling a functional.
 
 A Function's `Array` holds the values that each rank owns, rank after rank, with a row for each
-node. UFL differentiates in a Function. It cannot in a Constant, so there a central difference of
-the assembled form serves, which is exact where the form is at most quadratic in it.
+node.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -63,9 +62,10 @@ def assign(holder: Any, values: Floats) -> None:
 class _Plain:
     """A form with coefficients in place of its external operators."""
 
-    def __init__(self, form: Any) -> None:
-        plain, self._operators = replace_external_operators(form)
+    def __init__(self, form: Any, replaced: Mapping[Any, Any] | None = None) -> None:
+        plain, self._operators = replace_external_operators(expand_derivatives(form))
         plain = expand_derivatives(plain) if isinstance(plain, ufl.Form) else None
+        plain = ufl.replace(plain, replaced) if replaced and plain is not None else plain
         self._form = None if plain is None or plain.empty() else fem.form(plain)
 
     def _evaluated(self) -> Any:
@@ -74,6 +74,8 @@ class _Plain:
         return self._form
 
     def vector(self, space: Any) -> Floats:
+        if self._form is None:
+            return _whole(space, np.zeros(_owned(space)))
         vector = fem.assemble_vector(self._evaluated())
         vector.scatter_reverse(la.InsertMode.add)
         return _whole(space, vector.array)
@@ -99,6 +101,7 @@ class _FormBlock(ArrayBlock):
             self._form.arguments()[0].ufl_function_space(),
             _Plain(self._form),
         )
+        self._ways: dict[Any, Any] = {}
         self._slope_form: Callable[[Any], _Plain] = cache(self._derivative)
         read = [*extract_type(self._form, fem.Function), *extract_type(self._form, fem.Constant)]
         held = [each.g for each in bcs]
@@ -108,9 +111,16 @@ class _FormBlock(ArrayBlock):
         self._arrays = [e.x.array if hasattr(e, "x") else e.value for e in (*read, *held)]
         self._kept = [each.copy() for each in self._arrays]
 
-    def _derivative(self, function: Any) -> _Plain:
-        way = ufl.TrialFunction(function.function_space)
-        return _Plain(ufl.derivative(self._form, function, way))
+    def _derivative(self, holder: Any) -> _Plain:
+        """In a Constant it is the derivative along another one, which `_ways` keeps."""
+        if not isinstance(holder, fem.Constant):
+            way = ufl.TrialFunction(holder.function_space)
+            return _Plain(ufl.derivative(self._form, holder, way))
+        # UFL differentiates only in a coefficient, so one that is zero is added to the Constant.
+        change = fem.Function(_cellwise(holder.ufl_domain(), holder.ufl_shape))
+        way = self._ways[holder] = fem.Constant(holder.ufl_domain(), 0 * values_in(holder))
+        form = ufl.replace(self._form, {holder: holder + change})
+        return _Plain(ufl.derivative(form, change, way), {change: ufl.zero(*holder.ufl_shape)})
 
     def _take(self, inputs: Sequence[Floats]) -> None:
         for holder, values in zip(self._holders, inputs, strict=True):
@@ -129,23 +139,24 @@ class _FormBlock(ArrayBlock):
             for array, kept in zip(self._arrays, before, strict=True):
                 array[...] = kept
 
-    def _differenced(self, holder: Any, read: Callable[[], Floats]) -> Any:
-        """The slope of something in a Constant."""
-        value, columns = values_in(holder), []
-        step = 1e-5 * (np.abs(value).max() or 1e-2)
-        for way in step * np.eye(value.size):
-            assign(holder, value.ravel() + way)
-            ahead = read()
-            assign(holder, value.ravel() - way)
-            columns.append((ahead - read()) / (2 * step))
-        assign(holder, value)
-        return scipy.sparse.csr_array(np.transpose(columns))
-
     def _slope(self, holder: Any) -> Any:
         """Of the assembled form."""
-        if isinstance(holder, fem.Constant):
-            return self._differenced(holder, lambda: self._plain.vector(self._space))
-        return self._slope_form(holder).matrix(self._space, values_in(holder).size)
+        form, size = self._slope_form(holder), values_in(holder).size
+        if not isinstance(holder, fem.Constant):
+            return form.matrix(self._space, size)
+        columns = []
+        for way in np.eye(size):
+            assign(self._ways[holder], way)
+            columns.append(form.vector(self._space))
+        return scipy.sparse.csr_array(np.transpose(columns))
+
+    def _step(self, values: Sequence[Floats], ways: Sequence[Floats]) -> float:
+        """For a difference. The numbers in a Constant may be of very unlike sizes."""
+        pairs = [*zip(values, ways, strict=True)]
+        for holder, (own, way) in zip(self._holders, pairs[:], strict=False):
+            if isinstance(holder, fem.Constant):
+                pairs += zip(own.reshape(-1, 1), way.reshape(-1, 1), strict=True)
+        return 10 * step_along(*pairs)
 
 
 def _compiled(holder: Any) -> Any:
@@ -184,13 +195,15 @@ class AssembleBlock(_FormBlock):
     def pull_slope(
         self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
     ) -> Sequence[Floats]:
-        step = 10 * step_along(*zip(inputs, changes, strict=True))
+        step = self._step(inputs, changes)
         ahead, behind = (self.pull(_moved(inputs, changes, e), seeds) for e in (step, -step))
         return [(a - b) / (2 * step) for a, b in zip(ahead, behind, strict=True)]
 
 
-def _cellwise(domain: Any) -> Any:
-    return fem.functionspace(dolfinx.mesh.Mesh(domain.ufl_cargo(), domain), ("DG", 0))
+def _cellwise(domain: Any, shape: tuple[int, ...] = ()) -> Any:
+    return fem.functionspace(
+        dolfinx.mesh.Mesh(domain.ufl_cargo(), domain), ("DG", 0, shape or None)
+    )
 
 
 def _moved(values: Sequence[Floats], ways: Sequence[Floats], size: float) -> list[Floats]:
@@ -300,7 +313,7 @@ class FormSolveBlock(_FormBlock):
         self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
     ) -> Sequence[Floats]:
         values, ways = [*inputs, self.solution], [*changes, *self.push(inputs, changes)]
-        step = 10 * step_along(*zip(values, ways, strict=True))
+        step = self._step(values, ways)
         ends = (_moved(values, ways, size) for size in (step, -step))
         ahead, behind = (self.pull(each[:-1], seeds, each[-1]) for each in ends)
         return [(a - b) / (2 * step) for a, b in zip(ahead, behind, strict=True)]

@@ -133,7 +133,7 @@ def nearby_segments(segments: Floats, reaches: Floats) -> Ints:
 
 
 def nearest_places(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """For pairs of segments: the share of the way along each, and the vector from there to there."""
+    """For pairs of segments: the share of the way along each, and the vector between those."""
     a, b, gap = first[:, 1] - first[:, 0], second[:, 1] - second[:, 0], second[:, 0] - first[:, 0]
     aa, ab, bb, ag, bg = (
         np.einsum("ij,ij->i", *pair) for pair in ((a, a), (a, b), (b, b), (a, gap), (b, gap))

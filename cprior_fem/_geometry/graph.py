@@ -14,6 +14,7 @@ from .._base.arrays import Floats, Ints, extent, finite, per_member, point_rows
 from .._base.errors import InputError, listing, suggestion
 from . import boundary
 from .ids import Ids, as_ids, first_repeat, positions
+from .profile import Profile
 from .raw import MAX_MEMBERS
 
 _TOUCHING = 1e-9  # of the lattice's size
@@ -25,6 +26,7 @@ class Box:
 
     corner: ArrayLike
     opposite: ArrayLike
+
 
 
 type Selection = str | Box | Sequence[Any] | Ids
@@ -43,6 +45,7 @@ class Graph:
     known_facets: Ints | None = None
     cells: Ints | None = None  # the triangles or tetrahedra that it is the edges of
     was_3d: bool = False  # its file had a z of 0, so its problem may speak of z too
+    profiles: Sequence[Profile] = ()  # each one that its file gives to a beam
 
     @classmethod
     def checked(
@@ -180,6 +183,7 @@ class Graph:
             {name: each for name, each in groups.items() if len(each)},
             facets if facets is not None and facets.min() >= 0 else None,
             was_3d=self.was_3d,
+            profiles=self.profiles,
         )
 
     def member_rows(self, selection: Selection) -> Ints:

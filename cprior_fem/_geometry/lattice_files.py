@@ -1,7 +1,5 @@
 """Lattices from tables and from mesh files."""
 
-import difflib
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from .._base.files import PathLike
 from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.tables import Table, read_table
+from .._base.unused_columns import SUMMARY
 from .boundary import facets_of
 from .formats import abaqus, beam_lattices, dxf, gmsh_files, meshes, nastran, wireframes
 from .graph import Graph
@@ -33,10 +32,6 @@ MEMBER_VALUES = (
     "material",
     *ORIENTATION,
 )
-_RESULT_COLUMNS = (
-    *("ux", "uy", "uz", "rx", "ry", "rz", "stretch", "stress", "force", "setting", "scatter_share"),
-    *("moment", "torque", "least_stretch", "most_stretch", "peak_stress"),
-)
 
 
 def read_tables(
@@ -49,15 +44,10 @@ def read_tables(
 ) -> tuple[Graph, Table]:
     """The lattice, and its members' table with any further columns."""
     joints = read_table(nodes, ("node", "x", "y"), ("z",), dialects[0])
-    bars = read_table(members, ("id", "node_i", "node_j"), MEMBER_VALUES, dialects[1])
-    for table, known in ((joints, ("z",)), (bars, MEMBER_VALUES)):
-        for heading in (h for h in table.ignored if h.lower() not in _RESULT_COLUMNS):
-            for meant in difflib.get_close_matches(heading.lower(), known, n=1, cutoff=0.7):
-                raise InputError(f"{table.path}: is the column '{heading}' '{meant}'? Rename it.")
-            log.info(f"{table.path}: the column '{heading}' is not used")
+    bars = read_table(members, ("id", "node_i", "node_j"), (*MEMBER_VALUES, "length"), dialects[1])
     for table, column in ((joints, "node"), (bars, "id")):
         last = table.columns[column][-1]
-        if re.fullmatch(r"(?i)(grand )?totals?:?|summe?|mean|average", last) and (
+        if SUMMARY.fullmatch(last) and (
             bars.columns["node_i"][-1] not in joints.columns["node"]
             if table is bars
             else last not in {*bars.columns["node_i"], *bars.columns["node_j"]}
@@ -71,10 +61,18 @@ def read_tables(
             missing = bars.columns[column][row]
             raise bars.error(row, f"node {missing} is not in {nodes}. Add it or correct the id.")
     points, pairs = joints.vectors(unit=unit), np.column_stack(ends)
+    lengths = np.linalg.norm(np.diff(points[pairs], axis=1)[:, 0], axis=1).clip(1e-300)
+    if "length" in bars:
+        stated = bars.numbers("length", unit, np.nan)
+        for row in np.flatnonzero(np.abs(stated / lengths - 1) > 0.01)[:1]:
+            raise bars.error(
+                row,
+                f"the length is {stated[row]:g}, and its nodes are {lengths[row]:g} {unit} apart. "
+                "Correct them, or remove the column.",
+            )
     areas: Floats | float | None = area
     if "area" in bars:
         areas = bars.numbers("area", f"{unit}^2", None if (area or volume) is None else np.nan)
-        lengths = np.linalg.norm(np.diff(points[pairs], axis=1)[:, 0], axis=1).clip(1e-300)
         areas, volume = np.where(np.isnan(areas), area or (volume or 0) / lengths, areas), None
     with located(members):
         lattice = Graph.checked(
@@ -104,7 +102,8 @@ def read_mesh(
         if not len(raw.members) or not np.abs(raw.nodes).max() < 1e100:
             raise InputError("has no members, or a coordinate that is not finite. Export it again.")
         scale = placement.unit_factor(path, raw.unit, unit)
-        raw.nodes = placement.placed(_flattened(scale * raw.nodes))
+        drawn = _flattened(scale * raw.nodes)
+        raw.nodes, scale = placement.placed(drawn), scale * placement.growth(drawn)
         areas: Floats | float | None = area
         if raw.areas is not None and not np.isnan(raw.areas).all():
             if area is None and volume is None:
@@ -117,7 +116,8 @@ def read_mesh(
         if path.suffix.lower() != ".geo" and len(lattice.nodes) < len(raw.nodes):
             loose = listing(np.setdiff1d(raw.node_ids, lattice.node_ids))
             log.info(f"{path}: node {loose} belongs to no member, and is left out")
-        return replace(lattice, was_3d=lattice.dimension == 2)
+        profiles = tuple(each.scaled(scale) for each in raw.profiles) if areas is not area else ()
+        return replace(lattice, was_3d=lattice.dimension == 2, profiles=profiles)
 
 
 def _raw_mesh(path: Path, layer: str | None) -> RawMesh:

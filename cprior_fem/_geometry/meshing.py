@@ -1,10 +1,7 @@
-"""Everything that goes through Gmsh. It is GPL, so it is imported here only, and only when used."""
+"""Lattices from Gmsh: shapes that it fills, and its own files."""
 
 import subprocess
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,46 +10,16 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError, MissingStackError
 from .._base.progress import log
+from .gmsh_session import gmsh_model, in_own_process, kept_apart
 from .raw import MAX_MEMBERS, RawMesh
 
 _LINE, _TRIANGLE, _TETRAHEDRON, _POINT = 1, 2, 4, 15
 _NO_MEMBERS = np.empty((0, 2), np.int64)
 SECONDS_FOR_A_FILE = 120
+ENTITIES = "points", "curves", "surfaces", "volumes"  # by their dimension
 
 
-@contextmanager
-def gmsh_model(**options: float) -> Iterator[Any]:
-    """A model of our own, which leaves a Gmsh session of the user's as it was."""
-    try:
-        import gmsh
-    except ImportError:
-        raise MissingStackError("gmsh") from None
-
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    settings = {"General.Terminal": 0.0} | {f"Mesh.{name}": v for name, v in options.items()}
-    before = {name: gmsh.option.getNumber(name) for name in settings}
-    current = gmsh.model.getCurrent()
-    try:
-        for name, value in settings.items():
-            gmsh.option.setNumber(name, value)
-        gmsh.model.add("cprior_fem")
-        yield gmsh
-    except Exception as error:
-        if type(error) is not Exception:  # Gmsh raises the bare class
-            raise
-        raise InputError(f"Gmsh cannot mesh or read it: {error}. Open it in Gmsh to see.") from None
-    finally:
-        if ours:
-            gmsh.finalize()
-        else:
-            gmsh.model.remove()
-            gmsh.model.setCurrent(current)
-            for name, value in before.items():
-                gmsh.option.setNumber(name, value)
-
-
+@kept_apart
 def triangulate(rings: list[Floats], size: float) -> RawMesh:
     """The edges of Gmsh's triangles in a polygon. The first ring is the outer one."""
     with gmsh_model(MeshSizeMax=size, Algorithm=6, RecombineAll=0, ElementOrder=1) as gmsh:
@@ -67,6 +34,7 @@ def triangulate(rings: list[Floats], size: float) -> RawMesh:
         return _edges_in(gmsh, _TRIANGLE, 3)
 
 
+@kept_apart
 def tetrahedralise(points: Floats, triangles: Ints, size: float) -> RawMesh:
     """The edges of Gmsh's tetrahedra in a closed surface, which is first meshed anew."""
     options = {"MeshSizeMin": size, "MeshSizeMax": size, "RecombineAll": 0, "ElementOrder": 1}
@@ -100,20 +68,8 @@ def read_gmsh(content: bytes, suffix: str) -> RawMesh:
     with tempfile.TemporaryDirectory() as folder:
         source, answer = Path(folder) / f"lattice{suffix}", Path(folder) / "answer.npz"
         source.write_bytes(content)
-        program = (
-            f"import sys; sys.path.insert(0, sys.argv[1]); from {__name__} import _convert; "
-            "_convert(*sys.argv[2:])"
-        )
-        command = [sys.executable, "-c", program, Path(__file__).parents[2], source, answer]
         try:
-            subprocess.run(
-                [str(part) for part in command],
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=SECONDS_FOR_A_FILE,
-                check=True,
-            )
+            in_own_process(_convert, source, answer, seconds=SECONDS_FOR_A_FILE)
         except subprocess.SubprocessError:
             raise InputError(
                 f"made Gmsh crash or run for over {SECONDS_FOR_A_FILE} s. Open it in Gmsh, and "
@@ -231,7 +187,7 @@ def _lattice_in(gmsh: Any, notes: list[str], line_of: dict[int, int]) -> RawMesh
         if name in raw.groups:
             notes.append(f"warning: several physical groups are named '{name}', and count as one.")
         elif not name and (name := str(tag)) in raw.groups:  # each dimension has its own tags
-            name = f"{('points', 'curves', 'surfaces', 'volumes')[dimension]} {tag}"
+            name = f"{ENTITIES[dimension]} {tag}"
             notes.append(f"the group '{tag}' is that of the lowest dimension. Another is '{name}'")
         raw.groups[name] = np.union1d(raw.groups.get(name, held), held)
     return raw

@@ -1,10 +1,12 @@
 """From a drawing's curves to one outline."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, extent, finite
 from .._base.errors import InputError, listing, located
@@ -16,6 +18,7 @@ from .placement import Placement
 from .raw import MAX_POINTS, Drawing, merged
 
 _TOUCHING = 1e-4  # of the drawing's size: the gap between two ends that are meant to meet
+_ALIKE = 2e-3  # of a shape's own size: by how much two drawings of it differ
 
 
 def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
@@ -125,8 +128,20 @@ def _rings(path: Path, curves: list[Floats]) -> list[Floats]:
         log.warning(f"warning: {path}: left out {len(loose)} open curves. One ends at {where}.")
     if not rings:
         raise InputError("holds no curve with an area. Draw the outline as a closed path.")
-    # A shape that is drawn twice, as for its fill and its stroke, counts once.
-    return list({shapely.LinearRing(ring).normalize().wkb: ring for ring in rings}.values())
+    return _distinct(rings)
+
+
+def _distinct(rings: list[Floats]) -> list[Floats]:
+    """A shape that is drawn twice counts once, even as a circle and again as two arcs."""
+    lines = np.array([shapely.LinearRing(ring) for ring in rings])
+    boxes, kept = shapely.bounds(lines), np.ones(len(rings), bool)
+    sizes = _ALIKE * (boxes[:, 2:] - boxes[:, :2]).min(axis=1)
+    tree, areas = KDTree(boxes), shapely.make_valid(shapely.polygons(lines))
+    for row in range(len(rings)):
+        for other in tree.query_ball_point(boxes[row], sizes[row], np.inf) if kept[row] else ():
+            if other > row and kept[other]:
+                kept[other] = (areas[row] ^ areas[other]).area > _ALIKE * areas[row].area
+    return [*itertools.compress(rings, kept)]
 
 
 def _untangled(ring: Floats) -> Floats:
@@ -158,4 +173,11 @@ def _chosen(rings: list[Floats], placement: Placement) -> list[Floats]:
     holes = (
         inner[(outer == number) & (depth[inner] == depth[number] + 1)] if placement.holes else []
     )
+    inside = areas[holes]
+    for first, second in shapely.STRtree(inside).query(inside, "overlaps").T[:1]:
+        x, y = shapely.point_on_surface(inside[first] & inside[second]).coords[0]
+        raise InputError(
+            f"two holes overlap near ({x:.6g}, {y:.6g}). Join them in one curve. If one is a "
+            "construction line, remove it or draw it as a centre line."
+        )
     return [rings[each] for each in (number, *sorted(holes))]

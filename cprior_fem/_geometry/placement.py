@@ -46,18 +46,26 @@ class Placement(Dialect):
         per_inch = {"px": 96, "pt": 72, "pc": 6}.get(source)
         return factor("inch", unit) / per_inch if per_inch else factor(source, unit)
 
+    def _turned(self, points: Floats) -> Floats:
+        if not self.rotate:
+            return points
+        angle, turn = np.radians(finite("rotate", self.rotate)), np.eye(points.shape[1])
+        turn[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+        return points @ turn
+
+    def growth(self, points: Floats) -> float:
+        """What `scale` or `width` multiplies the lengths of this shape by."""
+        if self.width is None:
+            return self.scale or 1.0
+        if not (width := np.ptp(self._turned(points)[:, 0])) > 0:
+            raise InputError("has no width in x. Give a `scale` in place of `width`.")
+        return float(self.width / width)
+
     def placed(self, points: Floats, crops: bool = False) -> Floats:
         """Turned about z by degrees, scaled about the origin, and then centred."""
         if self.crop is not None and not crops:
             raise InputError("only an outline can be cropped. Leave out `crop`.")
-        if self.rotate:
-            angle = np.radians(finite("rotate", self.rotate))
-            turn = np.eye(points.shape[1])
-            turn[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
-            points = points @ turn
-        if self.width is not None and not np.ptp(points[:, 0]) > 0:
-            raise InputError("has no width in x. Give a `scale` in place of `width`.")
-        points = points * (self.width / np.ptp(points[:, 0]) if self.width else self.scale or 1)
+        points = self._turned(points) * self.growth(points)
         if self.center is None:
             return points
         if finite("center", self.center).shape != points.shape[1:]:

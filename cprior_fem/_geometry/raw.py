@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .boundary import adjacency, edges_of
+from .profile import Profile
 
 MAX_MEMBERS = 20_000_000
 MAX_POINTS = 5_000_000  # in a drawing, with its curves flattened and its blocks expanded
@@ -28,6 +29,7 @@ class RawMesh:
     cells: Ints | None = None
     areas: Floats | None = None  # NaN where the file gives none
     unit: str | None = None
+    profiles: Sequence[Profile] = ()  # each one that the file gives to a beam
 
     def add_cells(self, cells: Sequence[Ints]) -> None:
         """Make the edges of these triangles and tetrahedra members too."""

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from .._base.arrays import Floats, Ints
 from .._base.errors import NoSolidError
 from .boundary import adjacency
-from .meshing import elements_of, gmsh_model, nodes_of
+from .gmsh_session import gmsh_model, kept_apart
+from .meshing import elements_of, nodes_of
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ def _meshed(gmsh: Any, dimension: int, tags: Sequence[int]) -> Simplices:
     return Simplices(points, cells.reshape(-1, dimension + 1), regions)
 
 
+@kept_apart
 def triangles_in(polygons: np.ndarray, sizes: Floats) -> Simplices:
     """The polygons share their corners exactly. Each has its own size of cell."""
     options = {"MeshSizeExtendFromBoundary": 0, "MeshSizeFromPoints": 0, "Algorithm": 5}
@@ -83,6 +85,7 @@ class Shapes:
     cores: Sequence[tuple[Any, Any]]
 
 
+@kept_apart
 def tetrahedra_in(shapes: Shapes) -> Simplices:
     """A cell's region is the top rank of the shapes that it lies in."""
     options = {"MeshSizeExtendFromBoundary": 0, "MeshSizeFromPoints": 0, "MeshSizeFromCurvature": 0}

@@ -40,7 +40,7 @@ class Assessment:
     report: Report = silent
 
     def as_solid(self) -> "Assessment":
-        """On the first mesh, if it is to be solved as built. Where it cannot be, a part is beams."""
+        """On the first mesh, if it is to be solved as built. A part with no solid is beams."""
         if not self.model.as_built or self.no_solid:
             return self
         from .building import coarse, refusal_of_truss

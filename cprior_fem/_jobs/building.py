@@ -66,11 +66,14 @@ def coarse(model: Model) -> list[Loaded]:
     try:
         solid = Solid(build, mesh_of(build), is_thick(build))
         most = np.inf if model.waits_for_solid else _BUDGET[solid.width] / solid.unknowns
-        return [from_rest(solid, case, most) for case in model.cases]
+        cases = [from_rest(solid, case, most) for case in model.cases]
     except TooSlowError as error:
         raise NoSolidError(f"that is slow, since {error}. {_WAIT}") from None
     except (MemoryError, OutOfMemoryError):
         raise NoSolidError("the memory ran out") from None
+    if any(each.failure and not each.failure.load_factor for each in cases) and model.is_part:
+        raise NoSolidError("it takes no load at all, as when members are far too thin for a mesh")
+    return cases
 
 
 def fine(model: Model, cases: Sequence[Loaded], tolerance: float | None) -> list[Loaded]:

@@ -16,7 +16,7 @@ from .._fem.tracing import frame_of
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.trial import Trial
 from .._measure.limits import Limits
-from .._measure.strength import peak_stress
+from .._measure.strength import has_strength, peak_stress
 from .._model.findings import Verdict
 from .._model.model import Model
 from .._model.solution import Solution
@@ -45,7 +45,7 @@ class Attempt:
     """An assessed design.
 
     `error` is the objective that is reported, or with a tolerance that of the worst case. `excess`
-    is how far a limit is passed, as a share of it, and `untested` the same for the tested stretches.
+    is how far a limit is passed, as a share of it, and `untested` the same for the tests' range.
     """
 
     outcome: Outcome
@@ -58,7 +58,8 @@ class Attempt:
 
 def _peaks(model: Model, frames: list[Frame]) -> Floats:
     """Three rows, of each member's greatest compression, elongation and stress in these frames."""
-    sizes = [(1 - e.extremes[0], e.extremes[1] - 1, peak_stress(model, e)) for e in frames]
+    stresses = (peak_stress(model, e) if has_strength(model) else 0 * e.extremes[0] for e in frames)
+    sizes = [(1 - e.extremes[0], e.extremes[1] - 1, s) for e, s in zip(frames, stresses, strict=True)]
     return np.max(sizes, axis=0).clip(0)
 
 

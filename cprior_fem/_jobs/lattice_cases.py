@@ -84,9 +84,9 @@ def doubts_of_centre_lines(model: Model) -> Iterator[Finding]:
         yield Finding(
             "centre lines",
             Verdict.UNCHECKED,
-            f"this is a study of the centre lines, and the members are {1 / stoutness:.2g} times as "
-            "long as they are wide. Their joints take up room, so the part is stiffer. Leave out "
-            "solve.as_built = false to solve the part itself.",
+            f"this is a study of the centre lines, and the members are {1 / stoutness:.2g} times "
+            "as long as they are wide. Their joints take up room, so the part is stiffer. Leave "
+            "out solve.as_built = false to solve the part itself.",
         )
 
 

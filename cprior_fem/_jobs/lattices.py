@@ -7,7 +7,7 @@ from typing import Any
 from .._base.errors import InputError, SolveError, check_type
 from .._base.files import PathLike
 from .._base.parallel import among, one_thread
-from .._fem.options import petsc_options as with_options
+from .._fem.options import users_options
 from .._model.model import Model
 from .._model.solution import Solution, Status
 from .._output.migrations import with_earlier_defaults
@@ -53,7 +53,7 @@ def solve(
     SNES and its linear solver, for this call alone.
     """
     check_type("the problem", problem, Problem)
-    with among(comm), with_options(petsc_options):
+    with among(comm), users_options(petsc_options):
         solution = solution_for(problem, progress)
     return checked(solution, result_of(problem, solution, comm))
 
@@ -122,7 +122,7 @@ def design(
         check_aims(model_of(problem))
     if problem.design.get("prune") and (objective or constraints):
         raise InputError("`prune` does not heed your own objective or constraints. Leave it out.")
-    with among(comm), with_options(petsc_options), one_thread():
+    with among(comm), users_options(petsc_options), one_thread():
         if problem.design.get("prune"):
             from .pruning import designed_and_pruned
 

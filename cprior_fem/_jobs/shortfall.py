@@ -33,8 +33,9 @@ def _past_stretch_limits(found: Solution, options: Options) -> Iterator[Finding]
     usage = ((extremes - 1) / (np.array(options.stretch_limits)[:, None] - 1)).max(axis=(0, 1))
     if len(rows := worst_first(usage, 1.0)):
         message = (
-            f"the strain of {found.model.named(rows)} is up to {usage.max() - 1:.1%} past the limits "
-            "that were set, and no design within them was found. Lower the load, or widen them."
+            f"the strain of {found.model.named(rows)} is up to {usage.max() - 1:.1%} past the "
+            "limits that were set, and no design within them was found. Lower the load, or widen "
+            "them."
         )
         yield Finding("limit", Verdict.UNSOUND, message, rows)
 
@@ -141,7 +142,7 @@ def further_materials(model: Model, design: Design) -> Iterator[Finding]:
 def unreached(
     evaluator: Evaluator, outcome: Outcome, distance: float, gaps: Floats
 ) -> Iterator[Finding]:
-    """Of a design with this `distance`, whose members lie this far from where loading takes them."""
+    """Of a design with this `distance`. `gaps` are from where loading takes its members."""
     if not outcome.trial or outcome.trial.distance > 1.05 * distance:
         targets, rows = evaluator.targets, worst_first(gaps, 0.5 * gaps.max())
         message = (

@@ -120,7 +120,7 @@ def _check_plausible(
     if numbers < 3 + sum(each.usual == each.wide for each in causes):
         raise InputError(f"{where}: too few joints to tell causes from noise. Measure more.")
     for each, places in loaded:
-        ratio = np.linalg.norm(each.places.std(axis=0)) / np.linalg.norm(places.std(axis=0))
+        ratio = _spread(each.places) / _spread(places)
         if not 0.4 < ratio < 2.5:
             raise InputError(
                 f"{where}: at {each.label}, the joints are {ratio:.3g} times as far apart as in "
@@ -135,6 +135,11 @@ def _check_plausible(
     )
     if gaps[:, 0].max() < 1e-3 * gaps[:, 1].max():
         raise InputError(f"{where}: these are the joints' places at rest. Give those under load.")
+
+
+def _spread(places: Floats) -> float:
+    """It goes by medians, since a marker that was lost may be written anywhere."""
+    return float(np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1)))
 
 
 def _near_its_areas(problem: Problem) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from .._part.materials import materials_of
 from .._problem.changing import with_cases
 from .._problem.materials import Material
 from .._problem.options import Options
-from .._problem.problem import Problem, model_of
+from .._problem.problem import Problem, model_of, profile_of
 
 VARIABLES = "stiffness", "free_strain", "area", MOVES
 ALL = "all"  # the one batch of a graded design
@@ -142,7 +142,11 @@ class Width(Cause):
         model, part = model_of(problem), problem.part or Part()
         lattice = lattice_of(replace(model.graph, area=Build(model).widened(size)))
         return replace(
-            problem, lattice=lattice, part=replace(part, width_offset=part.width_offset + size)
+            problem,
+            lattice=lattice,
+            part=replace(part, width_offset=part.width_offset + size),
+            joints=problem.joints if model.is_part else "pinned",  # a truss stays one
+            thickness=profile_of(problem).thickness,
         )
 
     def direction(

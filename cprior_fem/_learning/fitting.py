@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 import scipy.stats
 
-from .._base.arrays import Bools, Floats
+from .._base.arrays import Bools, Floats, extent
 from .._base.errors import InputError, SolveError
 from .measured import Sighting, Weighing
 from .predicting import Prediction, Predictor
@@ -31,6 +31,12 @@ def aligned(places: Floats, onto: Floats, weights: Floats) -> Floats:
         (places - centres[0]) * weights[:, None], onto - centres[1]
     )[0]
     return (places - centres[0]) @ turn + centres[1]
+
+
+def _plausible(places: Floats, expected: Floats) -> Floats:
+    """A weight of 1 for each joint, or of next to 0 if it lies far outside the part."""
+    reach = np.linalg.norm(places - np.median(places, axis=0), axis=1)
+    return np.where(reach > 1.5 * extent(expected), 1e-9, 1.0)
 
 
 def _rigid_motions(places: Floats) -> Floats:
@@ -93,10 +99,11 @@ class Fitting:
 
     def _laid(self, prediction: Prediction) -> tuple[list[Floats], list[Bools]]:
         """With Cauchy's weights, so that a few wrong joints do not drag the frame along."""
-        weights, size = (
-            [np.ones(len(e.rows)) for e in self._sightings],
+        pairs, size = (
+            zip(self._sightings, prediction.places, strict=True),
             prediction.places[0].shape[1],
         )
+        weights = [_plausible(each.places, places) for each, places in pairs]
         for _ in range(8):
             triples = zip(self._sightings, prediction.places, weights, strict=True)
             laid = [aligned(each.places, places, weight) for each, places, weight in triples]

@@ -40,9 +40,15 @@ class Weighing:
     force: float
 
 
-def _table(given: PathLike | Mapping[str, Any], needed: list[str], optional: list[str]) -> Table:
+def _table(
+    given: PathLike | Mapping[str, Any],
+    needed: list[str],
+    optional: list[str],
+    is_log: bool = False,
+) -> Table:
+    """A testing machine's log has many columns that are rightly passed over."""
     if isinstance(given, str | os.PathLike):
-        return read_table(given, needed, optional)
+        return read_table(given, needed, optional, passes_over=is_log)
     if not isinstance(given, Mapping):
         raise InputError(f"measurements are a file, or a dict of the columns {', '.join(needed)}.")
     named = {"node" if key == "id" else key: np.ravel(each).tolist() for key, each in given.items()}
@@ -54,7 +60,7 @@ def _table(given: PathLike | Mapping[str, Any], needed: list[str], optional: lis
     if not {*needed} <= {*named} or len(counts) != 1:
         raise InputError(f"give the columns {wanted}, all of one length.")
     cells = {k: ["" if e is None or e != e else str(e) for e in v] for k, v in named.items()}
-    return Table("the measurements", cells, {}, [*range(1, counts.pop() + 1)], ".", [])
+    return Table("the measurements", cells, {}, [*range(1, counts.pop() + 1)], ".")
 
 
 def _cases(table: Table, model: Model) -> Ints:
@@ -118,7 +124,7 @@ def _in_plane(places: Floats, dimension: int) -> Floats:
 
 def weighings_of(given: PathLike | Mapping[str, Any], model: Model) -> list[Weighing]:
     """Of what is driven by its travel in each case, which must be one thing."""
-    table, found = _table(given, ["travel", "force"], ["case"]), []
+    table, found = _table(given, ["travel", "force"], ["case"], is_log=True), []
     cases, units = _cases(table, model), model.units
     travel, force = table.numbers("travel", units.length), table.numbers("force", units.force)
     for case in np.unique(cases).tolist():

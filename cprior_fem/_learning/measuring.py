@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._base.arrays import Floats, Ints, finite, number
+from .._base.arrays import Floats, Ints, extent, finite, number
 from .._base.errors import InputError, case_number, listing
 from .._base.files import PathLike, write_atomically
 from .._base.parallel import on_root
@@ -17,6 +17,7 @@ from .._base.progress import log
 from .._base.tables import csv_text
 from .._output.pictures import as_text, png
 from .._output.result import Result
+from .._output.staging import staged
 from .dots import Photograph, candidates, read_photograph
 from .matching import Warp, bent_onto, pairs_of, poses, projective
 
@@ -100,16 +101,34 @@ def _under_load(
     expected: Floats,
     frame: _Frame,
 ) -> tuple[float, _Seen]:
-    found = []
+    found, first = [], rest[0].photograph
     for marks in sets:
-        (pixels, corners), warp = frame.split(marks), rest[1]
-        if len(corners):  # the camera may have moved, so the view is first taken back
-            warp = _after(warp, projective(corners, rest[0].corners))
-        own, rows, doubt = bent_onto(places := warp(pixels), expected)
-        found.append((doubt, _Seen(photograph, rows, pixels[own], places[own], corners)))
+        pixels, corners = frame.split(marks)
+        # With corners the camera may have moved or turned, so the view is first taken back.
+        views = [
+            projective(np.roll(corners, k, axis=0), rest[0].corners) for k in range(len(corners))
+        ]
+        for view in views or [lambda each: (each + 0.5) * _enlargement(first, photograph) - 0.5]:
+            own, rows, doubt = bent_onto(places := rest[1](view(pixels)), expected)
+            # A symmetric part also fits when it is turned, but then not where it is expected.
+            gaps = np.linalg.norm(places[own] - expected[rows], axis=1) / extent(expected)
+            doubt += float(np.sum(gaps**2)) / len(expected) * bool(views)
+            found.append((doubt, _Seen(photograph, rows, pixels[own], places[own], corners)))
     if not found:
         raise _too_few(photograph, 0, len(expected))
-    return min(found, key=lambda each: each[0])
+    least = min(doubt for doubt, _ in found)
+    return next(each for each in found if each[0] <= 1.05 * least + 1e-6)
+
+
+def _enlargement(first: Photograph, second: Photograph) -> float:
+    """What takes the second to the size of the first, if both show one whole view."""
+    high, wide = np.divide(first.pixels.shape, second.pixels.shape)
+    if abs(high / wide - 1) > 0.005:
+        raise InputError(
+            f"{second.path}: has other proportions than {first.path}, so one was cropped or "
+            "turned. Give both as the camera saved them, or use corner marks."
+        )
+    return float(wide)
 
 
 @dataclass(frozen=True)
@@ -128,7 +147,8 @@ class Measurement:
         }:
             raise InputError(f"{files[1]}: would be replaced by the picture. Choose another name.")
         contents = csv_text(self.columns).encode(), png(self._figure())
-        on_root(lambda: [*map(write_atomically, files, contents)])
+        with staged(files) as folder:
+            on_root(lambda: [*map(write_atomically, [folder / e.name for e in files], contents)])
         return files
 
     def _figure(self) -> Figure:
@@ -205,7 +225,9 @@ def measure(
     if load_factor < 1:
         nearest = min(solved.path, key=lambda each: abs(each.load_factor - load_factor))
         motion = nearest.displacement * load_factor / nearest.load_factor
-    first, second = read_photograph(rest), read_photograph(loaded)
+    first = read_photograph(rest)
+    # A camera that looks down only guesses which way is up. Without corners it has not moved.
+    second = read_photograph(loaded, first.orientation if sides is None else None)
     sets = [*itertools.islice(candidates(second, len(motion) + 4 * (sides is not None)), 2)]
     matches = [
         (*_under_load(second, sets, way, lattice.nodes + motion, frame), way[0])

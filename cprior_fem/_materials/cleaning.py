@@ -6,6 +6,7 @@ from .._base.arrays import Bools, Floats
 from .._base.errors import InputError
 
 _FEW_ROWS = 0.25
+_OFFSET = 0.02  # of the range of stress: any less at stretch 1 is left as it is
 _ALIKE, _UNLIKE = 1.3, 2.0  # ratios between specimens that are warned of, and refused
 
 type Specimen = tuple[Floats, Floats]  # stretch, stress
@@ -21,6 +22,8 @@ def clean(
     """One curve, in order of stretch, that passes through the origin."""
     specimens = []
     for stretch, stress in (run for pair in columns for run in _runs(*pair, notes)):
+        if not keep_unloading:
+            stretch, stress = _without_hold(stretch, stress, notes)
         loading = _first_loading(stretch)
         if not (keep_unloading or loading.all()):
             notes.append(f"dropped {np.sum(~loading)} rows of unloading; see `keep_unloading`")
@@ -46,11 +49,44 @@ def clean(
             f"warning: there is almost no stress up to a strain of {slack:.3g}, as if the "
             f"specimen were slack. To remove that, set `shift` to {slack:.3g}"
         )
+    elif not keep_unloading:
+        stress = _zeroed(stretch, stress, notes)
     if len(stretch) < 2:
         raise InputError("has fewer than two rows of loading. Check the export.")
     if stretch[0] > 1 or stretch[-1] < 1:
         notes.append("added the origin, zero stress at stretch 1")
     return _with_origin(stretch, stress)
+
+
+def _zeroed(stretch: Floats, stress: Floats, notes: list[str]) -> Floats:
+    """Without a load that is there before the specimen is stretched."""
+    at_rest = np.abs(stretch - 1) <= 1e-3 * np.ptp(stretch)
+    if not at_rest.any() or len(stress) < 4:
+        return stress
+    offset, noise = stress[at_rest].mean(), np.median(np.abs(np.diff(stress, 2)))
+    share = abs(offset) / np.ptp(stress)
+    if share < _OFFSET or abs(offset) < max(2 * noise, np.ptp(stress[at_rest])):
+        return stress
+    note = f"took off the stress of {offset:.3g} MPa that there is at stretch 1"
+    doubt = f"warning: {note}. If that is a preload, give the strain that undoes it as `shift`"
+    notes.append(doubt if share > 5 * _OFFSET else note)
+    return stress - offset
+
+
+def _without_hold(stretch: Floats, stress: Floats, notes: list[str]) -> Specimen:
+    """Without the rows in which the specimen is held at its furthest stretch, and relaxes."""
+    peak = int(np.abs(stress).argmax())
+    has_moved = np.abs(stretch[peak:] - stretch[peak]) > 3e-3 * np.ptp(stretch)
+    end = peak + int(np.append(has_moved, True).argmax())
+    shares, reach = stress[peak:end] / (stress[peak] or 1), np.abs(stretch - 1)
+    is_furthest = reach[end:].max(initial=0) <= reach[peak:end].max()
+    if len(shares) < 3 or not is_furthest or not 0.1 < shares[-1] < 0.98:
+        return stretch, stress
+    notes.append(
+        f"dropped {end - peak - 1} rows of a hold at stretch {stretch[peak]:.4g}, in which the "
+        f"stress relaxes by {1 - shares[-1]:.0%}; see `keep_unloading`"
+    )
+    return np.delete(stretch, slice(peak + 1, end)), np.delete(stress, slice(peak + 1, end))
 
 
 def _check_signs(stretch: Floats, stress: Floats) -> None:
@@ -175,6 +211,10 @@ def _slack(stretch: Floats, stress: Floats) -> float:
     strain, load = strain[order], load[order]
     if strain[0] < -0.05 * strain[-1]:
         return 0.0
+    if strain[0] > 0.03 * strain[-1] and abs(load[0]) < 0.05 * np.interp(
+        2 * strain[0], strain, load
+    ):
+        return float(sign * strain[0])  # it has no rows before that
     for share in (0.002, 0.01, 0.03):
         end = int(np.argmax(load > share * load.max()))
         if end < 3 or strain[end] <= 0:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.cells import doubting
 from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike
 from .._base.progress import log
@@ -19,16 +20,21 @@ from .curve_table import CurveTable, read_curve_table
 from .curve_units import Reading, converted, looks_like_stretch
 from .headings import Heading
 
+_WARNING = "warning: "  # the start of a note that casts doubt on the curve
+
 
 def read_curves(files: PathLike | Iterable[PathLike], **options: Any) -> list[Curve]:
     """Read one curve from each file. A name may be a pattern such as "tests/*.csv".
 
-    The options, such as `y_unit="kPa"`, override the reader's guesses for every file.
+    The options, such as `y_unit="kPa"`, override the reader's guesses for every file. What was
+    assumed is logged, and is in each curve's `notes`.
     """
     for key in options:
         check_choice("an option", key, (field.name for field in fields(Reading)))
     names = [files] if isinstance(files, str | OsPath) else list(files)
-    return [read_curve(path, Reading(**options)) for name in names for path in expand(name)]
+    curves = [read_curve(path, Reading(**options)) for name in names for path in expand(name)]
+    report_notes(curves)
+    return curves
 
 
 def report_notes(curves: Iterable[Curve]) -> None:
@@ -38,8 +44,8 @@ def report_notes(curves: Iterable[Curve]) -> None:
         for note in curve.notes:
             names.setdefault(note, []).append(curve.name)
     for note, sharing in names.items():
-        if note.startswith("warning: "):
-            log.warning(f"warning: {listing(sharing, 3)}: {note.removeprefix('warning: ')}")
+        if note.startswith(_WARNING):
+            log.warning(f"warning: {listing(sharing, 3)}: {note.removeprefix(_WARNING)}")
         else:
             log.info(f"{listing(sharing, 3)}: {note}")
 
@@ -57,9 +63,11 @@ def expand(pattern: PathLike, folder: Path = Path()) -> list[Path]:
 def read_curve(path: PathLike, reading: Reading) -> Curve:
     table = read_curve_table(path, reading)
     notes = list(table.notes)
-    with located(path), np.errstate(all="ignore"):
+    stem = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", Path(path).stem)  # as in PureShear
+    with located(path), doubting(table.code_page), np.errstate(all="ignore"):
         pairs = _choose_columns(table, reading, notes)
-        specimens = [converted(table, *pair, reading, Path(path).stem, notes) for pair in pairs]
+        _check_legible(table, pairs[0], reading)
+        specimens = [converted(table, *pair, reading, stem, notes) for pair in pairs]
         if reading.raw:
             stretch, stress = map(np.concatenate, zip(*specimens, strict=True))
         else:
@@ -67,35 +75,37 @@ def read_curve(path: PathLike, reading: Reading) -> Curve:
                 specimens, notes, reading.shift, reading.keep_rupture, reading.keep_unloading
             )
         name = reading.name or Path(path).stem
-        return Curve(name, stretch, stress, tuple(dict.fromkeys(notes)), reading.setting)
+        told = tuple(dict.fromkeys(notes))
+        doubts = tuple(f"{e.removeprefix(_WARNING)}." for e in told if e.startswith(_WARNING))
+        return Curve(name, stretch, stress, told, reading.setting, doubts)
+
+
+def _check_legible(table: CurveTable, pair: tuple[int, int], reading: Reading) -> None:
+    """A heading that a wrong code page has garbled may have said "true" or "compressive"."""
+    for place, kind in zip(pair, (reading.x_is, reading.y_is), strict=True):
+        heading = table.headings[place]
+        is_foreign = re.search(r"[^\x00-\x7f]{2}", heading.text) and not heading.is_named
+        if table.code_page and is_foreign and kind is None:
+            raise InputError(f"the heading '{heading.text}' is not understood.")
 
 
 def _best_columns(table: CurveTable, quantities: tuple[str, ...], kind: str | None) -> list[int]:
-    """The columns of the most direct quantity, engineering before true."""
+    """The columns of the most direct quantity, engineering before true.
+
+    Anything may be in percent or in pascals, so a heading that names its quantity goes before one
+    that has only a unit.
+    """
     wanted = [(quantity, true) for quantity in quantities for true in (False, True)]
+    searches = [(pair, is_named) for is_named in (True, False) for pair in wanted]
     if kind is not None:
         quantity = kind.removeprefix("true-").replace("percent", "strain")
-        quantity = quantity.replace("position", "travel")
-        wanted.insert(0, (quantity, kind.startswith("true-")))
-    for pair in wanted:
-        found = [
-            place
-            for place in table.numeric
-            if (table.headings[place].quantity, table.headings[place].is_true) == pair
-        ]
-        named = [place for place in found if table.headings[place].is_named]
-        if pair[0] == "strain" and kind is None and not named:
-            found = [place for place in found if _follows_travel(table, place)]
-        if found:
-            return _without_copies(table, named or found)
+        pair = quantity.replace("position", "travel"), kind.startswith("true-")
+        searches = [(pair, True), (pair, False), *searches]
+    for search in searches:
+        headings = [(place, table.headings[place]) for place in table.numeric]
+        if found := [p for p, e in headings if ((e.quantity, e.is_true), e.is_named) == search]:
+            return _without_copies(table, found)
     return []
-
-
-def _follows_travel(table: CurveTable, place: int) -> bool:
-    """Anything may be in percent. A strain is in proportion to the travel, if there is one."""
-    travels = [p for p in table.numeric if table.headings[p].quantity == "travel"]
-    named = [table.pair(place, p) for p in travels if table.headings[p].is_named]
-    return not named or any(abs(np.corrcoef(*pair)[0, 1]) > 0.999 for pair in named)
 
 
 def _choose_columns(table: CurveTable, reading: Reading, notes: list[str]) -> list[tuple[int, int]]:

@@ -5,10 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from .._base.arrays import Floats
-from .._base.cells import Dialect, Row, read_rows
+from .._base.cells import Dialect, Row, doubting, read_rows
 from .._base.errors import InputError, listing, located, suggestion
 from .._base.files import PathLike
-from .._base.numerals import decimal_mark, is_numeral, parse_column
+from .._base.numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
+from .._base.unused_columns import SUMMARY
 from .headings import VOCABULARY, Heading, interpret, is_qualifier, is_unit
 
 
@@ -20,6 +21,7 @@ class CurveTable:
     preamble: list[str]  # the lines above the numbers, headings included
     decimal: str
     notes: list[str]
+    code_page: str
 
     def find(self, column: str | int) -> int:
         """The place of a column given by its heading, or by its number from 1."""
@@ -38,9 +40,13 @@ class CurveTable:
             )
         raise InputError(f"no one column is '{column}'. {suggestion(text, names)}")
 
+    def rows_of(self, first: int, second: int) -> list[Row]:
+        """Without those where both of these columns are empty."""
+        return [row for row in self.rows if row.cells[first] or row.cells[second]]
+
     def pair(self, first: int, second: int) -> tuple[Floats, Floats]:
-        """Two columns as numbers, without the rows where both are empty."""
-        rows = [row for row in self.rows if row.cells[first] or row.cells[second]]
+        """Two columns as numbers."""
+        rows = self.rows_of(first, second)
         lines = [row.line for row in rows]
         x, y = (
             parse_column([r.cells[i] for r in rows], lines, self.headings[i].text, self.decimal)
@@ -50,10 +56,11 @@ class CurveTable:
 
 
 def read_curve_table(path: PathLike, dialect: Dialect) -> CurveTable:
-    rows, separator = read_rows(path, dialect, VOCABULARY)
+    rows, separator, code_page = read_rows(path, dialect)
     notes: list[str] = []
-    with located(path):
+    with located(path), doubting(code_page):
         above, body = _block(rows, notes)
+        body = _without_summaries(body, notes)
         width = max(len(row.cells) for row in body)
         for row in body:
             row.cells.extend([""] * (width - len(row.cells)))
@@ -71,7 +78,19 @@ def read_curve_table(path: PathLike, dialect: Dialect) -> CurveTable:
         decimal = decimal_mark(cells, separator, dialect.decimal)
     notes += ["read the commas as decimal marks"] * (decimal == ",")
     preamble = [" ".join(row.cells)[:500] for row in above]
-    return CurveTable(headings, numeric, body, preamble, decimal, notes)
+    return CurveTable(headings, numeric, body, preamble, decimal, notes, code_page)
+
+
+def _without_summaries(body: list[Row], notes: list[str]) -> list[Row]:
+    """Such as the row "Total". A whole curve that is labelled "Mean" stays."""
+    words = {cell for row in body for cell in row.cells if cell[:1].isalpha()}
+    if not (labels := {*filter(SUMMARY.fullmatch, words)}):
+        return body
+    lines = [row.line for row in body if not labels.isdisjoint(row.cells)]
+    if 3 * len(lines) > len(body):
+        return body
+    notes.append(f"left out line {listing(lines)}, which sums up the others")
+    return [row for row in body if labels.isdisjoint(row.cells)]
 
 
 def _block(rows: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
@@ -79,6 +98,8 @@ def _block(rows: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
     patterns = [() if row.is_comment else _numeric_places(row.cells) for row in rows]
     common = Counter(pattern for pattern in patterns if len(pattern) > 1).most_common(1)
     if not common:
+        for row in rows:
+            refuse_formulas(row.cells, row.line)
         raise InputError(
             "has no two columns of numbers. It needs a stretch or strain, and a stress. "
             "If they are there, name the `separator`."

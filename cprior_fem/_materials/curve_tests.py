@@ -12,9 +12,9 @@ _ABOUT_TEST = re.compile(
     r"test|type|mode\b|versuch|prüf|essai|ensa[yi]o|prova|испыт|试验|試験|시험"
 )
 _NOT_UNIAXIAL = re.compile(
-    r"(?:equi-?|äqui)?bi-?a[xs]+ial|equibiax|planar|(?:pure|simple)[ -]shear|\bbulge|zweiachsig"
-    r"|plane[ -]strain|volumetric test|confined compr|flexur"
-    r"|(?:three|3|four|4)[ -]point bend|双轴|二軸"
+    r"(?:equi-?|äqui)?bi-?a[xs]+ial|equibiax|planar|(?:pure|simple)[ ._-]?shear|\bbulge|zweiachsig"
+    r"|plane[ ._-]?strain|volumetric[ _-]?test|confined[ _-]?compr|flexur"
+    r"|(?:three|3|four|4)[ _-]?point[ _-]?bend|双轴|二軸"
 )
 _TWO_AXES = re.compile(r"\|([^|]{1,20}?)(?:11?|xx?)\b[^|]*\|\1(?:22?|yy?)\b")
 _UNIAXIAL = re.compile(r"uni-?axial|einachsig|unconfined|单轴|一軸")
@@ -31,7 +31,8 @@ def refuse_other_tests(clues: list[str], headings: list[str]) -> None:
             )
         if _UNIAXIAL.search(line) and not found:
             return
-    if len(_TWO_AXES.findall("|" + "|".join(headings).lower())) > 1:
+    given = [text for text in headings if not re.fullmatch(r"column \d+", text)]
+    if len(_TWO_AXES.findall("|" + "|".join(given).lower())) > 1:
         raise InputError(
             "has stretches and stresses along two axes, as a biaxial test does. Only uniaxial ones "
             "are read. If it is one after all, set `test` to tension or compression."
@@ -115,7 +116,8 @@ def _named_test(
         break
     else:
         if not rise > 1.1:
-            notes.append("took it as a test in tension; `test` can say compression")
+            note = "took it as a test in tension; `test` can say compression"
+            notes.append(f"warning: {note}, as it stiffens" if rise > 1.02 else note)
             return "tension"
         doubt = "stiffens as rubber does in compression"
     raise InputError(

@@ -2,20 +2,24 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from .._base.arrays import Floats
 from .._base.cells import Dialect
-from .._base.errors import InputError, check_choice
+from .._base.errors import InputError, check_choice, listing
 from .._base.units import convert, factor
+from .curve_checks import strain_agrees, stress_agrees
 from .curve_table import CurveTable
 from .curve_tests import refuse_other_tests, signs, stiffening
 from .headings import STRESS_UNIT, Heading, interpret, is_true
+from .wild_rows import wild_rows
 
 X_KINDS = ("stretch", "strain", "percent", "true-strain", "travel", "position")
 Y_KINDS = ("stress", "true-stress", "force")
 _LARGEST_PLAIN_STRAIN = 25.0  # no rubber goes further, so more is likely a percentage
+_SHORTEST_TEST = 0.5  # in percent: a strain that stays under this is a fraction
 _ABOUT_UNITS = re.compile(r"\bunit|einheit|\bunid|единиц|单位|単位", re.IGNORECASE)
 
 
@@ -51,6 +55,10 @@ def converted(
 ) -> tuple[Floats, Floats]:
     """`stem` is the file's name, which may tell the kind of test."""
     x, y = table.pair(first, second)
+    if not reading.raw and len(x) and (wild := wild_rows(x, y)).any():
+        lines = [row.line for row in compress(table.rows_of(first, second), wild)]
+        notes.append(f"dropped line {listing(lines)}, which lies far off the curve; see `raw`")
+        x, y = x[~wild], y[~wild]
     across, up = table.headings[first], table.headings[second]
     if len(x) < 2 or np.ptp(x) == 0 or np.ptp(y) == 0:
         raise InputError(f"'{across.text}' or '{up.text}' never changes. Check the export.")
@@ -58,7 +66,7 @@ def converted(
     names = [h.text.partition(" (")[0] for h in (across, up)]
     remarks = [line for line in table.preamble if not all(name in line for name in names)]
     across = _with_remarked_percent(across, remarks)
-    x_kind = reading.x_is or _guess_x_kind(across, up, x, y, reading.x_unit)
+    x_kind = reading.x_is or _guess_x_kind(across, up, x, y, reading)
     y_kind = reading.y_is or _guess_y_kind(across, up, remarks, reading.y_unit)
     notes.append(f"read '{across.text}' as {x_kind} and '{up.text}' as {y_kind}")
 
@@ -70,15 +78,18 @@ def converted(
     else:
         stated = across.unit if across.quantity == "strain" and reading.x_is != "strain" else None
         unit = "%" if x_kind == "percent" else reading.x_unit or stated
-        if unit is None and reading.x_is is None and not _has_true_twin(table, first):
-            notes.append(
-                "took the strain, which has no unit, as a fraction; `x_is` can say percent"
-            )
-        strain = x / 100 if unit == "%" else x * _checked(across, unit or "1", "1", "x_unit")
+        scale = 0.01 if unit == "%" else _checked(across, unit or "1", "1", "x_unit")
+        strain, is_guessed = x * scale, not (reading.x_is or reading.x_unit)
+        is_borne_out = is_guessed and strain_agrees(table, first, scale, reading.length)
+        if is_guessed and unit is None and not (is_borne_out or _has_true_twin(table, first)):
+            note = "took the strain, which has no unit, as a fraction; `x_is` says which it is"
+            notes.append(f"warning: {note}" if np.abs(x).max() > _SHORTEST_TEST else note)
     if y_kind == "force":
         stress = y * _factor(up, "N", reading, notes) / _specimen_size(reading.area, "area", "mm^2")
     elif reading.y_unit or (up.unit and up.quantity != "force"):
-        stress = y * _factor(up, "MPa", reading, notes)
+        stress = y * (scale := _factor(up, "MPa", reading, notes))
+        if y_kind == "stress" and reading.area is not None and not reading.y_unit:
+            stress_agrees(table, second, scale, convert(reading.area, "mm^2"), notes)
     else:
         stress = y * factor(_unstated_stress_unit(up, strain, y, remarks, notes), "MPa")
 
@@ -144,13 +155,23 @@ def _has_true_twin(table: CurveTable, place: int) -> bool:
     return False
 
 
-def _guess_x_kind(heading: Heading, up: Heading, x: Floats, y: Floats, unit: str | None) -> str:
-    rest, reach, unit = _unloaded_at(x, y), np.abs(x).max(), unit or heading.unit
+def _is_offset(x: Floats, y: Floats) -> bool:
+    """Whether a travel starts away from zero with next to no load, as the grips' distance does."""
+    further = abs(y[np.abs(x - 2 * x[0]).argmin()])
+    is_idle = abs(y[0]) <= max(0.2 * further, 0.02 * np.abs(y).max() * (abs(x[0]) > np.ptp(x) / 4))
+    return bool(np.abs(x).min() > 0.03 * np.ptp(x) and is_idle)
+
+
+def _guess_x_kind(heading: Heading, up: Heading, x: Floats, y: Floats, reading: Reading) -> str:
+    rest, reach, unit = _unloaded_at(x, y), np.abs(x).max(), reading.x_unit or heading.unit
     if heading.quantity == "travel" or unit in ("mm", "cm", "m", "in", "inch"):
-        is_offset = abs(x[0]) > 0.25 * np.ptp(x) and abs(y[0]) < 0.02 * np.abs(y).max()
         if unit == "%":
             return "percent"
-        if unit is not None and not is_offset:
+        if unit is not None and reading.length is not None and abs(y[0]) < np.abs(y).max() / 4:
+            start = x[0] * _checked(heading, unit, "mm", "x_unit")
+            if np.isclose(start, convert(reading.length, "mm"), 0.02) and not heading.is_named:
+                return "position"
+        if unit is not None and not _is_offset(x, y):
             return "travel"
     elif heading.quantity == "strain":
         # Rubber that goes past 1000% stiffens on the way. A curve that softens stops at 10%.
@@ -215,7 +236,9 @@ def _unstated_stress_unit(
     elif peak > (100 if np.abs(strain).max() > 0.5 else 3000):
         doubt = f"it reaches {peak:g}, which is too much for MPa"
     else:
-        notes.append(f"assumed MPa for '{heading.text}', which has no unit; `y_unit` sets it")
+        notes.append(
+            f"warning: assumed MPa for '{heading.text}', which has no unit; `y_unit` sets it"
+        )
         return "MPa"
     raise InputError(f"'{heading.text}' has no unit, and {doubt}. Set `y_unit`, such as kPa.")
 
@@ -224,7 +247,8 @@ def _factor(heading: Heading, usual: str, reading: Reading, notes: list[str]) ->
     option = "x_unit" if usual == "mm" else "y_unit"
     unit = getattr(reading, option) or heading.unit
     if unit is None:
-        notes.append(f"assumed {usual} for '{heading.text}', which has no unit; `{option}` sets it")
+        note = f"assumed {usual} for '{heading.text}', which has no unit; `{option}` sets it"
+        notes.append(f"warning: {note}")
     elif unit == "mPa" and not reading.y_unit:
         raise InputError(f"'{heading.text}' is in millipascal, or means MPa. Set `y_unit`.")
     return _checked(heading, unit or usual, usual, option)

@@ -126,7 +126,10 @@ def interpret(text: str) -> Heading:
     if named == "time":
         return Heading(text, "time", is_named=True)
     kind, unit = _stated_unit(plain, named)
-    if _OTHER.search(lower) or (_UNSUPPORTED.search(lower) and not _is_first_piola(lower)):
+    is_unread = _OTHER.search(lower) or (_UNSUPPORTED.search(lower) and not _is_first_piola(lower))
+    is_deformation = any(_PATTERNS[each].search(lower) for each in ("strain", "travel"))
+    is_share_of_load = named in ("force", "stress") and kind == "strain" and not is_deformation
+    if is_unread or is_share_of_load:
         kind = "other"
     elif named == "stretch" and kind == "strain":
         kind = "stretch" if unit == "1" else None  # "stretch (%)" may count from 0 or from 100

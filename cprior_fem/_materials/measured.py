@@ -27,6 +27,8 @@ class MeasuredLaw:
     @classmethod
     def like(cls, law: Law | None) -> "MeasuredLaw":
         """The curves that a prior's law was fitted to, in the same unit."""
+        if isinstance(law, cls):
+            return law
         assert isinstance(law, PriorLaw)
         return cls(library_of(law.prior), law.scale)
 

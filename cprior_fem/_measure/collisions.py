@@ -171,7 +171,9 @@ class Clearance:
 
         def slopes(width: int) -> scipy.sparse.csr_array:
             entries = weights[..., None] * gaps.ways[near, None]
-            return equal_rows(entries, points[..., None] * width + np.arange(size), len(rest) * width)
+            return equal_rows(
+                entries, points[..., None] * width + np.arange(size), len(rest) * width
+            )
 
         direct = {"area": self._area_slopes(members, mesh, gaps, near)}
         if POSITION in members.shared:

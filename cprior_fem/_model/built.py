@@ -1,4 +1,4 @@
-"""What is known of a solid part beyond its joints and members, and what corrects a lattice to it."""
+"""What is known of a solid beyond its joints and members, and what corrects a lattice to it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -79,7 +79,7 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        """Either "sound", "unchecked" if it rests on an assumption that a warning names, or "unsound"."""
+        """It is "sound", "unsound", or "unchecked" if it rests on what a warning names."""
         return self._solution.verdict.value
 
     @property
@@ -134,7 +134,10 @@ class Result:
 
     @property
     def warnings(self) -> list[dict[str, Any]]:
-        """Each has a `kind`, `message` and `verdict`, and may have `members`, `load_factor`, `case`."""
+        """Each has a `kind`, a `message` and a `verdict`.
+
+        It may also have `members`, a `load_factor` and a `case`.
+        """
         return warnings_of(self._solution)
 
     @property

@@ -74,10 +74,10 @@ class Build:
         middles = shapely.points(self.nodes[self.lattice.ends].mean(axis=1))
         if len(lost := np.flatnonzero(~shapely.dwithin(inside, middles, 1e-6 * self.lengths))):
             raise InputError(
-                f"a flush edge would cut off {self.model.named(lost)}, since the lattice's boundary "
-                "does not close around there. Close it with a member, give it as the table "
-                "`lattice.boundary` of node_i,node_j with the inside on the left, or leave out "
-                "`flush`."
+                f"a flush edge would cut off {self.model.named(lost)}, since the lattice's "
+                "boundary does not close around there. Close it with a member, give it as the "
+                "table `lattice.boundary` of node_i,node_j with the inside on the left, or leave "
+                "out `flush`."
             )
         return inside
 

@@ -1,5 +1,6 @@
 """From a problem's joints and section to its element."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._base.arrays import Floats, finite, number
 from .._base.errors import InputError, check_choice, listing
 from .._geometry.graph import Graph
+from .._geometry.profile import Profile
 from .._model.elements.bar import Bar
 from .._model.elements.beam import Beam
 from .._model.elements.line import Line
@@ -14,6 +16,24 @@ from .._model.sections import Rectangle, Round, Section, Square, Tube
 
 JOINTS = "pinned", "welded"
 _SECTIONS = "square", "round", "tube", "rectangle"
+
+
+def profile_in_file(graph: Graph) -> Profile:
+    """The one section that all of its file's beams have. It is a square if the file gives none."""
+    profiles = {*graph.profiles} or {Profile("square")}
+    if {each.name for each in profiles} == {"square"}:
+        return Profile("square")
+    if {each.name for each in profiles} == {"square", "rectangle"}:
+        profiles = {replace(each, name="rectangle") for each in profiles}
+    first, is_flat = next(iter(profiles)), graph.dimension == 2
+    if len(profiles) > 1 or first.name not in _SECTIONS or (first.thickness and not is_flat):
+        names = listing(sorted({each.name for each in profiles}))
+        raise InputError(
+            f"the sections in the lattice's file ({names}) are not all of one shape that is read: "
+            "square, round, tubes of one bore, or in 2D rectangles of one thickness. Give a "
+            "`section` or a `thickness` for all members, which then keep only their areas."
+        )
+    return first
 
 
 def section_of(name: str, thickness: float | None, bore: float | None) -> Section:

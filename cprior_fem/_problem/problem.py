@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, astuple, dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
@@ -15,6 +15,7 @@ from .._base.errors import InputError, case_number, check_choice, check_each, ch
 from .._base.files import PathLike
 from .._base.units import Units
 from .._geometry.lattice import Lattice, graph_of
+from .._geometry.profile import Profile
 from .._materials.laws import Classical
 from .._materials.stock import Stock
 from .._model.members import Members
@@ -24,7 +25,7 @@ from .._model.part import Part
 from .._model.zones import JointZones
 from .cases import Case, Setting, is_drive
 from .drives import Obstacle, with_room
-from .joints import JOINTS, element_of, section_of
+from .joints import JOINTS, element_of, profile_in_file, section_of
 from .loads import Energy, GivenLoad, Gravity
 from .materials import Made, Material, of_named, of_one_law, with_properties
 from .options import Scatter
@@ -67,7 +68,7 @@ class Problem:
     snap: bool = False
     units: Units = field(default_factory=Units)
     design: Mapping[str, Any] = field(default_factory=dict)
-    section: str = "square"
+    section: str | None = None
     scatter: Scatter | None = None
     joints: str | None = None
     thickness: float | None = None
@@ -130,7 +131,7 @@ class Problem:
     @cached_property
     def _model(self) -> Model:
         stepping, graph = stepping_of(self.steps, self.snap, self.control), graph_of(self.lattice)
-        section, is_part = section_of(self.section, _thickness(self), self.bore), _is_part(self)
+        section, is_part = section_of(*astuple(profile_of(self))), _is_part(self)
         made, heating = self._made(), float(finite("temperature_change", self.temperature_change))
         element = element_of(graph, is_part, section, self.orientation)
         setting, variables = Setting(graph, element, self.units, self.steps), variables_of(self)
@@ -209,12 +210,18 @@ def _median_side(problem: Problem) -> float:
     return float(np.sqrt(np.median(problem.lattice.area)))
 
 
-def _thickness(problem: Problem) -> float | None:
-    """A flat part with no word of its sections is a plate, as thick as a median member is wide."""
-    is_open = problem.joints is None and problem.thickness is None and problem.section == "square"
-    if is_open and problem.part is not None and _is_flat(problem):
-        return _median_side(problem)
-    return problem.thickness
+def profile_of(problem: Problem) -> Profile:
+    """As it is given, or else for a part as the lattice's file has it.
+
+    A flat part with no word of its sections is a plate, as thick as a median member is wide.
+    """
+    given = Profile(problem.section or "square", problem.thickness, problem.bore)
+    if given != Profile("square") or not _is_part(problem):
+        return given
+    if problem.section is None and (graph := graph_of(problem.lattice)).profiles:
+        return profile_in_file(graph)
+    is_plate = problem.joints is None and _is_flat(problem)
+    return Profile("square", _median_side(problem)) if is_plate else given
 
 
 def _check_types(problem: Problem) -> None:
@@ -274,9 +281,12 @@ def for_design(problem: Problem) -> Problem:
     if model.as_built and not model.is_part and problem.joint_zones is None:
         changes["joint_zones"] = True
     has_widths = model.as_built or model.part.min_width or model.part.max_width
-    is_plate = _thickness(problem) or (has_widths and not model.is_part and _is_flat(problem))
+    is_plate = profile_of(problem).thickness or (
+        has_widths and not model.is_part and _is_flat(problem)
+    )
     if is_plate and problem.thickness is None:
-        changes |= {"thickness": _median_side(problem), "section": "rectangle", "bore": None}
+        thickness = profile_of(problem).thickness or _median_side(problem)
+        changes |= {"thickness": thickness, "section": "rectangle", "bore": None}
     return replace(problem, **changes) if changes else problem
 
 

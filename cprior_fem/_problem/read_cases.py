@@ -22,6 +22,8 @@ from .supports import ROTATIONS, Support
 from .targets import GOALS, Requirement, Target
 from .values import is_rows
 
+_LOADS = "force", "moment", "file", "traction", "weight", "gravity", "pressure"
+
 
 def node_rows(lattice: Graph, table: Table, column: str = "node") -> Ints:
     rows = positions(lattice.node_ids, table.text(column))
@@ -46,7 +48,9 @@ class CaseReader:
             return found
 
         with located(f"case '{name}'" if name else ""):
-            supports, loads = each("support", self._support), each("load", self._load)
+            supports, entries = each("support", self._support), each("load", self._loads)
+            # A table's moments come last, so that each entry keeps its number.
+            loads = [own[0] for own in entries] + [e for own in entries for e in own[1:]]
             loads += each("tendon", self._tendon) + each("obstacle", self._obstacle)
             loads += each("actuator", self._actuation)
             with located("target"):
@@ -100,13 +104,34 @@ class CaseReader:
         sizes["moves_less_than"] = number(section, "moves_less_than", self._length)
         return Requirement(**section.given() | sizes | {"nodes": self._selection(section.nodes)})
 
+    def _loads(self, section: schema.LoadSection) -> list[GivenLoad]:
+        """One, or the forces of a table and then any moments."""
+        if section.file is None or section.energy is not None:
+            return [self._load(section)]
+        refuse(section, f"`{one_of(section, *_LOADS)}`", "inside", "nodes")
+        needed = ["node", *(f"f{axis}" for axis in self._axes)]
+        table = self._sources.table(section.file, needed, "fz", "mx", "my", "mz")
+        rows, given = node_rows(self._lattice, table), np.zeros((len(table.lines), 3))
+        forces, moments = (
+            np.zeros_like(self._lattice.nodes),
+            np.zeros((len(self._lattice.nodes), 3)),
+        )
+        np.add.at(forces, rows, self._in_plane(table, table.vectors("f", self._force)))
+        for place, name in enumerate(("mx", "my", "mz")):
+            if name in table:
+                given[:, place] = table.numbers(name, f"{self._force}*{self._length}", 0.0)
+        np.add.at(moments, rows, given)
+        if len(self._axes) == 2:
+            for row in np.flatnonzero(given[:, :2].any(axis=1))[:1]:
+                raise table.error(row, "a 2D lattice takes only `mz`. Give its nodes a z.")
+            moments = moments[:, 2]
+        return [Force("all", forces), *([Moment("all", moments)] if given.any() else [])]
+
     def _load(self, section: schema.LoadSection) -> GivenLoad:
         if section.energy is not None:
             check_choice("the energy", section.energy, ["own"])
             return Energy(not_stored, self._selection(section.nodes))
-        kind = one_of(
-            section, "force", "moment", "file", "traction", "weight", "gravity", "pressure"
-        )
+        kind = one_of(section, *_LOADS)
         if kind == "pressure":
             value = number(section, kind, self._sources.units.stress)
             inside = number(section, "inside", self._length)
@@ -127,13 +152,7 @@ class CaseReader:
         refuse(section, f"`{kind}`", "nodes")
         if kind == "gravity":
             return Gravity(number(section, kind, "m/s^2"))
-        if section.file is None:
-            return Weight(number(section, kind, f"{self._force}/{self._length}^3"))
-        table = self._sources.table(section.file, ["node", *(f"f{a}" for a in self._axes)], "fz")
-        forces = np.zeros_like(self._lattice.nodes)
-        given = self._in_plane(table, table.vectors("f", self._force))
-        np.add.at(forces, node_rows(self._lattice, table), given)
-        return Force("all", forces)
+        return Weight(number(section, kind, f"{self._force}/{self._length}^3"))
 
     def _in_plane(self, table: Table, vectors: Floats) -> Floats:
         """Without a z column of zeros beside a plane lattice."""
@@ -177,9 +196,11 @@ class CaseReader:
         return Target(**{kind: value}, nodes=nodes, start=start, of=section.of)
 
     def _displacements(self, file: schema.FileSection) -> tuple[Selection, Floats]:
-        table = self._sources.table(file, ["node", *(f"u{axis}" for axis in self._axes)])
+        table = self._sources.table(file, ["node", *(f"u{axis}" for axis in self._axes)], "uz")
         rows = node_rows(self._lattice, table)
         if (repeat := first_repeat(rows)) is not None:
             raise table.error(repeat, "this node is listed twice. List it once.")
-        columns = [table.numbers(f"u{axis}", self._length, blank=np.nan) for axis in self._axes]
-        return self._lattice.node_ids[rows], np.column_stack(columns)
+        names = [name for name in ("ux", "uy", "uz") if name in table]
+        wanted = np.column_stack([table.numbers(name, self._length, np.nan) for name in names])
+        self._in_plane(table, np.nan_to_num(wanted))
+        return self._lattice.node_ids[rows], wanted[:, : len(self._axes)]

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import InputError, check_choice, located
-from .._base.progress import log
 from .._base.tables import Table
 from .._base.units import convert
 from .._materials.code_space import code_columns
@@ -20,6 +19,7 @@ from .schema import MaterialSection, NamedMaterialSection, Section
 from .sources import Sources, number, one_of, refuse
 
 _FITTING_KEYS = "recipe", "seed", "code_size", "settings"
+CODES = "code", "code_2", "code_3", "code_4"
 
 
 def read_material(
@@ -41,16 +41,17 @@ def read_material(
         **properties_of(section, sources),
     }
     if law == "own":
+        refuse_columns(columns, "your own law has its `parameters`", "modulus", *CODES)
         from .._materials.own_law import Law, not_stored
 
         return {"material": Law(not_stored, **section.parameters), **common}
     refuse(section, f"the {law} law", "parameters")
-    unused = "modulus" if law == "prior" else "code"
-    if columns and unused in columns:
-        log.warning(f"warning: {columns.path}: the {law} law does not use the column '{unused}'")
+    refuse_columns(columns, f"the {law} law has none", *["modulus"] if law == "prior" else CODES)
     if law != "prior":
         refuse(section, f"the {law} law", "prior", "curves", "code", "stress_scale", *_FITTING_KEYS)
         unit = sources.units.stress
+        if columns and "modulus" not in columns and len({*columns.columns.get("material", ())}) > 1:
+            columns.refuse("material", "the problem has no [materials.NAME]")
         modulus = per_member("modulus", number(section, "modulus", unit), unit)
         if modulus is None:
             raise InputError(f"the {law} law needs a `modulus`. Add one.")
@@ -61,6 +62,8 @@ def read_material(
 
     library = library_of(prior)
     code = code_of(section, library)
+    used = prior.code_size if columns and "code" in columns else 0
+    refuse_columns(columns, "the prior's code has no such number", *CODES[used:])
     if columns and "code" in columns:
         names = code_columns(prior.code_size)
         for name in (name for name in names if name not in columns):
@@ -73,6 +76,12 @@ def read_material(
         code = np.array([rows[name] for name in columns.text("material")])
     scale = number(section, "stress_scale")
     return {"material": prior, "code": code, "stress_scale": scale, **common}
+
+
+def refuse_columns(columns: Table | None, reason: str, *names: str) -> None:
+    for name in names:
+        if columns:
+            columns.refuse(name, reason)
 
 
 def properties_of(section: Section, sources: Sources) -> dict[str, Any]:

@@ -94,12 +94,18 @@ def _note_unused(columns: Table, named: Mapping[str, Any], units: Units) -> None
         if name in columns and not np.allclose(
             columns.numbers(name, unit, 0), named[name], 1e-4, 0
         ):
+            columns.refuse(name, "each named material has its own")
             log.warning(f"warning: {columns.path}: each named material overrides the '{name}' here")
 
 
 def _note_overridden(overrides: Mapping[str, Any], columns: Table | None) -> None:
     for key in (key for key, value in overrides.items() if value is not None):
         for name in _COLUMNS_OVER.get(key, ()):
+            if columns and name in columns and all(columns.columns[name]):
+                raise InputError(
+                    f"{key} is set, and would be ignored, since the column '{name}' of "
+                    f"{columns.path} overrides it in every row. Remove the column, or edit it."
+                )
             if columns and name in columns and any(columns.columns[name]):
                 log.warning(
                     f"warning: {key} is set, but the column '{name}' of {columns.path} overrides "

@@ -111,7 +111,7 @@ class LatticeSection(Section):
     rim: bool = False
     joints: str | None = None
     joint_zones: bool | None = None
-    section: str = "square"
+    section: str | None = None
     thickness: Number = None
     orientation: Numbers = None
     bore: Number = None

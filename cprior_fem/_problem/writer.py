@@ -25,7 +25,7 @@ from .loads import Energy, GivenLoad, Gravity, Moment, Traction, Weight, term_of
 from .materials import Material, is_own
 from .options import Options
 from .pressure import Pressure
-from .problem import Modelled, Problem, cases_of, model_of
+from .problem import Modelled, Problem, cases_of, model_of, profile_of
 from .schema import FORMAT
 from .supports import Support, prescribed
 from .targets import Target, as_target
@@ -39,7 +39,7 @@ def problem_files(problem: Problem) -> dict[str, bytes]:
 
 
 def description_of(problem: Problem) -> dict[str, Any]:
-    """The tables of its problem file, in which each file's name gives way to a digest of its numbers.
+    """The tables of its problem file, with a digest of each file's numbers in place of its name.
 
     It is in the public format alone, so a later release can tell whether it has the same problem.
     """
@@ -157,14 +157,15 @@ class _Writer:
 
     def _lattice_table(self) -> dict[str, Any]:
         problem, facets = self._problem, self._graph.known_facets
+        profile = profile_of(problem)
         table = {
             "nodes": "nodes.csv",
             "members": "members.csv",
             "joints": problem.joints,
             "joint_zones": problem.joint_zones,
-            "section": problem.section,
-            "thickness": problem.thickness,
-            "bore": problem.bore,
+            "section": profile.name,
+            "thickness": profile.thickness,
+            "bore": profile.bore,
         }
         if facets is not None:
             corners = self._graph.node_ids[facets].T

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.errors import InputError, located
 from ..raw import MAX_POINTS, RawMesh
 from .decks import Deck, lines_of, real, warn_of_unread, whole
-from .profiles import abaqus_area
+from .profiles import abaqus_area, profile_of
 
 _INCLUDE = re.compile(r"\s*\*include\s*,\s*inp\w*\s*=(.*)", re.IGNORECASE)
 _CORNERS = {r"T[23]D2H?": 2, r"B[23][13]H?": 2, r"CP[SE]3H?|S3R?|M3D3|STRI3": 3, r"C3D4H?": 4}
@@ -44,10 +44,20 @@ _HARMLESS = re.compile(
 
 
 @dataclass
+class _Section:
+    """`first_axis` is None for that of a truss."""
+
+    elements: str
+    kind: str
+    sizes: list[float]
+    first_axis: list[float] | None
+
+
+@dataclass
 class _Scope:
     deck: Deck = field(default_factory=Deck)
     sets: dict[str, dict[str, list[int]]] = field(default_factory=lambda: {"NSET": {}, "ELSET": {}})
-    sections: list[tuple[str, float]] = field(default_factory=list)
+    sections: list[_Section] = field(default_factory=list)
 
     def nodes_of(self, elements: list[int]) -> list[int]:
         return [node for label in elements for node in self.deck.elements.get(label, ())]
@@ -100,8 +110,12 @@ class _Reader:
         elif self._keyword in ("NSET", "ELSET"):
             self._set(self._keyword).extend(self._listed(cells))
         elif self._keyword in _SECTIONS and self._row == 1 and cells[0]:
-            area = abaqus_area(self._options.get("SECTION", "GENERAL").upper(), [*map(real, cells)])
-            self._scope.sections.append((self._options.get("ELSET", "").upper(), area))
+            names = self._options.get("ELSET", ""), self._options.get("SECTION", "GENERAL")
+            axis = None if self._keyword == "SOLIDSECTION" else [0.0, 0.0, -1.0]
+            section = _Section(names[0].upper(), names[1].upper(), [*map(real, cells)], axis)
+            self._scope.sections.append(section)
+        elif self._keyword in _SECTIONS[1:] and self._row == 2 and self._scope.sections:
+            self._scope.sections[-1].first_axis = [real(e) for e in [*cells, "", ""][:3]]
         elif self._keyword == "INSTANCE" and self._row == 1 and len(cells) <= 3:
             self._shift = np.array([real(cell) for cell in [*cells, "", ""][:3]])
         elif self._keyword == "SYSTEM" or (
@@ -191,8 +205,12 @@ class _Reader:
         name, scope = self._instance or ("", filled[0] if filled else self._top)
         deck, groups = scope.deck, scope.groups(scope)
         for owner in (scope, self._top):
-            for elements, area in owner.sections:
-                deck.areas |= dict.fromkeys(owner.sets["ELSET"].get(elements, ()), area)
+            for each in owner.sections:
+                labels = owner.sets["ELSET"].get(each.elements, ())
+                deck.areas |= dict.fromkeys(labels, abaqus_area(each.kind, each.sizes))
+                if each.first_axis:
+                    profile = profile_of(each.kind, each.sizes, each.first_axis)
+                    deck.profiles |= dict.fromkeys(labels, profile)
         deck.nodes = {label: list(self._shift + place) for label, place in deck.nodes.items()}
         deck.groups = {
             f"{name}.{self._spellings[n]}": ids for n, ids in groups.items() if name and n

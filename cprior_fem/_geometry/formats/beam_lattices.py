@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from ..._base.arrays import Floats, Ints, extent
 from ..._base.errors import InputError
 from ..._base.files import MAX_FILE_BYTES, read_bytes
 from ..._base.progress import log
+from ..profile import Profile
 from ..raw import MAX_NESTING, MAX_POINTS, RawMesh, merged
 from .xml_files import parsed
 
 _UNITS = {"micron": "um", "millimeter": "mm", "centimeter": "cm", "foot": "ft", "meter": "m"}
+_PATH = "{http://schemas.microsoft.com/3dmanufacturing/production/2015/06}path"
+_ROUND = (Profile("round"),)
 _DAMAGED = "has a point, beam or object that is damaged or missing. Export it again."
 
 type Piece = tuple[Floats, Ints, Floats]  # points, the ends of beams, and the radius at each end
@@ -42,32 +46,54 @@ def read_ltcx(path: Path) -> RawMesh:
         raise InputError(_DAMAGED) from None
     if root.find(".//{*}face") is not None:
         log.warning(f"warning: {path}: its faces are left out, and only its beams are read")
-    return RawMesh(ids, points, ends, labels, areas=_areas(path, radii), unit=root.get("units"))
+    return RawMesh(
+        ids,
+        points,
+        ends,
+        labels,
+        areas=_areas(path, radii),
+        unit=root.get("units"),
+        profiles=_ROUND,
+    )
 
 
-def _model_in(path: Path) -> Any:
+def _models_in(path: Path) -> tuple[str, dict[str, Any]]:
+    """The name of the root model, and each model by its name in the archive."""
     try:
         with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
                 raise InputError("unpacks to over 1 GiB. Export a smaller lattice.")
-            models = [name for name in archive.namelist() if name.lower().endswith(".model")]
-            contents = [archive.read(name) for name in models]
+            names = [e for e in archive.namelist() if e.lower().endswith((".model", "_rels/.rels"))]
+            contents = {_part_name(name): archive.read(name) for name in names}
     except InputError:
         raise
     except Exception:  # a damaged archive fails in many ways
         raise InputError("is not a 3MF archive that can be opened. Export it again.") from None
-    if len(contents) != 1:
-        raise InputError(f"holds {len(contents)} models. Export the lattice as a single one.")
-    return parsed(contents[0])
+    links = parsed(contents.pop("_rels/.rels", b"<none/>"))
+    roots = {_part_name(each.get("Target", "")) for each in links} & {*contents} or {*contents}
+    if len(roots) != 1:
+        raise InputError(f"holds {len(roots)} root models. Export the lattice as a single one.")
+    models = {name: parsed(content) for name, content in contents.items()}
+    if len({each.get("unit", "millimeter") for each in models.values()}) > 1:
+        raise InputError("holds models in different units. Export the lattice as a single one.")
+    return roots.pop(), models
+
+
+def _part_name(name: str) -> str:
+    return unquote(name).lstrip("/").lower()
 
 
 def read_3mf(path: Path) -> RawMesh:
-    model = _model_in(path)
-    pieces: list[Any] = []
-    objects = {each.get("id"): each for each in model.iterfind("{*}resources/{*}object")}
+    root, models = _models_in(path)
+    model, pieces = models[root], list[Any]()
+    objects = {
+        (name, each.get("id")): each
+        for name, own in models.items()
+        for each in own.iterfind("{*}resources/{*}object")
+    }
     try:
         for item in model.iterfind("{*}build/{*}item"):
-            pieces += _pieces(path, objects, item, np.eye(4), [0])
+            pieces += _pieces(path, objects, (root, item), np.eye(4), [0])
     except (KeyError, ValueError, OverflowError, TypeError) as error:
         raise error if isinstance(error, InputError) else InputError(_DAMAGED) from None
     if not any(len(piece[1]) for piece in pieces):
@@ -81,26 +107,40 @@ def read_3mf(path: Path) -> RawMesh:
     ids, labels, unit = np.arange(len(first)) + 1, np.arange(len(ends)) + 1, model.get("unit", "mm")
     areas = _areas(path, radii)
     return RawMesh(
-        ids, points[first], cluster[ends] + 1, labels, areas=areas, unit=_UNITS.get(unit, unit)
+        ids,
+        points[first],
+        cluster[ends] + 1,
+        labels,
+        areas=areas,
+        unit=_UNITS.get(unit, unit),
+        profiles=_ROUND,
     )
 
 
 def _pieces(
-    path: Path, objects: dict[str, Any], use: Any, outer: Floats, count: list[int], depth: int = 0
+    path: Path,
+    objects: dict[tuple[str, str], Any],
+    used_in: tuple[str, Any],
+    outer: Floats,
+    count: list[int],
+    depth: int = 0,
 ) -> Iterator[Piece]:
-    """Of a build item or a component. `count` tallies the work, which repeats can multiply."""
+    """Of a model's build item or component. `count` tallies the work, which repeats multiply."""
+    model, use = used_in
     given = np.array(use.get("transform", "1 0 0 0 1 0 0 0 1 0 0 0").split(), float).reshape(4, 3)
-    placed, used = np.column_stack([given, [0, 0, 0, 1]]) @ outer, objects[use.attrib["objectid"]]
+    model = _part_name(use.get(_PATH, model))
+    placed = np.column_stack([given, [0, 0, 0, 1]]) @ outer
+    used = objects[model, use.attrib["objectid"]]
     count[0] += 10 + sum(1 for _ in used.iter())
     if depth > MAX_NESTING or count[0] > MAX_POINTS:
         raise InputError("has components that are too many, or nested too deep. Merge them.")
     for component in used.iterfind("{*}components/{*}component"):
-        yield from _pieces(path, objects, component, placed, count, depth + 1)
+        yield from _pieces(path, objects, (model, component), placed, count, depth + 1)
     if used.find("{*}mesh/{*}triangles/*") is not None:
         log.warning(f"warning: {path}: its triangles are left out, and only its beams are read")
     if (lattice := used.find("{*}mesh/{*}beamlattice")) is None:
         return
-    if lattice.get("clippingmode", "none") != "none":
+    if lattice.get("clippingmode", lattice.get("clipping", "none")) != "none":
         raise InputError("clips its beams by a mesh, which is not read. Apply the clipping first.")
     vertices, beams = used.findall("{*}mesh/{*}vertices/*"), lattice.findall("{*}beams/*")
     points = np.array([[*(v.attrib[a] for a in "xyz"), 1] for v in vertices], float)

@@ -1,5 +1,6 @@
 """What Abaqus and Nastran input decks have in common."""
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,13 +12,18 @@ from ..._base.cells import decode
 from ..._base.errors import InputError, listing, located
 from ..._base.files import read_bytes
 from ..._base.progress import log
+from ..profile import Profile
 from ..raw import RawMesh
 
 _MOST_INCLUDES = 200
 
 
 def lines_of(path: Path, include: re.Pattern[str], seen: list[Path]) -> Iterator[tuple[str, str]]:
-    """Each line with its place. `include` captures the name of a file to read in its stead."""
+    """Each line with its place. `include` captures the name of a file to read in its stead.
+
+    That name counts from the folder of the first file, as it does for a solver that is run there,
+    or else from that of the file that names it.
+    """
     seen.append(path)
     if len(seen) > _MOST_INCLUDES:
         raise InputError(f"includes itself, or over {_MOST_INCLUDES} files. Put them in one.")
@@ -26,7 +32,8 @@ def lines_of(path: Path, include: re.Pattern[str], seen: list[Path]) -> Iterator
         text = decode(read_bytes(path))
     for number, line in enumerate(text.splitlines(), 1):
         if found := include.match(line):
-            yield from lines_of(path.parent / found[1].strip(" \"'"), include, seen)
+            first, own = (each.parent / found[1].strip(" \"'") for each in (seen[0], path))
+            yield from lines_of(first if os.path.lexists(first) else own, include, seen)
         elif line.strip():
             yield f"{prefix}line {number}", line
 
@@ -60,6 +67,7 @@ class Deck:
     nodes: dict[int, list[float]] = field(default_factory=dict)
     elements: dict[int, list[int]] = field(default_factory=dict)
     areas: dict[int, float] = field(default_factory=dict)
+    profiles: dict[int, Profile] = field(default_factory=dict)
     groups: dict[str, list[int]] = field(default_factory=dict)
     beams: int = 0
 
@@ -84,7 +92,7 @@ class Deck:
             log.warning(
                 f'warning: {self.beams} beam elements are pin-jointed, unless joints = "welded"'
             )
-        log.info("only the geometry and areas are read: the problem file gives the rest")
+        log.info("only the geometry and the sections are read: the problem file gives the rest")
         bars = [label for label, nodes in self.elements.items() if len(nodes) == 2]
         shaped = [
             np.array([n for n in self.elements.values() if len(n) == count], int).reshape(-1, count)
@@ -93,6 +101,7 @@ class Deck:
         raw = RawMesh(np.array(list(self.nodes)), np.array(list(self.nodes.values())), shaped[0])
         raw.member_ids = np.array(bars, int)
         raw.areas = np.array([self.areas.get(label, np.nan) for label in bars])
+        raw.profiles = [*dict.fromkeys(self.profiles[e] for e in bars if e in self.profiles)]
         raw.groups = {name: np.unique(np.array(ids, int)) for name, ids in self.groups.items()}
         raw.add_cells(shaped[1:])
         return raw

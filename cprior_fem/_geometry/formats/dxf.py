@@ -24,6 +24,7 @@ _CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE
 _ANNOTATION = re.compile(
     r"M?TEXT|ATT\w+|\w*DIMENSION|\w*LEADER|TOLERANCE|HATCH|IMAGE|VIEWPORT|XLINE|RAY|ACAD_TABLE|LIGHT"
 )
+_CHAIN_LINES = re.compile(r"CENT(ER|RE)|DASH_?DOT|PHANTOM|DIVIDE|CHAIN|ACAD_ISO(0[4-689]|1[0-5])")
 # Scripts often leave the version out, and ezdxf then takes the file for one of 1992.
 _MODERN = b"0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1015\n0\nENDSEC\n"
 _FRAME = 16  # the flag of a vertex that steers a splined polyline, and is not on it
@@ -43,6 +44,7 @@ def _parsing() -> Iterator[None]:
 
 def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str | None]:
     """The visible curves and points with their layers, and the drawing's unit."""
+    import ezdxf.audit
     import ezdxf.filemanagement
     import ezdxf.recover
 
@@ -54,6 +56,9 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
         document, auditor = ezdxf.recover.read(io.BytesIO(header + plain_lines(content)))
         for fault in auditor.errors[:1]:
             raise InputError(f"is damaged: {fault.message}. Repair it in the program that made it.")
+        for fix in auditor.fixes:  # it drops a line type that the file uses and does not define
+            if fix.code == ezdxf.audit.AuditError.UNDEFINED_LINETYPE and fix.entity is not None:
+                fix.entity.dxf.linetype = fix.data
     else:
         raise InputError("does not end as a DXF file does. It may be cut off: export it again.")
     if _count(document.modelspace(), document, {}, 0) > MAX_POINTS:
@@ -136,10 +141,22 @@ def _points(entity: Any) -> tuple[Floats, bool]:
     return points, path.has_curves
 
 
+def _is_centre_line(layer: str, entity: Any) -> bool:
+    """By its line type, which in a technical drawing says that it is no edge."""
+    kind = entity.dxf.linetype
+    if kind.upper() == "BYLAYER" and entity.doc and entity.doc.layers.has_entry(layer):
+        kind = entity.doc.layers.get(layer).dxf.linetype
+    return bool(_CHAIN_LINES.match(kind.upper()))
+
+
 def read_drawing(path: Path, layer: str | None) -> Drawing:
     with _parsing():
         entities, unit = _entities(path, layer)
-        curves = [_points(entity)[0] for _, entity in entities if entity.dxftype() != "POINT"]
+        drawn = [(name, entity) for name, entity in entities if entity.dxftype() != "POINT"]
+        edges = [pair for pair in drawn if not _is_centre_line(*pair)] or drawn
+        if count := len(drawn) - len(edges):
+            log.info(f"{path}: left out {count} curves that are drawn as centre or phantom lines")
+        curves = [_points(entity)[0] for _, entity in edges]
     curves = [curve for curve in curves if len(curve) > 1]
     if curves and np.ptp(np.vstack(curves)[:, 2]) > _TOUCHING * extent(np.vstack(curves)):
         raise InputError("does not lie in the x-y plane. Flatten it, or choose one `layer`.")

@@ -1,13 +1,14 @@
 """Nastran bulk data, in small, large and free fields."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..._base.errors import InputError, located
+from ..profile import Profile
 from ..raw import RawMesh
 from .decks import Deck, lines_of, real, warn_of_unread, whole
-from .profiles import nastran_area
+from .profiles import nastran_area, profile_of
 
 _INCLUDE = re.compile(r"include\s+(.*)", re.IGNORECASE)
 _CORNERS = {"CROD": 2, "CTUBE": 2, "CBAR": 2, "CBEAM": 2, "CTRIA3": 3, "CTETRA": 4}
@@ -18,13 +19,18 @@ _HARMLESS = re.compile(
     r"|GRAV|TEMP\w*|PARAM|MDLPRM|EIG\w+|NLPARM|NLPCI|TABLE\w+|D(ES|V|RESP|CON|OPT|EQ|SCR|LINK|TAB)\w*"
     r"|SUPORT1?|ASET1?|SET\d|FREQ\d?|TSTEP\w*|GRDSET|GRID|BAROR|BEAMOR"
 )
-_AREAS: dict[str, Callable[[list[str]], float]] = {
-    **dict.fromkeys(("PROD", "PBAR", "PBEAM"), lambda fields: real(fields[2])),
-    "PTUBE": lambda f: nastran_area("TUBE2", [real(f[2]) / 2, real(f[3]) or real(f[2]) / 2]),
-    **dict.fromkeys(
-        ("PBARL", "PBEAML"), lambda f: nastran_area(f[3], [*map(real, filter(_is_real, f[8:12]))])
-    ),
-}
+_PROPERTIES = "PROD", "PBAR", "PBEAM", "PTUBE", "PBARL", "PBEAML"
+
+
+def _section(name: str, fields: list[str]) -> tuple[float, Profile | None]:
+    """The area that a property card gives, and its profile unless it is only a rod's area."""
+    if name == "PTUBE":
+        kind, sizes = "TUBE2", [real(fields[2]) / 2, real(fields[3]) or real(fields[2]) / 2]
+    elif name.endswith("L"):
+        kind, sizes = fields[3], [*map(real, filter(_is_real, fields[8:12]))]
+    else:
+        return real(fields[2]), None if name == "PROD" else Profile(name)
+    return nastran_area(kind, sizes), profile_of(kind, sizes)
 
 
 def _is_real(text: str) -> bool:
@@ -32,7 +38,7 @@ def _is_real(text: str) -> bool:
 
 
 def read_bulk(path: Path) -> RawMesh:
-    deck, areas, unread, cards = Deck(), {}, [], list(_cards(path))
+    deck, sections, unread, cards = Deck(), {}, [], list(_cards(path))
     usual = {f"C{name[:-2]}": f[1] for _, name, f in cards if name in ("BAROR", "BEAMOR")}
     properties = {}
     for place, name, fields in cards:
@@ -52,14 +58,16 @@ def read_bulk(path: Path) -> RawMesh:
                 if name in ("CBAR", "CBEAM"):
                     deck.beams += 1
                     unread += [f"an offset or pin flag of a {name}"] * any(map(real, fields[8:16]))
-            elif name in _AREAS:
-                areas[whole(fields[0])] = _AREAS[name](fields)
+            elif name in _PROPERTIES:
+                sections[whole(fields[0])] = _section(name, fields)
             elif _UNREAD.fullmatch(name):
                 raise InputError(f"{name} is not read. Use CROD, or first-order CTRIA3 or CTETRA.")
             elif not _HARMLESS.fullmatch(name):
                 unread.append(name)
     warn_of_unread(path, unread)
-    deck.areas |= {label: areas[key] for label, key in properties.items() if key in areas}
+    given = {label: sections[key] for label, key in properties.items() if key in sections}
+    deck.areas |= {label: area for label, (area, _) in given.items()}
+    deck.profiles = {label: profile for label, (_, profile) in given.items() if profile}
     return deck.mesh()
 
 

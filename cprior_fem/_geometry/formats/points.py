@@ -20,7 +20,7 @@ _STATED_UNIT = re.compile(
 
 def read_drawing(path: Path, unit: str, dialect: Dialect) -> Drawing:
     """Where a table has a column `ring`, each of its values is a curve of its own."""
-    rows, separator = read_rows(path, dialect)
+    rows, separator, _ = read_rows(path, dialect)
     cells = [(row.line, [c.strip("()") for c in _pieces(row.cells)]) for row in rows]
     if any({"x", "y"} <= {heading(c)[0].split("_")[0] for c in row.cells} for row in rows[:200]):
         table = read_table(path, ("x", "y"), ("z", "ring"), dialect)

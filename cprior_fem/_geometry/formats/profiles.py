@@ -1,7 +1,9 @@
-"""The areas of the beam profiles that input decks name. NaN where that is not known."""
+"""The beam profiles that input decks name. An area is NaN where it is not known."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+
+from ..profile import Profile
 
 type Profiles = Mapping[str, tuple[int, Callable[..., float]]]  # how many sizes, and their area
 
@@ -36,3 +38,21 @@ def abaqus_area(kind: str, sizes: list[float]) -> float:
 
 def nastran_area(kind: str, sizes: list[float]) -> float:
     return _area(_NASTRAN, kind, sizes)
+
+
+def _tube(outer: float, inner: float) -> Profile:
+    return Profile("tube", bore=round(inner / outer, 6)) if 0 < inner < outer else Profile("round")
+
+
+def profile_of(kind: str, sizes: list[float], first_axis: Sequence[float] = ()) -> Profile:
+    """Of either kind of deck. `first_axis` is the direction of the first size, if that is known."""
+    first, second, *_ = [*sizes, 0.0, 0.0]
+    if kind in ("RECT", "BAR") and first == second:
+        return Profile("square", first if first_axis and not any(first_axis[:2]) else None)
+    if kind == "RECT" and first_axis and not any(first_axis[:2]):
+        return Profile("rectangle", first)
+    if kind == "ROD" or (kind == "CIRC" and second in (0, first)):
+        return Profile("round")
+    if kind in ("PIPE", "TUBE2", "TUBE"):
+        return _tube(first, second if kind == "TUBE" else first - second)
+    return Profile(kind)

@@ -58,7 +58,7 @@ class Bar(Line):
         return push / lengths * swing.clip(0)
 
     def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
-        """Members that are pushed past their Euler load, since a bar stays straight all the same."""
+        """Members that are pushed past their Euler load, where a bar stays straight."""
         members, pushes = model.members, -np.stack([frame.force for frame in trace.frames])
         if not pushes.max() > 0:
             return

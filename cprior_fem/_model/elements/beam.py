@@ -185,7 +185,12 @@ class Beam(Line):
         )
         if mesh.dimension == 2:  # it is also checked for buckling out of its plane, by N or by M
             sideways = modulus * area * self.section.gyration(area, self.section.size)[1]
-            twist = modulus * area * inside.cells.shear_ratio * self.section.torsion(area, self.section.size)
+            twist = (
+                modulus
+                * area
+                * inside.cells.shear_ratio
+                * self.section.torsion(area, self.section.size)
+            )
             moments = np.abs(self._moments(inside, 2))[..., 0]
             squares = ((-force).clip(0) + moments**2 / twist[:, None]) / sideways[:, None]
             needs = np.maximum(needs, np.minimum(lengths * squares**0.5 / _WAVE, _MOST_SIDEWAYS))

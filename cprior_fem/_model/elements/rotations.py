@@ -77,7 +77,7 @@ def _gradients(symbols: Symbols) -> tuple[Expr, Expr]:
 
 
 def _axial(rows: Expr) -> list[Expr]:
-    return [(rows[j][i] - rows[i][j]) / 2 for i, j in ((1, 2), (2, 0), (0, 1))]
+    return [(rows[j, i] - rows[i, j]) / 2 for i, j in ((1, 2), (2, 0), (0, 1))]
 
 
 def spin_of_solid(symbols: Symbols) -> list[Expr]:

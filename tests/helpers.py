@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,15 @@ def with_members(problem, members):
 
 def summary(folder):
     return json.loads((Path(folder) / "summary.json").read_text())
+
+
+def settings_in(message):
+    """The words of the command that a refused export offers as its cure."""
+    return [f"--set={each}" for each in re.findall(r"--set (\S+)", message)]
+
+
+def kinds(result):
+    return {each["kind"] for each in result.warnings}
 
 
 def arch(force, rise=0.3, material=None, area=1.0, **options):

@@ -154,7 +154,7 @@ def read_table(
             is_passed = passes_over if isinstance(passes_over, bool) else name in passes_over
             if not is_passed and not (ours and re.fullmatch(ours, name)):
                 with located(f"line {header.line}"):
-                    check_unused(header.cells[place], name, cells, [*required, *optional])
+                    check_unused(place, header.cells[place], name, cells, [*required, *optional])
     return Table(path, columns, units, [row.line for row in body], decimal, bool(ours), code_page)
 
 

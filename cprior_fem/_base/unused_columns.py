@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from .errors import InputError, listing
+from .numerals import is_numeral
 
 #: The label of a row that sums up the others.
 SUMMARY = re.compile(
@@ -37,11 +38,14 @@ def is_remark(name: str) -> bool:
     return bool(_REMARK.fullmatch(name) or _ROW_LABEL.fullmatch(name))
 
 
-def check_unused(heading: str, name: str, cells: Sequence[str], known: Sequence[str]) -> None:
+def check_unused(
+    place: int, heading: str, name: str, cells: Sequence[str], known: Sequence[str]
+) -> None:
     """`name` is the heading made plain, and `known` has the columns that are read."""
-    numbers = [cell for cell in cells if re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", cell)]
-    counts_rows = any([*cells] == [str(k + n) for n in range(len(cells))] for k in (0, 1))
-    if not any(cells) or (is_remark(name) and (name or counts_rows or not numbers)):
+    is_index = place == 0 and all(cell.isdecimal() for cell in cells)  # as pandas writes one
+    if not any(cells) or (
+        is_remark(name) and (name or is_index or not any(map(is_numeral, cells)))
+    ):
         return
     meant = [_MEANT[name]] if _MEANT.get(name) in known else []
     meant += difflib.get_close_matches(name, known, n=1, cutoff=0.7)

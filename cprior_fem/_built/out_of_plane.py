@@ -30,6 +30,7 @@ from .modelling import Solid
 
 _MOST_STATES = 6
 _HALVINGS = 8
+_RIGID = 1e6  # times the stiffness in the plane: any more would be lost in round-off
 
 
 @dataclass
@@ -107,8 +108,9 @@ def _of_beams(flat: Equilibrium, state: State) -> Floats:
         return np.stack([first.real, first.imag, second.real, second.imag, third], axis=-1)
 
     bending, twist, slip = rows(0, 1j * along), rows(0, along), rows(1j * tangent, 0, 1)
+    across_width, across_depth = section.gyration(area, section.size)
     products = [
-        (rigidity * section.gyration(area, section.size)[1], bending, bending),
+        (rigidity * np.minimum(across_depth, _RIGID * across_width), bending, bending),
         (rigidity * cells.shear_ratio[:, None] * section.torsion(area, section.size), twist, twist),
         (rigidity * shear, slip, slip),
         (-np.ones_like(area), rows(1j * force, 0), rows(1j * tangent, 0, 2)),

@@ -12,6 +12,7 @@ from .stepping import predicted_motion
 _MOST_DISTORTION = 0.35  # of a member, in one step
 _MOST_SURPRISE = 0.06  # radians between where a member was expected and where it is found
 _SNAP = 0.3  # radians; a column that has buckled within one short step turns by less
+_CLOSER = 8  # times shorter: the steps that tell a snap from a buckle
 _LOOSE = 2e-3  # of a step's motion: the last correction of a state that nobody reads
 _TIGHT = 1e-7  # of the whole motion: that of one that is read
 _NUDGES = 0, 0.08, 0.2  # radians
@@ -25,18 +26,22 @@ class Downhill:
         self._equilibrium, self.path = equilibrium, Path(start)
         self._earlier: State | None = None
         self._size, self._turning = 1.0, SharpTurns(self.path, True)
+        self._is_closing_in = False
 
     def advance(self, stop: float, exact: bool) -> bool:
         path, equilibrium = self.path, self._equilibrium
         while (last := path.last).load_factor < stop:
-            shortest = max(equilibrium.model.element.resolution * last.load_factor, 1e-9)
+            share = equilibrium.model.element.resolution / (_CLOSER if self._is_closing_in else 1)
+            shortest = max(share * last.load_factor, 1e-9)
             longest = _MOST_DISTORTION / (last.mesh.distortion(last.rate).max() or 1e-300)
             longest /= 1 if self._earlier else 3  # a straight guess is worse than a bent one
             size = max(min(self._size, longest, last.stride), shortest)
             at = stop if last.load_factor + 1.2 * size >= stop else last.load_factor + size
             new = self._step(at, exact and at == stop, is_short=size == shortest)
             surprise = _surprise(last, new, at - last.load_factor) if new else np.inf
-            if new and (surprise <= _MOST_SURPRISE or size == shortest):
+            if new and size == shortest and self._may_only_buckle(last, new, surprise):
+                self._size, self._is_closing_in = size / 2, True
+            elif new and (surprise <= _MOST_SURPRISE or size == shortest):
                 if not self._take(last, new, surprise):
                     return False
                 self._size = size * (2.5 if surprise < _MOST_SURPRISE / 4 else 1.3)
@@ -64,9 +69,14 @@ class Downhill:
         equilibrium.evaluate(last)
         return equilibrium.descend(last.members, guess, at, _LONGEST_FALL) if is_short else None
 
+    def _may_only_buckle(self, last: State, new: State, surprise: float) -> bool:
+        """In a shorter step a buckle turns the members by less, and a snap does not."""
+        is_fatal = _snaps(last, new, surprise) and not self._equilibrium.model.stepping.snap
+        return is_fatal and not self._is_closing_in
+
     def _take(self, last: State, new: State, surprise: float) -> bool:
-        path, jumps = self.path, surprise > _MOST_SURPRISE
-        snaps = jumps and last.mesh.distortion(new.unknowns - last.unknowns).max() > _SNAP
+        path, jumps, snaps = self.path, surprise > _MOST_SURPRISE, _snaps(last, new, surprise)
+        self._is_closing_in &= not jumps
         if snaps and not self._equilibrium.model.stepping.snap:
             return self._fail(last, "it snaps through there. solve.snap = true lets it")
         is_known = path.criticals and path.criticals[-1].state.load_factor > 0.97 * last.load_factor
@@ -82,6 +92,11 @@ class Downhill:
         text = f"{beyond(last)}{cause}. Lower the load, or stiffen the part."
         self.path.failure = SolveError(text, last.load_factor)
         return False
+
+
+def _snaps(last: State, new: State, surprise: float) -> bool:
+    turned = last.mesh.distortion(new.unknowns - last.unknowns).max()
+    return bool(surprise > _MOST_SURPRISE and turned > _SNAP)
 
 
 def _surprise(last: State, new: State, size: float) -> float:

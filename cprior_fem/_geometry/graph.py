@@ -28,7 +28,6 @@ class Box:
     opposite: ArrayLike
 
 
-
 type Selection = str | Box | Sequence[Any] | Ids
 
 

@@ -12,7 +12,7 @@ from .._base.arrays import Floats
 from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
 from .._fem.paths import load
-from .._measure.collisions import Clearance
+from .._measure.gaps import Clearance
 from .._measure.limits import Limits
 from .._measure.whole import Nothing, Unfolded
 from .._model.members import Members

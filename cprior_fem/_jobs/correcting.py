@@ -59,7 +59,9 @@ class Attempt:
 def _peaks(model: Model, frames: list[Frame]) -> Floats:
     """Three rows, of each member's greatest compression, elongation and stress in these frames."""
     stresses = (peak_stress(model, e) if has_strength(model) else 0 * e.extremes[0] for e in frames)
-    sizes = [(1 - e.extremes[0], e.extremes[1] - 1, s) for e, s in zip(frames, stresses, strict=True)]
+    sizes = [
+        (1 - e.extremes[0], e.extremes[1] - 1, s) for e, s in zip(frames, stresses, strict=True)
+    ]
     return np.max(sizes, axis=0).clip(0)
 
 

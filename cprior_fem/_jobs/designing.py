@@ -138,7 +138,7 @@ class Job:
             evaluator.evaluate(variables, stage)
             return float(evaluator.history[-1][old._model.figure.name])
 
-        if not is_checkpoint_1_of(stored, old._model.figure.name, evaluator.field.start, error_of):
+        if not is_checkpoint_1_of(stored, old._model, evaluator.field.start, error_of):
             return None
         if evaluator.space.variables == space.variables:
             return variables

@@ -84,8 +84,8 @@ def _check_legible(table: CurveTable, pair: tuple[int, int], reading: Reading) -
     """A heading that a wrong code page has garbled may have said "true" or "compressive"."""
     for place, kind in zip(pair, (reading.x_is, reading.y_is), strict=True):
         heading = table.headings[place]
-        is_foreign = re.search(r"[^\x00-\x7f]{2}", heading.text) and not heading.is_named
-        if table.code_page and is_foreign and kind is None:
+        is_foreign = re.search(r"[A-Za-z]{4}", heading.text) is None and not heading.text.isascii()
+        if table.code_page and is_foreign and not heading.is_named and kind is None:
             raise InputError(f"the heading '{heading.text}' is not understood.")
 
 

@@ -36,7 +36,9 @@ from .._model.states import Frame, Trace
 from .._problem.problem import Problem
 from .archive import unpacked
 
-_ALIKE = 0.01  # by this share, an error that is found again may differ from the one in a history
+# By this share, an error that is found again may differ from the one in a history. Bars are as they
+# were. Beams now have each material's own Poisson's ratio, and a pivot no longer has a joint zone.
+_ALIKE = {False: 0.01, True: 0.15}
 _UNSOUND = (
     "strength requirement blocked crossing contact bond out-of-plane limit measured".split()  # noqa: SIM905
 )
@@ -233,7 +235,7 @@ def _history(folder: Path) -> list[dict[str, Any]]:
 
 
 def is_checkpoint_1_of(
-    stored: Stored, figure: str, start: Floats, error_of: Callable[[Floats, float], float]
+    stored: Stored, model: Model, start: Floats, error_of: Callable[[Floats, float], float]
 ) -> bool:
     """Whether the first design and the stored one have the errors that its history gives them.
 
@@ -244,13 +246,14 @@ def is_checkpoint_1_of(
         stored.arrays["variables"],
         stored.facts["stage"],
     )
+    figure, alike = model.figure.name, _ALIKE[model.element.bends]
     if variables.shape != start.shape or not all(figure in row for row in history):
         return False
     errors = np.array([row[figure] for row in history], float)
     first, allowed = (
         error_of(start, history[0]["load_factor"]),
-        _ALIKE * np.nanmax([0, *errors[:1]]),
+        alike * np.nanmax([0, *errors[:1]]),
     )
     own = errors[[row["load_factor"] == stage for row in history]]
-    is_found = np.isclose(own, error_of(variables, stage), _ALIKE, allowed).any()
-    return bool(is_found and np.isclose(first, errors[0], _ALIKE, 0, equal_nan=True))
+    is_found = np.isclose(own, error_of(variables, stage), alike, allowed).any()
+    return bool(is_found and np.isclose(first, errors[0], alike, 0, equal_nan=True))

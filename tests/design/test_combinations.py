@@ -70,7 +70,7 @@ def test_an_energy_stays_as_it_is_while_a_drive_is_designed():
         cp.design(problem, target, variable="load 2", bounds=[0.01, 2])
 
 
-def test_gravity_across_a_flat_part_is_refused_as_built():
+def test_gravity_across_a_flat_part_is_left_to_beams():
     flat = truss(cp.Linear(1.0)).lattice
     lattice = cp.Lattice(np.pad(flat.nodes, ((0, 0), (0, 1))), flat.ends + 1, area=4.0)
     loads = [cp.Gravity([0, 0, -9.8])]
@@ -84,8 +84,8 @@ def test_gravity_across_a_flat_part_is_refused_as_built():
         thickness=2.0,
         as_built=True,
     )
-    with pytest.raises(cp.InputError, match="in its plane"):
-        cp.solve(problem)
+    (doubt,) = [each for each in cp.solve(problem).warnings if each["kind"] == "joint zones"]
+    assert doubt["verdict"] == "unchecked" and "in its plane" in doubt["message"]
 
 
 def test_a_stored_state_still_opens():

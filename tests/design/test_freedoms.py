@@ -7,7 +7,7 @@ import pytest
 import trimesh
 
 import cprior_fem as cp
-from helpers import ROOT, columns, shared, summary
+from helpers import ROOT, columns, settings_in, shared, summary
 
 LEFT, TIP = cp.Box([0, 0], [0, 20]), cp.Box([40, 10], [40, 10])
 SOFT = cp.Material(cp.NeoHookean(10), density=1000, strength=2)
@@ -40,7 +40,11 @@ def test_two_plastics_meet_their_tolerance_and_export_two_solids(cprior, tmp_pat
         ("filled", 6000, 20e-6),
         ("plain", 1300, 150e-6),
     }
-    assert cprior("export", "out", "--to", "part.stl").status == 0
+    refusal = cprior("export", "out", "--to", "part.stl")
+    assert refusal.status == 3 and not [*tmp_path.glob("part*")]
+    problem, cure = shared("parts/two_plastics") / "problem.toml", settings_in(refusal.err)
+    assert cprior("design", problem, "--out", "made", *cure).status == 0
+    assert cprior("export", "made", "--to", "part.stl").status == 0
     files = sorted(tmp_path.glob("part*.stl"))
     assert [each.stem for each in files] == ["part_filled", "part_plain"]
     assert all(trimesh.load(each).is_volume for each in files)
@@ -51,7 +55,7 @@ def test_a_plastic_past_its_strength_is_not_sound():
     result = cp.solve(weak)
     (warning,) = (each for each in result.warnings if each["kind"] == "strength")
     assert f"{np.abs(result.stress).max():.4g} MPa" in warning["message"]
-    assert any("linear law" in note for note in result.summary["notes"])
+    assert result.verdict == warning["verdict"] == "unsound"
 
 
 @pytest.mark.parametrize("joints", ["pinned", "welded"])

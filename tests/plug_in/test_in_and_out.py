@@ -128,7 +128,7 @@ def test_a_damaged_or_changed_result_is_refused(tmp_path):
     cp.solve(truss(cp.Linear(1.0))).save(tmp_path / "a")
     shutil.copytree(tmp_path / "a", tmp_path / "b")
     state, nodes = tmp_path / "a/state.safetensors", tmp_path / "b/nodes.csv"
-    state.write_bytes(state.read_bytes().replace(b"CONVERGED", b"NOT_MET  "))
+    state.write_bytes(state.read_bytes().replace(b"converged", b"conversed"))
     nodes.write_text(nodes.read_text().replace("12.0", "13.0"))
     for folder, message in (("a", "damaged"), ("b", "changed since"), ("c", "no whole result")):
         with pytest.raises(cp.InputError, match=message):

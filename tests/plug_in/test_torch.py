@@ -59,7 +59,7 @@ def test_gradcheck_passes_for_moments_in_space():
 
 @pytest.mark.parametrize("joints", ["pinned", "welded"])
 def test_it_gives_what_solve_gives_for_the_same_problem(joints):
-    problem = truss(cp.NeoHookean(1.0), joints=joints, temperature_change=20.0)
+    problem = truss(cp.NeoHookean(1.0), joints=joints, temperature_change=20.0, as_built=False)
     named = {k: v.detach().numpy() for k, v in inputs_of(problem, modulus=1.0).items()}
     state, lattice = (
         solve(problem, **named),

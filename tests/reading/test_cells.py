@@ -40,7 +40,7 @@ def block(pattern, width, height, move):
     bottom, top = (cp.Box([0, y], [width, y]) for y in (0, height))
     supports = [cp.Support(bottom, ["y", "rz"]), cp.Support(top, ["rz"], {"y": move})]
     supports.append(cp.Support(lattice.select(bottom)[:1]))
-    return cp.solve(cp.Problem(lattice, cp.Linear(1), supports, joints="welded"))
+    return cp.solve(cp.Problem(lattice, cp.Linear(1), supports, joints="welded", as_built=False))
 
 
 @pytest.mark.parametrize(("pattern", "poisson"), [("honeycomb", 1), ("re-entrant", -1)])

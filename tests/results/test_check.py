@@ -17,7 +17,11 @@ def test_the_suggested_traction_reaches_the_target(cprior, prior):
     run = cprior("check", "problem.toml", "--set", "load.traction=0.002")
     assert run.status == 0 and "out of reach" in run.err and "the softest" in run.err
     advice = re.search(r"traction = (\S+)\.\n", run.err)[1]
-    settings = f"--set=load.traction={advice}", "--set=solve.as_built=false"
+    settings = (
+        f"--set=load.traction={advice}",
+        "--set=lattice.joints=pinned",
+        "--set=solve.as_built=",
+    )
     assert cprior("design", "problem.toml", "--out", "r", *settings).status == 0
     assert summary("r")["shape_error"] < summary("r")["tolerance"]
 

@@ -33,10 +33,13 @@ def gap(theirs, ours):
     return np.abs(theirs - ours).max() / np.abs(ours).max()
 
 
-def linear_answer(problem):
+def linear(problem):
     (load,) = problem.loads
-    small = replace(load, force=SMALL * np.array(load.force))
-    return cp.solve(replace(problem, loads=[small])).displacement / SMALL
+    return replace(problem, loads=[replace(load, force=SMALL * np.array(load.force))])
+
+
+def linear_answer(problem):
+    return cp.solve(linear(problem)).displacement / SMALL
 
 
 @pytest.mark.parametrize(
@@ -46,7 +49,8 @@ def test_calculix_agrees_on_a_welded_beam_in_space(options, tmp_path):
     """It is not twisted, since CalculiX's beams are bricks, whose sections cannot warp."""
     lattice = cp.Lattice(np.outer(range(4), [9, 0, 0]), [[1, 2], [2, 3], [3, 4]], area=1)
     conditions = [cp.Support([1])], [cp.Force([4], [0, 1, 1]), cp.Moment([3], [0, 18, 9])]
-    result = cp.solve(cp.Problem(lattice, cp.Linear(1e10), *conditions, joints="welded", **options))
+    options |= {"joints": "welded", "as_built": False}
+    result = cp.solve(cp.Problem(lattice, cp.Linear(1e10), *conditions, **options))
     assert gap(calculix(result, tmp_path)[0], result.displacement) < 0.01
 
 
@@ -82,7 +86,7 @@ def test_welded_joints_matter_less_as_stretched_members_get_slender(name, reques
         problem = with_members(
             problem, replace(problem._model.members, area=share * problem.lattice.area)
         )
-        welded = calculix(replace(result, problem=problem), tmp_path, joints="welded")[0]
+        welded = calculix(cp.solve(linear(problem)), tmp_path, joints="welded")[0] / SMALL
         gaps.append(gap(welded, linear_answer(problem)))
     assert gaps[1] < 0.01 < gaps[0] < 0.3
 

@@ -52,10 +52,10 @@ def test_every_name_of_a_material_comes_back(tmp_path, name):
     assert again.displacement == pytest.approx(first.displacement)
 
 
-def test_a_thickness_that_makes_walls_buckle_is_a_warning(cprior):
+def test_a_thickness_that_makes_walls_buckle_is_refused(cprior, tmp_path):
     cprior("solve", FAULTS / "thin_plate/p.toml", "--out", "out")
-    assert "Euler" not in cprior("export", "out", "--to", "part.stl").err
-    assert "Euler" in cprior("export", "out", "--to", "part.stl", "--thickness", 8).err
+    done = cprior("export", "out", "--to", "part.stl", "--thickness", 8)
+    assert done.status == 3 and "lattice.thickness=8" in done.err and not [*tmp_path.glob("part*")]
 
 
 def test_materials_beyond_the_catalogue_are_counted(cprior, tmp_path):
@@ -65,7 +65,7 @@ def test_materials_beyond_the_catalogue_are_counted(cprior, tmp_path):
     )
     problem = FAULTS / "sixteen_materials/arc.toml"
     cprior("design", problem, "--out", "out", *(f"--set={each}" for each in settings))
-    cprior("export", "out", "--to", "part.stl")
+    cprior("export", "out", "--to", "part.stl", "--force")
     (told,) = [w["message"] for w in summary("out")["warnings"] if w["kind"] == "graded"]
     assert f"writes {len([*tmp_path.glob('part*.stl')])} materials" in told
 

@@ -159,7 +159,7 @@ def test_a_full_disk_leaves_the_last_result_whole(cprior, problem_file, monkeypa
     assert run.status == 2 and "r: cannot be written (No space left on device)" in run.err
     assert run.err.count("is not being kept") == 1 and "--resume goes on" in run.err
     assert contents("r") == before
-    run = cprior("export", "r", "--to", "r/part.stl")
+    run = cprior("export", "r", "--to", "r/part.stl", "--force")
     assert run.status == 2 and "No space left on device" in run.err and contents("r") == before
 
 

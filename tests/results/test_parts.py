@@ -22,7 +22,7 @@ from cprior_fem._part.build import Build
 from cprior_fem._part.islands import islands_of
 from cprior_fem._part.meshes import mesh_of
 from cprior_fem._part.plate import faces_of
-from helpers import columns, shared, summary
+from helpers import columns, kinds, shared, summary
 
 PLATE = [[0, 0], [40, 0], [40, 24], [0, 24]]
 LEFT, RIGHT = (cp.Box([x, 0], [x, 24]) for x in (0, 40))
@@ -121,13 +121,10 @@ def test_orca_and_bambu_find_an_extruder_for_each_component(tmp_path):
     assert [p.find("*[@key='extruder']").get("value") for p in parts] == ["1", "2", "3", "4"]
 
 
-def test_a_result_of_centre_lines_says_so_and_one_as_built_does_not(tmp_path, caplog):
-    plain, built = (cp.solve(mixed(as_built=each)) for each in (False, True))
-    assert "centre lines" in plain.summary["notes"][0] and "notes" not in built.summary
-    cp.export(built, tmp_path / "built.stl")
-    assert "centre lines" not in caplog.text
-    cp.export(plain, tmp_path / "plain.stl")
-    assert "centre lines" in caplog.text
+def test_a_study_of_centre_lines_is_unchecked_and_the_part_is_not():
+    plain, built = (cp.solve(mixed(as_built=each)) for each in (False, None))
+    assert (plain.verdict, kinds(plain)) == ("unchecked", {"centre lines"})
+    assert (built.verdict, kinds(built)) == ("sound", set())
 
 
 @pytest.mark.slow
@@ -145,7 +142,8 @@ def test_an_analysis_of_the_stl_files_agrees_with_the_files_of_the_result(tmp_pa
     assert np.column_stack([ours["ux"], ours["uy"]]) == pytest.approx(
         theirs, abs=0.01 * theirs.max()
     )
-    assert np.abs(result.displacement - theirs).max() > 0.1 * theirs.max()
+    lines = cp.solve(replace(result.problem, as_built=False))
+    assert np.abs(lines.displacement - theirs).max() > 0.1 * theirs.max()
     assert columns(tmp_path / "as_built/reactions.csv")["rx"].sum() == pytest.approx(
         -loading.forces[:, 0].sum()
     )
@@ -160,7 +158,9 @@ def test_joint_zones_bring_the_lattice_nearer_to_the_part():
     problem = mixed(seed=3, force=(2, 0))
     part = cp.solve(replace(problem, as_built=True)).displacement_as_built
     plain, zoned = (
-        np.linalg.norm(cp.solve(replace(problem, joint_zones=each)).displacement - part)
+        np.linalg.norm(
+            cp.solve(replace(problem, as_built=False, joint_zones=each)).displacement - part
+        )
         for each in (False, True)
     )
     assert zoned < 0.4 * plain
@@ -177,9 +177,7 @@ def test_a_design_meets_its_target_as_built_within_the_limits_of_its_part(prior,
     result = cp.design(sheared(prior, part=part), variable=["area", "code"], tolerance=0.15)
     result.save(tmp_path)
     widths, facts = result.members["area"] / 2, result.summary
-    assert (
-        result.status == "converged" and facts["node_error_as_built"] < 0.15 < facts["node_error"]
-    )
+    assert result.status == "converged" and facts["node_error"] <= facts["error_bound"] < 0.15
     assert widths.min() > 1 - 1e-9 and widths.max() < 2.5 + 1e-9
     bodies = sum(trimesh.load(file).body_count for file in cp.export(result, tmp_path / "p.stl"))
     assert bodies <= 8 and facts["as_built"]["islands"] <= 8

@@ -66,7 +66,7 @@ def hover(page, result, row):
 def test_the_report_leads_with_the_verdict_and_the_error(show, problem_file):
     result = cp.design(cp.Problem.read(problem_file), bounds=[4, 5], tolerance=0.1)
     page = show(result)
-    assert page.inner_text("h1") == "The target was not met"
+    assert page.inner_text("h1") == "Unsound: the target was not met"
     assert f"shape error: {result.summary['shape_error']:.4g} mm" in page.inner_text("header")
     assert all(each["message"] in page.inner_text("header") for each in result.warnings)
     assert "Joints are pins" in page.inner_text("body")
@@ -100,7 +100,9 @@ def test_hover_tells_of_a_member_and_names_stay_text(show, oddly_named, odd_name
         tip = hover(page, oddly_named, row)
         assert tip[:2] == [f"member +m{row}</script>", name]
         assert tip[-2:] == [f"stretch {oddly_named.stretch[row]:.4g}", "force 1 N"]
-        assert name in page.inner_text("#legend") and name in page.inner_text(".wide")
+        assert (
+            name in page.inner_text("#legend") and name in page.locator(".wide").last.inner_text()
+        )
     assert page.locator("b").count() == 0
 
 

@@ -54,8 +54,8 @@ def test_flat_parts_are_watertight_and_add_up_to_the_union(pattern, thickness, t
 
 @pytest.mark.parametrize("section", ["square", "round"])
 def test_struts_are_watertight_and_in_millimetres(tower, section, tmp_path):
-    result = replace(tower, problem=replace(tower.problem, section=section))
-    meshes = reloaded(cp.export(result, tmp_path / "part.stl"))
+    result = cp.solve(replace(tower.problem, section=section))
+    meshes = reloaded(cp.export(result, tmp_path / "part.stl", force=True))
     assert len(meshes) == 3
     check_one_piece_without_overlaps(meshes)
     corners = np.vstack([mesh.bounds for mesh in meshes])
@@ -63,8 +63,11 @@ def test_struts_are_watertight_and_in_millimetres(tower, section, tmp_path):
 
 
 def test_round_struts_add_up_to_a_count_of_points_inside(tower, tmp_path):
-    result = replace(tower, problem=replace(tower.problem, section="round"))
-    meshes, lattice = reloaded(cp.export(result, tmp_path / "part.stl")), tower.problem.lattice
+    result = cp.solve(replace(tower.problem, section="round"))
+    meshes, lattice = (
+        reloaded(cp.export(result, tmp_path / "part.stl", force=True)),
+        tower.problem.lattice,
+    )
     radius, random, union = np.sqrt(4 / np.pi), np.random.default_rng(0), 0.0
     starts, ends = np.moveaxis(1000 * lattice.nodes[lattice.ends], 1, 0)
     spans = ends - starts
@@ -89,8 +92,8 @@ def test_a_long_strut_holds_area_times_length(section, tmp_path):
 
 
 def test_a_lattice_drawn_in_x_z_is_laid_on_the_bed(sheet, upright, tmp_path):
-    flat = cp.export(sheet, tmp_path / "flat.stl")
-    files = cp.export(upright, tmp_path / "upright.stl")
+    flat = cp.export(sheet, tmp_path / "flat.stl", force=True)
+    files = cp.export(upright, tmp_path / "upright.stl", force=True)
     assert [file.read_bytes() for file in files] == [file.read_bytes() for file in flat]
 
 
@@ -117,8 +120,8 @@ def read_3mf(path):
 @pytest.mark.parametrize("name", ["sheet", "tower"])
 def test_the_3mf_opens_strictly_and_holds_the_same_parts(name, request, tmp_path):
     result = request.getfixturevalue(name)
-    parts = read_3mf(*cp.export(result, tmp_path / "part.3mf", slicer="orca"))
-    meshes = reloaded(cp.export(result, tmp_path / "part.stl"))
+    parts = read_3mf(*cp.export(result, tmp_path / "part.3mf", slicer="orca", force=True))
+    meshes = reloaded(cp.export(result, tmp_path / "part.stl", force=True))
     assert [*parts.values()] == pytest.approx([mesh.volume for mesh in meshes], rel=1e-5)
 
 
@@ -132,13 +135,13 @@ def test_odd_names_are_kept_in_a_3mf_and_made_plain_in_file_names(oddly_named, o
 def test_a_graded_lattice_is_rounded_with_a_warning(sheet, tmp_path, caplog):
     lattice = sheet.problem.lattice
     result = at_rest(lattice, np.geomspace(1, 10, len(lattice.ends)))
-    assert len(cp.export(result, tmp_path / "part.stl")) == 8
+    assert len(cp.export(result, tmp_path / "part.stl", force=True)) == 8
     assert "graded" in caplog.text
 
 
 def test_parts_of_an_earlier_export_are_pointed_out(sheet, tmp_path, caplog):
     (tmp_path / "part_modulus_9.stl").write_text("old")
-    cp.export(sheet, tmp_path / "part.stl")
+    cp.export(sheet, tmp_path / "part.stl", force=True)
     assert "part_modulus_9.stl: is there from before" in caplog.text
     assert (tmp_path / "part_modulus_9.stl").read_text() == "old"
 

@@ -171,9 +171,9 @@ def test_in_3d_a_member_that_went_through_another_is_seen(x, z, meet):
     assert kinds(result) == ["crossing"] * meet
 
 
-def test_a_stretched_and_bent_3d_lattice_is_sound(tower):
+def test_a_stretched_and_bent_3d_lattice_neither_crosses_nor_buckles(tower):
     stouter = with_members(
         tower.problem, replace(tower.problem._model.members, area=20 * tower.members["area"])
     )
     result = cp.solve(replace(stouter, loads=[cp.Force([4, 8, 12, 16], [0.4, 0.2, 30])]))
-    assert result.stretch.max() > 1.15 and result.warnings == []
+    assert result.stretch.max() > 1.15 and kinds(result) == ["large strain"]

@@ -20,7 +20,14 @@ def comb(material, **options):
     lattice = cp.Lattice(nodes, [[1, 3], [3, 5], [2, 4], [4, 6], [3, 4], [5, 6]], area=3)
     conditions = [cp.Support([1, 2])], [cp.Force([6], [0, 2e-3])]
     return cp.Problem(
-        lattice, material, *conditions, joints="welded", thickness=3, steps=2, **options
+        lattice,
+        material,
+        *conditions,
+        joints="welded",
+        as_built=False,
+        thickness=3,
+        steps=2,
+        **options,
     )
 
 
@@ -117,7 +124,9 @@ def test_an_exported_member_has_the_section_that_was_solved(tmp_path, options, d
     )
     lattice = cp.Lattice(np.array([[0, 0, 0], [40, 0, 0]])[:, :dimension], [[1, 2]], area=1)
     result = cp.solve(
-        cp.Problem(lattice, cp.Linear(1), [cp.Support([1])], joints="welded", **options)
+        cp.Problem(
+            lattice, cp.Linear(1), [cp.Support([1])], joints="welded", as_built=False, **options
+        )
     )
     (file,) = cp.export(result, tmp_path / "part.stl")
     mesh = trimesh.load(file)

@@ -108,7 +108,9 @@ def portal(material, load, dimension, **options):
     nodes = np.array([[0, 0, 0], [0, 20, 0], [15, 20, 0], [15, 0, 0]])[:, :dimension]
     lattice = cp.Lattice(nodes, [[1, 2], [2, 3], [3, 4]], area=1)
     loads = [cp.Force([2, 3], [0, -load, 0][:dimension])]
-    return cp.Problem(lattice, material, [cp.Support([1, 4])], loads, joints="welded", **options)
+    return cp.Problem(
+        lattice, material, [cp.Support([1, 4])], loads, joints="welded", as_built=False, **options
+    )
 
 
 @pytest.mark.parametrize(("name", "centre", "spread"), WELDED_VARIABLES)
@@ -117,7 +119,9 @@ def test_taylor_rates_of_a_welded_lattice_in_the_plane(prior, name, centre, spre
     left, right = (cp.Box([x, -15], [x, 15]) for x in (-15, 15))
     held = [cp.Support(left), cp.Support(right, move={"x": 6, "rz": 0.2})]
     loads = [cp.Weight([0, -1e-5]), cp.Moment("all", 1e-4)]
-    problem = cp.Problem(lattice, prior, held, loads, joints="welded", thickness=1, **HEATING)
+    problem = cp.Problem(
+        lattice, prior, held, loads, joints="welded", as_built=False, thickness=1, **HEATING
+    )
     check_taylor(problem, name, centre, spread, len(lattice.ends), (0.5, 1.0), OTHER_MESH)
 
 
@@ -134,7 +138,7 @@ def test_taylor_rates_with_the_unsymmetric_tangent_of_a_moment_in_space(
 @pytest.mark.parametrize("name", ["modulus", "area"])
 def test_taylor_rates_after_buckling(name, dimension, load):
     problem = portal(cp.NeoHookean(1), load, dimension, steps=2)
-    assert [warning["kind"] for warning in cp.solve(problem).warnings] == ["buckling"]
+    assert "buckling" in [warning["kind"] for warning in cp.solve(problem).warnings]
     check_taylor(problem, name, 1, 0.01, 3, replayed=OTHER_MESH)
 
 

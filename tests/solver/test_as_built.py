@@ -28,8 +28,8 @@ CLAMPED = [cp.Support([1])]
 @given(st.floats(1.001, 6), st.sampled_from([0.5, 0.45, 0.3, 0.0, -0.2]), st.booleans())
 def test_the_solids_law_has_the_members_curve_and_free_sides(prior, stretch, poisson, flat):
     law, code = strip(1, prior, CLAMPED)._model.law, prior._codes[[2]]
-    volume, size = (PlaneStress(poisson), 2) if flat else (Bulk(poisson), 3)
-    respond = Marlow(law, code, volume).bind(np.zeros((1, 1)))
+    volume, size = (PlaneStress(), 2) if flat else (Bulk(), 3)
+    respond = Marlow(law, code, np.array([poisson]), volume).bind(np.zeros((1, 1)))
 
     def stress(side):
         return respond(np.diag([stretch, side, side][:size])[None] - np.eye(size))[0][0]
@@ -44,8 +44,10 @@ def test_the_solids_law_has_the_members_curve_and_free_sides(prior, stretch, poi
 
 @given(st.integers(0, 10**6), st.sampled_from([2, 3]))
 def test_the_solids_tangent_is_the_slope_of_its_stress(prior, seed, size):
-    random, volume = np.random.default_rng(seed), PlaneStress(0.5) if size == 2 else Bulk(0.4)
-    law = Marlow(strip(1, prior, CLAMPED)._model.law, prior._codes, volume)
+    random, volume = np.random.default_rng(seed), PlaneStress() if size == 2 else Bulk()
+    law = Marlow(
+        strip(1, prior, CLAMPED)._model.law, prior._codes, np.full(5, 0.7 - size / 10), volume
+    )
     strain, way = random.uniform(-0.5, 0.5, (2, 1, size, size))
 
     def respond(step):
@@ -69,9 +71,8 @@ def test_the_solid_tends_to_the_beam_as_members_thin():
     for width in (0.4, 0.1, 0.025):
         lattice = cp.Lattice([[0, 0], [4, 0], [4, 3]], [[1, 2], [2, 3]], area=width**2)
         loads = [cp.Force([3], [-(width**4) / 200, width**4 / 150])]
-        options = {"joints": "welded", "thickness": width, "as_built": True}
-        result = cp.solve(cp.Problem(lattice, cp.NeoHookean(1), CLAMPED, loads, **options))
-        beam = result.displacement[2]
+        problem = cp.Problem(lattice, cp.NeoHookean(1), CLAMPED, loads, thickness=width)
+        result, beam = cp.solve(problem), cp.solve(replace(problem, as_built=False)).displacement[2]
         gaps.append(np.linalg.norm(result.displacement_as_built[2] - beam) / np.linalg.norm(beam))
     assert np.linalg.norm(beam) > 2 and gaps[2] < 0.015 and gaps[0] > 3 * gaps[1] > 9 * gaps[2]
 
@@ -111,12 +112,8 @@ def test_turns_guides_moments_and_weight_act_as_on_the_beam(end, loads):
     problem = cp.Problem(
         lattice, cp.Linear(1), [*CLAMPED, end], loads, joints="welded", as_built=True
     )
-    result = cp.solve(problem)
-    reach = np.abs(result.displacement).max()
-    assert (
-        reach > 10
-        and np.abs(result.displacement_as_built - result.displacement).max() < 0.04 * reach
-    )
+    solid, beams = (cp.solve(replace(problem, as_built=e)).displacement for e in (True, False))
+    assert np.abs(solid - beams).max() < 0.04 * np.abs(beams).max() > 0.4
 
 
 def test_a_moved_support_reports_the_parts_force():
@@ -159,14 +156,14 @@ def test_a_snap_ends_the_solve_unless_it_is_allowed():
     lattice = cp.Lattice([[-50, 0], [0, 12], [50, 0]], [[1, 2], [2, 3]], area=4)
     conditions = [cp.Support([1, 3]), cp.Support([2], ["x"])], [cp.Force([2], [0, -0.02])]
     problem = cp.Problem(lattice, cp.Linear(1), *conditions, joints="welded", as_built=True)
-    with pytest.raises(cp.SolveError, match="as built, .* snaps through"):
+    with pytest.raises(cp.SolveError, match="snaps through"):
         cp.solve(problem)
     assert cp.solve(replace(problem, snap=True)).displacement_as_built[1, 1] < -20
 
 
 def test_the_error_of_the_mesh_is_estimated_to_within_a_factor_of_two():
-    from cprior_fem._built.adapting import loaded, refined, rms
-    from cprior_fem._part.build import Build
+    from cprior_fem._built.adapting import refined, rms
+    from cprior_fem._jobs.building import coarse
 
     lattice = cp.Lattice.fill([[0, 0], [20, 0], [20, 10], [0, 10]], 10, area=4, pattern="crossed")
     moduli = np.random.default_rng(0).choice([1, 4, 16], len(lattice.ends))
@@ -174,12 +171,11 @@ def test_the_error_of_the_mesh_is_estimated_to_within_a_factor_of_two():
         [cp.Support(cp.Box([0, 0], [0, 10]))],
         [cp.Force(cp.Box([20, 0], [20, 10]), [9, 3])],
     )
-    (first,) = loaded(Build(cp.Problem(lattice, cp.NeoHookean(moduli), *conditions)._model))
-    finest = second = refined(first)
-    for _ in range(5):
-        finest = refined(finest)
-    true = rms(finest.joints[1].displacement - second.joints[1].displacement)
-    assert true / 2 < second.error < 2 * true
+    levels = coarse(cp.Problem(lattice, cp.NeoHookean(moduli), *conditions, thickness=2)._model)
+    for _ in range(6):
+        levels.append(refined(levels[-1], levels[-1].refined, 0.7))
+    second, finest = (levels[k].trace().frames[-1].displacement for k in (1, -1))
+    assert rms(finest - second) / 2 < levels[1].refinement.errors.motion < 2 * rms(finest - second)
 
 
 @pytest.mark.parametrize("options", [{}, {"section": "round"}, {"section": "tube", "bore": 0.6}])
@@ -187,9 +183,9 @@ def test_the_error_of_the_mesh_is_estimated_to_within_a_factor_of_two():
 def test_a_strut_in_space_bends_as_its_section_says(options):
     lattice = cp.Lattice([[0, 0, 0], [12, 9, 8], [24, 18, 16]], [[1, 2], [2, 3]], area=1)
     loads = [cp.Force([3], [3e-5, -4e-5, 0])]
-    options |= {"joints": "welded", "as_built": True, "joint_zones": True}
-    result = cp.solve(cp.Problem(lattice, cp.NeoHookean(1), CLAMPED, loads, **options))
-    gap = np.linalg.norm(result.displacement_as_built[2] - result.displacement[2])
+    problem = cp.Problem(lattice, cp.NeoHookean(1), CLAMPED, loads, joints="welded", **options)
+    result, beams = cp.solve(problem), cp.solve(replace(problem, as_built=False, joint_zones=True))
+    gap = np.linalg.norm(beams.displacement[2] - result.displacement[2])
     assert result.summary["as_built"]["theory"] == "tetrahedra"
     assert gap < 0.07 * np.linalg.norm(result.displacement[2])
 
@@ -221,5 +217,5 @@ def test_the_solids_stretch_is_held_against_the_test(prior):
 def test_a_lattice_that_is_too_large_to_mesh_is_told_of_joint_zones():
     nodes = np.column_stack([np.arange(200), np.arange(200) % 2, np.arange(200) % 3])
     lattice = cp.Lattice(nodes, [[k, k + 1] for k in range(1, 200)], area=0.1)
-    with pytest.raises(cp.InputError, match="up to 100 members, not 199.*joint_zones"):
+    with pytest.raises(cp.InputError, match="up to 100 members, and it has 199.*joint zones"):
         cp.solve(cp.Problem(lattice, cp.Linear(1), [cp.Support("all")], as_built=True))

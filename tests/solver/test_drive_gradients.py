@@ -1,5 +1,7 @@
 """Taylor tests of a design's objective in each drive, in positions, materials and contact."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,18 +11,19 @@ from cprior_fem._inverse.evaluator import Evaluator
 from cprior_fem._inverse.fields import make_field
 from cprior_fem._jobs.preparing import prepared
 from cprior_fem._problem.problem import model_of
+from helpers import kinds
 
 LEFT, BOTTOM, TIP = cp.Box([0, 0], [0, 20]), cp.Box([0, 0], [40, 0]), cp.Box([40, 20], [40, 20])
 STOCK = {
-    "a": cp.Material(cp.NeoHookean(10), expansion=1e-3, density=1e5, modulus=[[0, 10], [30, 5]]),
-    "b": cp.Material(cp.Linear(30), free_stretch=[[0, 1], [10, 0.99], [30, 0.9]], density=3e5),
+    "a": cp.Material(cp.NeoHookean(10), expansion=1e-3, density=5e3, modulus=[[0, 10], [30, 5]]),
+    "b": cp.Material(cp.Linear(30), free_stretch=[[0, 1], [10, 0.99], [30, 0.9]], density=1.5e4),
 }
 WALL = cp.Obstacle(circle=([36, -9], 8), move=[0, 2])
 DRIVES = {
     "force": ([cp.Force(TIP, [0.2, -0.5])], "load 1", [0, 1]),
     "pressure": ([cp.Pressure(0.02, nodes=BOTTOM)], "load 1", [0, 0.1]),
     "cell": ([cp.Pressure(0.1, inside=[12, 6])], "load 1", [0, 0.3]),
-    "gravity": ([cp.Gravity([0, -9.81])], "load 1", [0, 20]),
+    "gravity": ([cp.Gravity([0, -196])], "load 1", [0, 400]),
     "tension": ([cp.Tendon(BOTTOM, tension=2)], "tendon 1", [0, 5]),
     "pull": ([cp.Tendon(BOTTOM, pull=2)], "tendon 1", [0, 5]),
     "actuator": ([cp.Actuation(BOTTOM, 0.95)], "actuator 1", [0.8, 1]),
@@ -76,3 +79,11 @@ def test_the_force_of_a_drive_has_gradients(drive, of):
 
 def test_positions_have_gradients_with_joint_zones():
     assert taylor_rates(problem_of("force", "welded", ["position"], joint_zones=True)).min() > 1.9
+
+
+@pytest.mark.parametrize("variables", [["drive"], ["position"], ["area"]], ids=str)
+def test_the_penalty_on_members_that_meet_has_gradients(variables):
+    problem = problem_of("cell", "welded", variables)
+    problem = replace(problem, loads=[cp.Pressure(0.15, inside=[12, 6])])
+    assert "contact" in kinds(cp.solve(replace(problem, as_built=False)))
+    assert taylor_rates(problem).min() > 1.9

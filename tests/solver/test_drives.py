@@ -46,7 +46,9 @@ def test_pressure_follows_a_ring_as_it_swells(where):
     inside = {"inside": (nodes + np.roll(nodes, 1, axis=0)) / 3} if where else {}
     held = [cp.Support([13]), cp.Support([1], ["y"])]
     result = cp.solve(
-        cp.Problem(spokes, cp.Linear(1), held, [cp.Pressure(0.1, **inside)], thickness=2)
+        cp.Problem(
+            spokes, cp.Linear(1), held, [cp.Pressure(0.1, **inside)], thickness=2, joints="pinned"
+        )
     )
     assert result.stretch[:12] == pytest.approx(1 / (1 - 0.2 * np.cos(np.pi / 12)), rel=1e-7)
 

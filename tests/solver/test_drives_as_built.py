@@ -52,7 +52,7 @@ def test_a_tendon_squeezes_a_strip_as_a_force_does():
 def test_a_platen_meets_the_surface_and_not_the_centre_line():
     far = cp.solve(strip([cp.Obstacle(plane=([LENGTH + 2, 0], [-1, 0]), move=[-0.95, 0])]))
     (obstacle,) = far.summary["as_built"]["obstacles"]
-    assert far.summary["obstacles"][0]["force"] == 0 < obstacle["force"]
+    assert far.summary["obstacles"][0]["force"] == obstacle["force"] > 0
     assert obstacle["force"] == pytest.approx(-100 * far.displacement_as_built[1, 0], rel=0.06)
     near = cp.solve(strip([cp.Obstacle(plane=([LENGTH, 0], [-1, 0]), move=[-0.02, 0])]))
     assert "overlap" in [each["kind"] for each in near.warnings]
@@ -71,9 +71,7 @@ def test_a_ring_under_pressure_grows_as_lame_says(where):
     growth = (cp.solve(problem).displacement_as_built * nodes).sum(axis=1).mean() / 40
     wall, other = (39, 41) if where else (41, 39)
     lame = 0.01 * wall**2 / (41**2 - 39**2) / 1000 * (0.7 * 40 + 1.3 * other**2 / 40)
-    assert growth == pytest.approx(
-        lame * (1 - 4 * 2.2 / (80 * np.pi)), rel=0.01
-    )  # four discs are held
+    assert growth == pytest.approx(lame, rel=0.01)
 
 
 def test_an_actuator_and_a_table_reach_the_solid():
@@ -91,6 +89,5 @@ def test_the_strength_of_the_solid_is_checked_with_bending():
         joints="welded", thickness=2, as_built=True, strength=25,
     )  # fmt: skip
     result = cp.solve(problem)
-    assert result.summary["largest_stress"] == pytest.approx(30, rel=1e-3)
-    assert result.summary["as_built"]["largest_stress"] == pytest.approx(29, rel=0.06)
+    assert result.summary["largest_stress"] == pytest.approx(29, rel=0.03)  # beside the clamp
     assert [each["kind"] for each in result.warnings] == ["strength"]

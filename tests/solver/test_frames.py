@@ -86,7 +86,7 @@ def test_bend_of_bathe_and_bolourchi_1979():
     area = 4 * np.pi * 8.333e5 / 1e7
     lattice = cp.Lattice(nodes, [[k, k + 1] for k in range(1, 17)], area=area)
     conditions = [cp.Support([1])], [cp.Force([17], [0, 0, 600])]
-    options = {"joints": "welded", "section": "round", "poisson": 0}
+    options = {"joints": "welded", "as_built": False, "section": "round", "poisson": 0}
     result = cp.solve(cp.Problem(lattice, cp.Linear(1e7 / area), *conditions, **options))
     tip = result.displacement[-1]
     nearest_published = tip.clip([-23.7, -13.5, 53.4], [-23.5, -13.4, 53.4])
@@ -96,7 +96,7 @@ def test_bend_of_bathe_and_bolourchi_1979():
 def test_right_angle_frame_buckles_sideways():
     lattice = cp.Lattice([[0, 0, 0], [240, 0, 0], [240, -240, 0]], [[1, 2], [2, 3]], area=18)
     conditions = [cp.Support([1])], [cp.Force([3], [1.5, 0, 0])]
-    options = {"joints": "welded", "thickness": 0.6, "poisson": 0.31}
+    options = {"joints": "welded", "as_built": False, "thickness": 0.6, "poisson": 0.31}
     result = cp.solve(cp.Problem(lattice, cp.Linear(71240), *conditions, **options))
     assert 1.5 * critical_loads(result, "bifurcation")[0] == pytest.approx(1.088, rel=PUBLISHED)
     assert result.stable and abs(result.displacement[2, 2]) > 20

@@ -45,7 +45,9 @@ def both(monkeypatch):
 
 @pytest.mark.parametrize(("sides", "joints"), [((7, 6, 6), "pinned"), ((3, 3, 3), "welded")])
 def test_the_displacement_is_the_same(both, sides, joints):
-    direct, found = both(lambda: cp.solve(block(sides, [0.02, 0.001, 0], joints=joints)))
+    direct, found = both(
+        lambda: cp.solve(block(sides, [0.02, 0.001, 0], joints=joints, as_built=False))
+    )
     assert found.displacement == pytest.approx(direct.displacement, abs=1e-9) and found.stable
 
 

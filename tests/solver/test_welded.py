@@ -25,7 +25,13 @@ def rod(length, loads, supports=None, material=None, **options):
     lattice = cp.Lattice([[0, 0, 0], [length, 0, 0]], [[1, 2]], area=1)
     supports = supports or [cp.Support([1])]
     return cp.Problem(
-        lattice, material or cp.Linear(1), supports, loads, joints="welded", **options
+        lattice,
+        material or cp.Linear(1),
+        supports,
+        loads,
+        joints="welded",
+        as_built=False,
+        **options,
     )
 
 
@@ -123,7 +129,7 @@ def test_a_pulled_beam_has_the_priors_stress_and_bends_with_its_tangent(prior):
 
 def test_thin_welded_members_tend_to_the_truss():
     pinned = arch(-1e-8, area=1e-7)
-    welded = cp.solve(replace(pinned, joints="welded"))
+    welded = cp.solve(replace(pinned, joints="welded", as_built=False))
     assert welded.displacement == pytest.approx(cp.solve(pinned).displacement, rel=2e-3, abs=1e-9)
 
 
@@ -141,7 +147,7 @@ def test_turning_a_problem_turns_its_answer(seed, section):
 
 def test_a_plane_frame_has_the_same_answer_in_space():
     nodes, members = np.array([[0, 0], [0, 10], [8, 12], [9, 3]]), [[1, 2], [2, 3], [3, 4]]
-    options = {"joints": "welded", "thickness": 3}
+    options = {"joints": "welded", "thickness": 3, "as_built": False}
 
     def solved(extra):
         lattice = cp.Lattice(np.pad(nodes, ((0, 0), (0, extra))), members, area=1)

@@ -72,17 +72,23 @@ def welded():
     cells = cp.Lattice.fill(30 * np.array(SQUARE), 8, area=1, pattern="honeycomb")
     bottom, top = (cp.Box([0, y], [30, y]) for y in (0, 30))
     held = [cp.Support(bottom), cp.Support(top, ["rz"], {"x": 2, "y": -3})]
-    block = cp.Problem(cells, cp.NeoHookean(1), held, joints="welded", thickness=4, steps=2)
+    block = cp.Problem(
+        cells, cp.NeoHookean(1), held, joints="welded", as_built=False, thickness=4, steps=2
+    )
     pressed = cp.solve(block)
     force = 1.3 * pressed.summary["actuators"][0]["force"]
     options = {"variable": "area", "stretch_limits": [0.9, 1.1], "max_evaluations": 4}
     target = cp.Target(force=[[4, force]])
     bend = cp.Lattice([[0, 0, 0], [9, 0, 0], [9, 7, 0]], [[1, 2], [2, 3]], area=1)
     conditions = [cp.Support([1])], [cp.Moment([3], [4e-3, 0, 3e-3])]
-    twisted = cp.solve(cp.Problem(bend, cp.Linear(1), *conditions, joints="welded", steps=1))
+    twisted = cp.solve(
+        cp.Problem(bend, cp.Linear(1), *conditions, joints="welded", as_built=False, steps=1)
+    )
     column = cp.Lattice([[0, 0], [0, 20]], [[1, 2]], area=1)
     conditions = [cp.Support([1])], [cp.Force([2], [0, -6e-4])]
-    buckled = cp.solve(cp.Problem(column, cp.Linear(1), *conditions, joints="welded", steps=1))
+    buckled = cp.solve(
+        cp.Problem(column, cp.Linear(1), *conditions, joints="welded", as_built=False, steps=1)
+    )
     return {
         "reactions": pressed.reaction,
         "design": cp.design(block, target, **options).members["area"],
@@ -102,7 +108,7 @@ def built():
 def welded_column():
     column = cp.Lattice([[0, 0], [0, 20]], [[1, 2]], area=1)
     conditions = [cp.Support([1])], [cp.Force([2], [1e-4, 0])]
-    return cp.Problem(column, cp.Linear(1), *conditions, joints="welded", steps=1)
+    return cp.Problem(column, cp.Linear(1), *conditions, joints="welded", as_built=False, steps=1)
 
 
 def plugged_in():

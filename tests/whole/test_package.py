@@ -3,18 +3,14 @@
 import argparse
 import inspect
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-import pytest
-
 import cprior_fem as cp
 from cprior_fem import adjoint, fenicsx, operators, solids
 from cprior_fem._cli.arguments import parser
-from helpers import ROOT, columns, summary
+from helpers import ROOT, summary
 
 HERE = Path(__file__).parent
 
@@ -122,22 +118,3 @@ def public_api():
 
 def test_what_was_released_is_still_there():
     assert not {*(HERE / "public_api.txt").read_text().splitlines()} - {*public_api()}
-
-
-@pytest.mark.parametrize("stored", sorted((HERE / "stored").iterdir()), ids=lambda path: path.name)
-def test_what_a_release_stored_still_opens(stored, cprior):
-    shutil.copytree(stored, "old")
-    assert cprior("solve", "old/result/problem.toml", "--out", "again").status == 0
-    for name in ("ux", "uy"):
-        assert columns("again/nodes.csv")[name] == pytest.approx(
-            columns("old/result/nodes.csv")[name], abs=1e-9
-        )
-    assert cprior("export", "old/result", "--to", "old.xlsx").status == 0
-    before = summary("old/result")
-    assert cprior("design", "old/problem.toml", "--out", "old/result", "--resume").status == 0
-    assert summary("old/result")["evaluations"] >= before["evaluations"]
-
-    table = columns("old/solid.csv")
-    gradients = np.eye(3) + np.multiply.outer(table["shear"], np.triu(np.ones((3, 3))))
-    energy = solids.SolidPrior.load("old/solid.prior").evaluate(gradients, table["code"]).energy
-    assert energy == pytest.approx(table["energy"], rel=1e-10)

@@ -1,0 +1,116 @@
+"""The gaps between the sides of members, and a penalty that keeps them open in a design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from .._base.arrays import Bools, Floats, Ints
+from .._geometry.crossing import nearby_segments, nearest_places
+from .._model.elements.line import Line
+from .._model.mesh import Mesh
+from .._model.model import Model
+from .._model.readings import Inside, Observation, Reading, equal_rows
+from .._model.slots import POSITION
+from .demands import penalty
+
+# Of two members' mean width. Sides that are all but joined at rest, as beside a joint, count as
+# having met only once they have come this much nearer.
+_CLOSING = 0.25
+_WATCHED = 1.0  # of that width: a design sees the gaps that are narrower
+_MOST_WATCHED = 200
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Between `pairs` of edges, which have these `radii` once their stretch has thinned them.
+
+    `room` is how much nearer they may come, over the sum of those. `is_close` marks the pairs that
+    are all but joined at rest.
+    """
+
+    pairs: Ints
+    radii: Floats
+    room: Floats
+    is_close: Bools
+
+
+def radii_of(model: Model, area: Floats) -> Floats:
+    """Half of each member's width in 2D, and of its thinnest side in 3D."""
+    assert isinstance(model.element, Line)
+    sides = model.element.section.sides(area)
+    return np.min(sides[: model.graph.dimension - 1], axis=0) / 2
+
+
+def gaps_of(mesh: Mesh, rest: Floats, motion: Floats, radii: Floats, reach: float) -> Gaps:
+    """Between members that are apart at rest, and have less room than `reach` now."""
+    before, after, owners = rest[mesh.edges], (rest + motion)[mesh.edges], mesh.edge_owners
+    first, now = (np.linalg.norm(np.diff(e, axis=1)[:, 0], axis=1) for e in (before, after))
+    thinned = radii[owners] * np.sqrt(first / np.maximum(first, now))
+    pairs = nearby_segments(after, (1 + reach) * thinned)
+    pairs = pairs[:, owners[pairs[0]] != owners[pairs[1]]]
+    distances = np.linalg.norm(nearest_places(*after[pairs])[1], axis=1)
+    widths = thinned[pairs].sum(axis=0)
+    near = np.flatnonzero((distances > 0) & (distances < (1 + reach) * widths))
+    at_rest = np.linalg.norm(nearest_places(*before[pairs[:, near]])[1], axis=1)
+    at_rest -= radii[owners[pairs[:, near]]].sum(axis=0)
+    near, at_rest = near[at_rest > 0], at_rest[at_rest > 0]
+    allowance = (_CLOSING - at_rest / widths[near]).clip(0)
+    room = distances[near] / widths[near] - 1 + allowance
+    return Gaps(pairs[:, near], thinned[pairs[:, near]], room, allowance > 0)
+
+
+def _end_slopes(segments: Floats, by_distance: Floats, by_log_lengths: Floats) -> Floats:
+    """Of something, in the four ends of each pair of segments.
+
+    It has these slopes in their distance, and in the logarithms of their two lengths.
+    """
+    shares, vectors = nearest_places(*segments)
+    ways = vectors * (by_distance / np.linalg.norm(vectors, axis=1))[:, None]
+    weights = np.stack([1 - shares, shares], axis=2) * np.reshape([-1, 1], (2, 1, 1))
+    spans = np.diff(segments, axis=2)
+    along = spans / (spans**2).sum(axis=3, keepdims=True) * [[-1], [1]]
+    return np.hstack(weights[..., None] * ways[:, None] + by_log_lengths[..., None, None] * along)
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """Keeps the sides of a part's members apart in a design, by a penalty on 1 less their room.
+
+    `margins` widens each member by a share, where the solid has shown that it needs more room.
+    """
+
+    model: Model
+    margins: Floats | float = 0.0
+
+    def observe(self, view: Inside) -> Observation:
+        state, members, mesh = view.state, view.state.members, view.state.mesh
+        rest, size, motion = mesh.points, mesh.dimension, state.unknowns[:, : mesh.dimension]
+        if POSITION in members.shared:
+            to_points = mesh.from_joints(self.model.cells)
+            rest = rest + to_points @ members.shared[POSITION]
+        radii = radii_of(self.model, members.area) * (1 + self.margins)
+        gaps = gaps_of(mesh, rest, motion, radii, _WATCHED)
+        near = np.argsort(gaps.room, kind="stable")[:_MOST_WATCHED]
+        room, thinned, is_close = gaps.room[near], gaps.radii[:, near], gaps.is_close[near]
+        ends, owners = mesh.edges[gaps.pairs[:, near]], mesh.edge_owners[gaps.pairs[:, near]]
+        widths = thinned.sum(axis=0)
+        by_log_radii = thinned * (room + 1 - _CLOSING * is_close) / widths
+        by_log_stretches = -by_log_radii / 2 * (thinned < radii[owners])
+
+        def matrix(slopes: Floats, width: int) -> scipy.sparse.csr_array:
+            columns = np.hstack([*ends])[..., None] * width + np.arange(size)
+            return equal_rows(slopes, columns, len(rest) * width)
+
+        by_ends = _end_slopes((rest + motion)[ends], -1 / widths, by_log_stretches)
+        growth = np.log(radii_of(self.model, 2 * members.area) / radii_of(self.model, members.area))
+        by_area = by_log_radii - radii[owners] * is_close / widths
+        by_area *= (growth / np.log(2) / members.area)[owners]
+        direct = {"area": equal_rows(by_area.T, owners.T, len(members))}
+        if POSITION in members.shared:
+            by_rest = by_ends + _end_slopes(rest[ends], is_close / widths, -by_log_stretches)
+            to_ends = scipy.sparse.kron(to_points, np.eye(size), "csr")
+            direct[POSITION] = matrix(by_rest, size) @ to_ends
+        by_variable = {name: direct[name] for name in view.variables if name in direct}
+        reading = Reading(1 - room, matrix(by_ends, mesh.shape[1]), by_variable)
+        return Observation(reading, penalty, -float(room.min(initial=0.0)))

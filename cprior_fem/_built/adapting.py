@@ -13,14 +13,16 @@ from .._model.built import MeshErrors
 from .._model.findings import worst_first
 from .._model.model import Model
 from .._model.states import Frame
-from .._part.meshes import PartMesh
+from .._part.meshes import EDGES, PartMesh
 from .loading import Loaded, Refinement
 from .modelling import Solid
 from .sampling import Sample, Sampler
 
 # By the solid's dimension:
 _MARKED = {2: 0.7, 3: 0.4}  # the cells that are split hold this share of the estimated error
+_AFTERWARDS = 0.1  # that share, once the motion and the forces are good enough
 _ACCURACY = {2: 4e-3, 3: 1e-2}  # of the motion
+_FORCE_ACCURACY = {2: 0.015, 3: 0.02}
 _STRESS_ACCURACY = {2: 0.02, 3: 0.08}
 _AT_PEAKS = {2: 0.08, 3: 0.2}  # of a member's width: the size of the cells around a peak of stress
 _MOST_PEAKS = {2: 12, 3: 2}  # of each kind
@@ -86,7 +88,8 @@ def _finer_cells(sampler: Sampler, marked: Ints, samples: list[Sample]) -> tuple
     tree, widths = KDTree(cells.centres[peaks]), sampler.features.widths
     parents = np.arange(len(cells.joints))
     for _ in range(3):
-        sizes, own = (size * cells.volumes) ** (1 / size), widths[parents]
+        edges = np.diff(cells.corners[cells.simplices[:, EDGES[size]]], axis=2)
+        sizes, own = np.linalg.norm(edges[:, :, 0], axis=2).max(axis=1) / size, widths[parents]
         is_near = tree.query(cells.centres)[0] < sizes + 2 * _AT_PEAKS[size] * own
         marked = np.union1d(marked, np.flatnonzero(is_near & (sizes > _AT_PEAKS[size] * own)))
         if not len(marked):
@@ -107,7 +110,8 @@ def _errors(model: Model, pairs: list[tuple[Frame, Frame]], ratio: float) -> Mes
         share = max(share, changes[new.efforts[:, 0] > 0].max(initial=0))
     before, after = np.max([[_usage(model, e).max(axis=1) for e in pair] for pair in pairs], axis=0)
     left, peaks = ratio / (1 - ratio), np.abs(after - before) / np.where(after, after, np.inf)
-    return MeshErrors(left * moved, float(left * share), float(peaks.max()))
+    is_near = model.is_tested and after[1] > _NEAR_PEAK  # else the stretch decides nothing
+    return MeshErrors(left * moved, float(left * share), float(peaks[: 1 + is_near].max()))
 
 
 def refined(solved: Loaded, chosen: dict[int, Sample], share: float) -> Loaded | None:
@@ -156,16 +160,21 @@ def converged(solved: Loaded, length: float, share: float) -> Loaded:
     size, loading = solved.first.solid.cells.dimension, solved.case.loading
     reads_force = loading.moves.any() or not all(each.is_forced for each in loading.restraints)
     solved, chosen = replace(solved, refinement=None), _states_to_refine(solved)
+    settled: MeshErrors | None = None  # from then on, little but the peaks of stress is refined
     for _ in range(_MOST_LEVELS):
         try:
-            finer = refined(solved, chosen, _MARKED[size])
+            finer = refined(solved, chosen, _AFTERWARDS if settled else _MARKED[size])
         except (MemoryError, OutOfMemoryError):
             finer = None
         if finer is None or finer.refinement is None:
             break
         solved, chosen, errors = finer, finer.refined, finer.refinement.errors
+        if settled:
+            errors = replace(settled, stress=errors.stress)
+            solved = replace(solved, refinement=replace(finer.refinement, errors=errors))
         is_placed = errors.motion <= min(length, _ACCURACY[size] * motion)
-        is_weighed = not reads_force or errors.forces <= min(share, 2 * _ACCURACY[size])
-        if is_placed and is_weighed and (errors.stress or 0.0) <= _STRESS_ACCURACY[size]:
+        is_weighed = not reads_force or errors.forces <= min(share, _FORCE_ACCURACY[size])
+        settled = errors if is_placed and is_weighed else None
+        if settled and (errors.stress or 0.0) <= _STRESS_ACCURACY[size]:
             break
     return solved

@@ -101,7 +101,7 @@ class Features:
     def clearances(self, touched: Floats) -> Floats:
         """For each corner of each cell, how much further than it must be from a singular point.
 
-        So are the places that an obstacle has `touched`, since it presses on single points.
+        So are the places that are `touched` by a force on single points, as an obstacle's is.
         """
         distances, cells = self._distances, self._cells
         if len(touched):

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._base.arrays import Bools, Floats, Ints
 from .._base.units import force_per_stress_area
 from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.partition import Partition
+from .._geometry.boundary import adjacency
 from .._materials.laws import Response
 from .._materials.marlow import Marlow
 from .._model.elements.base import Element
@@ -23,12 +25,12 @@ from .._model.elements.out_of_plane import OutOfPlaneBeam, OutOfPlanePlate
 from .._model.loads.base import Loading
 from .._model.loads.tendon import Cord
 from .._model.mesh import Mesh
-from .._model.model import LoadCase
+from .._model.model import LoadCase, Model
 from .._model.states import Path, State
 from .loading import Loaded
 from .modelling import Solid
 
-_MOST_STATES = 6
+_MOST_STATES = 4
 _HALVINGS = 8
 _RIGID = 1e6  # times the stiffness in the plane: any more would be lost in round-off
 
@@ -82,6 +84,15 @@ def _taut(flat: Equilibrium, state: State) -> scipy.sparse.csr_array:
     return scipy.sparse.kron(found, scipy.sparse.csr_array(np.diag([0.0, 0, 1])), "csr")
 
 
+def _wall_lengths(model: Model) -> Floats:
+    """For each member, the length of the chain that it is in, from one branching to the next."""
+    ends, others = model.graph.meeting_ends
+    is_plain = np.bincount(ends, minlength=model.cells.size)[ends] == 1
+    links = adjacency(len(model.cells), np.column_stack([ends, others])[is_plain] // 2)
+    chains = connected_components(links)[1]
+    return np.bincount(chains, model.graph.lengths)[chains]
+
+
 def _of_beams(flat: Equilibrium, state: State) -> Floats:
     """The second variation of the beams' energy, for the rotation θ, its slope θ′ and w′.
 
@@ -109,9 +120,13 @@ def _of_beams(flat: Equilibrium, state: State) -> Floats:
 
     bending, twist, slip = rows(0, 1j * along), rows(0, along), rows(1j * tangent, 0, 1)
     across_width, across_depth = section.gyration(area, section.size)
+    # A deep wall also resists a twist by bending its edges, the more so the shorter it is.
+    warping = across_width * across_depth * (np.pi / _wall_lengths(flat.model)[mesh.owners, None]) ** 2
+    torsion = cells.shear_ratio[:, None] * section.torsion(area, section.size)
+    torsion = np.minimum(torsion + warping * (across_depth > 4 * across_width), _RIGID * torsion)
     products = [
         (rigidity * np.minimum(across_depth, _RIGID * across_width), bending, bending),
-        (rigidity * cells.shear_ratio[:, None] * section.torsion(area, section.size), twist, twist),
+        (rigidity * torsion, twist, twist),
         (rigidity * shear, slip, slip),
         (-np.ones_like(area), rows(1j * force, 0), rows(1j * tangent, 0, 2)),
         (-moment, rows(1, 0), rows(0, 1j)),

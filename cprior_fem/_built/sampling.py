@@ -13,6 +13,7 @@ from .._fem.equilibrium import Equilibrium
 from .._model.built import MeshErrors, SolidField
 from .._model.elements.beam import Beam
 from .._model.loads.base import Loading
+from .._model.loads.tendon import Cord
 from .._model.states import Frame, State
 from .._part.meshes import EDGES
 from .discs import mean_gradients
@@ -45,7 +46,11 @@ class Sampler:
 
     def __init__(self, solid: Solid, loading: Loading) -> None:
         self.solid, self._loading, self._cells, build = solid, loading, solid.cells, solid.build
-        self.features = Features(solid, solid.supports(loading).clamps)
+        self.features = Features(solid, clamps := solid.supports(loading).clamps)
+        # A pivot, a roller or a tendon acts on some of a disc's points, and not on all of it.
+        guides = (each.joints() for each in loading.restraints if isinstance(each, Cord))
+        tied = np.setdiff1d(np.concatenate([loading.shown_held, *guides]), clamps)
+        self._tied = np.flatnonzero(np.isin(solid.point_joints, tied))
         splits = np.full(len(build.lengths), _SPLITS)
         self.lines = Beam(build.element.section).mesh(build.lattice, splits)
         self._unit = force_per_stress_area(build.model.units)
@@ -59,7 +64,8 @@ class Sampler:
         slopes = cells.corner_gradients(motion)
         residual, imbalance = equilibrium.imbalance(state)
         sizes, resultants = np.hsplit(equilibrium.efforts(state), [2])
-        clearances = self.features.clearances(cells.points[equilibrium.touched(state)])
+        pressed = np.union1d(equilibrium.touched(state), self._tied)
+        clearances = self.features.clearances(cells.points[pressed])
         (peak, at_peak), (least, _), (most, at_most) = (
             self.features.greatest(each, clearances) for each in self._sizes(stress, slopes, swell)
         )

@@ -120,7 +120,9 @@ class _FormBlock(ArrayBlock):
         change = fem.Function(_cellwise(holder.ufl_domain(), holder.ufl_shape))
         way = self._ways[holder] = fem.Constant(holder.ufl_domain(), 0 * values_in(holder))
         form = ufl.replace(self._form, {holder: holder + change})
-        return _Plain(ufl.derivative(form, change, way), {change: ufl.zero(*holder.ufl_shape)})
+        trial = ufl.TrialFunction(change.function_space)
+        constants = {change: ufl.zero(*holder.ufl_shape), trial: way}
+        return _Plain(ufl.derivative(form, change, trial), constants)
 
     def _take(self, inputs: Sequence[Floats]) -> None:
         for holder, values in zip(self._holders, inputs, strict=True):

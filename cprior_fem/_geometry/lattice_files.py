@@ -1,5 +1,6 @@
 """Lattices from tables and from mesh files."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,10 +42,16 @@ def read_tables(
     volume: float | None,
     unit: str,
     dialects: tuple[Dialect | None, Dialect | None] = (None, None),
+    written: Collection[str] = (),
 ) -> tuple[Graph, Table]:
-    """The lattice, and its members' table with any further columns."""
+    """The lattice, and its members' table with any further columns.
+
+    `written` names columns that a result repeats from the problem file.
+    """
     joints = read_table(nodes, ("node", "x", "y"), ("z",), dialects[0])
-    bars = read_table(members, ("id", "node_i", "node_j"), (*MEMBER_VALUES, "length"), dialects[1])
+    bars = read_table(
+        members, ("id", "node_i", "node_j"), (*MEMBER_VALUES, "length"), dialects[1], written
+    )
     for table, column in ((joints, "node"), (bars, "id")):
         last = table.columns[column][-1]
         if SUMMARY.fullmatch(last) and (

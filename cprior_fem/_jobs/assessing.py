@@ -46,7 +46,7 @@ class Assessment:
         from .building import coarse, refusal_of_truss
 
         try:
-            return replace(self, solids=coarse(self.model))
+            return replace(self, solids=coarse(_following_snaps(self.model)))
         except NoSolidError as reason:
             if self.model.is_part:
                 return replace(self, no_solid=str(reason))
@@ -68,7 +68,7 @@ class Assessment:
     def _own(self) -> tuple[Model, LoadedLattice]:
         """The model's own bars or beams. A part's are of the materials that it is made of."""
         check_joined(self.model)
-        model = Build(self.model).rounded_model if self.no_solid else self.model
+        model = Build(_following_snaps(self.model)).rounded_model if self.no_solid else self.model
         is_fast = model is self.model and model.element.bends == self.fast.element.bends
         return model, self.lattice if is_fast else LoadedLattice.of(model, self.report)
 
@@ -164,6 +164,15 @@ class Assessment:
         status = Status.FAILED if message else Status.CONVERGED
         found = Solution(model, status, cases, [], Work(0, 0.0), message, findings=findings)
         return _with_recipes(replace(found, built=built, notes=notes))
+
+
+def _following_snaps(model: Model) -> Model:
+    """A part that is driven by a travel alone comes to rest after a snap, and goes on from there."""
+    loadings = [case.loading for case in model.cases]
+    is_forced = any(e.loads or any(one.is_forced for one in e.restraints) for e in loadings)
+    if is_forced or model.stepping.control != "load" or not all(e.has_strokes for e in loadings):
+        return model
+    return replace(model, stepping=replace(model.stepping, snap=True))
 
 
 def _with_recipes(solution: Solution) -> Solution:

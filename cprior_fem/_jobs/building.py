@@ -22,7 +22,7 @@ _MESH_SHARE = 0.2  # of the tolerance, that the mesh's error is brought under
 _QUICK_STRUTS = 16
 # Unless `as_built = true` is given, one load case may take this much work on the first mesh. It is
 # Newton iterations times unknowns, and not seconds, so that every machine decides alike.
-_BUDGET = {2: 5e7, 3: 3e6, 6: 1.2e7}  # by the unknowns of a point
+_BUDGET = {2: 5e7, 3: 3e6, 6: 8e6}  # by the unknowns of a point
 _WAIT = "It is solved all the same if you set solve.as_built = true"
 BEAMS = "beams with joint zones"
 
@@ -78,7 +78,8 @@ def coarse(model: Model) -> list[Loaded]:
 
 def fine(model: Model, cases: Sequence[Loaded], tolerance: float | None) -> list[Loaded]:
     length = _MESH_SHARE * model.objective_at(tolerance) ** 0.5 if tolerance else np.inf
-    return [converged(each, length, length / model.graph.size) for each in cases]
+    share = np.inf if model.figure.power else length / model.graph.size  # of a target's force
+    return [converged(each, length, share) for each in cases]
 
 
 def like(cases: Sequence[Loaded], earlier: Sequence[Loaded]) -> list[Loaded]:

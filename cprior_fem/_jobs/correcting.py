@@ -26,7 +26,7 @@ from .assessing import Assessment
 from .lattice_cases import LoadedLattice
 
 _MOST_ROUNDS = 20
-_PATIENCE = 4  # rounds in a row with no gain, while the tolerance or a limit is missed
+_PATIENCE = 5  # rounds in a row with no gain, while the tolerance or a limit is missed
 _WORTHWHILE = 0.8  # of the best so far
 _MARGIN = 0.7  # of the tolerance's objective: a design on the first mesh that is worth refining
 _FAIR = 5e-3  # of the lattice's size: with no tolerance, an error that is not fought any further
@@ -99,7 +99,11 @@ class Correction:
                 break
             if self._tell(f"{self._evaluator.targets.error(leader.error):.4g} as reported"):
                 break
-            found = self._stepped(current, improve, idle > 0 and not self._is_fair(leader))
+            # After a step that gained nothing, a short one and a bold one take turns.
+            is_stuck = idle > 0 and not self._is_fair(leader)
+            is_short = is_stuck and idle % 2 == 1 and not leader.excess
+            start = leader if is_short else current
+            found = self._stepped(start, improve, is_stuck and not is_short, is_short)
             idle = 0 if self._has_gained(found, leader) else idle + 1
             leader = min(leader, found, key=self._rank)
             current = found if self._merit(found) < 2 * self._merit(leader) else leader
@@ -150,9 +154,9 @@ class Correction:
             self._goal + ((_FAIR + 0.1 * excess) * self._size) ** 2
         )
 
-    def _rank(self, attempt: Attempt) -> tuple[bool, float]:
-        misses = attempt.error > (self._tolerance or np.inf) or attempt.excess > 0
-        return misses, self._merit(attempt)
+    def _rank(self, attempt: Attempt) -> tuple[bool, bool, float]:
+        """A limit goes before the tolerance."""
+        return attempt.excess > 0, attempt.error > (self._tolerance or np.inf), self._merit(attempt)
 
     def _has_gained(self, new: Attempt, old: Attempt) -> bool:
         over, before = (max(each.excess, each.untested) for each in (new, old))
@@ -224,7 +228,7 @@ class Correction:
             outcome, found, solution, objective, max(excesses), stretch * is_tested_range
         )
 
-    def _stepped(self, current: Attempt, improve: Improve, is_stuck: bool) -> Attempt:
+    def _stepped(self, current: Attempt, improve: Improve, is_stuck: bool, is_short: bool) -> Attempt:
         """The next design, or this one if the fast model sees no way on."""
         evaluator, outcome = self._evaluator, current.outcome
         self._correct_targets(current)
@@ -234,9 +238,8 @@ class Correction:
         if trial is None:
             return current
         lowest = _LOWEST_AIM * self._goal * (not trial.excess)
-        found = improve(
-            trial, min(max(_AIM * trial.objective, lowest), trial.objective / 2), is_stuck
-        )
+        aim = max(_AIM * trial.objective, lowest, is_short * trial.objective)
+        found = improve(trial, min(aim, trial.objective / 2), is_stuck)
         if not found.sound or np.array_equal(found.variables, outcome.variables):
             return current
         assessment = self._coarse(found)
@@ -248,10 +251,12 @@ class Correction:
         targets, solution = self._evaluator.targets, current.solution
         corrections, shifts = {**current.assessment.corrections}, current.assessment.measured_shifts
         # The error counts on the fit and on the measured curves, so the design aims between them.
-        for place, shift in (shifts if shifts and self._tolerance else {}).items():
+        scores, tolerance = [e.score for e in solution.judged if e.score], self._options.tolerance
+        is_in_reach = all(abs((e.measured or 0) - e.value) < 2 * (tolerance or 0) for e in scores)
+        for place, shift in (shifts if shifts and is_in_reach else {}).items():
             corrections[place] = corrections.get(place, shift * 0) + shift * 0.5
         targets.corrections = corrections
-        bounds, tolerance = solution.error_bounds(), self._options.tolerance or np.inf
+        bounds, tolerance = solution.error_bounds(), tolerance or np.inf
         if min(bounds.values(), default=np.inf) < tolerance:
             targets.emphasis = {
                 case: targets.emphasis.get(case, 1.0) * (3 if bound > tolerance else 1)

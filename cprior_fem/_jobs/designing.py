@@ -31,7 +31,7 @@ from .._model.findings import Finding, Verdict
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.solution import Design, Solution, Status
-from .._output.migrations import is_checkpoint_1_of
+from .._output.migrations import is_checkpoint_1_of, with_earlier_bounds
 from .._problem.cases import is_drive
 from .._problem.options import Scatter
 from .checkpoint import Keeper, Progress
@@ -125,9 +125,8 @@ class Job:
         """The variables of a checkpoint of format 1, or None if it is of another problem."""
         request, space = self._request, self._evaluator.space
         try:
-            old = Job(
-                Request(request.earlier() if request.earlier else request.model, request.options)
-            )
+            model = request.earlier() if request.earlier else request.model
+            old = Job(Request(model, with_earlier_bounds(model, request.options)))
         except InputError:  # the problem uses what that release did not have
             return None
         evaluator, variables = old._evaluator, stored.arrays["variables"]
@@ -140,9 +139,10 @@ class Job:
 
         if not is_checkpoint_1_of(stored, old._model, evaluator.field.start, error_of):
             return None
-        if evaluator.space.variables == space.variables:
+        if old._options == self._options:
             return variables
-        coordinates = space.coordinates(evaluator.members(variables))  # a part orders them anew
+        # A part has its variables in another order, and may have narrower bounds.
+        coordinates = space.coordinates(evaluator.members(variables))
         coordinates[space.head :] = evaluator.field.coordinates(variables)[space.head :]
         return PerMember(space, coordinates, classes_of(self._model, self._options)).start
 

@@ -19,6 +19,8 @@ from .._problem.options import Options
 from .building import check_solid
 from .lattice_cases import check_joined
 
+_STOUTEST = 0.4  # a member's width over the median length
+
 
 def prepared(
     model: Model, given: Mapping[str, Any]
@@ -85,17 +87,24 @@ def _around_catalogue(model: Model, options: Options) -> Options:
 
 
 def _within_widths(model: Model, options: Options) -> Options:
-    if "area" not in options.variables or not (model.part.min_width or model.part.max_width):
+    if "area" not in options.variables:
         return options
-    bounds, (least, most), area = (
-        options.bounds_of(options.variables),
-        area_bounds(model),
-        model.members.area,
-    )
-    if given := bounds.get("area"):
+    bounds, (least, most) = options.bounds_of(options.variables), area_bounds(model)
+    given, area = bounds.get("area"), model.members.area
+    if model.as_built and not given and not most:
+        most = max(min(4 * area.max(), _stoutest_area(model)), area.max(), 2 * (least or 0))
+    if not (least or most):
+        return options
+    if given:
         low, high = max(given[0], least or 0), min(given[1], most or given[1])
     else:
         low, high = least or min(area.min(), most or 0) / 4, most or 4 * max(area.max(), least or 0)
     if not low < high:
         raise InputError("no area within `bounds` has a width that [part] allows. Widen one.")
     return replace(options, bounds=bounds | {"area": [low, high]})
+
+
+def _stoutest_area(model: Model) -> float:
+    """Any wider members would fill their cells, and beams would no longer stand for the part."""
+    widest = _STOUTEST * float(np.median(model.graph.lengths))
+    return area_bounds(replace(model, part=replace(model.part, max_width=widest)))[1] or np.inf

@@ -155,7 +155,9 @@ def designed_and_pruned(
     with one_thread():
         pruning.run()
     left, design = replace(pruning.best, **rest), first.design
-    if left.as_built and (names := [name for name in design.variables if name != POSITION]):
+    if model_of(left).as_built and (
+        names := [name for name in design.variables if name != POSITION]
+    ):
         bounds = options.bounds_of(design.variables)
         again = {"variable": names, "bounds": {k: bounds[k] for k in names if k in bounds}}
         done, found = designed(replace(left, design={**left.design, **again}), False)

@@ -87,7 +87,7 @@ def touching_sides(model: Model, trace: Trace) -> Iterator[Finding]:
         return
     mesh, radii = trace.mesh, radii_of(model, model.members.area)
     for number in _worth_a_look(mesh, trace, float(np.median(radii))):
-        gaps = gaps_of(mesh, mesh.points, trace.frames[number].motion, radii, 0.0)
+        gaps = gaps_of(model, mesh, mesh.points, trace.frames[number].motion, radii, 0.0)
         if len(rows := np.unique(mesh.edge_owners[gaps.pairs[:, gaps.room < 0]])):
             yield contact(model, rows, trace.on_the_way(np.arange(len(trace.frames)) == number))
             return

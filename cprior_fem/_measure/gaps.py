@@ -14,10 +14,11 @@ from .._model.readings import Inside, Observation, Reading, equal_rows
 from .._model.slots import POSITION
 from .demands import penalty
 
-# Of two members' mean width. Sides that are all but joined at rest, as beside a joint, count as
-# having met only once they have come this much nearer.
-_CLOSING = 0.25
-_WATCHED = 1.0  # of that width: a design sees the gaps that are narrower
+# Sides that are all but joined at rest count as having met only once they have come nearer by a
+# share of their mean width. That share is the first number, less the second times their gap at rest.
+_OF_STRANGERS = 0.25, 1.0
+_OF_NEIGHBOURS = 0.75, 0.2  # at a joint, whose corner may close a long way before its sides meet
+_WATCHED = 1.0  # of the mean width: a design sees the gaps that are narrower
 _MOST_WATCHED = 200
 
 
@@ -25,14 +26,14 @@ _MOST_WATCHED = 200
 class Gaps:
     """Between `pairs` of edges, which have these `radii` once their stretch has thinned them.
 
-    `room` is how much nearer they may come, over the sum of those. `is_close` marks the pairs that
-    are all but joined at rest.
+    `room` is how much nearer they may come, over the sum of those. `allowance` has a row for each of
+    the two numbers above, with zeros for the pairs that are well apart at rest.
     """
 
     pairs: Ints
     radii: Floats
     room: Floats
-    is_close: Bools
+    allowance: Floats
 
 
 def radii_of(model: Model, area: Floats) -> Floats:
@@ -42,7 +43,7 @@ def radii_of(model: Model, area: Floats) -> Floats:
     return np.min(sides[: model.graph.dimension - 1], axis=0) / 2
 
 
-def gaps_of(mesh: Mesh, rest: Floats, motion: Floats, radii: Floats, reach: float) -> Gaps:
+def gaps_of(model: Model, mesh: Mesh, rest: Floats, motion: Floats, radii: Floats, reach: float) -> Gaps:
     """Between members that are apart at rest, and have less room than `reach` now."""
     before, after, owners = rest[mesh.edges], (rest + motion)[mesh.edges], mesh.edge_owners
     first, now = (np.linalg.norm(np.diff(e, axis=1)[:, 0], axis=1) for e in (before, after))
@@ -55,9 +56,12 @@ def gaps_of(mesh: Mesh, rest: Floats, motion: Floats, radii: Floats, reach: floa
     at_rest = np.linalg.norm(nearest_places(*before[pairs[:, near]])[1], axis=1)
     at_rest -= radii[owners[pairs[:, near]]].sum(axis=0)
     near, at_rest = near[at_rest > 0], at_rest[at_rest > 0]
-    allowance = (_CLOSING - at_rest / widths[near]).clip(0)
-    room = distances[near] / widths[near] - 1 + allowance
-    return Gaps(pairs[:, near], thinned[pairs[:, near]], room, allowance > 0)
+    joints = model.cells[owners[pairs[:, near]]]
+    are_neighbours = (joints[0, :, :, None] == joints[1, :, None]).any(axis=(1, 2))
+    allowance = np.where(are_neighbours[:, None], _OF_NEIGHBOURS, _OF_STRANGERS).T
+    more = (allowance[0] - allowance[1] * at_rest / widths[near]).clip(0)
+    room = distances[near] / widths[near] - 1 + more
+    return Gaps(pairs[:, near], thinned[pairs[:, near]], room, allowance * (more > 0))
 
 
 def _end_slopes(segments: Floats, by_distance: Floats, by_log_lengths: Floats) -> Floats:
@@ -90,12 +94,12 @@ class Clearance:
             to_points = mesh.from_joints(self.model.cells)
             rest = rest + to_points @ members.shared[POSITION]
         radii = radii_of(self.model, members.area) * (1 + self.margins)
-        gaps = gaps_of(mesh, rest, motion, radii, _WATCHED)
+        gaps = gaps_of(self.model, mesh, rest, motion, radii, _WATCHED)
         near = np.argsort(gaps.room, kind="stable")[:_MOST_WATCHED]
-        room, thinned, is_close = gaps.room[near], gaps.radii[:, near], gaps.is_close[near]
+        room, thinned, allowance = gaps.room[near], gaps.radii[:, near], gaps.allowance[:, near]
         ends, owners = mesh.edges[gaps.pairs[:, near]], mesh.edge_owners[gaps.pairs[:, near]]
         widths = thinned.sum(axis=0)
-        by_log_radii = thinned * (room + 1 - _CLOSING * is_close) / widths
+        by_log_radii = thinned * (room + 1 - allowance[0]) / widths
         by_log_stretches = -by_log_radii / 2 * (thinned < radii[owners])
 
         def matrix(slopes: Floats, width: int) -> scipy.sparse.csr_array:
@@ -104,11 +108,11 @@ class Clearance:
 
         by_ends = _end_slopes((rest + motion)[ends], -1 / widths, by_log_stretches)
         growth = np.log(radii_of(self.model, 2 * members.area) / radii_of(self.model, members.area))
-        by_area = by_log_radii - radii[owners] * is_close / widths
+        by_area = by_log_radii - radii[owners] * allowance[1] / widths
         by_area *= (growth / np.log(2) / members.area)[owners]
         direct = {"area": equal_rows(by_area.T, owners.T, len(members))}
         if POSITION in members.shared:
-            by_rest = by_ends + _end_slopes(rest[ends], is_close / widths, -by_log_stretches)
+            by_rest = by_ends + _end_slopes(rest[ends], allowance[1] / widths, -by_log_stretches)
             to_ends = scipy.sparse.kron(to_points, np.eye(size), "csr")
             direct[POSITION] = matrix(by_rest, size) @ to_ends
         by_variable = {name: direct[name] for name in view.variables if name in direct}

@@ -33,6 +33,8 @@ from .._model.goal import FIGURES, RequirementValue, Score
 from .._model.model import OWN_LAW, LoadCase, Model
 from .._model.solution import Built, CaseSolution, Design, Solution, Status, Work
 from .._model.states import Frame, Trace
+from .._part.limits import area_bounds
+from .._problem.options import Options
 from .._problem.problem import Problem
 from .archive import unpacked
 
@@ -69,6 +71,17 @@ _CHOICES: dict[str, dict[str, Any]] = {
 def with_earlier_defaults(problem: Problem) -> Problem:
     """As those releases read it: pinned and not as built, unless it says otherwise."""
     return replace(problem, joints=problem.joints or "pinned", as_built=bool(problem.as_built))
+
+
+def with_earlier_bounds(model: Model, design: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Those releases let the areas of a part grow fourfold, however wide its members became."""
+    options = Options.of(design, [each.name for each in model.parameters])
+    bounds, area = options.bounds_of(options.variables or ["any"]), model.members.area
+    if "area" not in options.variables or "area" in bounds or model.part.max_width:
+        return design
+    least = area_bounds(model)[0]
+    usual = [least or area.min() / 4, 4 * max(area.max(), least or 0)]
+    return {**design, "bounds": bounds | {"area": usual}} if model.as_built else design
 
 
 def _finding(kind: str, message: str, rows: Any, load_factor: float | None) -> Finding:

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.errors import InputError, located
 from .._base.files import PathLike
 from .._base.progress import log
-from .._base.tables import Table
+from .._base.tables import Table, heading
 from .._base.units import Units, convert
 from .._geometry.filling import fill
 from .._geometry.graph import Graph
@@ -48,7 +48,7 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
         with located("[units]"):
             sources = Sources(Path(path), Units(**document.units.given()))
         with located("[lattice]"):
-            graph, columns = _lattice(document.lattice, sources)
+            graph, columns = _lattice(document, sources)
             graph = in_plane(graph, plane) if (plane := document.lattice.plane) else graph
             members = _members(document.lattice, sources.units, columns)
         _note_overridden(overrides, columns)
@@ -114,8 +114,8 @@ def _note_overridden(overrides: Mapping[str, Any], columns: Table | None) -> Non
                 break
 
 
-def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Graph, Table | None]:
-    unit = sources.units.length
+def _lattice(document: schema.Document, sources: Sources) -> tuple[Graph, Table | None]:
+    section, unit = document.lattice, sources.units.length
     area, volume = number(section, "area", f"{unit}^2"), number(section, "volume", f"{unit}^3")
     one_of(section, "nodes", "mesh", "outline")
     if section.mesh is not None:
@@ -133,7 +133,8 @@ def _lattice(section: schema.LatticeSection, sources: Sources) -> tuple[Graph, T
         raise InputError("`nodes` needs `members` beside it. Add that table.")
     paths = sources.path(section.nodes.file), sources.path(section.members.file)
     dialects = dialect(section.nodes), dialect(section.members)
-    lattice, columns = read_tables(*paths, area, volume, unit, dialects)
+    parameters = [heading(name)[0] for name in document.material.parameters]  # of an own law
+    lattice, columns = read_tables(*paths, area, volume, unit, dialects, parameters)
     if section.boundary is not None:
         table = sources.table(section.boundary, ["node_i", "node_j", "node_k"][: lattice.dimension])
         corners = [node_rows(lattice, table, column) for column in table.columns]

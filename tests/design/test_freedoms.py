@@ -129,7 +129,7 @@ def test_moved_nodes_keep_a_symmetry():
 
 @pytest.mark.parametrize("joints", ["pinned", "welded"])
 def test_idle_members_go_and_leave_no_mechanism(joints, tmp_path):
-    problem = block(joints=joints)
+    problem = block(joints=joints, thickness=4)
     result = cp.design(problem, variable="area", tolerance=0.02, prune=True)
     removed = result.summary["removed_members"]
     assert result.status == "converged" and result.stable and len(removed) >= 4

@@ -42,7 +42,8 @@ def rates(reduced, at, sizes):
 @pytest.mark.parametrize("joints", ["pinned", "welded"])
 @pytest.mark.parametrize("name", ["shear", "area", "expansion", "nodes", "forces", "moves"])
 def test_taylor_rates_of_the_second_order(name, joints):
-    problem = truss(cp.Law(gent, shear=0.4, limit=2.0), joints=joints, temperature_change=20.0)
+    options = {"joints": joints, "temperature_change": 20.0, "as_built": False}
+    problem = truss(cp.Law(gent, shear=0.4, limit=2.0), **options)
     nodes, ones = problem.lattice.nodes, np.ones(6)
     values, size = {
         "shear": (0.4 * ones, 0.8),

@@ -21,6 +21,7 @@ _MOST_DIVES, _REFITS = 8, 2
 _BATCH_DOUBT = 0.2  # the same for a batch, whose harm the others are still to make up for
 _FAIR_LOSS = 2.0  # with no tolerance: times the objective, what rounding may cost without a retry
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
+_FRESH_GAIN = 0.8  # the same for choosing all materials afresh, when nothing else gains
 _RESERVE = 0.1  # of the other variables' range at each end, kept for correcting the part
 _MERGED = 0.25  # of the islands, at one go
 _ONE_BY_ONE, _OTHER_MERGES = 8, 6  # the last islands that must go, and the ways tried for each
@@ -61,12 +62,12 @@ class Rounding(Swapping):
         subset = used if self._options.max_materials else self._all
         if found.objective > enough or has_stalled:
             found = refit(evaluator, self._swapped(found, subset, aim, self._most_islands), 8, aim)
-        if found.objective > enough and has_stalled and self._may_choose_again:
-            self._may_choose_again = False
+        if found.objective > enough and has_stalled and self._fresh_starts:
+            self._fresh_starts -= 1
             self._field.lower[:], self._field.upper[:] = self._box
             afresh = self._design(refit(evaluator, found, 20, aim), subset)
             afresh = afresh and self._in_few_islands(afresh)
-            found = afresh if afresh and afresh.objective < _GAIN * found.objective else found
+            found = afresh if afresh and afresh.objective < _FRESH_GAIN * found.objective else found
         return self.from_rest(found.variables)
 
     def polished(self, trial: Trial) -> Outcome:
@@ -85,10 +86,8 @@ class Rounding(Swapping):
         if self._merger is None:
             return current
         evaluator, targets, share = self._evaluator, self._evaluator.targets, _MERGED
-        allowed = max(2 * current.objective, (_HARMLESS * targets.size) ** 2)
-        if tolerance := self._options.tolerance:
-            room = _SPARED * evaluator.model.objective_at(tolerance)
-            allowed = max(1.1 * current.objective, room)
+        room = _SPARED * evaluator.model.objective_at(self._options.tolerance)
+        allowed = max(1.1 * current.objective, room or (_HARMLESS * targets.size) ** 2)
         while share > _MERGED / 8 and not self._should_stop(1.0):
             entries = self._nearest(current.variables, self._all)
             must = (count := self._merger.count(entries)) > self._most_islands

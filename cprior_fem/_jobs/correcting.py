@@ -18,6 +18,7 @@ from .._inverse.trial import Trial
 from .._measure.limits import Limits
 from .._measure.strength import has_strength, peak_stress
 from .._model.findings import Verdict
+from .._model.goal import Score
 from .._model.model import Model
 from .._model.solution import Solution
 from .._model.states import Frame
@@ -28,6 +29,7 @@ from .lattice_cases import LoadedLattice
 _MOST_ROUNDS = 20
 _PATIENCE = 5  # rounds in a row with no gain, while the tolerance or a limit is missed
 _WORTHWHILE = 0.8  # of the best so far
+_SLIGHT = 0.93  # of the objective: a step that leaves more is not worth a solve of the solid
 _MARGIN = 0.7  # of the tolerance's objective: a design on the first mesh that is worth refining
 _FAIR = 5e-3  # of the lattice's size: with no tolerance, an error that is not fought any further
 _AIM = 0.05  # of the objective: a step that aims lower would outrun its correction
@@ -63,6 +65,11 @@ def _peaks(model: Model, frames: list[Frame]) -> Floats:
         (1 - e.extremes[0], e.extremes[1] - 1, s) for e, s in zip(frames, stresses, strict=True)
     ]
     return np.max(sizes, axis=0).clip(0)
+
+
+def _on_either_law(score: Score | None) -> float:
+    """The error on the fit or on the measured curves, whichever is more."""
+    return max(score.value, score.measured or 0.0) if score else 0.0
 
 
 class Correction:
@@ -102,13 +109,13 @@ class Correction:
             # After a step that gained nothing, a short one and a bold one take turns.
             is_stuck = idle > 0 and not self._is_fair(leader)
             is_short = is_stuck and idle % 2 == 1 and not leader.excess
-            start = leader if is_short else current
+            start = leader if is_short and idle == 1 else current
             found = self._stepped(start, improve, is_stuck and not is_short, is_short)
             idle = 0 if self._has_gained(found, leader) else idle + 1
             leader = min(leader, found, key=self._rank)
             current = found if self._merit(found) < 2 * self._merit(leader) else leader
             is_over = idle > (
-                0 if self._is_fair(leader) else _PATIENCE if self._wants(leader) else 1
+                0 if self._is_fair(leader) else _PATIENCE if self._wants(leader) else 3
             )
             if leader is not best and (is_over or self._is_done(leader, _MARGIN)):
                 expected, current = leader, self._finest(leader.outcome, leader.assessment)
@@ -209,7 +216,7 @@ class Correction:
         if solution.message or not solution.stable:
             return Attempt(outcome, found, solution)
         score, bounds = solution.headline, solution.error_bounds().values()
-        error = max(bounds, default=0.0) if self._tolerance else score.value if score else 0.0
+        error = max(bounds, default=0.0) if self._tolerance else _on_either_law(score)
         if score and self._options.restore and not solution.misses(self._options.tolerance):
             error = score.value
         if found.solids and outcome.trial:
@@ -242,6 +249,8 @@ class Correction:
         found = improve(trial, min(aim, trial.objective / 2), is_stuck)
         if not found.sound or np.array_equal(found.variables, outcome.variables):
             return current
+        if found.trial and found.trial.objective > _SLIGHT * trial.objective and not trial.excess:
+            return current
         assessment = self._coarse(found)
         if current.assessment.solids and not assessment.solids:  # so it cannot be compared
             return current
@@ -252,7 +261,7 @@ class Correction:
         corrections, shifts = {**current.assessment.corrections}, current.assessment.measured_shifts
         # The error counts on the fit and on the measured curves, so the design aims between them.
         scores, tolerance = [e.score for e in solution.judged if e.score], self._options.tolerance
-        is_in_reach = all(abs((e.measured or 0) - e.value) < 2 * (tolerance or 0) for e in scores)
+        is_in_reach = all(abs(_on_either_law(e) - e.value) < 2 * (tolerance or np.inf) for e in scores)
         for place, shift in (shifts if shifts and is_in_reach else {}).items():
             corrections[place] = corrections.get(place, shift * 0) + shift * 0.5
         targets.corrections = corrections

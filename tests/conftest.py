@@ -1,6 +1,8 @@
 """Fixtures that every test may use. Plain helpers are in helpers.py."""
 
+import inspect
 import os
+import re
 from dataclasses import dataclass
 
 import hypothesis
@@ -11,11 +13,29 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before any library reads it
 import cprior_fem as cp
 from cprior_fem._cli.main import main
 from helpers import ROOT, mooney_rivlin, random_gradients, shared
+from perturbing import perturb_designs
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--perturb", type=int, metavar="SEED", help="see tests/perturbing.py")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("perturb") is not None:
+        items[:] = [e for e in items if re.search("design|demo", inspect.getsource(e.function))]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _perturbed(pytestconfig):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        if (seed := pytestconfig.getoption("perturb")) is not None:
+            perturb_designs(monkeypatch, seed)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -121,7 +121,9 @@ def _of_beams(flat: Equilibrium, state: State) -> Floats:
     bending, twist, slip = rows(0, 1j * along), rows(0, along), rows(1j * tangent, 0, 1)
     across_width, across_depth = section.gyration(area, section.size)
     # A deep wall also resists a twist by bending its edges, the more so the shorter it is.
-    warping = across_width * across_depth * (np.pi / _wall_lengths(flat.model)[mesh.owners, None]) ** 2
+    warping = (
+        across_width * across_depth * (np.pi / _wall_lengths(flat.model)[mesh.owners, None]) ** 2
+    )
     torsion = cells.shear_ratio[:, None] * section.torsion(area, section.size)
     torsion = np.minimum(torsion + warping * (across_depth > 4 * across_width), _RIGID * torsion)
     products = [
@@ -159,16 +161,20 @@ def _onset(
         law.matrices = matrices
         return tilted.is_definite(model.members, tendons)
 
-    stable = replace(states[0], load_factor=0.0, unknowns=0 * states[0].unknowns)
-    for number in np.unique(np.linspace(len(states) - 1, 0, _MOST_STATES).round().astype(int)):
-        if is_stable(*(after := stiffness(state := states[number]))):
-            stable = state
+    rest = replace(states[0], load_factor=0.0, unknowns=0 * states[0].unknowns)
+    every, low = [rest, *states], 0
+    for high in np.unique(np.linspace(len(states), 1, _MOST_STATES).round().astype(int)).tolist():
+        if is_stable(*stiffness(every[high])):
+            low = high
             continue
-        before, share = stiffness(stable), 0.5
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if is_stable(*stiffness(every[middle])) else (low, middle)
+        before, after, share = stiffness(every[low]), stiffness(every[high]), 0.5
         for step in 0.5 ** np.arange(2, 2 + _HALVINGS):
             mixed = (a + share * (b - a) for a, b in zip(before, after, strict=True))
             share += step if is_stable(*mixed) else -step
-        return float(stable.load_factor + share * (state.load_factor - stable.load_factor))
+        return float((1 - share) * every[low].load_factor + share * every[high].load_factor)
     return None
 
 

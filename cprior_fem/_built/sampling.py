@@ -208,4 +208,5 @@ class Sampler:
             np.sqrt(squares.clip(0)),
             self.features.bonds(gradients, stress),
             errors,
+            cells.joints,
         )

@@ -168,7 +168,7 @@ def check(arguments: Namespace) -> None:
     kind = "a part, as built" if model.as_built else "a study of a part's centre lines"
     rows.insert(0, ("solved as", kind if model.is_part else "a truss of ideal pins"))
     if problem.temperature_change:
-        rows.append(("heating", f"{problem.temperature_change:g} K"))
+        rows.append(("heating", f"{problem.temperature_change:g} degrees"))
     say(table((), [*rows, ("picture", out)]))
     with located(arguments.problem):
         warnings = find_warnings(problem)

@@ -36,7 +36,7 @@ def inp(
     if is_solid:
         from .solid_deck import solid_decks
 
-        return solid_decks(build, to, load_factor)
+        return solid_decks(build, to, solution, load_factor)
     welded = joints == "welded" if joints else build.element.bends
     if not welded and any(len(case.loading.twisted) for case in model.cases):
         raise InputError("pinned joints take no moment and no turn. Leave out `joints`.")

@@ -7,38 +7,47 @@ import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
 from .._base.units import force_per_stress_area
 from .._built.discs import mean_gradients, thinned
-from .._built.modelling import Solid
-from .._fem.refining import bisected
+from .._built.modelling import Solid, is_thick
 from .._materials.marlow import MOST_POISSON
 from .._model.loads.base import Loading
 from .._model.loads.over_joints import Couples
 from .._model.loads.pressure import Sides
 from .._model.loads.restraints import Matrix
 from .._model.model import LoadCase
+from .._model.solution import Solution
 from .._output.encoding import FROM_BASIX
 from .._part.build import Build
-from .._part.meshes import mesh_of
+from .._part.meshes import PartMesh
 from .deck_text import deck, labels_of, row, step_end
 
-_MOST_TO_SPLIT = 20_000  # triangles; a first mesh of no more is split in four
 _JOINT_POINTS = 40  # that a joint's printed motion is the mean of
 _STEP = 1e-6  # of the load factor, to take the supports' moves as linear
 
 
-def solid_decks(build: Build, to: Path, load_factor: float) -> dict[Path, bytes]:
-    """One for each case, since the cases' supports are springs of their own."""
-    cells = mesh_of(build)
-    if build.is_plate and len(cells.joints) <= _MOST_TO_SPLIT:
-        cells = cells.split(*bisected(cells.corners, cells.simplices, np.arange(len(cells.joints))))
-    solid, joints = Solid(build, cells, thick=False), labels_of(build.lattice.node_ids, "node")
-    return {
-        to.with_stem(f"{to.stem}_{case.name}") if case.name else to: deck(
-            build.model, "the solid part", load_factor, _lines(solid, case, joints, load_factor)
+def solid_decks(
+    build: Build, to: Path, solution: Solution, load_factor: float
+) -> dict[Path, bytes]:
+    """One for each case, on the finest mesh that it was solved on."""
+    if is_thick(build):
+        raise InputError(
+            "the plate is too thick for a deck of plane elements, so that would not be what was "
+            "solved. Export the part as .stl, or give --joints for a deck of its centre lines."
         )
-        for case in build.model.cases
-    }
+    joints, files = labels_of(build.lattice.node_ids, "node"), {}
+    for solved in solution.judged:
+        field, case = solved.solid, solved.case
+        if field is None or field.joints is None:
+            raise InputError("this result does not keep its whole solid. Solve its problem again.")
+        simplices = field.cells[:, : 3 if build.is_plate else 4]
+        corners = build.in_part(field.points)[: simplices.max() + 1]
+        solid = Solid(build, PartMesh(corners, simplices, field.materials, field.joints), False)
+        lines = _lines(solid, case, joints, load_factor)
+        path = to.with_stem(f"{to.stem}_{case.name}") if case.name else to
+        files[path] = deck(build.model, "the solid part", load_factor, lines)
+    return files
 
 
 def _lines(solid: Solid, case: LoadCase, joints: Ints, load_factor: float) -> Iterator[str]:
@@ -60,18 +69,25 @@ def _lines(solid: Solid, case: LoadCase, joints: Ints, load_factor: float) -> It
     loads = [
         (labels[k], axis + 1, e) for (k, axis), e in np.ndenumerate(_forces(solid, loading)) if e
     ]
+    fixed, moves = loading.fixed.copy(), loading.moves.copy()
     if constraints := loading.constraints:
         (slopes, rest), moved = constraints.at(0.0), constraints.at(_STEP)[1]
-        pulls = constraints.stiffness * (moved - rest) / _STEP
-        springs = labels.max() + 1 + np.arange(len(pulls))
-        yield from _springs(springs, constraints.stiffness, len(cells.joints))
-        yield from _equations(slopes, springs, 0 * springs, labels, size)
+        travels, is_point = (moved - rest) / _STEP, np.diff(slopes.indptr) == 1
+        points = slopes[np.flatnonzero(is_point)].indices  # of a clamp that turns
+        fixed.flat[points], moves.flat[points] = True, travels[is_point]
+        means, stiffness = slopes[np.flatnonzero(~is_point)], constraints.stiffness[~is_point]
+        springs, pulls = (
+            labels.max() + 1 + np.arange(len(stiffness)),
+            stiffness * travels[~is_point],
+        )
+        yield from _springs(springs, stiffness, len(cells.joints))
+        yield from _equations(means, springs, 0 * springs, labels, size)
         loads += [(label, 1, pull) for label, pull in zip(springs, pulls, strict=True) if pull]
     if build.model.temperature_change:
         yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0.")
     yield from ("*STEP", "*STATIC", "*BOUNDARY")
-    for point, axis in np.argwhere(loading.fixed):
-        yield row(labels[point], axis + 1, axis + 1, load_factor * loading.moves[point, axis])
+    for point, axis in np.argwhere(fixed):
+        yield row(labels[point], axis + 1, axis + 1, load_factor * moves[point, axis])
     yield "*CLOAD"
     yield from (row(label, axis, load_factor * force) for label, axis, force in loads)
     yield from step_end(build.model, load_factor)
@@ -101,7 +117,7 @@ def _cells(solid: Solid, labels: Ints) -> Iterator[str]:
 
 def _equations(rows: Matrix, nodes: Ints, axes: Ints, labels: Ints, size: int) -> Iterator[str]:
     """Each of these nodes moves along its axis by its row's sum over the mesh's unknowns."""
-    yield "*EQUATION"
+    yield from ["*EQUATION"] * bool(len(nodes))
     for number, (node, axis) in enumerate(zip(nodes, axes, strict=True)):
         own = slice(*rows.indptr[number : number + 2])
         pairs = zip(*np.divmod(rows.indices[own], size), rows.data[own], strict=True)
@@ -113,7 +129,7 @@ def _springs(nodes: Ints, stiffness: Floats, cells: int) -> Iterator[str]:
     for number, (node, spring) in enumerate(zip(nodes, stiffness, strict=True), 1):
         yield from ("*NODE", row(node, 0.0, 0.0, 0.0))
         yield from (f"*ELEMENT, TYPE=SPRING1, ELSET=S{number}", row(cells + number, node))
-        yield from (f"*SPRING, ELSET=S{number}", "1", row(spring))
+        yield from (f"*SPRING, ELSET=S{number}", "1", row(spring), "*BOUNDARY", row(node, 2, 3))
 
 
 def _forces(solid: Solid, loading: Loading) -> Floats:

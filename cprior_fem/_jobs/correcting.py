@@ -235,7 +235,9 @@ class Correction:
             outcome, found, solution, objective, max(excesses), stretch * is_tested_range
         )
 
-    def _stepped(self, current: Attempt, improve: Improve, is_stuck: bool, is_short: bool) -> Attempt:
+    def _stepped(
+        self, current: Attempt, improve: Improve, is_stuck: bool, is_short: bool
+    ) -> Attempt:
         """The next design, or this one if the fast model sees no way on."""
         evaluator, outcome = self._evaluator, current.outcome
         self._correct_targets(current)
@@ -261,7 +263,9 @@ class Correction:
         corrections, shifts = {**current.assessment.corrections}, current.assessment.measured_shifts
         # The error counts on the fit and on the measured curves, so the design aims between them.
         scores, tolerance = [e.score for e in solution.judged if e.score], self._options.tolerance
-        is_in_reach = all(abs(_on_either_law(e) - e.value) < 2 * (tolerance or np.inf) for e in scores)
+        is_in_reach = all(
+            abs(_on_either_law(e) - e.value) < 2 * (tolerance or np.inf) for e in scores
+        )
         for place, shift in (shifts if shifts and is_in_reach else {}).items():
             corrections[place] = corrections.get(place, shift * 0) + shift * 0.5
         targets.corrections = corrections

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Bools, Floats, Ints
+from .._base.arrays import Floats, Ints
 from .._geometry.crossing import nearby_segments, nearest_places
 from .._model.elements.line import Line
 from .._model.mesh import Mesh
@@ -15,7 +15,7 @@ from .._model.slots import POSITION
 from .demands import penalty
 
 # Sides that are all but joined at rest count as having met only once they have come nearer by a
-# share of their mean width. That share is the first number, less the second times their gap at rest.
+# share of their mean width: the first number, less the second times their gap at rest.
 _OF_STRANGERS = 0.25, 1.0
 _OF_NEIGHBOURS = 0.75, 0.2  # at a joint, whose corner may close a long way before its sides meet
 _WATCHED = 1.0  # of the mean width: a design sees the gaps that are narrower
@@ -26,8 +26,8 @@ _MOST_WATCHED = 200
 class Gaps:
     """Between `pairs` of edges, which have these `radii` once their stretch has thinned them.
 
-    `room` is how much nearer they may come, over the sum of those. `allowance` has a row for each of
-    the two numbers above, with zeros for the pairs that are well apart at rest.
+    `room` is how much nearer they may come, over the sum of those. `allowance` has a row for each
+    of the two numbers above, with zeros for the pairs that are well apart at rest.
     """
 
     pairs: Ints
@@ -43,7 +43,9 @@ def radii_of(model: Model, area: Floats) -> Floats:
     return np.min(sides[: model.graph.dimension - 1], axis=0) / 2
 
 
-def gaps_of(model: Model, mesh: Mesh, rest: Floats, motion: Floats, radii: Floats, reach: float) -> Gaps:
+def gaps_of(
+    model: Model, mesh: Mesh, rest: Floats, motion: Floats, radii: Floats, reach: float
+) -> Gaps:
     """Between members that are apart at rest, and have less room than `reach` now."""
     before, after, owners = rest[mesh.edges], (rest + motion)[mesh.edges], mesh.edge_owners
     first, now = (np.linalg.norm(np.diff(e, axis=1)[:, 0], axis=1) for e in (before, after))

@@ -77,3 +77,4 @@ class SolidField:
     stress: Floats  # each cell's von Mises stress
     bonds: Bonds
     errors: MeshErrors | None
+    joints: Ints | None = None  # the one that each cell is part of, or −1

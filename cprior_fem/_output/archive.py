@@ -49,7 +49,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
         "residual constraint_forces",
     ),
     "critical_point": (states.CriticalPoint, "event load_factor members motion"),
-    "solid": (built.SolidField, "points cells motion materials stretch stress bonds errors"),
+    "solid": (built.SolidField, "points cells motion materials stretch stress bonds errors joints"),
     "bonds": (built.Bonds, "members joints materials area normal shear"),
     "mesh_errors": (built.MeshErrors, "motion forces stress"),
     "calibration": (

@@ -41,7 +41,7 @@ class Build:
                 self.normal, self.nodes = flat[0], np.delete(self.nodes, flat, axis=1)
         self.is_flat, self.is_round = self.nodes.shape[1] == 2, isinstance(section, Tube)
         self.widths, self.depths = (scale * side for side in section.sides(model.members.area))
-        is_even = not self.is_round and np.ptp(self.depths) <= 1e-9 * self.depths.max()
+        is_even = not self.is_round and np.ptp(self.depths) <= 1e-4 * self.depths.max()
         is_free = not self.element.bends and type(section) is not Rectangle
         self.is_plate = self.is_flat and (is_free or is_even)
         if not self.is_plate and (model.part.flush or model.part.holes):

@@ -8,6 +8,7 @@ import pytest
 
 from cprior_fem._cli.arguments import STUDIES
 from helpers import ROOT, columns, summary
+from perturbing import perturb_designs
 
 
 @pytest.mark.parametrize(
@@ -30,8 +31,18 @@ from helpers import ROOT, columns, summary
 def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):
     done = cprior("demo", name)
     assert done.status == 0 and summary(name)["stable"] and summary(name)[figure] <= tolerance
-    assert "strength" not in {each["kind"] for each in summary(name)["warnings"]}
+    assert summary(name)["verdict"] == "sound" or "as_built" not in figure
     assert (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("name", ["finger", "bellows", "spring", "heart"])
+def test_round_off_does_not_decide_how_it_ends(name, seed, cprior, monkeypatch):
+    """benchmarks/spread.py does this for all of them."""
+    perturb_designs(monkeypatch, seed)
+    assert cprior("demo", name).status == 0
+    assert summary(name)["verdict"] == ("sound" if name in ("finger", "bellows") else "unchecked")
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """The figures of docs/as-built.md: ./run python benchmarks/as_built.py [NAME...]
 
-A name is one of the designs, "truss" or "zones". With --check, the STL files of each part are also
+A name is one of the designs, "plain", "truss" or "zones". With --check, the STL files of each part are also
 solved by tests/independent.py, which takes ten minutes or more. It needs the data in ../shared.
 """
 
@@ -55,7 +55,7 @@ def show(name: str, result: cp.Result, seconds: float) -> None:
         name,
         facts["shape_error_as_built"],
         checked,
-        facts["shape_error"],
+        facts.get("shape_error_with_measured_curves", ""),
         *part,
         seconds,
         kinds(result),
@@ -65,7 +65,7 @@ def show(name: str, result: cp.Result, seconds: float) -> None:
 def designed(name: str) -> None:
     options = dict(DESIGNS[name])
     part = cp.Part(min_width=0.8, max_width=3, max_islands=options.pop("max_islands", None))
-    heart = replace(problem("silicone"), thickness=2, as_built=True, part=part)
+    heart = replace(problem("silicone"), thickness=2, part=part)
     started = time.perf_counter()
     result = cp.design(heart, variable=["code", "area"], **options)
     show(name, result, time.perf_counter() - started)
@@ -74,7 +74,15 @@ def designed(name: str) -> None:
 def truss() -> None:
     """Designed on its centre lines, and only then solved as built."""
     lattice, started = cp.design(problem("silicone")).problem, time.perf_counter()
-    show("truss", cp.solve(replace(lattice, as_built=True)), time.perf_counter() - started)
+    show("truss", cp.solve(replace(lattice, thickness=2)), time.perf_counter() - started)
+
+
+def plain() -> None:
+    """With nothing but a thickness added, as export advises."""
+    started = time.perf_counter()
+    show(
+        "plain", cp.design(replace(problem("silicone"), thickness=2)), time.perf_counter() - started
+    )
 
 
 def zones() -> None:
@@ -88,8 +96,16 @@ def zones() -> None:
 
 if __name__ == "__main__":
     heading(
-        "design", "as built", "checked", "lattice", "mesh", "solves", "islands", "s", "warnings"
+        "design",
+        "as built",
+        "checked",
+        "on the curves",
+        "mesh",
+        "solves",
+        "islands",
+        "s",
+        "warnings",
     )
-    others = {"truss": truss, "zones": zones}
+    others = {"plain": plain, "truss": truss, "zones": zones}
     for chosen in [each for each in sys.argv[1:] if each != "--check"] or [*DESIGNS, *others]:
         others[chosen]() if chosen in others else designed(chosen)

@@ -193,7 +193,14 @@ def resin_lattices(out: Path) -> None:
         try:
             result = cp.solve(
                 cp.Problem(
-                    lattice, prior, held, joints="welded", section="round", poisson=0.35, steps=16
+                    lattice,
+                    prior,
+                    held,
+                    joints="welded",
+                    as_built=False,
+                    section="round",
+                    poisson=0.35,
+                    steps=16,
                 )
             )
         except cp.SolveError as failure:
@@ -240,6 +247,7 @@ def silicone_cantilever(out: Path) -> None:
             loads,
             code=[*materials],
             joints="welded",
+            as_built=False,
             thickness=30,
         )
         return float(-cp.solve(problem).displacement[1:, 1] @ [0.4, 0.6])

@@ -80,7 +80,12 @@ def welded(n: str, file: str) -> dict[str, Any]:
         conditions = [cp.Support(left)], [cp.Force(right, FRAME_FORCE)]
         lattice = cp.Lattice(nodes, members, area=WIDTH**2)
         return cp.Problem(
-            lattice, cp.Linear(12 / WIDTH**4), *conditions, joints="welded", steps=STEPS
+            lattice,
+            cp.Linear(12 / WIDTH**4),
+            *conditions,
+            joints="welded",
+            as_built=False,
+            steps=STEPS,
         )
 
     cp.solve(problem_of(3))

@@ -37,6 +37,13 @@ def fill(
 ) -> Graph:
     if isinstance(shape, str | os.PathLike):
         shape = read_shape(shape, "mm", {})
+    graph = _filled(shape, size, pattern, area, volume, rim)
+    return replace(graph, doubts=shape.doubts) if isinstance(shape, Outline) else graph
+
+
+def _filled(
+    shape: Any, size: float, pattern: str, area: float | None, volume: float | None, rim: bool
+) -> Graph:
     solid = isinstance(shape, Surface)
     shape = shape if solid or isinstance(shape, Outline) else Outline(shape)
     cells = CELLS[3 if solid else 2]

@@ -45,6 +45,7 @@ class Graph:
     cells: Ints | None = None  # the triangles or tetrahedra that it is the edges of
     was_3d: bool = False  # its file had a z of 0, so its problem may speak of z too
     profiles: Sequence[Profile] = ()  # each one that its file gives to a beam
+    doubts: Sequence[str] = ()  # what was left out of its file
 
     @classmethod
     def checked(
@@ -183,6 +184,7 @@ class Graph:
             facets if facets is not None and facets.min() >= 0 else None,
             was_3d=self.was_3d,
             profiles=self.profiles,
+            doubts=self.doubts,
         )
 
     def member_rows(self, selection: Selection) -> Ints:

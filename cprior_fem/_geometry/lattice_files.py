@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats, extent
 from .._base.cells import Dialect
+from .._base.doubts import with_doubts
 from .._base.errors import InputError, check_choice, listing, located
 from .._base.files import PathLike
 from .._base.parallel import on_root
@@ -105,7 +106,7 @@ def read_mesh(
 ) -> Graph:
     path = Path(path)
     with located(path):
-        raw = on_root(lambda: _raw_mesh(path, placement.layer))
+        raw, doubts = on_root(lambda: with_doubts(lambda: _raw_mesh(path, placement.layer)))
         if not len(raw.members) or not np.abs(raw.nodes).max() < 1e100:
             raise InputError("has no members, or a coordinate that is not finite. Export it again.")
         scale = placement.unit_factor(path, raw.unit, unit)
@@ -124,7 +125,7 @@ def read_mesh(
             loose = listing(np.setdiff1d(raw.node_ids, lattice.node_ids))
             log.info(f"{path}: node {loose} belongs to no member, and is left out")
         profiles = tuple(each.scaled(scale) for each in raw.profiles) if areas is not area else ()
-        return replace(lattice, was_3d=lattice.dimension == 2, profiles=profiles)
+        return replace(lattice, was_3d=lattice.dimension == 2, profiles=profiles, doubts=doubts)
 
 
 def _raw_mesh(path: Path, layer: str | None) -> RawMesh:

@@ -8,13 +8,19 @@ import shapely
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Ints, extent, point_rows
+from .._base.doubts import with_doubts
 from .._base.errors import InputError
 from .._base.files import PathLike
 from .placement import Placement
 
 
 class Outline:
-    """A polygon with optional holes. `points` runs anticlockwise, and `holes` clockwise."""
+    """A polygon with optional holes. `points` runs anticlockwise, and `holes` clockwise.
+
+    `doubts` say what was left out of the drawing that it was read from.
+    """
+
+    doubts: tuple[str, ...] = ()
 
     def __init__(self, points: ArrayLike, holes: Iterable[ArrayLike] = ()) -> None:
         self.points = _ring(points, anticlockwise=True)
@@ -33,7 +39,9 @@ class Outline:
         """
         from .outline_files import read_outline
 
-        return read_outline(path, unit, Placement.of(options))
+        outline, doubts = with_doubts(lambda: read_outline(path, unit, Placement.of(options)))
+        outline.doubts = doubts
+        return outline
 
     @property
     def _rings(self) -> list[Floats]:

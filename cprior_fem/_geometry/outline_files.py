@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, extent, finite
+from .._base.doubts import doubt
 from .._base.errors import InputError, listing, located
 from .._base.files import PathLike
 from .._base.progress import log
@@ -125,7 +126,7 @@ def _rings(path: Path, curves: list[Floats]) -> list[Floats]:
             raise InputError(
                 f"has no closed outline: a curve ends or branches at {where}. Close it."
             )
-        log.warning(f"warning: {path}: left out {len(loose)} open curves. One ends at {where}.")
+        doubt(f"{path}: left out {len(loose)} open curves. One ends at {where}.")
     if not rings:
         raise InputError("holds no curve with an area. Draw the outline as a closed path.")
     return _distinct(rings)

@@ -145,6 +145,7 @@ class Assessment:
         """With no history yet."""
         model, cases, message = self.model, self.cases, self._failure()
         findings, built = misfits_of(model), None
+        findings += [Finding("input", Verdict.UNCHECKED, text) for text in model.doubts]
         if model.as_built:
             from .building import built_of, findings_of
 

@@ -79,6 +79,7 @@ class Model:
     as_built: bool = False
     waits_for_solid: bool = False  # even where it is slow, since `as_built = true` was given
     stock: Stock = Stock()
+    doubts: Sequence[str] = ()  # what was left out of the files of its shapes
 
     @cached_property
     def ids(self) -> Ids:

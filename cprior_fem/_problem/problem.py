@@ -169,6 +169,7 @@ class Problem:
             as_built=as_built,
             waits_for_solid=bool(self.as_built),
             stock=made.stock,
+            doubts=_doubts_of_shapes(self),
         )
         model.check(model.members)
         if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
@@ -199,6 +200,12 @@ def _is_part(problem: Problem) -> bool:
     if problem.joints is None:
         return problem.thickness is not None or problem.part is not None
     return problem.joints == "welded"
+
+
+def _doubts_of_shapes(problem: Problem) -> list[str]:
+    users = [each for case in cases_of(problem) for each in (case.target, *case.loads)]
+    shapes = [graph_of(problem.lattice), *(getattr(each, "outline", each) for each in users)]
+    return [*dict.fromkeys(text for each in shapes for text in getattr(each, "doubts", ()))]
 
 
 def _is_flat(problem: Problem) -> bool:

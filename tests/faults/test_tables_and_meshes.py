@@ -170,3 +170,24 @@ def test_a_setting_that_a_column_would_override_is_refused(tmp_path):
     cp.solve(problem("lost_marker")).save(tmp_path)
     with pytest.raises(cp.InputError, match="lattice.area is set, and would be ignored"):
         cp.Problem.read(tmp_path / "problem.toml", {"lattice.area": 9})
+
+
+def test_what_a_reader_leaves_out_reaches_the_verdict(tmp_path):
+    deck = (FILES / "deck_sections/rect.inp").read_text()
+    (tmp_path / "arm.inp").write_text(f"{deck}\n*RELEASE\n1, S1, ALLM\n")
+    (tmp_path / "goal.svg").write_text(
+        '<svg xmlns="http://www.w3.org/2000/svg"><rect width="9" height="9"/><path d="M0 0L4 2"/></svg>'
+    )
+    plain, released = (
+        cp.Lattice.read(e) for e in (FILES / "deck_sections/rect.inp", tmp_path / "arm.inp")
+    )
+    square = cp.Lattice.fill([[0, 0], [9, 0], [9, 9], [0, 9]], 9, area=1)
+    for lattice, target, words in (
+        (plain, None, None),
+        (released, None, "*RELEASE is not read"),
+        (cp.Lattice.fill(tmp_path / "goal.svg", 9, area=1), None, "1 open curves"),
+        (square, cp.Outline.read(tmp_path / "goal.svg"), "1 open curves"),
+    ):
+        result = cp.solve(cp.Problem(lattice, cp.Linear(1), [cp.Support("all")], target=target))
+        assert [words in each["message"] for each in result.warnings] == [True] * bool(words)
+        assert result.verdict == ("unchecked" if words else "sound")

@@ -10,9 +10,9 @@ from urllib.parse import unquote
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, extent
+from ..._base.doubts import doubt
 from ..._base.errors import InputError
 from ..._base.files import MAX_FILE_BYTES, read_bytes
-from ..._base.progress import log
 from ..profile import Profile
 from ..raw import MAX_NESTING, MAX_POINTS, RawMesh, merged
 from .xml_files import parsed
@@ -28,7 +28,7 @@ type Piece = tuple[Floats, Ints, Floats]  # points, the ends of beams, and the r
 def _areas(path: Path, radii: Floats) -> Floats:
     """A cone is as stiff along its axis as a cylinder of π r₁ r₂."""
     if (np.abs(radii[:, 0] - radii[:, 1]) > 1e-6 * radii[:, 0]).any():
-        log.warning(f"warning: {path}: tapered beams are taken as even ones of the same stiffness")
+        doubt(f"{path}: tapered beams are taken as even ones of the same stiffness")
     return np.pi * radii.prod(axis=1)
 
 
@@ -45,7 +45,7 @@ def read_ltcx(path: Path) -> RawMesh:
     except (KeyError, ValueError, OverflowError):
         raise InputError(_DAMAGED) from None
     if root.find(".//{*}face") is not None:
-        log.warning(f"warning: {path}: its faces are left out, and only its beams are read")
+        doubt(f"{path}: its faces are left out, and only its beams are read")
     return RawMesh(
         ids,
         points,
@@ -137,7 +137,7 @@ def _pieces(
     for component in used.iterfind("{*}components/{*}component"):
         yield from _pieces(path, objects, (model, component), placed, count, depth + 1)
     if used.find("{*}mesh/{*}triangles/*") is not None:
-        log.warning(f"warning: {path}: its triangles are left out, and only its beams are read")
+        doubt(f"{path}: its triangles are left out, and only its beams are read")
     if (lattice := used.find("{*}mesh/{*}beamlattice")) is None:
         return
     if lattice.get("clippingmode", lattice.get("clipping", "none")) != "none":
@@ -152,7 +152,7 @@ def _pieces(
     lengths = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
     kept, scales = lengths >= float(lattice.get("minlength", 0)), np.linalg.svdvals(placed[:3, :3])
     if np.ptp(scales) > 1e-4 * scales[0]:
-        log.warning(f"warning: {path}: it is scaled unevenly, so its areas are only means")
+        doubt(f"{path}: it is scaled unevenly, so its areas are only means")
     yield (
         (points @ placed)[:, :3],
         ends[kept],

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.cells import decode
+from ..._base.doubts import doubt
 from ..._base.errors import InputError, listing, located
 from ..._base.files import read_bytes
 from ..._base.progress import log
@@ -40,8 +41,8 @@ def lines_of(path: Path, include: re.Pattern[str], seen: list[Path]) -> Iterator
 
 def warn_of_unread(path: Path, names: list[str]) -> None:
     if names:
-        log.warning(
-            f"warning: {path}: {listing([*dict.fromkeys(names)])} is not read. If that moves, "
+        doubt(
+            f"{path}: {listing([*dict.fromkeys(names)])} is not read. If that moves, "
             "joins or removes nodes or members, the lattice here differs from the deck's."
         )
 
@@ -90,7 +91,7 @@ class Deck:
             )
         if self.beams:
             log.warning(
-                f'warning: {self.beams} beam elements are pin-jointed, unless joints = "welded"'
+                f"warning: {self.beams} beam elements are pin-jointed, unless the problem is a part"
             )
         log.info("only the geometry and the sections are read: the problem file gives the rest")
         bars = [label for label, nodes in self.elements.items() if len(nodes) == 2]

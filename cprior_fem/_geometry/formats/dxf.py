@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from ..._base.arrays import Floats, Ints, extent
 from ..._base.cells import plain_lines
+from ..._base.doubts import doubt
 from ..._base.errors import InputError, suggestion
 from ..._base.files import read_bytes
 from ..._base.progress import log
@@ -82,7 +83,7 @@ def _entities(path: Path, layer: str | None) -> tuple[list[tuple[str, Any]], str
         if all(map(_ANNOTATION.fullmatch, skipped)):
             log.info(text)
         else:
-            log.warning(f"warning: {text}. Explode whatever is part of the shape into lines.")
+            doubt(f"{text}. Explode whatever is part of the shape into lines.")
     stated = document.header.get("$INSUNITS", 0) if b"$INSUNITS" in content else 0
     if stated and stated not in _UNITS:
         raise InputError(f"is in the unusual unit number {stated}. Export it in mm.")
@@ -115,9 +116,7 @@ def _expanded(
         if (block := entity.block()) is None or block.block.is_xref:
             raise InputError(f"the block '{entity.dxf.name}' is not in this file. Bind it first.")
         if entity.has_extension_dict and "ACAD_FILTER" in entity.get_extension_dict():
-            log.warning(
-                f"warning: {path}: the clipping of the block '{entity.dxf.name}' is ignored"
-            )
+            doubt(f"{path}: the clipping of the block '{entity.dxf.name}' is ignored")
         for insert in entity.multi_insert() if entity.mcount > 1 else [entity]:
             yield from _expanded(path, insert.virtual_entities(), layer, frozen)
 

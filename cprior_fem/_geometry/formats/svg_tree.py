@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..._base.arrays import Floats
+from ..._base.doubts import doubt
 from ..._base.errors import InputError, listing
-from ..._base.progress import log
 from .xml_files import tag_of
 
 _NAMESPACE = "{http://www.w3.org/2000/svg}"
@@ -43,7 +43,7 @@ def prepare(path: Path, root: Any, page: Floats) -> None:
         for child in element:
             name = tag_of(child)
             if name in ("clipPath", "mask") and child.get("id") in used and _cuts(child, page):
-                log.warning(f"warning: {path}: a {name} is ignored, so shapes are not cut")
+                doubt(f"{path}: a {name} is ignored, so shapes are not cut")
             if _is_svg(child) and name not in _DRAWN and not _NO_OUTLINE.fullmatch(name):
                 unread.append(f"<{name}>")
         children = [each for each in element if _is_svg(each) and _applies(each)]
@@ -55,7 +55,7 @@ def prepare(path: Path, root: Any, page: Floats) -> None:
         element[:] = [_placed(path, child, page) for child in children]
     root[:0] = styles  # a style holds wherever it stands, and svgelements applies it from there on
     if unread:
-        log.warning(f"warning: {path}: {listing(sorted({*unread}))} is not read, and is left out")
+        doubt(f"{path}: {listing(sorted({*unread}))} is not read, and is left out")
 
 
 def _is_svg(element: Any) -> bool:
@@ -87,7 +87,7 @@ def _warn_of_rules(path: Path, sheet: str) -> None:
         selectors, _, body = rule.rpartition("{")
         is_plain = all(re.fullmatch(r"\s*(\*|[.#]?[\w-]+)\s*", s) for s in selectors.split(","))
         if "@import" in rule or (not is_plain and _MOVING_STYLE.search(body)):
-            log.warning(f"warning: {path}: the style '{rule.strip():.60}' is not applied")
+            doubt(f"{path}: the style '{rule.strip():.60}' is not applied")
 
 
 def _length(text: str, whole: float) -> float:
@@ -136,7 +136,7 @@ def _viewport(path: Path, element: Any, page: Floats) -> str:
     )
     box = np.array([_length(n, 0) for n in given.pop("viewBox", "").replace(",", " ").split()])
     if is_cut:
-        log.warning(f"warning: {path}: shapes are not cut at the edge of an inner <svg>")
+        doubt(f"{path}: shapes are not cut at the edge of an inner <svg>")
     if len(box) != 4 or box[2:].min() <= 0:
         return f"translate({corner[0]},{corner[1]})"
     fitting, scale = given.pop("preserveAspectRatio", "xMidYMid"), size / box[2:]

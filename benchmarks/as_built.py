@@ -1,7 +1,7 @@
 """The figures of docs/as-built.md: ./run python benchmarks/as_built.py [NAME...]
 
-A name is one of the designs, "plain", "truss" or "zones". With --check, the STL files of each part are also
-solved by tests/independent.py, which takes ten minutes or more. It needs the data in ../shared.
+A name is one of the designs, "plain", "truss" or "zones". With --check, the STL files of each part
+are also solved by tests/independent.py, which takes ten minutes or more. It needs ../shared.
 """
 
 import sys

@@ -45,7 +45,9 @@ def problem_of(kind: str, joints: str) -> cp.Problem:
     else:
         force = {"bending": [0, -0.25], "hole": [4, 0], "compression": [-1.5, 0]}
         loads = [cp.Force(right, force.get(kind, [0.3, -0.4]))]
-    return cp.Problem(lattice, cp.NeoHookean(2.0), held, loads, joints=joints, **more)
+    return cp.Problem(
+        lattice, cp.NeoHookean(2.0), held, loads, joints=joints, as_built=False, **more
+    )
 
 
 def _hidden(

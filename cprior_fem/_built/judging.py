@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._measure.collisions import contact, touching_sides
+from .._measure.collisions import contact, set_backs, touching_sides
 from .._measure.material_doubts import doubt_of_misfit, misfit_of
 from .._measure.verdict import judged, out_of_plane
 from .._model.built import Bonds, MeshErrors
 from .._model.findings import Finding, Verdict, worst_first
-from .._model.loads.obstacles import Barrier
 from .._model.model import Model
 from .._model.solution import CaseSolution
 from .._model.states import Trace
@@ -27,7 +26,8 @@ def judged_solid(solved: Loaded) -> CaseSolution:
     model, errors = build.rounded_model, solved.refinement.errors if solved.refinement else None
     field = solved.finest.field(solved.refined[len(trace.frames) - 1], errors)
     further = [*_overlaps(model, solved, trace), *_weak_bonds(model, field.bonds)]
-    further += [*_set_backs(model, solved), *_compression(model, solved, trace)]
+    further += [*_compression(model, solved, trace)]
+    further += set_backs(model, solved.first.solid.restraints(solved.case.loading))
     if build.is_plate and trace.frames[-1].load_factor and (onset := onset_in_plate(solved)):
         further.append(out_of_plane(onset))
     if not solved.failure:
@@ -61,17 +61,6 @@ def _weak_bonds(model: Model, bonds: Bonds) -> Iterator[Finding]:
             "Lower the load, or use fewer materials.",
             rows,
         )
-
-
-def _set_backs(model: Model, solved: Loaded) -> Iterator[Finding]:
-    for each in solved.first.solid.restraints(solved.case.loading):
-        if isinstance(each, Barrier) and each.set_back > 1e-6 * model.graph.size:
-            yield Finding(
-                "overlap",
-                Verdict.UNCHECKED,
-                f"{each.name} overlaps the part at rest, whose members have a width. It was set "
-                f"back by {each.set_back:.3g} {model.units.length}. Move it, or set part.flush.",
-            )
 
 
 def _compression(model: Model, solved: Loaded, trace: Trace) -> Iterator[Finding]:

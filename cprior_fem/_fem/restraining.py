@@ -42,7 +42,7 @@ class Restrained:
     stand: _Stand
 
     def __init__(self, restraint: Restraint, mesh: Mesh) -> None:
-        self.restraint, self._probes = restraint, restraint.probes(mesh)
+        self.restraint, self._probes = restraint.on(mesh), restraint.probes(mesh)
         picks = scipy.sparse.eye_array(mesh.dimension, mesh.shape[1])
         self._from_unknowns = scipy.sparse.kron(self._probes, picks, "csr")
         self._to_unknowns = self._from_unknowns.T.tocsr()

@@ -165,6 +165,21 @@ class Evaluator:
         self._recorded(outcome.trial, 1.0, "from rest" if outcome.sound else "failed")
         return outcome
 
+    def at_own_widths(self, outcome: Outcome) -> Outcome:
+        """From now on, obstacles meet the members at the widths of this design.
+
+        They stay there while the widths change, so that the search has exact slopes.
+        """
+        model, members = self.model, outcome.members
+        if not model.meets_obstacles_at_its_surface or "area" not in self.space.variables:
+            return outcome
+        self._counted -= self._iterations()
+        self.equilibria = [
+            Equilibrium(model, model.at_widths_of(members, each.loading), each.partition)
+            for each in self.equilibria
+        ]
+        return self.from_rest(outcome.variables, members)
+
     def outcome(self, variables: Floats, members: Members, paths: list[Path]) -> Outcome:
         if any(path.failure for path in paths):
             return Outcome(variables, members, paths, None)

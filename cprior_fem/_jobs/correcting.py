@@ -92,6 +92,7 @@ class Correction:
 
     def assessed(self, outcome: Outcome) -> Attempt:
         """On the finest mesh."""
+        outcome = self._evaluator.at_own_widths(outcome)
         return self._finest(outcome, self._coarse(outcome))
 
     def run(self, outcome: Outcome, improve: Improve, has_budget: bool) -> Attempt:
@@ -137,6 +138,7 @@ class Correction:
         if not trial or np.isinf(attempt.error):
             return False
         is_unseen = self._tolerance and trial.distance <= self._tolerance < attempt.error
+        is_unseen = is_unseen or self._model.meets_obstacles_at_its_surface
         return bool(is_unseen or attempt.excess or assessment.corrections)
 
     def _wants(self, attempt: Attempt) -> bool:
@@ -239,7 +241,10 @@ class Correction:
         self, current: Attempt, improve: Improve, is_stuck: bool, is_short: bool
     ) -> Attempt:
         """The next design, or this one if the fast model sees no way on."""
-        evaluator, outcome = self._evaluator, current.outcome
+        evaluator = self._evaluator
+        current = replace(current, outcome=(outcome := evaluator.at_own_widths(current.outcome)))
+        if not outcome.sound:
+            return current
         self._correct_targets(current)
         self._correct_limits(current)
         evaluator.limit_the_way(outcome)
@@ -253,7 +258,7 @@ class Correction:
             return current
         if found.trial and found.trial.objective > _SLIGHT * trial.objective and not trial.excess:
             return current
-        assessment = self._coarse(found)
+        assessment = self._coarse(found := evaluator.at_own_widths(found))
         if current.assessment.solids and not assessment.solids:  # so it cannot be compared
             return current
         return self._attempt(found, assessment)

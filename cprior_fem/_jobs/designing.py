@@ -185,6 +185,8 @@ class Job:
         is_rough = bool(self._catalogue) and not options.tolerance  # a miss needs its true cause
         search = Search(evaluator, options, self._report, self.keeper.watch, is_rough)
         outcome = search.run(start, stage)
+        if (widened := evaluator.at_own_widths(outcome)) is not outcome:
+            outcome = search.go_on(widened.variables)
         while self._refined(outcome):
             outcome = search.go_on(outcome.variables)
         self.keeper.save()

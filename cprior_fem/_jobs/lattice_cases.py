@@ -11,7 +11,7 @@ from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.paths import resolved
 from .._fem.tracing import frame_of, trace_of
 from .._geometry.crossing import nodes_on_members
-from .._measure.collisions import fused_members, touching_sides
+from .._measure.collisions import fused_members, set_backs, touching_sides
 from .._measure.verdict import judged, out_of_plane
 from .._model.built import Joints
 from .._model.findings import Finding, Verdict
@@ -61,6 +61,8 @@ def _of_centre_lines(
 ) -> Iterator[Finding]:
     yield from model.element.findings(model, trace)
     yield from touching_sides(model, trace)
+    if model.is_part:
+        yield from set_backs(model, (e.on(trace.mesh) for e in equilibrium.loading.restraints))
     if model.element.bends and model.graph.dimension == 2 and path.last.load_factor:
         from .._built.out_of_plane import onset_in_beams
 

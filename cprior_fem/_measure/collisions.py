@@ -1,6 +1,6 @@
 """Members that meet under load. Nothing in the model stops them, so that is a fault."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from .._geometry.crossing import (
 )
 from .._model.elements.line import Line
 from .._model.findings import Finding, Verdict
+from .._model.loads.obstacles import Barrier
+from .._model.loads.restraints import Restraint
 from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.states import Trace
@@ -91,3 +93,14 @@ def touching_sides(model: Model, trace: Trace) -> Iterator[Finding]:
         if len(rows := np.unique(mesh.edge_owners[gaps.pairs[:, gaps.room < 0]])):
             yield contact(model, rows, trace.on_the_way(np.arange(len(trace.frames)) == number))
             return
+
+
+def set_backs(model: Model, restraints: Iterable[Restraint]) -> Iterator[Finding]:
+    for each in restraints:
+        if isinstance(each, Barrier) and each.set_back > 1e-6 * model.graph.size:
+            yield Finding(
+                "overlap",
+                Verdict.UNCHECKED,
+                f"{each.name} overlaps the part at rest, whose members have a width. It was set "
+                f"back by {each.set_back:.3g} {model.units.length}. Move it, or set part.flush.",
+            )

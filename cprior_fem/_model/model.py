@@ -17,13 +17,15 @@ from .._materials.laws import Law
 from .._materials.library import Library
 from .._materials.stock import Stock
 from .elements.base import Element
+from .elements.line import Line
 from .goal import Demand, Figure, Goal, common_figure
 from .loads.base import FORCES, MOVES, Loading
+from .loads.obstacles import Barrier
 from .loads.pressure import Skin, Walls
 from .loads.weight import BodyForce, Heaviness
 from .members import Members
 from .parameters import Parameter
-from .part import Part
+from .part import JOINT_RADIUS, Part
 from .slots import POSITION
 
 if TYPE_CHECKING:
@@ -217,7 +219,7 @@ class Model:
     def made_of(self, members: Members) -> "Model":
         """Its joints and drives are then where the shared variables put them."""
         if not members.shared:
-            return replace(self, members=members)
+            return replace(self, members=members).touched_at_its_surface()
         graph, shared = self.graph_of(members), members.shared
         cases = [
             replace(case, loading=replace(case.loading.driven(shared), graph=graph))
@@ -226,7 +228,34 @@ class Model:
         added = {POSITION, FORCES, MOVES} & {*shared}
         members = members.sharing({name: 0 * shared[name] for name in added})
         element = self.element.on(graph)
-        return replace(self, graph=graph, element=element, cases=cases, members=members)
+        moved = replace(self, graph=graph, element=element, cases=cases, members=members)
+        return moved.touched_at_its_surface()
+
+    @property
+    def meets_obstacles_at_its_surface(self) -> bool:
+        """A truss meets them with its centre lines, unless it stands in for a part."""
+        is_stout = self.is_part or (self.as_built and getattr(self.element, "zones", None))
+        restraints = (each for case in self.cases for each in case.loading.restraints)
+        return bool(is_stout) and any(isinstance(e, Barrier) and e.skin is None for e in restraints)
+
+    def touched_at_its_surface(self) -> "Model":
+        """With obstacles that meet its members at the widths that they now have."""
+        if not self.meets_obstacles_at_its_surface:
+            return self
+        cases = [replace(e, loading=self.at_widths_of(self.members, e.loading)) for e in self.cases]
+        return replace(self, cases=cases)
+
+    def at_widths_of(self, members: Members, loading: Loading) -> Loading:
+        assert isinstance(self.element, Line)
+        widths = self.element.section.sides(members.area)[0] * (not self.part.flush)
+        widest = np.zeros(len(self.graph.nodes))
+        np.maximum.at(widest, self.cells, widths[:, None])
+        radii = JOINT_RADIUS * widest, widths / 2
+        restraints = [
+            replace(each, radii=radii) if isinstance(each, Barrier) else each
+            for each in loading.restraints
+        ]
+        return replace(loading, restraints=restraints)
 
     def graph_of(self, members: Members) -> Graph:
         shifts = members.shared.get(POSITION)

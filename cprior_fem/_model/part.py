@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats, finite, number
+from .._base.arrays import finite, number
 from .._base.errors import InputError
+
+JOINT_RADIUS = 0.55  # over the width of its widest member
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +46,3 @@ class Part:
         most = self.max_islands
         if most is not None and (not isinstance(most, int | np.integer) or most < 1):
             raise InputError(f"max_islands is {most}. Give a whole number from 1 up.")
-
-    def room(self, widths: Floats) -> float:
-        """About how far the surface stands out from the joints, whatever widths a design picks."""
-        if self.flush:
-            return 0.0
-        is_bounded = self.min_width and self.max_width
-        return 0.55 * float(np.median([self.min_width, self.max_width] if is_bounded else widths))

@@ -14,11 +14,11 @@ import scipy.sparse
 from .._base.arrays import Floats, Ints
 from .._geometry.graph import Graph
 from .._geometry.slopes import angle_slopes, length_slopes
+from .part import JOINT_RADIUS
 
 # Fitted to solids of triangulated lattices and honeycombs: see benchmarks/as_built.py.
 _REACH = 0.8  # of the neighbour's width, where the two are at right angles
 _BRACING = 0.5  # the share of a crossing neighbour's stiffness that acts along the member
-_HELD = 0.55  # of its width: what a clamp holds of a member
 _MOST_TAKEN = 0.8
 _STEP = 1e-5
 
@@ -52,7 +52,9 @@ class JointZones:
         return [each[rows] for rows in (ends // 2, others) for each in (widths, moduli)]
 
     def _by_supports(self, widths: Floats) -> Floats:
-        return (np.isin(self.graph.ends, self.clamped) * _HELD * widths[:, None]).ravel() ** 4
+        return (
+            np.isin(self.graph.ends, self.clamped) * JOINT_RADIUS * widths[:, None]
+        ).ravel() ** 4
 
     def _zones(self, widths: Floats, moduli: Floats) -> tuple[Floats, Floats]:
         """The rigid length at each end, and how much of the most that can be taken is."""

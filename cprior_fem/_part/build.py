@@ -13,11 +13,11 @@ from .._base.units import factor
 from .._geometry.graph import Graph
 from .._model.elements.line import Line
 from .._model.model import Model
+from .._model.part import JOINT_RADIUS
 from .._model.sections import Rectangle, Tube
 from .materials import Materials, materials_of
 
 SIDES = 12  # of a joint's disc, and of a round strut
-_JOINT = 0.55  # a joint's radius, over the width of its widest member
 
 
 class Build:
@@ -147,14 +147,14 @@ class Build:
     def joint_radii(self) -> Floats:
         """Of the disc or ball that is loaded, held and measured. Around a hole it is a ring."""
         widths = self.widths if self.is_plate else np.maximum(self.widths, self.depths)
-        return _JOINT * self.at_joints(widths) + self.hole_radii
+        return JOINT_RADIUS * self.at_joints(widths) + self.hole_radii
 
     @cached_property
     def hub_radii(self) -> Floats:
         """A disc or ball at each joint covers the ends of the members that meet there."""
         if self.is_plate or self.is_round:
             return self.joint_radii
-        return _JOINT * self.at_joints(np.hypot(self.widths, self.depths))
+        return JOINT_RADIUS * self.at_joints(np.hypot(self.widths, self.depths))
 
     @cached_property
     def hub_materials(self) -> Ints:

@@ -1,7 +1,7 @@
 """Tendons, obstacles and members that actuate, as users give them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from .._base.units import Units
 from .._geometry.graph import Box, Graph, Selection
 from .._geometry.outline import Outline
 from .._model.elements.base import Element
-from .._model.loads.base import Loading
 from .._model.loads.obstacles import Barrier, Form, HalfSpace, Polygon, Round
 from .._model.loads.tendon import Cord
 from .loads import Term, vectors_of
@@ -123,16 +122,6 @@ class Obstacle:
         if not (radius := number("the radius", given[1])) > 0:
             raise InputError(f"the radius is {radius:g}. Give a positive one.")
         return Round(point, radius, _unit("axis", given[2], graph) if given[2:] else 0 * point)
-
-
-def with_room(loading: Loading, element: Element, room: float) -> Loading:
-    """Its obstacles meet the centre lines this much sooner, as they would meet a part's surface."""
-    mesh, restraints = element.mesh(loading.graph), [*loading.restraints]
-    for place, each in enumerate(restraints):
-        if isinstance(each, Barrier):
-            gap = float(each.form.distances(each.probes(mesh) @ mesh.points)[0].min())
-            restraints[place] = replace(each, set_back=-min(room, gap))
-    return replace(loading, restraints=restraints)
 
 
 def _unit(name: str, given: ArrayLike, graph: Graph) -> Floats:

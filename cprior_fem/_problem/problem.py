@@ -24,7 +24,7 @@ from .._model.parameters import Expansion, Positive
 from .._model.part import Part
 from .._model.zones import JointZones
 from .cases import Case, Setting, is_drive
-from .drives import Obstacle, with_room
+from .drives import Obstacle
 from .joints import JOINTS, element_of, profile_in_file, section_of
 from .loads import Energy, GivenLoad, Gravity
 from .materials import Made, Material, of_named, of_one_law, with_properties
@@ -141,9 +141,6 @@ class Problem:
         if (is_part and as_built) if self.joint_zones is None else self.joint_zones:
             clamped = np.flatnonzero(np.any([case.loading.clamped for case in cases], axis=0))
             element = replace(element, zones=JointZones(graph, clamped))
-            if as_built:
-                room = (self.part or Part()).room(element.section.sides(graph.area)[0])
-                cases = [replace(e, loading=with_room(e.loading, element, room)) for e in cases]
         expansion = per_member("expansion", self.expansion, len(graph.ends))
         members = Members.of(made.values, expansion, graph.area)
         with located("[design]"):
@@ -174,7 +171,7 @@ class Problem:
         model.check(model.members)
         if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
             model.check_densities("gravity")
-        return model
+        return model.touched_at_its_surface()
 
     def _made(self) -> Made:
         count, material = len(self.lattice.ends), self.material

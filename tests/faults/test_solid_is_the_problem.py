@@ -155,9 +155,7 @@ def test_slender_solids_agree_with_beams(ends, drive, seed):
     given["supports"] = ENDS[ends]() + given.get("supports", [])
     lattice = cp.Lattice(nodes, [[1, 2], [2, 3], [3, 4]], area=2.4)
     part = cp.Problem(lattice, cp.Linear(1e3), thickness=2.4, steps=2, **given)
-    if drive == "obstacle":  # which meets the surface of the part, and the centre lines of beams
-        lines = replace(part, loads=[replace(part.loads[0], plane=([0, 90.45], [0, -1]))])
-    beams = cp.solve(replace(lines if drive == "obstacle" else part, as_built=False))
+    beams = cp.solve(replace(part, as_built=False))
     solid, reach = cp.solve(part), np.linalg.norm(beams.displacement, axis=1).max()
     assert solid.summary["as_built"]["theory"] == "plane stress" and reach > 1e-3
     assert np.linalg.norm(solid.displacement - beams.displacement, axis=1).max() < 0.03 * reach

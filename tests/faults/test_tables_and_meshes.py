@@ -176,7 +176,8 @@ def test_what_a_reader_leaves_out_reaches_the_verdict(tmp_path):
     deck = (FILES / "deck_sections/rect.inp").read_text()
     (tmp_path / "arm.inp").write_text(f"{deck}\n*RELEASE\n1, S1, ALLM\n")
     (tmp_path / "goal.svg").write_text(
-        '<svg xmlns="http://www.w3.org/2000/svg"><rect width="9" height="9"/><path d="M0 0L4 2"/></svg>'
+        '<svg xmlns="http://www.w3.org/2000/svg">'
+        '<rect width="9" height="9"/><path d="M0 0L4 2"/></svg>'
     )
     plain, released = (
         cp.Lattice.read(e) for e in (FILES / "deck_sections/rect.inp", tmp_path / "arm.inp")

@@ -1,6 +1,6 @@
 """Rigid obstacles without friction. Each gap is the distance of one place from the surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -122,13 +122,27 @@ class Polygon:
 class Barrier(Restraint):
     """It travels along the unit `direction`, which is zero if it stands still.
 
-    It meets a lattice's centre lines, or the points `skin` of a solid. There it is `set_back`.
+    It meets a lattice's centre lines, or the points `skin` of a solid. Where it overlaps them at
+    rest it is `set_back`. A part's surface stands out from its centre lines by the `radii` of its
+    joints and of its members, which on a mesh become the `reach` of each probe.
     """
 
     form: Form
     direction: Floats
     skin: Ints | None = None
     set_back: float = 0.0
+    radii: tuple[Floats, Floats] | None = None
+    reach: Floats | float = 0.0
+
+    def on(self, mesh: Mesh) -> "Barrier":
+        if self.radii is None or self.skin is not None:
+            return self
+        radii, probes = np.empty(len(mesh.points)), self.probes(mesh)
+        radii[mesh.cells] = self.radii[1][mesh.owners, None]
+        radii[: mesh.joints] = self.radii[0]
+        reach = radii[probes.argmax(axis=1)]
+        overlap = float((reach - self.form.distances(probes @ mesh.points)[0]).max())
+        return replace(self, reach=reach, set_back=max(overlap, 0.0))
 
     def probes(self, mesh: Mesh) -> Matrix:
         every = scipy.sparse.eye_array(len(mesh.points), format="csr")
@@ -158,7 +172,7 @@ class Barrier(Restraint):
     def gaps(self, rest: Floats, places: Floats) -> Gaps:
         values, normals, bending = self.form.distances(places)
         return Gaps(
-            values + self.set_back,
+            values + self.set_back - self.reach,
             blocks(normals[:, None]),
             lambda forces: blocks(forces[:, None, None] * bending),
         )

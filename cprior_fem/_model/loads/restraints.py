@@ -49,6 +49,10 @@ class Restraint(ABC):
     def gaps(self, rest: Floats, places: Floats) -> Gaps:
         """Before it has travelled."""
 
+    def on(self, mesh: Mesh) -> "Restraint":
+        """Ready for the probes of this mesh."""
+        return self
+
     def joints(self) -> Ints:
         """Those that it is fastened to."""
         return np.empty(0, int)

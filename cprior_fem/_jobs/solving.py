@@ -39,7 +39,11 @@ def solve(
             for step in path.steps
         ]
         work = work_since(started, found.iterations)
-        return with_spread(replace(found.solution(), history=history, work=work), found, scatter)
+        solution = replace(found.solution(), history=history, work=work)
+        if tolerance and solution.status is Status.CONVERGED and solution.misses(tolerance):
+            note = f"it misses the tolerance of {tolerance:g} in [design], so export refuses it."
+            solution = replace(solution, notes=[*solution.notes, note])
+        return with_spread(solution, found, scatter)
 
 
 def work_since(started: float, iterations: int) -> Work:

@@ -138,7 +138,7 @@ def stress_figure(solution: Solution) -> Figure:
     shapes = [each.trace.mesh.points + each.last.motion for each in cases]
     figure, grid = pictures.panels(model, 1, shapes)
     most = max(float(peak_stress(model, each.last).max()) for each in cases)
-    label = "largest engineering stress in each member"
+    label = "peak stress"
     if solids := [each.solid for each in cases if each.solid]:
         # At a notch the stress grows without end as the mesh is refined, so the scale stops short.
         most = max(most * max(float(e.last.extremes[1].max()) for e in cases), 1e-300)

@@ -237,7 +237,7 @@ def silicone_cantilever(out: Path) -> None:
         """Of the marker, 9 mm over the axis. A stiff arm takes the force at the upper edge."""
         materials = {
             "silicone": cp.Material(law, density=1070),
-            "arm": cp.Material(cp.Linear(100), density=1e-3),
+            "arm": cp.Material(cp.Linear(100), density=25),
         }
         loads = [cp.Gravity([0, -9.81]), cp.Force([3], [0, -force])]
         problem = cp.Problem(

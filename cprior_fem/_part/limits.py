@@ -10,7 +10,7 @@ from .._model.model import Model
 from .._model.sections import Tube
 from .build import Build
 
-_ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-5  # a size that was written with five digits still meets its limit
 
 
 def thinnest(build: Build) -> Floats:

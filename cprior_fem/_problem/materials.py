@@ -199,7 +199,8 @@ def _against_temperature(
             f"its {name} depends on the temperature. Give the one at rest, as "
             f"temperature = {low:g} under [material]."
         )
-    for end in (each for each in (start, start + change) if not low - 1e-9 <= each <= high + 1e-9):
+    slack = 1e-5 * (high - low)  # for figures that were rounded
+    for end in (e for e in (start, start + change) if not low - slack <= e <= high + slack):
         raise InputError(
             f"its {name} is given from {low:g} to {high:g}, and the temperature is {end:g}. "
             "Extend the table, or change the temperature less."

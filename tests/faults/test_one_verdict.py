@@ -142,3 +142,13 @@ def test_a_stress_with_no_unit_is_a_doubt_that_a_saved_prior_keeps(tmp_path):
         assert (
             cp.solve(cp.Problem(lattice, prior, held, [cp.Force([2], [0.3, 0])])).verdict == verdict
         )
+
+
+@pytest.mark.parametrize("factor", [1 - 1e-7, 1 + 1e-7])
+def test_a_move_that_ends_on_the_last_row_of_a_curve_is_within_it(factor):
+    """A bar of EA/L = 1 N/mm. The curve is free beyond its second row."""
+    bar = cp.Lattice([[0, 0], [100, 0]], [[1, 2]], area=1)
+    supports = [cp.Support([1]), cp.Support([2], ["y"], move={"x": 2 * factor})]
+    for curve in ([[0, 0], [2, 2]], [[0, 0], [2, 2], [3, np.nan]]):
+        problem = cp.Problem(bar, cp.Linear(100), supports, target=cp.Target(force=curve), steps=1)
+        assert cp.solve(problem).summary["force_error"] < 1e-6

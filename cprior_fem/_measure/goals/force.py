@@ -13,6 +13,8 @@ from ..._model.goal import FORCE_ERROR, Goal, Request
 from ..._model.readings import Measure, Observation, Residuals, View
 from ..gauges import Gauge, SupportGauge, gauge_of
 
+_SAME = 1e-5  # of a travel: two that agree to five digits are one
+
 
 @dataclass(frozen=True)
 class Reaction:
@@ -100,7 +102,7 @@ def _covering(curve: Floats, travel: float) -> Floats:
     if np.nanmax(curve[:, 1]) <= 0:
         raise InputError("the force opposes the travel. Give both the same sign.")
     curve = curve[np.argsort(curve[:, 0])]
-    if curve[0, 0] < 0 or curve[-1, 0] < travel * (1 - 1e-9):
+    if curve[0, 0] < 0 or curve[-1, 0] < travel * (1 - _SAME):
         raise InputError(
             f"the force is given for a travel from {curve[0, 0]:g} to {curve[-1, 0]:g}, and "
             f"the support moves from 0 to {travel:g}. Extend the curve, or shorten the move."
@@ -109,5 +111,5 @@ def _covering(curve: Floats, travel: float) -> Floats:
 
 
 def _force_at(travel: float, curve: Floats) -> Floats:
-    on_row = np.isclose(curve[:, 0], travel, 1e-9, 0)  # round-off must not lead into a free part
+    on_row = np.isclose(curve[:, 0], travel, _SAME, 0)  # rounding must not lead into a free part
     return curve[on_row, 1][-1:] if on_row.any() else np.interp([travel], *curve.T)

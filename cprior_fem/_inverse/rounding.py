@@ -65,7 +65,7 @@ class Rounding(Swapping):
         if found.objective > enough and has_stalled and self._fresh_starts:
             self._fresh_starts -= 1
             self._field.lower[:], self._field.upper[:] = self._box
-            afresh = self._design(refit(evaluator, found, 20, aim), subset)
+            afresh = self._best_subset(refit(evaluator, found, 20, aim))
             afresh = afresh and self._in_few_islands(afresh)
             found = afresh if afresh and afresh.objective < _FRESH_GAIN * found.objective else found
         return self.from_rest(found.variables)

@@ -100,7 +100,7 @@ class Correction:
         best = leader = current = self.assessed(outcome)
         if not best.assessment.solids and not (has_budget and self._has_news(best)):
             return best
-        idle = 0
+        idle, is_following = 0, False
         for _ in range(_MOST_ROUNDS):
             self._keep(leader.outcome)
             if self._is_done(best) or not current.outcome.trial or np.isinf(current.error):
@@ -108,13 +108,19 @@ class Correction:
             if self._tell(f"{self._evaluator.targets.error(leader.error):.4g} as reported"):
                 break
             # After a step that gained nothing, a short one and a bold one take turns.
-            is_stuck = idle > 0 and not self._is_fair(leader)
+            is_stuck = idle > 0 and not self._is_fair(leader) and not is_following
             is_short = is_stuck and idle % 2 == 1 and not leader.excess
             start = leader if is_short and idle == 1 else current
-            found = self._stepped(start, improve, is_stuck and not is_short, is_short)
-            idle = 0 if self._has_gained(found, leader) else idle + 1
+            is_bold = is_stuck and not is_short
+            found = self._stepped(start, improve, is_bold, is_short)
+            # A bold step outruns its correction, so it is followed up while that gains.
+            is_following = self._is_promising(found, leader) and (
+                (is_bold and found.error != start.error) or (is_following and self._has_gained(found, start))
+            )
+            idle = 0 if self._has_gained(found, leader) else idle + (not is_following)
             leader = min(leader, found, key=self._rank)
-            current = found if self._merit(found) < 2 * self._merit(leader) else leader
+            is_kept = is_following or self._merit(found) < 2 * self._merit(leader)
+            current = found if is_kept else leader
             is_over = idle > (
                 0 if self._is_fair(leader) else _PATIENCE if self._wants(leader) else 3
             )
@@ -166,6 +172,11 @@ class Correction:
     def _rank(self, attempt: Attempt) -> tuple[bool, bool, float]:
         """A limit goes before the tolerance."""
         return attempt.excess > 0, attempt.error > (self._tolerance or np.inf), self._merit(attempt)
+
+    def _is_promising(self, new: Attempt, old: Attempt) -> bool:
+        """Whether the fast model expected it to gain."""
+        trial = new.outcome.trial
+        return bool(trial and np.isfinite(new.error) and trial.objective < _WORTHWHILE * old.error)
 
     def _has_gained(self, new: Attempt, old: Attempt) -> bool:
         over, before = (max(each.excess, each.untested) for each in (new, old))

@@ -9,11 +9,13 @@ from .._base.arrays import Floats
 
 type Subset = frozenset[int]
 
+_WIDER = 1.4
+
 
 def subsets(
     levels: Floats, misfits: Floats, size: int, scores: Mapping[Subset, float]
 ) -> Iterator[Subset]:
-    """First the one nearest to the design, and then small changes to the best so far.
+    """First the one nearest to the design, then a wider one, then small changes to the best.
 
     `misfits` is what each entry would cost each member. `scores` fills as sets are tried.
     """
@@ -23,6 +25,9 @@ def subsets(
         swaps = itertools.product(sorted(subset), sorted(every - subset))
         return [subset - {old} | {new} for old, new in sorted(swaps, key=lambda swap: apart[swap])]
 
+    def span(subset: Subset) -> float:
+        return float(apart[np.ix_([*subset], [*subset])].max())
+
     def misfit(subset: Subset) -> float:
         return float(misfits[:, sorted(subset)].min(axis=1).sum())
 
@@ -30,6 +35,9 @@ def subsets(
     while misfit(better := min(neighbours(best), key=misfit)) < misfit(best):
         best = better
     yield best
+    wider = [each for each in neighbours(best) if span(each) > _WIDER * span(best)]
+    if wider:  # with few materials, more contrast between them gives the design more reach
+        yield min(wider, key=misfit)
     while untried := _next_pool(scores, neighbours, 3 * size):
         yield min(untried, key=misfit)
 

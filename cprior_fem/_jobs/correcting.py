@@ -115,7 +115,8 @@ class Correction:
             found = self._stepped(start, improve, is_bold, is_short)
             # A bold step outruns its correction, so it is followed up while that gains.
             is_following = self._is_promising(found, leader) and (
-                (is_bold and found.error != start.error) or (is_following and self._has_gained(found, start))
+                (is_bold and found.error != start.error)
+                or (is_following and self._has_gained(found, start))
             )
             idle = 0 if self._has_gained(found, leader) else idle + (not is_following)
             leader = min(leader, found, key=self._rank)

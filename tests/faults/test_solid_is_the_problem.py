@@ -132,7 +132,7 @@ DRIVES = {
     "moment": lambda s: {"loads": [cp.Moment([2], 0.1 * s)]},
     "weight": lambda s: {"loads": [cp.Weight([0, -1e-6 * s])]},
     "gravity": lambda s: {"loads": [cp.Gravity([0, -0.8 * s])], "density": 1200},
-    "pressure": lambda s: {"loads": [cp.Pressure(2e-6 * s, nodes=[2, 3])]},
+    "pressure": lambda s: {"loads": [cp.Pressure(2e-6 * s, nodes=[1, 2, 3])]},
     "move": lambda s: {"supports": [cp.Support([3], move={"y": -6 * s})]},
     "turn": lambda s: {"supports": [cp.Support([3], move={"rz": 0.1 * s})]},
     "tension": lambda s: {"loads": [cp.Tendon([1, 3], tension=2e-3 * s)]},

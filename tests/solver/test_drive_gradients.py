@@ -83,7 +83,15 @@ def test_positions_have_gradients_with_joint_zones():
 
 @pytest.mark.parametrize("variables", [["drive"], ["position"], ["area"]], ids=str)
 def test_the_penalty_on_members_that_meet_has_gradients(variables):
-    problem = problem_of("cell", "welded", variables)
-    problem = replace(problem, loads=[cp.Pressure(0.15, inside=[12, 6])])
+    """One prong of a fork is pushed 4.8 mm across a gap of 4."""
+    fork = cp.Lattice([[0, 0], [0, 6], [30, 0], [34, 6]], [[1, 2], [1, 3], [2, 4]], area=4)
+    design = {"variable": ["load 1" if each == "drive" else each for each in variables]}
+    design["bounds"] = {"drive": {"load 1": [0, 0.015]}, "area": {"area": [3.6, 4.4]}}.get(
+        *variables
+    )
+    problem = cp.Problem(
+        fork, cp.Linear(10), [cp.Support([1, 2])], [cp.Force([3], [0, 0.0075])], thickness=2,
+        target=cp.Target(displacements=[[0, 4]], nodes=[3]), design=design, steps=2,
+    )  # fmt: skip
     assert "contact" in kinds(cp.solve(replace(problem, as_built=False)))
     assert taylor_rates(problem).min() > 1.9

@@ -164,8 +164,9 @@ def test_an_obstacle_never_pulls_and_is_never_jumped():
 
 
 def test_a_cantilever_is_propped_by_a_cylinder():
-    """At mid-span: R = 5 P / 2 − 24 E I g / L³."""
-    loads = [cp.Force([2], [0, -1e-2]), cp.Obstacle(circle=([0.5, -0.0505], 0.05))]
+    """At mid-span: R = 5 P / 2 − 24 E I g / L³, where the gap g is to the beam's surface."""
+    centre = [0.5, -0.0505 - np.sqrt(12e-6) / 2]
+    loads = [cp.Force([2], [0, -1e-2]), cp.Obstacle(circle=(centre, 0.05))]
     result = cp.solve(frame([[0, 0], [1, 0]], 1e6, 1, 1, [cp.Support([1])], loads))
     assert result.summary["obstacles"][0]["force"] == pytest.approx(2.5e-2 - 24 * 5e-4, rel=0.01)
 

@@ -214,19 +214,20 @@ def test_a_joint_of_a_stiffer_material_parts_the_softer_members_there():
 def calculix_force_and_motion(result, moduli, folder):
     """On our cells, with CalculiX's own neo-Hookean rubber, whose bulk modulus is about ours."""
     (case,), nodes = result._solution.built.cases, result.problem.lattice.nodes
+    solid = case.solid
     radius = 0.55 * 2 * 13 / 12 + 1e-6
     lines = [
         "*NODE, NSET=ALL",
-        *(f"{k + 1},{x:.9f},{y:.9f},{z:.9f}" for k, (x, y, z) in enumerate(case.points)),
+        *(f"{k + 1},{x:.9f},{y:.9f},{z:.9f}" for k, (x, y, z) in enumerate(solid.points)),
     ]
-    cells = case.cells[:, [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]]
-    flipped = np.linalg.det(np.diff(case.points[cells[:, :4]], axis=1)) < 0
+    cells = solid.cells[:, [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]]
+    flipped = np.linalg.det(np.diff(solid.points[cells[:, :4]], axis=1)) < 0
     cells[flipped] = cells[flipped][:, [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]]
     for place, modulus in enumerate(moduli):
         lines += [f"*ELEMENT, TYPE=C3D10, ELSET=M{place}"]
         lines += [
             ",".join(map(str, [k + 1, *cells[k] + 1]))
-            for k in np.flatnonzero(case.materials == place)
+            for k in np.flatnonzero(solid.materials == place)
         ]
         lines += [
             f"*MATERIAL, NAME=M{place}",
@@ -234,7 +235,7 @@ def calculix_force_and_motion(result, moduli, folder):
             f"{modulus / 2},{2 / (100 * modulus)}",
         ]
         lines += [f"*SOLID SECTION, ELSET=M{place}, MATERIAL=M{place}"]
-    gaps = np.linalg.norm(case.points[:, None] - nodes, axis=2)
+    gaps = np.linalg.norm(solid.points[:, None] - nodes, axis=2)
     for name, row in (("HELD", 0), ("MOVED", 3), ("FREE", 1)):
         lines += [f"*NSET, NSET={name}", *map(str, np.flatnonzero(gaps[:, row] < radius) + 1)]
     lines += [
@@ -271,9 +272,9 @@ def test_calculix_agrees_on_two_rubbers_in_space_at_a_stretch_of_two(tmp_path):
     lattice = cp.Lattice(
         [[0, 0, 0], [7, 2, 0], [14, 0, 2], [21, 0, 0]], [[1, 2], [2, 3], [3, 4]], area=4
     )
-    supports = [cp.Support([1]), cp.Support([4], ["y", "z"], {"x": 22})]
+    supports = [cp.Support([1]), cp.Support([4], ["y", "z", "rx", "ry", "rz"], {"x": 22})]
     codes = [prior.codes[f"G {moduli[k]}"] for k in (0, 1, 0)]
-    result = cp.solve(cp.Problem(lattice, prior, supports, code=codes, as_built=True))
+    result = cp.solve(cp.Problem(lattice, prior, supports, code=codes, joints="welded"))
     force, motion = calculix_force_and_motion(result, moduli, tmp_path)
     ours = result.summary["as_built"]["actuators"][0]["force"]
     assert ours == pytest.approx(force, rel=0.02)

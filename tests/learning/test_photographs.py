@@ -77,7 +77,13 @@ def test_the_commands_go_from_photographs_to_causes(designed, cprior):
     pictures = "--rest", "rest.png", "--loaded", "loaded.png", "--corners", "200x170"
     assert cprior("measure", "first", *pictures, "--out", "seen.csv").status == 0
     assert len(columns("seen.csv")["x"]) == 2 * len(nodes) and Image.open("seen.png").width > 1000
-    assert cprior("calibrate", "first", "--measured", "seen.csv", "--out", "learnt").status == 0
+    calibrate = "calibrate", "first", "--measured", "seen.csv"
+    assert cprior(*calibrate, "--out", "any").status == 0
+    for each in summary("any")["calibration"]["stiffness"].values():
+        assert each["interval"][0] < 1 < each["interval"][1] and not each["significant"]
+    # At one load, a material's free strain can stand in for its stiffness, which leaves the
+    # stiffness a standard deviation of 1%. So it is good to 1% only where it is the one cause.
+    assert cprior(*calibrate, "--causes", "stiffness", "--out", "learnt").status == 0
     for each in summary("learnt")["calibration"]["stiffness"].values():
         assert each["factor"] == pytest.approx(1, abs=0.01)
     Image.new("L", SIZE, 200).save("rest.png")

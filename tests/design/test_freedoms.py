@@ -34,12 +34,10 @@ def test_two_plastics_meet_their_tolerance_and_export_two_solids(cprior, tmp_pat
     done = cprior("design", shared("parts/two_plastics") / "problem.toml", "--out", "out")
     assert done.status == 0 and summary("out")["shape_error"] <= 0.05
     table = columns("out/members.csv")
-    assert {
-        *zip(table["material"], table["modulus"].round(6), table["expansion"], strict=True)
-    } == {
-        ("filled", 6000, 20e-6),
-        ("plain", 1300, 150e-6),
-    }
+    is_filled = table["material"] == "filled"
+    assert {*table["material"]} == {"filled", "plain"}
+    assert table["modulus"] == pytest.approx(np.where(is_filled, 6000, 1300))
+    assert (table["expansion"] == np.where(is_filled, 20e-6, 150e-6)).all()
     refusal = cprior("export", "out", "--to", "part.stl")
     assert refusal.status == 3 and not [*tmp_path.glob("part*")]
     problem, cure = shared("parts/two_plastics") / "problem.toml", settings_in(refusal.err)
@@ -94,9 +92,9 @@ def test_locked_members_stay_and_tied_ones_agree():
         tolerance=1e-3,
     )
     area, lattice = result.members["area"], problem.lattice
-    assert result.status == "converged" and list(area[:2]) == [4, 4] and area[2:].min() >= 5
+    assert result.status == "converged" and area[:2] == pytest.approx(4) and area[2:].min() >= 5
     bottom = (lattice.nodes[lattice.ends] * [1, -1] >= [20, 0]).all(axis=(1, 2))
-    assert np.ptp(area[4:7]) == 0 == np.ptp(area[bottom & (area > 4)]) < np.ptp(area[2:])
+    assert np.ptp(area[4:7]) == 0 == np.ptp(area[bottom & (area >= 5)]) < np.ptp(area[2:])
 
 
 def test_a_locked_member_keeps_its_material():

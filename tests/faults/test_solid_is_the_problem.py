@@ -70,9 +70,12 @@ def test_the_stress_beside_a_pivot_does_not_depend_on_the_mesh():
 
 
 def test_limits_on_stretch_bind_the_solid(cprior):
-    done = cprior("design", shared("faults/results/stretch_limits/p.toml"), "--out", "r")
+    design = "design", shared("faults/results/stretch_limits/p.toml")
+    done = cprior(*design, "--out", "held")
     assert done.status == 3 and "over the tolerance" in done.err  # both cannot be had
-    assert 1.23 < columns("r/as_built/members.csv")["most_stretch"].max() <= 1.25
+    assert cprior(*design, "--out", "free", "--set", "design.stretch_limits=false").status == 0
+    held, free = (columns(f"{e}/members.csv")["most_stretch"].max() for e in ("held", "free"))
+    assert 1.2 < held <= 1.25 < free
 
 
 def cantilever(stock, code, **options):

@@ -92,8 +92,9 @@ def test_a_design_killed_at_a_random_moment_resumes(seed, during, cprior, proble
     moment = str(random.Random(seed).randint(3, 8))
     killed = subprocess.run([sys.executable, "-c", KILLED, moment, during, *command], timeout=300)
     assert killed.returncode == -signal.SIGKILL and not Path("r/summary.json").exists()
-    run = cprior(*command, "--resume")
-    assert run.status == 0 and "resuming after" in run.err
+    again = [sys.executable, "-m", "cprior_fem", *command, "--resume"]
+    run = subprocess.run(again, capture_output=True, text=True, timeout=300)
+    assert run.returncode == 0 and "resuming after" in run.stderr
     assert summary("r")["shape_error"] <= 0.1
     assert not [*Path("r").glob(".cprior-partial-*")]
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from .._fem.tracing import frame_of
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.trial import Trial
@@ -36,6 +36,7 @@ _AIM = 0.05  # of the objective: a step that aims lower would outrun its correct
 _LOWEST_AIM = 0.125  # of the tolerance's objective
 _FAULT = 0.05  # the excess that a fault with no size counts as, such as members that touch
 _WIDER = 0.15  # the share of its width that a member is given in room, each time that it touches
+_UNSEEN = 0.25  # a peak that the fast model sees less of than this comes from the member's joints
 _SIZED = "strength", "requirement"  # the faults that have an excess of their own
 
 #: From a corrected trial, an objective to get under, and whether gentle steps have stalled.
@@ -65,6 +66,19 @@ def _peaks(model: Model, frames: list[Frame]) -> Floats:
         (1 - e.extremes[0], e.extremes[1] - 1, s) for e, s in zip(frames, stresses, strict=True)
     ]
     return np.max(sizes, axis=0).clip(0)
+
+
+def _allowed_shares(seen: Floats, usage: Floats, ends: Ints) -> Floats:
+    """The share of each limit that each member may use in the fast model.
+
+    `usage` is its reported peak over the limit, and `seen` the fast model's peak over the reported
+    one. An idle member is still stretched at its root by the members that it joins. The fast
+    model cannot lower that peak by way of the member itself, so those others answer for it.
+    """
+    at_joints = np.zeros((ends.max() + 1, len(usage)))
+    np.maximum.at(at_joints, ends, (usage * (seen < _UNSEEN)).T[:, None])
+    answered = np.maximum(usage, at_joints[ends].max(axis=1).T)
+    return np.where(answered > 0.5, (seen * usage / answered.clip(0.5)).clip(0.1, 1.5), 1.0)
 
 
 def _on_either_law(score: Score | None) -> float:
@@ -300,8 +314,8 @@ class Correction:
         if limits := evaluator.limits:
             pairs = zip(evaluator.equilibria, outcome.paths, strict=True)
             frames = [frame_of(own, state, False) for own, path in pairs for state in path.visited]
-            shares = _peaks(solution.model, frames) / self._reported_peaks(solution).clip(1e-300)
-            shares = np.where(self._usage(solution) > 0.5, shares.clip(0.1, 1.5), 1.0)
+            seen = _peaks(solution.model, frames) / self._reported_peaks(solution).clip(1e-300)
+            shares = _allowed_shares(seen, self._usage(solution), solution.model.graph.ends)
             strength = None if limits.strength is None else shares[2]
             evaluator.limits = replace(limits, strength=strength, strains=shares[:2])
         if clearance := evaluator.clearance:

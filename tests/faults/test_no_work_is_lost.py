@@ -123,7 +123,7 @@ def test_a_design_that_is_stopped_while_it_corrects_goes_on_from_there(inputs, c
 
 
 @pytest.mark.parametrize(
-    ("name", "old", "new"), [("problem.toml", "-0.3", "-0.6"), ("nodes.csv", "40.0", "41.0")]
+    ("name", "old", "new"), [("problem.toml", "-0.", "-1."), ("nodes.csv", "40.0", "41.0")]
 )
 def test_a_result_whose_problem_was_edited_is_refused(name, old, new, designed):
     file, problem = Path("r", name), Path("r/problem.toml")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import cprior_fem as cp
 from helpers import columns, kinds, shared, summary
+from perturbing import perturbed
 
 
 def solved(name, **overrides):
@@ -76,6 +77,14 @@ def test_limits_on_stretch_bind_the_solid(cprior):
     assert cprior(*design, "--out", "free", "--set", "design.stretch_limits=false").status == 0
     held, free = (columns(f"{e}/members.csv")["most_stretch"].max() for e in ("held", "free"))
     assert 1.2 < held <= 1.25 < free
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_limit_holds_at_the_root_of_an_idle_member(seed, tmp_path):
+    """The grid's cross members carry no load, and are stretched there by those that they join."""
+    problem = cp.Problem.read(shared("faults/results/stretch_limits/p.toml"))
+    cp.design(perturbed(problem, seed)).save(tmp_path / "r")
+    assert columns(tmp_path / "r/members.csv")["most_stretch"].max() <= 1.25
 
 
 def cantilever(stock, code, **options):

@@ -11,20 +11,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._fem.tracing import frame_of
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.trial import Trial
-from .._measure.limits import Limits
-from .._measure.strength import has_strength, peak_stress
 from .._model.findings import Verdict
 from .._model.goal import Score
 from .._model.model import Model
 from .._model.solution import Solution
-from .._model.states import Frame
 from .._problem.options import Options
 from .assessing import Assessment
 from .lattice_cases import LoadedLattice
+from .tightening import avoid_faults, giving_way, match_limits, usage_of
 
 _MOST_ROUNDS = 20
 _PATIENCE = 5  # rounds in a row with no gain, while the tolerance or a limit is missed
@@ -35,8 +31,6 @@ _FAIR = 5e-3  # of the lattice's size: with no tolerance, an error that is not f
 _AIM = 0.05  # of the objective: a step that aims lower would outrun its correction
 _LOWEST_AIM = 0.125  # of the tolerance's objective
 _FAULT = 0.05  # the excess that a fault with no size counts as, such as members that touch
-_WIDER = 0.15  # the share of its width that a member is given in room, each time that it touches
-_UNSEEN = 0.25  # a peak that the fast model sees less of than this comes from the member's joints
 _SIZED = "strength", "requirement"  # the faults that have an excess of their own
 
 #: From a corrected trial, an objective to get under, and whether gentle steps have stalled.
@@ -57,28 +51,6 @@ class Attempt:
     error: float = np.inf
     excess: float = np.inf
     untested: float = 0.0
-
-
-def _peaks(model: Model, frames: list[Frame]) -> Floats:
-    """Three rows, of each member's greatest compression, elongation and stress in these frames."""
-    stresses = (peak_stress(model, e) if has_strength(model) else 0 * e.extremes[0] for e in frames)
-    sizes = [
-        (1 - e.extremes[0], e.extremes[1] - 1, s) for e, s in zip(frames, stresses, strict=True)
-    ]
-    return np.max(sizes, axis=0).clip(0)
-
-
-def _allowed_shares(seen: Floats, usage: Floats, ends: Ints) -> Floats:
-    """The share of each limit that each member may use in the fast model.
-
-    `usage` is its reported peak over the limit, and `seen` the fast model's peak over the reported
-    one. An idle member is still stretched at its root by the members that it joins. The fast
-    model cannot lower that peak by way of the member itself, so those others answer for it.
-    """
-    at_joints = np.zeros((ends.max() + 1, len(usage)))
-    np.maximum.at(at_joints, ends, (usage * (seen < _UNSEEN)).T[:, None])
-    answered = np.maximum(usage, at_joints[ends].max(axis=1).T)
-    return np.where(answered > 0.5, (seen * usage / answered.clip(0.5)).clip(0.1, 1.5), 1.0)
 
 
 def _on_either_law(score: Score | None) -> float:
@@ -117,9 +89,11 @@ class Correction:
         idle, is_following = 0, False
         for _ in range(_MOST_ROUNDS):
             self._keep(leader.outcome)
-            if self._is_done(best) or not current.outcome.trial or np.isinf(current.error):
+            is_lost = np.isinf(current.error) and not len(giving_way(current.solution))
+            if self._is_done(best) or not current.outcome.trial or is_lost:
                 break
-            if self._tell(f"{self._evaluator.targets.error(leader.error):.4g} as reported"):
+            error = self._evaluator.targets.error(leader.error)
+            if self._tell(f"{error:.4g} as reported" if error < np.inf else "the solid gives way"):
                 break
             # After a step that gained nothing, a short one and a bold one take turns.
             is_stuck = idle > 0 and not self._is_fair(leader) and not is_following
@@ -134,8 +108,10 @@ class Correction:
             )
             idle = 0 if self._has_gained(found, leader) else idle + (not is_following)
             leader = min(leader, found, key=self._rank)
-            is_kept = is_following or self._merit(found) < 2 * self._merit(leader)
+            is_kept = is_following or self._merit(found) <= 2 * self._merit(leader)
             current = found if is_kept else leader
+            if found is not current:
+                avoid_faults(self._evaluator, found.outcome, found.solution)
             is_over = idle > (
                 0 if self._is_fair(leader) else _PATIENCE if self._wants(leader) else 3
             )
@@ -224,21 +200,6 @@ class Correction:
             self.iterations += self._refined.iterations - found.iterations
         return self._attempt(outcome, self._refined)
 
-    def _usage(self, solution: Solution) -> Floats:
-        """As the rows of `_peaks`, over their limits. The mesh's error is counted in."""
-        model, limits = solution.model, self._evaluator.limits or Limits(solution.model, False)
-        strength = model.stock.of("strength", model.members.parameters)
-        allowed = [*np.abs(limits.stretch_range(model.members)), strength]
-        allowed[2] = allowed[2] if limits.strength is not None else np.full(len(strength), np.inf)
-        return self._reported_peaks(solution) / allowed
-
-    def _reported_peaks(self, solution: Solution) -> Floats:
-        found = []
-        for each in solution.judged:
-            error = each.solid and each.solid.errors and each.solid.errors.stress
-            found.append(_peaks(solution.model, [*each.trace.frames]) * (1 + min(error or 0, 0.03)))
-        return np.max(found, axis=0)
-
     def _attempt(self, outcome: Outcome, found: Assessment) -> Attempt:
         solution, evaluator = found.solution(), self._evaluator
         if solution.message or not solution.stable:
@@ -251,7 +212,7 @@ class Correction:
             evaluator.record_as_built(outcome.trial, score.value if score else 0.0)
         stretch = stress = 0.0
         if evaluator.limits:
-            over = (self._usage(solution).max(axis=1) - 1).clip(0)
+            over = (usage_of(evaluator.limits, solution).max(axis=1) - 1).clip(0)
             stretch, stress = float(over[:2].max()), float(over[2])
         is_tested_range = self._options.stretch_limits is True
         excesses = [each.excess for case in solution.judged for each in case.requirements]
@@ -271,8 +232,11 @@ class Correction:
         current = replace(current, outcome=(outcome := evaluator.at_own_widths(current.outcome)))
         if not outcome.sound:
             return current
-        self._correct_targets(current)
-        self._correct_limits(current)
+        if np.isfinite(current.error):
+            self._correct_targets(current)
+            match_limits(evaluator, outcome, current.solution)
+        evaluator.penalty *= 3 if current.excess or current.untested else 1
+        avoid_faults(evaluator, outcome, current.solution)
         evaluator.limit_the_way(outcome)
         trial = evaluator.outcome(outcome.variables, outcome.members, outcome.paths).trial
         if trial is None:
@@ -306,20 +270,3 @@ class Correction:
                 case: targets.emphasis.get(case, 1.0) * (3 if bound > tolerance else 1)
                 for case, bound in bounds.items()
             }
-
-    def _correct_limits(self, current: Attempt) -> None:
-        """Each member may use the share of a limit by which the fast model understates its use."""
-        evaluator, outcome, solution = self._evaluator, current.outcome, current.solution
-        evaluator.penalty *= 3 if current.excess or current.untested else 1
-        if limits := evaluator.limits:
-            pairs = zip(evaluator.equilibria, outcome.paths, strict=True)
-            frames = [frame_of(own, state, False) for own, path in pairs for state in path.visited]
-            seen = _peaks(solution.model, frames) / self._reported_peaks(solution).clip(1e-300)
-            shares = _allowed_shares(seen, self._usage(solution), solution.model.graph.ends)
-            strength = None if limits.strength is None else shares[2]
-            evaluator.limits = replace(limits, strength=strength, strains=shares[:2])
-        if clearance := evaluator.clearance:
-            margins = clearance.margins + np.zeros(len(outcome.members))
-            for each in (e for e in solution.all_findings if e.kind in ("contact", "crossing")):
-                margins[each.rows] += _WIDER
-            evaluator.clearance = replace(clearance, margins=margins)

@@ -1,6 +1,7 @@
 """The gaps between the sides of members, and a penalty that keeps them open in a design."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -12,6 +13,7 @@ from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.readings import Inside, Observation, Reading, equal_rows
 from .._model.slots import POSITION
+from .._model.states import State
 from .demands import penalty
 
 # Sides that are all but joined at rest count as having met only once they have come nearer by a
@@ -20,6 +22,7 @@ _OF_STRANGERS = 0.25, 1.0
 _OF_NEIGHBOURS = 0.75, 0.2  # at a joint, whose corner may close a long way before its sides meet
 _WATCHED = 1.0  # of the mean width: a design sees the gaps that are narrower
 _MOST_WATCHED = 200
+_MORE_ROOM = 0.15  # of the mean width, each time that the members are seen to meet
 
 
 @dataclass(frozen=True)
@@ -83,21 +86,40 @@ def _end_slopes(segments: Floats, by_distance: Floats, by_log_lengths: Floats) -
 class Clearance:
     """Keeps the sides of a part's members apart in a design, by a penalty on 1 less their room.
 
-    `margins` widens each member by a share, where the solid has shown that it needs more room.
+    Where the solid has shown that members need more room, their `margins` are taken off it.
     """
 
     model: Model
     margins: Floats | float = 0.0
 
+    def widened(self, rows: Ints, states: Iterable[State]) -> "Clearance":
+        """These members meet in the solid, so they need more room than these states give them."""
+        least = np.inf
+        for state in states:
+            gaps = self._gaps(state)
+            is_theirs = np.isin(state.mesh.edge_owners[gaps.pairs], rows).all(axis=0)
+            least = gaps.room[is_theirs].min(initial=least)
+        margins = self.margins + np.zeros(len(self.model.members))
+        margins[rows] = np.maximum(margins[rows], least if np.isfinite(least) else 0) + _MORE_ROOM
+        return replace(self, margins=margins)
+
+    def _rest(self, state: State) -> Floats:
+        if (moves := state.members.shared.get(POSITION)) is None:
+            return state.mesh.points
+        return state.mesh.points + state.mesh.from_joints(self.model.cells) @ moves
+
+    def _gaps(self, state: State) -> Gaps:
+        motion, reach = state.unknowns[:, : state.mesh.dimension], _WATCHED + np.max(self.margins)
+        radii = radii_of(self.model, state.members.area)
+        return gaps_of(self.model, state.mesh, self._rest(state), motion, radii, reach)
+
     def observe(self, view: Inside) -> Observation:
         state, members, mesh = view.state, view.state.members, view.state.mesh
-        rest, size, motion = mesh.points, mesh.dimension, state.unknowns[:, : mesh.dimension]
-        if POSITION in members.shared:
-            to_points = mesh.from_joints(self.model.cells)
-            rest = rest + to_points @ members.shared[POSITION]
-        radii = radii_of(self.model, members.area) * (1 + self.margins)
-        gaps = gaps_of(self.model, mesh, rest, motion, radii, _WATCHED)
-        near = np.argsort(gaps.room, kind="stable")[:_MOST_WATCHED]
+        rest, size, motion = self._rest(state), mesh.dimension, state.unknowns[:, : mesh.dimension]
+        radii, gaps = radii_of(self.model, members.area), self._gaps(state)
+        margins = np.broadcast_to(self.margins, len(members))[mesh.edge_owners[gaps.pairs]]
+        spare = gaps.room - margins.min(axis=0)
+        near = np.argsort(spare, kind="stable")[:_MOST_WATCHED]
         room, thinned, allowance = gaps.room[near], gaps.radii[:, near], gaps.allowance[:, near]
         ends, owners = mesh.edges[gaps.pairs[:, near]], mesh.edge_owners[gaps.pairs[:, near]]
         widths = thinned.sum(axis=0)
@@ -115,8 +137,8 @@ class Clearance:
         direct = {"area": equal_rows(by_area.T, owners.T, len(members))}
         if POSITION in members.shared:
             by_rest = by_ends + _end_slopes(rest[ends], allowance[1] / widths, -by_log_stretches)
-            to_ends = scipy.sparse.kron(to_points, np.eye(size), "csr")
+            to_ends = scipy.sparse.kron(mesh.from_joints(self.model.cells), np.eye(size), "csr")
             direct[POSITION] = matrix(by_rest, size) @ to_ends
         by_variable = {name: direct[name] for name in view.variables if name in direct}
-        reading = Reading(1 - room, matrix(by_ends, mesh.shape[1]), by_variable)
-        return Observation(reading, penalty, -float(room.min(initial=0.0)))
+        reading = Reading(1 - spare[near], matrix(by_ends, mesh.shape[1]), by_variable)
+        return Observation(reading, penalty, -float(spare.min(initial=0.0)))

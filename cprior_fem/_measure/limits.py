@@ -26,6 +26,7 @@ class Limits:
 
     `strength` is the share of its material's strength that each member may use, if that is held.
     `strains` is likewise its share of the limits on stretch, in compression and in tension.
+    `least` is a further limit on compression, for members that were seen to fold or give way.
     """
 
     model: Model
@@ -33,6 +34,7 @@ class Limits:
     buckling: bool = False
     strength: Floats | None = None
     strains: Floats | float = 1.0
+    least: Floats | float = -np.inf
 
     @property
     def any(self) -> bool:
@@ -51,7 +53,9 @@ class Limits:
 
     def _allowed(self, members: Members, fibres: int, longer: float) -> Floats:
         """The strains that each member's fibres may have: in compression, and in tension."""
-        allowed = (self.strains * self.stretch_range(members))[..., None].repeat(fibres, axis=2)
+        allowed = self.strains * self.stretch_range(members)
+        allowed[0] = np.maximum(allowed[0], self.least)
+        allowed = allowed[..., None].repeat(fibres, axis=2)
         if self.buckling:
             allowed[0, :, 0] = np.maximum(allowed[0, :, 0], -self._buckling_strain(members, longer))
         if self.strength is not None:

@@ -138,6 +138,8 @@ def one_thread() -> Iterator[None]:
     The arrays here are too small to gain from threads, and ranks would fight for the cores.
     """
     is_set = "OMP_NUM_THREADS" in os.environ
+    if torch := sys.modules.get("torch"):
+        torch.get_num_threads()  # its first use sets OpenMP's count, which would undo the limit
     with (
         nullcontext() if is_set else _thread_pools(len(sys.modules)).limit(limits=1),
         kept_handlers([signal.SIGFPE]),

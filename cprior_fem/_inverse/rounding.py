@@ -22,6 +22,7 @@ _BATCH_DOUBT = 0.2  # the same for a batch, whose harm the others are still to m
 _FAIR_LOSS = 2.0  # with no tolerance: times the objective, what rounding may cost without a retry
 _GAIN = 0.3  # of the objective: what a change must leave at most, to be worth its risk
 _FRESH_GAIN = 0.8  # the same for choosing all materials afresh, when nothing else gains
+_BEHIND = 3.0  # times the objective before any correction: more shows that swaps cannot keep up
 _RESERVE = 0.1  # of the other variables' range at each end, kept for correcting the part
 _MERGED = 0.25  # of the islands, at one go
 _ONE_BY_ONE, _OTHER_MERGES = 8, 6  # the last islands that must go, and the ways tried for each
@@ -30,6 +31,8 @@ _SPARED = 0.15  # or, with a tolerance, this share of its objective
 
 
 class Rounding(Swapping):
+    _first_objective = np.inf  # before any correction
+
     def run(self, continuous: Trial) -> Outcome:
         evaluator, start = self._evaluator, self.take_over(continuous)
         reserve = _RESERVE * evaluator.model.as_built * np.ptp(self._whole_box, axis=0)
@@ -50,6 +53,7 @@ class Rounding(Swapping):
                 start = evaluator.rejudged(start)
             else:
                 break
+        self._first_objective = outcome.trial.objective if outcome.trial else np.inf
         return outcome
 
     def adjusted(self, trial: Trial, aim: float, has_stalled: bool) -> Outcome:
@@ -62,10 +66,11 @@ class Rounding(Swapping):
         subset = used if self._options.max_materials else self._all
         if found.objective > enough or has_stalled:
             found = refit(evaluator, self._swapped(found, subset, aim, self._most_islands), 8, aim)
-        if found.objective > enough and has_stalled and self._fresh_starts:
+        is_behind = found.objective > max(aim, self._goal, _BEHIND * self._first_objective)
+        if (is_behind or (found.objective > enough and has_stalled)) and self._fresh_starts:
             self._fresh_starts -= 1
             self._field.lower[:], self._field.upper[:] = self._box
-            afresh = self._best_subset(refit(evaluator, found, 20, aim))
+            afresh = self._best_subset(refit(evaluator, found, 40, aim))
             afresh = afresh and self._in_few_islands(afresh)
             found = afresh if afresh and afresh.objective < _FRESH_GAIN * found.objective else found
         return self.from_rest(found.variables)

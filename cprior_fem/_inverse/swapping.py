@@ -37,7 +37,7 @@ class Swapping:
         self.levels = evaluator.space.scales[0].coordinates(catalogue.values)
         self.count = len(self.levels)
         self._classes = classes_of(evaluator.model, options)
-        self._all, self._fresh_starts = np.arange(len(self.levels)), 2
+        self._all, self._fresh_starts = np.arange(len(self.levels)), 3
         model, variable = evaluator.model, evaluator.space.variables[0]
         self._most_islands, self._merger = model.part.max_islands or np.inf, None
         self._stiffness = catalogue.values[:, 0]

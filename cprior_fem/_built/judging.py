@@ -16,7 +16,7 @@ from .._model.states import Trace
 from .adapting import rms
 from .loading import Loaded
 from .out_of_plane import onset_in_plate
-from .overlap import folded_members, overlapping_members
+from .overlap import overlapping_members
 
 _DOUBTFUL = 0.02  # of the motion: a mesh's error that leaves a result unchecked
 
@@ -40,17 +40,14 @@ def judged_solid(solved: Loaded) -> CaseSolution:
 
 
 def _overlaps(model: Model, solved: Loaded, trace: Trace) -> Iterator[Finding]:
-    is_plate = solved.first.solid.build.is_plate
-    if not is_plate and (found := [*touching_sides(model, trace)]):
-        yield from found
+    if not solved.first.solid.build.is_plate:
+        yield from touching_sides(model, trace)
         return
     for number, coarse in reversed([*enumerate(solved.samples)]):
+        # The inner side of a sharp bend may fold over on a fine mesh, and not on the first.
         sampler = solved.finest if number in solved.refined else solved.first
-        motion = solved.refined.get(number, coarse).state.unknowns[:, : 2 if is_plate else 3]
-        rows = folded_members(sampler, motion)
-        if len(
-            rows := np.union1d(rows, overlapping_members(sampler, motion)) if is_plate else rows
-        ):
+        motion = solved.refined.get(number, coarse).state.unknowns[:, :2]
+        if len(rows := overlapping_members(sampler, motion)):
             yield contact(model, rows, trace.on_the_way(np.arange(len(trace.frames)) == number))
             return
 

@@ -1,4 +1,4 @@
-"""Where a loaded solid lies on top of itself."""
+"""Where a loaded plate lies on top of itself."""
 
 import numpy as np
 import shapely
@@ -7,18 +7,6 @@ from .._base.arrays import Floats, Ints
 from .sampling import Sampler
 
 _CREASE = 0.02  # of a member's width squared: a smaller overlap is only a notch that has closed
-
-
-def folded_members(sampler: Sampler, motion: Floats) -> Ints:
-    """Those with cells that have turned inside out, as on the inner side of too sharp a bend.
-
-    The outline need not cross itself there.
-    """
-    cells, features = sampler.solid.cells, sampler.features
-    gradients = np.eye(cells.dimension) + cells.corner_gradients(motion).mean(axis=1)
-    inverted = -cells.volumes * np.linalg.det(gradients).clip(max=0)
-    shares = np.bincount(features.owners, inverted / features.widths**cells.dimension)
-    return np.flatnonzero(2 * shares > _CREASE)  # a fold has three layers in place of one
 
 
 def overlapping_members(sampler: Sampler, motion: Floats) -> Ints:

@@ -68,14 +68,26 @@ def test_a_solid_that_overlaps_itself_is_unsound(drop, faults):
     assert kinds(cp.solve(cp.Problem(lattice, cp.Linear(1), held, thickness=2))) == faults
 
 
+def overlap_of(result):
+    solid = solution_of(result).judged[0].solid
+    corners = (solid.points + solid.motion)[solid.cells[:, :3], :2]
+    triangles = shapely.make_valid(shapely.polygons(corners))
+    return shapely.area(triangles).sum() - shapely.union_all(triangles).area
+
+
+@pytest.mark.parametrize(("push", "folds"), [(3, False), (5.5, True)])
+def test_a_fold_that_only_the_fine_mesh_shows_is_unsound(push, folds):
+    stout = cp.Lattice([[0, 0], [20, 0]], [[1, 2]], area=12)
+    held = [cp.Support([1]), cp.Support([2], ["rz"], {"x": -push, "y": 3})]
+    result = cp.solve(cp.Problem(stout, cp.NeoHookean(1), held, thickness=4))
+    assert (overlap_of(result) > 0.1) == ("contact" in kinds(result)) == folds
+
+
 @pytest.mark.slow
 def test_a_design_keeps_its_members_apart():
     shared("data/curves/soft_robotics")
     result = cp.design(problem("wavy_band", "p.toml"))
-    solid = solution_of(result).judged[0].solid
-    corners = (solid.points + solid.motion)[solid.cells[:, :3], :2]
-    triangles = shapely.make_valid(shapely.polygons(corners))
-    assert shapely.area(triangles).sum() - shapely.union_all(triangles).area < 0.1
+    assert overlap_of(result) < 0.1
     assert result.status == "converged" and "contact" not in kinds(result)
 
 

@@ -184,6 +184,21 @@ def test_a_call_runs_on_one_thread_and_gives_the_others_back(monkeypatch):
         assert inside == {1} and threads() == before and 2 in before
 
 
+FIRST_USE = """
+import torch, threadpoolctl
+from cprior_fem._base.parallel import one_thread
+with one_thread():
+    torch.ones(100_000).exp()
+    print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
+"""
+
+
+def test_the_first_use_of_torch_does_not_undo_the_limit_on_threads(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    said = subprocess.check_output([sys.executable, "-c", FIRST_USE], text=True, timeout=120)
+    assert said.strip() == "{1}"
+
+
 PROCESS = """
 import ctypes, logging, os, random, signal, sys, warnings
 import numpy, torch, threadpoolctl, scipy.linalg, matplotlib, meshio

@@ -42,10 +42,12 @@ class Rounding(Swapping):
             found = self._best_subset(start)
             found = found and self._in_few_islands(found)
             outcome = self.from_rest(found.variables if found else self._rounded(start, self._all))
-            if self._should_stop(1.0) or not outcome.trial:
+            if self._should_stop(1.0):
                 break
             if not outcome.sound and evaluator.warm:
                 evaluator.warm = False
+            elif not outcome.trial:
+                break
             elif not continuous.excess and evaluator.limit_the_way(outcome):
                 start = evaluator.from_rest(start.variables).trial or start
             elif outcome.trial.excess and not continuous.excess:
@@ -66,7 +68,9 @@ class Rounding(Swapping):
         subset = used if self._options.max_materials else self._all
         if found.objective > enough or has_stalled:
             found = refit(evaluator, self._swapped(found, subset, aim, self._most_islands), 8, aim)
-        is_behind = found.objective > max(aim, self._goal, _BEHIND * self._first_objective)
+        # The choice of a few materials is slow, so it waits until the correction has settled.
+        behind = np.inf if self._options.max_materials else _BEHIND * self._first_objective
+        is_behind = found.objective > max(aim, self._goal, behind)
         if (is_behind or (found.objective > enough and has_stalled)) and self._fresh_starts:
             self._fresh_starts -= 1
             self._field.lower[:], self._field.upper[:] = self._box

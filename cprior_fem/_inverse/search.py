@@ -96,8 +96,16 @@ class Search:
 
     def go_on(self, variables: Floats) -> Outcome:
         """From a finished design, once its members have been split more finely."""
-        self._designs, self._fallback = [variables], None
-        return self._refined(self.evaluator.from_rest(variables))
+        outcome, self._fallback = self.evaluator.from_rest(variables), None
+        self.evaluator.warm &= outcome.sound
+        return self._refined(self._last_sound(outcome))
+
+    def _last_sound(self, outcome: Outcome) -> Outcome:
+        """If this design gives way under loading from rest, the latest earlier one that holds."""
+        while not outcome.sound and len(self._designs) > 1:
+            del self._designs[1 if self._spent else -1 :]  # with none to spare, back to the start
+            outcome = self.evaluator.from_rest(self._designs[-1])
+        return outcome
 
     def _retries(self, staged: bool, sound: bool) -> list[tuple[str, float, Floats]]:
         """Other stages lead to another local minimum, and a stiffer start carries more load."""
@@ -121,10 +129,7 @@ class Search:
             pairs = zip(outcome.paths, _gaps(outcome, best), strict=True)
             gaps = [path.last.mesh.member_distortion(gap) for path, gap in pairs]
             self.unreached = best.distance, np.max(gaps, axis=0)
-        while not outcome.sound and len(self._designs) > 1:
-            del self._designs[1 if self._spent else -1 :]  # with none to spare, back to the start
-            outcome = evaluator.from_rest(self._designs[-1])
-        return self._refined(outcome)
+        return self._refined(self._last_sound(outcome))
 
     def _refined(self, outcome: Outcome) -> Outcome:
         if outcome.trial is None or not outcome.sound or self._spent:

@@ -10,7 +10,7 @@ from .._base.arrays import finite
 from .._base.errors import InputError, located
 from .._inverse.catalogue import Catalogue
 from .._inverse.space import Space
-from .._measure.limits import Limits
+from .._measure.limits import CREASING, Limits
 from .._measure.strength import has_strength
 from .._model.model import Model
 from .._part.build import Build
@@ -59,7 +59,9 @@ def _members_first(model: Model, options: Options) -> Options:
 
 def limits_of(model: Model, options: Options) -> Limits:
     strength = np.ones(len(model.members)) if options.strength and has_strength(model) else None
-    return Limits(model, options.stretch_limits, options.buckling, strength)
+    may_crease = model.as_built and model.element.bends and options.stretch_limits is True
+    least = -CREASING if may_crease else -np.inf
+    return Limits(model, options.stretch_limits, options.buckling, strength, least=least)
 
 
 def _of_real_materials(model: Model, options: Options) -> Options:

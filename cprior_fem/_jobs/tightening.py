@@ -7,14 +7,13 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._fem.tracing import frame_of
 from .._inverse.evaluator import Evaluator, Outcome
-from .._measure.limits import Limits
+from .._measure.limits import CREASING, Limits
 from .._measure.strength import has_strength, peak_stress
 from .._model.model import Model
 from .._model.solution import Solution
 from .._model.states import Frame
 
 _UNSEEN = 0.25  # a peak that the fast model sees less of than this comes from the member's joints
-_CREASING = 0.35  # the compression that a member is kept under, once it has met itself or another
 _RELIEF = 0.7  # the share of its compression that a member keeps, once the solid gave way there
 
 
@@ -103,4 +102,4 @@ def avoid_faults(evaluator: Evaluator, outcome: Outcome, solution: Solution) -> 
     if met:
         rows, states = np.concatenate(met), (e for path in outcome.paths for e in path.visited)
         evaluator.clearance = evaluator.clearance and evaluator.clearance.widened(rows, states)
-        _limit_compression(evaluator, rows[compression[rows] > _CREASING], _CREASING)
+        _limit_compression(evaluator, rows[compression[rows] > CREASING], CREASING)

@@ -22,6 +22,7 @@ _OF_STRANGERS = 0.25, 1.0
 _OF_NEIGHBOURS = 0.75, 0.2  # at a joint, whose corner may close a long way before its sides meet
 _WATCHED = 1.0  # of the mean width: a design sees the gaps that are narrower
 _MOST_WATCHED = 200
+_MOST_MARGIN = 0.5  # a corner at rest has little more room than this
 _MORE_ROOM = 0.15  # of the mean width, each time that the members are seen to meet
 
 
@@ -101,7 +102,7 @@ class Clearance:
             least = gaps.room[is_theirs].min(initial=least)
         margins = self.margins + np.zeros(len(self.model.members))
         margins[rows] = np.maximum(margins[rows], least if np.isfinite(least) else 0) + _MORE_ROOM
-        return replace(self, margins=margins)
+        return replace(self, margins=margins.clip(max=_MOST_MARGIN))
 
     def _rest(self, state: State) -> Floats:
         if (moves := state.members.shared.get(POSITION)) is None:

@@ -16,6 +16,7 @@ from .._model.states import State
 from .demands import MARGIN, penalty
 from .strength import breaking_strains
 
+CREASING = 0.35  # the compression at which the surface of a rubber folds in on itself
 _NEAR = 0.35  # members this close to a limit are in the linear model
 _MOST_WATCHED = 400
 
@@ -26,7 +27,7 @@ class Limits:
 
     `strength` is the share of its material's strength that each member may use, if that is held.
     `strains` is likewise its share of the limits on stretch, in compression and in tension.
-    `least` is a further limit on compression, for members that were seen to fold or give way.
+    `least` is a further limit on compression, which keeps members from folding or giving way.
     """
 
     model: Model
@@ -39,7 +40,8 @@ class Limits:
     @property
     def any(self) -> bool:
         stretch = self.model.is_tested if self.stretch is True else self.stretch
-        return self.buckling or bool(stretch) or self.strength is not None
+        is_bounded = bool(stretch) or np.max(self.least) > -np.inf
+        return self.buckling or is_bounded or self.strength is not None
 
     def stretch_range(self, members: Members) -> Floats:
         """The strains that the limits on stretch allow each member: a row for either sign."""

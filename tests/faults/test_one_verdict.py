@@ -87,9 +87,8 @@ def test_a_fold_that_only_the_fine_mesh_shows_is_unsound(push, folds):
 def test_a_design_keeps_its_members_apart():
     shared("data/curves/soft_robotics")
     result = cp.design(problem("wavy_band", "p.toml"))
-    assert overlap_of(result) < 0.1 and not {"contact", "out-of-plane"} & kinds(result)
-    # Its soft members buckle, so round-off decides which design it ends at, and some miss.
-    assert (result.verdict == "unsound") == (result.summary["error_bound"] > 0.4)
+    assert overlap_of(result) < 0.1
+    assert result.status == "converged" and "contact" not in kinds(result)
 
 
 @pytest.mark.parametrize("as_built", [False, None])

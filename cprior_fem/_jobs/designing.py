@@ -185,6 +185,9 @@ class Job:
         is_rough = bool(self._catalogue) and not options.tolerance  # a miss needs its true cause
         search = Search(evaluator, options, self._report, self.keeper.watch, is_rough)
         outcome = search.run(start, stage)
+        if self._is_held_back(outcome):
+            evaluator.limits = evaluator.limits and replace(evaluator.limits, least=-np.inf)
+            outcome = search.go_on(outcome.variables)
         if (widened := evaluator.at_own_widths(outcome)) is not outcome:
             outcome = search.go_on(widened.variables)
         while self._refined(outcome):
@@ -194,6 +197,13 @@ class Job:
             self._ran_out = f"ran out of evaluations after {len(evaluator.history)}"
         self._out_of_reach = search.unreached
         return outcome
+
+    def _is_held_back(self, outcome: Outcome) -> bool:
+        """Whether it misses its tolerance against the limit on creasing, which no user set."""
+        trial, limits = outcome.trial, self._evaluator.limits
+        goal = self._model.objective_at(self._options.tolerance) or np.inf
+        is_set = limits and np.isfinite(limits.least).any()
+        return bool(is_set and trial and goal < trial.distance < trial.objective)
 
     def _restored(self) -> Outcome | None:
         """The design as given, with the least that brings its error back. None if it gives way."""

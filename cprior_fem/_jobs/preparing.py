@@ -59,8 +59,9 @@ def _members_first(model: Model, options: Options) -> Options:
 
 def limits_of(model: Model, options: Options) -> Limits:
     strength = np.ones(len(model.members)) if options.strength and has_strength(model) else None
-    may_crease = model.as_built and model.element.bends and options.stretch_limits is True
-    least = -CREASING if may_crease else -np.inf
+    # Folded members give a shape many equilibria. A force curve may need them deeply buckled.
+    is_shaped = model.as_built and model.element.bends and model.goals and model.figure.power
+    least = -CREASING if is_shaped and options.stretch_limits is True else -np.inf
     return Limits(model, options.stretch_limits, options.buckling, strength, least=least)
 
 

@@ -40,7 +40,7 @@ class Limits:
     @property
     def any(self) -> bool:
         stretch = self.model.is_tested if self.stretch is True else self.stretch
-        is_bounded = bool(stretch) or np.max(self.least) > -np.inf
+        is_bounded = bool(stretch) or bool(np.isfinite(self.least).any())
         return self.buckling or is_bounded or self.strength is not None
 
     def stretch_range(self, members: Members) -> Floats:

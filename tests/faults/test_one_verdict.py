@@ -83,6 +83,15 @@ def test_a_fold_that_only_the_fine_mesh_shows_is_unsound(push, folds):
     assert (overlap_of(result) > 0.1) == ("contact" in kinds(result)) == folds
 
 
+def test_a_design_compresses_a_member_as_far_as_its_target_needs():
+    """The search first keeps it under 35%, at which a bent member would crease."""
+    pad = cp.Lattice([[0, 0], [12, 0]], [[1, 2]], area=60)
+    held, push = [cp.Support([1]), cp.Support([2], ["y", "rz"])], [cp.Force([2], [-10, 0])]
+    target = cp.Target(points=[[8.5, 0]], nodes=[2])
+    part = cp.Problem(pad, cp.NeoHookean(1), held, push, thickness=12, target=target)
+    assert cp.design(part, variable="modulus", tolerance=0.01).summary["chamfer"] < 0.01
+
+
 @pytest.mark.slow
 def test_a_design_keeps_its_members_apart():
     shared("data/curves/soft_robotics")

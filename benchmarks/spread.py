@@ -8,6 +8,7 @@ import io
 import json
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,7 @@ def ending(name: str, seed: int) -> tuple[str, float]:
 
 if __name__ == "__main__":
     heading("demo", "status and verdict", "least error", "greatest")
-    for name in sys.argv[1:] or DEMOS:
-        ends, errors = zip(*(ending(name, seed) for seed in range(10)), strict=True)
-        row(name, " or ".join(sorted({*ends})), min(errors), max(errors))
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:  # which gives its memory back
+        for name in sys.argv[1:] or DEMOS:
+            ends, errors = zip(*fresh.map(ending, [name] * 10, range(10)), strict=True)
+            row(name, " or ".join(sorted({*ends})), min(errors), max(errors))

@@ -70,7 +70,7 @@ class Rounding(Swapping):
             found = refit(evaluator, self._swapped(found, subset, aim, self._most_islands), 8, aim)
         # The choice of a few materials is slow, so it waits until the correction has settled.
         behind = np.inf if self._options.max_materials else _BEHIND * self._first_objective
-        is_behind = found.objective > max(aim, self._goal, behind)
+        is_behind = found.distance > max(aim, self._goal, behind) and not trial.excess
         if (is_behind or (found.objective > enough and has_stalled)) and self._fresh_starts:
             self._fresh_starts -= 1
             self._field.lower[:], self._field.upper[:] = self._box

@@ -95,7 +95,7 @@ class Search:
         return self._limited_on_the_way(best)
 
     def go_on(self, variables: Floats) -> Outcome:
-        """From a finished design, once its members have been split more finely."""
+        """Continue from a finished design, after its mesh, its widths or its limits changed."""
         outcome, self._fallback = self.evaluator.from_rest(variables), None
         self.evaluator.warm &= outcome.sound
         return self._refined(self._last_sound(outcome))

@@ -9,7 +9,7 @@ from .._base.arrays import Floats
 
 type Subset = frozenset[int]
 
-_WIDER = 1.4
+_WIDER = 1.4  # times the range of the nearest set: the least that the second set must span
 
 
 def subsets(

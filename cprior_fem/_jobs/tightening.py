@@ -1,4 +1,4 @@
-"""Drawing in the limits of the fast model, from what an assessment of the design has shown."""
+"""Tightening the limits of the search's lattice model, to match what the solid has shown."""
 
 from dataclasses import replace
 
@@ -48,7 +48,10 @@ def _reported_peaks(solution: Solution) -> Floats:
 
 
 def usage_of(limits: Limits, solution: Solution) -> Floats:
-    """As the rows of `_peaks`, over their limits. The mesh's error is counted in."""
+    """Each member's peak compression, elongation and stress, as shares of their limits.
+
+    There is a row for each of the three. The peaks include the error of the mesh.
+    """
     model = solution.model
     strength = model.stock.of("strength", model.members.parameters)
     strength = strength if limits.strength is not None else np.full(len(strength), np.inf)
@@ -76,7 +79,10 @@ def _visited(evaluator: Evaluator, outcome: Outcome) -> list[Frame]:
 
 
 def match_limits(evaluator: Evaluator, outcome: Outcome, solution: Solution) -> None:
-    """`outcome` is the fast model's answer for the design whose assessment is `solution`."""
+    """Scale each member's limits, so that the fast model reaches them when the solid does.
+
+    `outcome` and `solution` are the fast model's answer and the reported one, for the same design.
+    """
     if limits := evaluator.limits:
         peaks = _peaks(solution.model, _visited(evaluator, outcome))
         seen = peaks / _reported_peaks(solution).clip(1e-300)

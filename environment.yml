@@ -40,6 +40,7 @@ dependencies:
   - hypothesis
   - ruff
   - mypy
+  - mkdocs  # builds the manual as a site
   - hatchling  # the test of the wheel builds it offline
   - pip
   - pip:

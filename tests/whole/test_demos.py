@@ -1,4 +1,4 @@
-"""Each demo meets its tolerance, and the studies run and resume."""
+"""Each demo gives its pinned answer, and the studies run and resume."""
 
 import re
 import runpy
@@ -6,33 +6,42 @@ import runpy
 import numpy as np
 import pytest
 
-from cprior_fem._cli.arguments import STUDIES
+from cprior_fem._cli.arguments import DEMOS, STUDIES
 from helpers import ROOT, columns, summary
 from perturbing import perturb_designs
 
 
-@pytest.mark.parametrize(
-    ("name", "figure", "tolerance"),
-    [
-        ("bar", "chamfer", 1e-6),
-        ("airfoil", "chamfer", 3e-6),
-        ("crack", "chamfer", 1e-3),
-        ("circle", "chamfer", 2.8e-3),
-        ("heart", "chamfer", 2.1e-3),
-        ("cube", "shape_error", 0.01 * 130),
-        ("spring", "force_error", 0.01),
-        ("strip", "shape_error", 0.2),
-        ("finger", "shape_error_as_built", 0.01 * 90),
-        ("wing", "shape_error_as_built", 0.01 * 100),
-        ("bellows", "shape_error_as_built", 0.01 * 100),
-        ("steady", "node_error_as_built", 0.05 * 120 * 50 * 8.6e-6),
-    ],
-)
-def test_a_demo_meets_its_tolerance(cprior, tmp_path, name, figure, tolerance):
+# For each demo: its verdict, its error, the share by which round-off may change that, and a cap
+# on its evaluations. A change to these figures needs a reason.
+PINNED = {
+    "bar": ("sound", "chamfer", 3.52e-12, 0.05, 4),
+    "airfoil": ("unchecked", "chamfer", 6.756e-7, 0.01, 6),
+    "crack": ("unchecked", "chamfer", 9.929e-4, 0.005, 5),
+    "circle": ("unchecked", "chamfer", 2.787e-3, 0.004, 4),
+    "heart": ("unchecked", "chamfer", 1.918e-3, 0.01, 5),
+    "cube": ("unchecked", "shape_error", 1.137, 0.01, 5),
+    "spring": ("unchecked", "force_error", 6.667e-3, 0.01, 15),
+    "strip": ("sound", "shape_error", 0.1939, 0.01, 5),
+    "finger": ("sound", "shape_error", 0.061, 0.15, 45),
+    "wing": ("sound", "shape_error", 0.2691, 0.02, 8),
+    "bellows": ("sound", "shape_error", 0.091, 0.05, 15),
+    "steady": ("sound", "node_error", 7.39e-4, 0.03, 16),
+    "cushion": ("unchecked", "force_error", 7.754e-3, 0.02, 15),
+}
+
+
+def check_pinned(name):
+    (verdict, figure, error, share, evaluations), found = PINNED[name], summary(name)
+    assert found["verdict"] == verdict and found["stable"]
+    assert found[figure] == pytest.approx(error, rel=share, abs=0)
+    assert found["evaluations"] <= evaluations
+
+
+@pytest.mark.parametrize("name", [name for name in DEMOS if name != "cushion"])
+def test_a_demo_gives_its_pinned_answer(cprior, tmp_path, name):
     done = cprior("demo", name)
-    assert done.status == 0 and summary(name)["stable"] and summary(name)[figure] <= tolerance
-    assert summary(name)["verdict"] == "sound" or "as_built" not in figure
-    assert (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
+    assert done.status == 0 and (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
+    check_pinned(name)
 
 
 @pytest.mark.slow
@@ -47,7 +56,8 @@ def test_round_off_does_not_decide_how_it_ends(name, seed, cprior, monkeypatch):
 
 @pytest.mark.slow
 def test_the_cushion_keeps_its_plateau_between_the_designed_steps(cprior):
-    assert cprior("demo", "cushion").status == 0 and summary("cushion")["stable"]
+    assert cprior("demo", "cushion").status == 0
+    check_pinned("cushion")
     assert cprior("solve", "cushion/problem.toml", "--set=solve.steps=36", "--out=fine").status == 0
     path = columns("fine/path.csv")
     plateau = path["force_2"][path["travel_2"] > 0.0999 * 45]

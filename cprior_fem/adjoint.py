@@ -5,6 +5,7 @@ while you annotate. docs/plug-in.md has an example.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,21 +14,24 @@ import torch
 from ._base.arrays import Floats, finite
 from ._base.errors import InputError, check_type
 from ._base.parallel import agree, among, one_thread
-from ._fem.block import ArrayBlock, Seeds, SolveBlock, record
+from ._fem.block import record
 from ._fem.linearisation import Linearisation
-from ._fem.outputs import OUTPUTS
+from ._fem.outputs import displacement, outputs_of
+from ._fem.path_tape import PathBlock
 from ._fem.tape import pyadjoint
 from ._fem.taped_array import Array
 from ._fem.taped_forms import AssembleBlock, FormSolveBlock, assign, values_in
-from ._jobs.varying import Varied
+from ._fem.torch_block import TorchBlock
+from ._jobs.varying import Varied, checked_drives
 from ._model.identity import identity_of
+from ._model.readings import DeferredReading, Reading
 from ._problem import solid
 from ._problem.problem import Problem, model_of
 
 __all__ = ["Array", "apply", "array", "assemble", "solve", "solve_form", "state", "trajectory"]
 
 
-class _State(NamedTuple):
+class _Outputs(NamedTuple):
     displacement: Array
     rotation: Array
     stretch: Array
@@ -38,76 +42,115 @@ class _State(NamedTuple):
 def solve(
     problem: Problem | solid.Problem,
     *,
+    drives: Mapping[str, Array] | None = None,
     case: str | None = None,
     comm: Any = None,
     **variables: Array,
 ) -> Array:
-    """The displacement of each node under the full load.
+    """The displacement of each node at the end of the loading, in the problem's unit of length.
 
-    Pass the law's parameters, `expansion` or `area` as an `Array` with one value for each member,
-    and `nodes`, `forces` or `moves` with a row for each node. A solid takes a `code` for each cell.
+    Parameters
+    ----------
+    problem
+        A lattice's or a solid's. A part is solved as beams with joint zones.
+    drives
+        An `Array` of one number for the size of some drives, by names such as "tendon 1".
+    case
+        The name of the load case, if there are several.
+    comm
+        The MPI ranks that share the solve. By default, all of them.
+    **variables
+        The law's parameters, `expansion` or `area`, as an `Array` with a value for each member.
+        Also `nodes`, `forces` or `moves`, with a row for each node. A solid takes a `code`.
     """
-    return trajectory(problem, [1.0], case=case, comm=comm, **variables)[0]
+    return trajectory(problem, [1.0], drives=drives, case=case, comm=comm, **variables)[0]
 
 
 def trajectory(
     problem: Problem | solid.Problem,
     load_factors: Sequence[float],
     *,
+    drives: Mapping[str, Array] | None = None,
     case: str | None = None,
     comm: Any = None,
     **variables: Array,
 ) -> list[Array]:
-    """As `solve`, with a displacement for each of the load factors."""
+    """A displacement for each of some load factors.
+
+    Parameters
+    ----------
+    load_factors
+        Each is above 0 and at most 1. With a `history`, they are shares of its duration.
+    problem, drives, case, comm, **variables
+        As for `solve`.
+    """
     factors = finite("each load factor", load_factors)
     if factors.ndim != 1 or not len(factors) or not all(0 < factor <= 1 for factor in factors):
         raise InputError("give one or more load factors, each above 0 and at most 1.")
+
+    def read(step: Linearisation) -> list[Reading]:
+        return [DeferredReading(step.state.displacement, partial(displacement, step))]
+
+    times, places = np.unique(factors, return_inverse=True)
     with among(comm), one_thread():
-        return _solved(problem, case, factors.tolist(), ["displacement"], variables)
+        found = _solved(problem, case, times.tolist(), read, variables | {**checked_drives(drives)})
+    return [found[place] for place in places]
 
 
 def state(
-    problem: Problem, *, case: str | None = None, comm: Any = None, **variables: Array
-) -> _State:
-    """As `solve`, with the `displacement`, `rotation`, `stretch`, `force` and `reaction`."""
+    problem: Problem,
+    *,
+    drives: Mapping[str, Array] | None = None,
+    case: str | None = None,
+    comm: Any = None,
+    **variables: Array,
+) -> _Outputs:
+    """A named tuple of the `displacement`, `rotation`, `stretch`, `force` and `reaction`.
+
+    Parameters
+    ----------
+    problem, drives, case, comm, **variables
+        As for `solve`, but only for a lattice.
+    """
     check_type("the problem", problem, Problem)
     with among(comm), one_thread():
-        return _State(*_solved(problem, case, [1.0], [*OUTPUTS], variables))
+        found = _solved(problem, case, [1.0], outputs_of, variables | {**checked_drives(drives)})
+    return _Outputs(*found[: len(_Outputs._fields)])
 
 
 def _solved(
     problem: Problem | solid.Problem,
     case: str | None,
     wanted: list[float],
-    outputs: list[str],
+    read: Callable[[Linearisation], Sequence[Reading]],
     variables: Mapping[str, Array],
 ) -> list[Array]:
     check_type("the problem", problem, Problem, solid.Problem)
-    model = model_of(problem)
-    agree(
-        lambda: identity_of(model, case, wanted, {k: np.asarray(v) for k, v in variables.items()})
-    )
-    varied = Varied(model, case, [*variables])
+    given: dict[str, Floats] = {name: np.asarray(each) for name, each in variables.items()}
+    agree(lambda: identity_of(model_of(problem), case, wanted, given))
+    varied = Varied(problem, case, [*variables])
     for (name, value), shape in zip(variables.items(), varied.shapes, strict=True):
         if not isinstance(value, Array) or value.values.shape not in (shape, (*shape, 1)):
-            raise InputError(f"`{name}` must be an Array of {' × '.join(map(str, shape))} values.")
+            sizes = " × ".join(map(str, shape or [1]))
+            raise InputError(f"`{name}` must be an Array of {sizes} values.")
 
-    def from_rest(values: list[Floats], is_strict: bool = False) -> list[Linearisation]:
+    def from_rest(values: Sequence[Floats], is_strict: bool = False) -> list[Linearisation]:
         changes = [*map(np.subtract, values, varied.offsets)]
         return varied.solved(varied.members(changes, is_strict), wanted)
 
-    views = from_rest([each.values for each in variables.values()], is_strict=True)
-    block = SolveBlock(views, from_rest, lambda view: [OUTPUTS[name](view) for name in outputs])
-    found = [
-        Array(each if name in ("stretch", "force") else each.reshape(len(model.graph.nodes), -1))
-        for name, each in zip(outputs * len(wanted), block.values, strict=True)
-    ]
-    _record(block, list(variables.values()), found)
+    block = PathBlock(from_rest([*given.values()], is_strict=True), from_rest, read)
+    _record(block, [*variables.values()], found := [*map(Array, block.tape.values)])
     return found
 
 
 def array(holder: Any) -> Array:
-    """The values of a DOLFINx `Function` or `Constant`, to be a control for it."""
+    """An `Array` to be a control.
+
+    Parameters
+    ----------
+    holder
+        A DOLFINx `Function` or `Constant`, whose values are copied.
+    """
     return Array(values_in(holder))
 
 
@@ -128,10 +171,21 @@ def solve_form(
     *,
     petsc_options: Mapping[str, Any] | None = None,
 ) -> Array:
-    """Solve your own UFL `residual` for the Function `u`, starting from its present values.
+    """Solve your own UFL form, and return the solution as an `Array`.
 
-    `controls` gives an `Array` for some Functions and Constants of the form or of the `bcs`. They
-    take those values. Gives the solution's `Array`, and leaves the solution in `u`.
+    Parameters
+    ----------
+    residual
+        A UFL form with a test function and no trial function.
+    u
+        The Function to solve for. Newton's method starts from its values, and leaves the solution.
+    bcs
+        DOLFINx's Dirichlet conditions. By default there are none.
+    controls
+        An `Array` for some Functions and Constants of the form or of the `bcs`, which take those
+        values. By default there are none.
+    petsc_options
+        Options for SNES and its linear solver. By default the solve is direct.
     """
     controls = controls or {}
     for holder in _checked(controls):
@@ -143,20 +197,34 @@ def solve_form(
 
 
 def assemble(functional: Any, controls: Mapping[Any, Array]) -> Any:
-    """A scalar UFL form as an `AdjFloat`, for an `Array` of some of its Functions and Constants."""
+    """Assemble a scalar UFL form, and return it as an `AdjFloat`.
+
+    Parameters
+    ----------
+    functional
+        A UFL form with no test or trial function.
+    controls
+        An `Array` for some of its Functions and Constants, such as {u: solution}.
+    """
     block = AssembleBlock(functional, _checked(controls))
-    value = pyadjoint.AdjFloat(block.prepare_recompute_component([*controls.values()])[0])
+    value = pyadjoint.AdjFloat(block.recompute_values([*map(np.asarray, controls.values())])[0])
     _record(block, [*controls.values()], [value])
     return value
 
 
 def apply(function: Callable[..., torch.Tensor], *arguments: Any) -> Any:
-    """A torch function or module of `Array`s and `AdjFloat`s, as one step on the tape.
+    """Record a torch function as one step on the tape.
 
-    A single number comes back as an `AdjFloat`, which can be a `ReducedFunctional`.
+    Parameters
+    ----------
+    function
+        A torch function or module that returns one tensor. A single number comes back as an
+        `AdjFloat`, which can be a `ReducedFunctional`, and anything else as an `Array`.
+    *arguments
+        `Array`s and `AdjFloat`s.
     """
-    block = _TorchBlock(function)
-    (value,) = block.prepare_recompute_component(arguments)
+    block = TorchBlock(function)
+    (value,) = block.recompute_values([*map(np.asarray, arguments)])
     output = Array(value) if value.ndim else pyadjoint.AdjFloat(value.item())
     _record(block, arguments, [output])
     return output
@@ -167,40 +235,3 @@ def _record(block: pyadjoint.Block, inputs: Sequence[Any], outputs: Sequence[Any
         if pyadjoint.get_working_tape() is None:
             raise InputError("there is no tape. Work inside `with pyadjoint.set_working_tape():`.")
         record(block, inputs, outputs)
-
-
-def _tensors(values: Sequence[Any]) -> tuple[torch.Tensor, ...]:
-    return tuple(torch.tensor(np.asarray(value, dtype=float)) for value in values)
-
-
-def _arrays(tensors: Sequence[torch.Tensor]) -> list[Floats]:
-    return [each.detach().numpy() for each in tensors]
-
-
-class _TorchBlock(ArrayBlock):
-    def __init__(self, function: Callable[..., torch.Tensor]) -> None:
-        super().__init__()
-        self._function = function
-
-    def prepare_recompute_component(self, inputs: Any, relevant: Any = None) -> list[Floats]:
-        return _arrays([self._function(*_tensors(inputs))])
-
-    def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Sequence[Floats]:
-        return _arrays(
-            torch.autograd.functional.vjp(self._function, _tensors(inputs), *_tensors(seeds))[1]
-        )
-
-    def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
-        return _arrays(
-            torch.autograd.functional.jvp(self._function, _tensors(inputs), _tensors(changes))[1:]
-        )
-
-    def pull_slope(
-        self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
-    ) -> Sequence[Floats]:
-        def weighed(*values: torch.Tensor) -> torch.Tensor:
-            return (self._function(*values) * _tensors(seeds)[0]).sum()
-
-        return _arrays(
-            torch.autograd.functional.vhp(weighed, _tensors(inputs), _tensors(changes))[1]
-        )

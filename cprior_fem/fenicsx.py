@@ -63,7 +63,7 @@ def write(result: Result, to: PathLike, case: str | None = None) -> Path:
     def steps() -> Iterator[float]:
         for frame in (each for each in solved.trace.frames if each.exact):
             _fill(fields, result, frame)
-            yield frame.load_factor
+            yield frame.time * solution_of(result).model.stepping.duration
 
     beside = [path.with_suffix(".h5")] * (path.suffix.lower() == ".xdmf")
     with among(ranks_of(result)), staged([path, *beside]) as folder:

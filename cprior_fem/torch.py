@@ -1,16 +1,20 @@
 """The solve as a torch operation, and the prior as a torch module. See docs/plug-in.md."""
 
 import weakref
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from ._base.checksums import fingerprint
-from ._base.errors import InputError, check_type
+from ._base.errors import InputError, OutOfMemoryError, SolveError, check_type
 from ._base.parallel import agree, among, communicator, one_thread
-from ._fem.tensors import State, stacked, state_of, views_of
-from ._jobs.varying import Varied, in_one_step
+from ._base.progress import log
+from ._fem.linearisation import Linearisation
+from ._fem.tensors import State, stacked, states_of, steps_of
+from ._jobs.varying import Varied, checked_drives
 from ._materials.prior_module import PriorModule
 from ._model.identity import identity_of
 from ._model.model import Model
@@ -24,56 +28,92 @@ _set_ups: weakref.WeakKeyDictionary[Model, dict[Any, Varied]] = weakref.WeakKeyD
 def solve(
     problem: Problem,
     *,
+    drives: Mapping[str, Any] | None = None,
+    path: bool = False,
     start: State | None = None,
     case: str | None = None,
     comm: Any = None,
     **tensors: Any,
 ) -> State:
-    """The equilibrium under the full load, with gradients in all the tensors.
+    """The equilibrium at the end of the loading, with gradients in all the tensors.
 
-    Pass the law's parameters by name, `area` and `expansion`, with one value or one for each
-    member, and `nodes`, `forces` and `moves`, with a row for each node. Each replaces the problem's
-    own. A further axis in front makes a batch. An earlier state as `start` saves loading from rest.
+    A part is solved as beams with joint zones, so `as_built=True` is refused.
+
+    Parameters
+    ----------
+    problem
+        Its set-up is kept for as long as it lives, so make it once, outside your loop.
+    drives
+        The size of some drives by name, such as {"tendon 1": pull}, in the problem's units.
+    path
+        Whether to return the state after each load step too, as `path`. Default False.
+    start
+        An earlier state to start Newton's method from. It saves time only where the end does not
+        depend on the way there. With `path`, a history or a law with memory, loading is from rest.
+    case
+        The name of the load case, if there are several.
+    comm
+        The MPI ranks that share the solve. By default, all of them.
+    **tensors
+        The law's parameters by name, `area` and `expansion`, with one value or one for each member.
+        Also `nodes`, `forces` and `moves`, with a row for each node. Each replaces the problem's
+        own values. A further axis in front makes a batch, which survives a sample that fails.
     """
     check_type("the problem", problem, Problem)
     check_type("start", start, State, type(None))
-    model = model_of(problem)
+    tensors |= checked_drives(drives)
     with among(comm), one_thread():
-        known, key = _set_ups.setdefault(model, {}), (case, tuple(tensors), id(communicator()))
-        if key not in known:
-            agree(lambda: identity_of(model, case, [*tensors]))
-            known[key] = Varied(in_one_step(model), case, [*tensors])
+        known = _set_ups.setdefault(model_of(problem), {})
+        if (key := (case, tuple(tensors), path, id(communicator()))) not in known:
+            agree(lambda: identity_of(model_of(problem), case, [*tensors], path))
+            known[key] = Varied(problem, case, [*tensors], reads_path=path)
         varied = known[key]
         given = [*map(_shaped, tensors, tensors.values(), varied.shapes)]
         pairs = zip(given, varied.shapes, strict=True)
         sizes = {len(each) for each, shape in pairs if each.ndim > len(shape)}
         if len(sizes) > 1 or 0 in sizes:
             raise InputError(f"the batches have the sizes {sorted(sizes)}. Give them one above 0.")
-        count, states = max(sizes, default=1), []
-        starts = [view.state for view in views_of(start)] if start else [None]
+        count, starts = max(sizes, default=1), steps_of(start) if start and not path else [None]
+        samples: list[State | None] = []
         for number in range(count):
             inputs = [
                 (each[number] if each.ndim > len(shape) else each) - torch.as_tensor(offset)
                 for each, shape, offset in zip(given, varied.shapes, varied.offsets, strict=True)
             ]
-            values = [each.detach().numpy() for each in inputs]
-            agree(lambda: fingerprint(values))  # noqa: B023
             near = starts[number if len(starts) == count else 0]
-            (view,) = varied.solved(varied.members(values, is_strict=False), start=near)
-            view.keep_alive()
-            states.append(state_of(view, inputs))
-    return stacked(states) if sizes else states[0]
+            try:
+                samples.append(_solved(varied, inputs, path, near))
+            except SolveError as error:
+                if isinstance(error, OutOfMemoryError) or (
+                    number == count - 1 and not any(samples)
+                ):
+                    raise
+                log.warning(f"warning: sample {number} of the batch is NaN, since it has {error}")
+                samples.append(None)
+    return samples[0] if samples[0] and not sizes else stacked(samples)
+
+
+def _solved(varied: Varied, inputs: list[Tensor], path: bool, near: Linearisation | None) -> State:
+    values = [each.detach().numpy() for each in inputs]
+    agree(lambda: fingerprint(values))
+    times = varied.model.stepping.times if path else [1.0]
+    steps = varied.solved(
+        varied.members(values, is_strict=False), times, near.state if near else None
+    )
+    steps[0].keep_alive()
+    states = states_of(steps, inputs)
+    return replace(states[-1], path=states) if path else states[-1]
 
 
 def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> Tensor:
     try:
         tensor = torch.as_tensor(value, dtype=torch.float64, device="cpu")
-        tensor = tensor[:, 0] if tensor.shape == (*shape, 1) else tensor  # a network's column
+        tensor = tensor[..., 0] if tensor.shape == (*shape, 1) else tensor  # a network's column
         is_for_all = tensor.ndim < len(shape) and name not in ("nodes", "forces", "moves")
         if tensor.ndim <= len(shape) + 1 and (
-            len(shape) == 1 or is_for_all or tensor.shape[-2:] == shape
+            len(shape) < 2 or is_for_all or tensor.shape[-2:] == shape
         ):
-            return tensor.expand(*tensor.shape[: max(tensor.ndim - len(shape), 0)], *shape)
+            return tensor.expand((*tensor.shape[: max(tensor.ndim - len(shape), 0)], *shape))
     except (TypeError, ValueError, RuntimeError):
         pass
     raise InputError(f"`{name}` must be a tensor of the shape {shape}, or a batch of such.")

@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 
 from .._base.arrays import Floats
+from .._base.errors import InputError
 from .._model.loads.obstacles import Barrier
-from .._model.loads.pressure import Sides, Walls
+from .._model.loads.pressure import Sides
 from .._model.loads.restraints import Matrix, Restraint
 from .._part.build import Build
 from .._part.meshes import PartMesh
@@ -18,14 +19,14 @@ _LEAST_POINTS = 12  # in a joint
 _MORE_AT_ENDS = 40  # where the whole tension goes into the part
 
 
-def on_sides(build: Build, cells: PartMesh, walls: Walls) -> Sides:
+def on_sides(build: Build, cells: PartMesh, at_walls: Floats) -> Sides:
     """Each side of the surface takes the pressure on that face of the member nearest to it."""
     owners, facing, ends = cells.outline
     outward = -cells.share_slopes[owners, facing]
     lift = 0.05 * build.widths.min() / build.scale / np.linalg.norm(outward, axis=1, keepdims=True)
     places, nodes = cells.corners[ends].mean(axis=1) + lift * outward, build.lattice.nodes
     faces = _faces_at(build, places)
-    pressures = walls.values.ravel()[faces]
+    pressures = at_walls.ravel()[faces]
     for joint in np.flatnonzero(radii := build.hole_radii / build.scale):
         pressures[np.linalg.norm(places - nodes[joint], axis=1) < 1.02 * radii[joint]] = 0
     rows = np.flatnonzero(pressures)
@@ -50,6 +51,11 @@ def _faces_at(build: Build, places: Floats) -> np.ndarray:
 
 def on_solid(restraint: Restraint, build: Build, cells: PartMesh, means: Matrix) -> Restraint:
     """`means` takes the points to the joints."""
+    if not restraint.acts_on_solid:
+        raise InputError(
+            f"{restraint.name} does not say that it acts on a solid. Set its `acts_on_solid`, or "
+            "set as_built=False to study the centre lines."
+        )
     if not isinstance(restraint, Barrier):
         joints, most = restraint.joints(), np.zeros(len(build.nodes), int)
         most[joints] = max(_MOST_TIED // cells.dimension // len(joints), _LEAST_POINTS)

@@ -11,14 +11,13 @@ from .._base.arrays import Floats, Ints
 from .._geometry.graph import Graph
 from .._materials.marlow import Bulk, Marlow, PlaneStress
 from .._model.elements.quadratic import Quadratic, ThickPlate
-from .._model.loads.base import Load, Loading
-from .._model.loads.over_joints import Couples
-from .._model.loads.pressure import Walls
+from .._model.loads.base import Loading, summed
+from .._model.loads.kinds import Load
 from .._model.loads.restraints import Restraint
-from .._model.loads.weight import BodyForce, Heaviness
 from .._model.members import Members
 from .._model.mesh import Mesh
-from .._model.model import LoadCase, Model, Stepping
+from .._model.model import LoadCase, Model
+from .._model.stepping import Stepping
 from .._part.build import Build
 from .._part.meshes import PartMesh
 from .driving import on_sides, on_solid
@@ -101,7 +100,7 @@ class Solid:
             supports.held,
             supports.fixed,
             supports.moves,
-            [load for load in self._loads(given) if load.values.any()],
+            summed([each for load in given.loads for each in load.on_solid(self)]),
             restraints=self.restraints(given),
             amounts=given.amounts,
             strains=(0 * lattice.members.area + given.strains)[materials.first[of]],
@@ -123,21 +122,20 @@ class Solid:
     def restraints(self, loading: Loading) -> list[Restraint]:
         return [on_solid(each, self.build, self.cells, self.means) for each in loading.restraints]
 
-    def _loads(self, loading: Loading) -> list[Load]:
-        def spread(values: Floats) -> Floats:
-            per_volume = values / self._joint_volumes[:, None]
-            return np.vstack([per_volume, 0 * values[:1]])[self.cells.joints]
+    @property
+    def densities(self) -> Floats:
+        stock, materials = self.build.model.stock, self.build.materials
+        return stock.of("density", materials.parameters)[self.cells.materials]
 
-        build = self.build
-        densities = build.model.stock.of("density", build.materials.parameters)
-        weight = sum(
-            each.values
-            * (densities[self.cells.materials, None] if isinstance(each, Heaviness) else 1)
-            for each in loading.loads
-            if isinstance(each, BodyForce)
-        )
-        walls = [on_sides(build, self.cells, e) for e in loading.loads if isinstance(e, Walls)]
-        at_joints = replace(loading, loads=[e for e in loading.loads if len(e.joints())])
-        forces = build.in_part(spread(at_joints.forces) + weight)
-        moments = spread(build.as_axial(loading.moments))[:, 2 * build.is_plate :]
-        return [BodyForce(forces), Couples(moments), *walls]
+    def in_part(self, vectors: Floats) -> Floats:
+        return self.build.in_part(vectors)
+
+    def axial_in_part(self, moments: Floats) -> Floats:
+        return self.build.as_axial(moments)[:, 2 * self.build.is_plate :]
+
+    def spread(self, at_joints: Floats) -> Floats:
+        per_volume = at_joints / self._joint_volumes[:, None]
+        return np.vstack([per_volume, 0 * at_joints[:1]])[self.cells.joints]
+
+    def on_sides(self, pressures: Floats) -> Load:
+        return on_sides(self.build, self.cells, pressures)

@@ -161,7 +161,7 @@ def _onset(
         law.matrices = matrices
         return tilted.is_definite(model.members, tendons)
 
-    rest = replace(states[0], load_factor=0.0, unknowns=0 * states[0].unknowns)
+    rest = replace(states[0], time=0.0, load_factor=0.0, unknowns=0 * states[0].unknowns)
     every, low = [rest, *states], 0
     for high in np.unique(np.linspace(len(states), 1, _MOST_STATES).round().astype(int)).tolist():
         if is_stable(*stiffness(every[high])):

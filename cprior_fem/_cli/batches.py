@@ -18,7 +18,7 @@ from .._output import folder
 from .._problem.document import parse_settings, parse_value, read_document
 from .._problem.problem import Problem, inputs_of, model_of
 from . import sweep_runs
-from .printing import say, table
+from .printing import FINISHED, say, table
 from .runs import CHECKPOINT, run_and_save
 
 _MOST_RUNS = 100_000
@@ -103,7 +103,7 @@ def sweep(arguments: Namespace) -> int:
     if statuses == {"bad input"}:
         raise InputError(rows[0]["message"])
     is_unsound = any(row.get("verdict") == "unsound" for row in rows)
-    return 0 if statuses == {"converged"} and not is_unsound else 3
+    return 0 if statuses <= {*FINISHED} and not is_unsound else 3
 
 
 def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[str, dict[str, Any]]:

@@ -15,3 +15,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [[str(cell) for cell in row] for row in ([headings] if headings else []) + [*rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+#: The statuses of a run that has come to its end with nothing missed.
+FINISHED = "converged", "out of evaluations"

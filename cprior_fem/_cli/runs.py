@@ -16,7 +16,7 @@ from .._base.parallel import on_root
 from .._base.progress import log
 from .._base.units import convert
 from .arguments import STUDIES
-from .printing import say, table
+from .printing import FINISHED, say, table
 
 if TYPE_CHECKING:
     from .._output.result import Result
@@ -101,9 +101,9 @@ def _status(summary: Mapping[str, Any]) -> int:
     for warning in summary["warnings"]:
         level = "error" if warning["verdict"] == "unsound" else "warning"
         log.warning(f"{level} ({warning['kind']}): {warning['message']}")
-    if summary["status"] != "converged":
+    if summary["status"] not in FINISHED:
         log.error(("" if summary["status"] == "interrupted" else "error: ") + summary["message"])
-    return 0 if summary["status"] == "converged" and summary["verdict"] != "unsound" else 3
+    return 0 if summary["status"] in FINISHED and summary["verdict"] != "unsound" else 3
 
 
 def solve(arguments: Namespace) -> int:

@@ -9,7 +9,6 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.units import force_per_stress_area
 from .._model.loads.base import Loading
-from .._model.loads.stored_energy import StoredEnergy
 from .._model.solution import Solution
 from .._part.build import Build
 from .deck_text import deck, labels_of, row, step_end
@@ -25,13 +24,14 @@ def inp(
     model = build.model
     is_solid = not joints and model.is_part and solution.judged[0].solid
     for loading in (case.loading for case in model.cases):
-        is_own = any(isinstance(load, StoredEnergy) for load in loading.loads)
+        is_own = loading.has_own_terms or model.element.is_own or model.is_path_dependent
         is_strained = loading.actuates or model.stock.each("swelling").any()
         gives = loading.springs is not None and not is_solid
         if loading.restraints or is_strained or is_own or gives:
             raise InputError(
                 "a deck is linear, and holds no tendon, obstacle, actuator, free strain, give, "
-                "Energy or pressure in 3D. Export the part as .stl to check it in another program."
+                "history, pressure in 3D, or Energy or other term of your own. Export the part "
+                "as .stl to check it in another program."
             )
     if is_solid:
         from .solid_deck import solid_decks

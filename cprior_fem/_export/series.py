@@ -24,13 +24,13 @@ _REMARK = f"<!-- {SIGNATURE} -->\n"
 
 def _frames(solution: Solution) -> Iterator[tuple[Mesh, list[Frame]]]:
     """A lattice keeps most steps only roughly, so each is solved again in full precision."""
-    model, count = solution.model, solution.model.stepping.steps
+    model = solution.model
     if solution.cases is solution.judged and solution.built:
         yield from ((each.trace.mesh, [*each.trace.frames]) for each in solution.cases)
         return
     for equilibrium in equilibria_of(model):
         with one_thread():
-            path = resolved(equilibrium, model.members, [k / count for k in range(1, count + 1)])
+            path = resolved(equilibrium, model.members, model.stepping.times)
         if path.failure:
             log.warning(f"warning: the series ends early, with {path.failure}")
         yield equilibrium.mesh, [frame_of(equilibrium, state) for state in path.visited]
@@ -40,15 +40,20 @@ def _at_rest(frame: Frame) -> Frame:
     resultants = {name: 0 * each + (name == "stretch") for name, each in frame.resultants.items()}
     ones, still = resultants["stretch"], 0 * frame.motion
     return replace(
-        frame, load_factor=0.0, motion=still, resultants=resultants, extremes=(ones, ones)
+        frame,
+        load_factor=0.0,
+        history_time=None,
+        motion=still,
+        resultants=resultants,
+        extremes=(ones, ones),
     )
 
 
 def pvd(build: Build, to: Path, solution: Solution) -> dict[Path, bytes]:
     model, files, columns = solution.model, {}, made_of(solution.model)
     for case, (mesh, loaded) in zip(model.cases, _frames(solution), strict=True):
-        frames = [_at_rest(loaded[0]), *(each for each in loaded if each.load_factor)]
-        times = np.array([frame.load_factor for frame in frames])
+        frames = [_at_rest(loaded[0]), *(each for each in loaded if each.time)]
+        times = model.stepping.duration * np.array([frame.time for frame in frames])
         if (np.diff(times) <= 0).any():  # ParaView sorts by time, and here the load also falls
             times = np.linspace(0, 1, len(frames))
         index = to.with_stem(f"{to.stem}_{case.name}") if case.name else to

@@ -6,10 +6,10 @@ one more unknown. Motion and load are weighed by what each has come to so far.
 
 import numpy as np
 
-from .._base.errors import SolveError
-from .._model.states import Critical, Event, Path, State
+from .._model.states import Critical, Event, State
 from . import diagnosis
-from .branching import SharpTurns, branch_off, buckling_mode
+from .branching import branch_off, buckling_mode
+from .controller import StepController
 from .equilibrium import Equilibrium
 from .newton import Plane
 
@@ -18,13 +18,13 @@ _MOST_TURN = 0.1  # radians that a member may turn in one step
 _STRAIGHTNESS = 0.985  # the cosine between a step and the tangent at either of its ends
 
 
-class ArcLength:
+class ArcLength(StepController):
+    """The load may fall as well as rise, so a state's time is simply its load factor."""
+
     def __init__(self, equilibrium: Equilibrium, start: State, hasty: bool) -> None:
-        self._equilibrium, self.path = equilibrium, Path(start)
-        self._sense, self._size, self._steps = 1.0, 1 / equilibrium.model.stepping.steps, 0
-        self._peak = start.load_factor
-        self._turning = SharpTurns(self.path, equilibrium.model.branches and not hasty)
-        self._reach = float(np.linalg.norm(start.unknowns))
+        super().__init__(equilibrium, start, hasty)
+        self._sense, self._size, self._steps = 1.0, 1 / self._model.stepping.steps, 0
+        self._peak, self._reach = start.load_factor, float(np.linalg.norm(start.unknowns))
 
     @property
     def _compliance(self) -> float:
@@ -43,33 +43,35 @@ class ArcLength:
         along = np.vdot(motion, at.rate) / self._compliance + rise
         return float(along / self._speed(at) / (np.hypot(np.linalg.norm(motion), rise) or 1))
 
-    def advance(self, stop: float, exact: bool) -> bool:
-        path, grow = self.path, True
-        while (last := path.last).load_factor < stop:
-            turning = last.mesh.distortion(last.rate).max() / self._speed(last)
-            self._size = min(self._size, _MOST_TURN / (turning or 1e-300))
-            self._size = min(self._size, last.stride * self._speed(last))
-            if self._steps > _MOST_STEPS or self._size < 1e-9 * max(self._peak, 1e-4):
-                return self._fail()
-            if (new := self._try(stop)) is None or not self._take(last, new):
-                self._size, grow = self._size / 2, False
-                continue
-            self._size, grow, self._steps = self._size * (1.6 if grow else 1), True, self._steps + 1
-            self._peak = max(self._peak, abs(path.last.load_factor))
-            self._reach = max(self._reach, float(np.linalg.norm(path.last.unknowns)))
-            if path.last.load_factor > stop:  # a branch that set out from just under it
-                landed = self._equilibrium.settle(last.members, path.last.unknowns, stop)
-                if landed is None:
-                    return self._fail()
-                path.last = landed
-            if path.last.load_factor < stop:
-                path.states.append(path.last)
-        if stop == 1 and not path.last.stable and not path.met(Event.UNSTABLE):
+    def _accept(self, last: State, new: State, stop: float) -> bool:
+        if not self._take(last, new):
+            return False
+        path, self._steps = self.path, self._steps + 1
+        self._size *= 1.6 if self._may_grow else 1
+        self._peak = max(self._peak, abs(path.last.load_factor))
+        self._reach = max(self._reach, float(np.linalg.norm(path.last.unknowns)))
+        if path.last.time > stop:  # a branch that set out from just under it
+            if (landed := self._equilibrium.settle(last.members, path.last.unknowns, stop)) is None:
+                self._give_up()
+                return False
+            path.last = landed
+        if path.last.time < stop:
+            path.states.append(path.last)
+        elif stop == 1 and not path.last.stable and not path.met(Event.UNSTABLE):
             path.criticals.append(Critical(Event.UNSTABLE, path.last))
         return True
 
-    def _try(self, stop: float) -> State | None:
+    def _cut_back(self, last: State, stop: float) -> None:
+        self._size, self._may_grow = self._size / 2, False
+
+    def _attempt(self, stop: float, exact: bool) -> State | None:
         last, plane = self.path.last, None
+        turning = self._mesh.distortion(last.rate).max() / self._speed(last)
+        longest = _MOST_TURN / (turning or 1e-300), last.stride * self._speed(last)
+        self._size = min(self._size, *longest)
+        if self._steps > _MOST_STEPS or self._size < 1e-9 * max(self._peak, 1e-4):
+            self._give_up()
+            return None
         rise = self._sense * self._size / self._speed(last)
         if last.load_factor + 1.01 * rise >= stop:
             rise = stop - last.load_factor
@@ -125,11 +127,9 @@ class ArcLength:
         )
         return True
 
-    def _fail(self) -> bool:
-        last, body = self.path.last, self._equilibrium.model.element.body
-        cause = diagnosis.breakdown(self._equilibrium, last) or (
-            f"the path was followed for {self._steps} steps, and the load factor was never over "
-            f"{self._peak:.6g}. Lower the load, or stiffen the {body}."
+    def _give_up(self) -> None:
+        self._fail(
+            diagnosis.breakdown(self._equilibrium, self.path.last)
+            or f"the path was followed for {self._steps} steps, and the load factor was never over "
+            f"{self._peak:.6g}. Lower the load, or stiffen the {self._model.element.body}."
         )
-        self.path.failure = SolveError(f"{diagnosis.beyond(last)}{cause}", last.load_factor)
-        return False

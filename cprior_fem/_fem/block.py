@@ -1,31 +1,19 @@
-"""The solve as a pyadjoint Block."""
+"""The base of our pyadjoint Blocks. Each maps arrays to arrays, and takes a batch of seeds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.parallel import among, one_thread
-from .._model.readings import Reading
-from .linearisation import Linearisation
 from .tape import pyadjoint
 from .taped_array import Array
 
-type Solved = Sequence[tuple[Linearisation, Sequence[Reading]]]  # states, and what each gave
-type Seeds = Sequence[Floats | None]  # one for each output
-
+#: For each input or output: a row for each of its numbers, and a column for each seed or gradient.
+#: None stands for zero.
+type Seeds = Sequence[Floats | None]
 _STEP = 1e-5  # of what changes most, in a Hessian's difference
-
-
-def values_of(solved: Solved) -> list[Floats]:
-    return [reading.values for _, readings in solved for reading in readings]
-
-
-def _values(arrays: Sequence[Any]) -> Seeds:
-    return [None if each is None else np.asarray(each, dtype=float) for each in arrays]
 
 
 def step_along(*pairs: tuple[Floats, Floats]) -> float:
@@ -34,160 +22,86 @@ def step_along(*pairs: tuple[Floats, Floats]) -> float:
     return _STEP / (max(shares, default=0.0) or max(np.abs(way).max() for _, way in pairs) or 1.0)
 
 
+def moved(values: Sequence[Floats], ways: Sequence[Floats], size: float) -> list[Floats]:
+    return [at + size * way.reshape(at.shape) for at, way in zip(values, ways, strict=True)]
+
+
 class ArrayBlock(pyadjoint.Block, ABC):
-    """A step between arrays. A Hessian's action is the adjoint's change along the tangent."""
+    """A subclass gives `pull` and `push`, and `recompute_values` if the tape may replay it."""
 
     @abstractmethod
-    def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Sequence[Floats]: ...
+    def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Seeds:
+        """The vector-Jacobian products, for each column of the seeds."""
 
     @abstractmethod
-    def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]: ...
+    def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
+        """The Jacobian-vector product: the change of each output."""
+
+    def recompute_values(self, inputs: Sequence[Floats]) -> Sequence[Floats]:
+        raise TypeError("this step cannot be replayed")
 
     def pull_slope(
         self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
-    ) -> Sequence[Floats]:
-        """How `pull` changes with the inputs, while the seeds stay as they are."""
+    ) -> Seeds:
+        """How `pull` changes along these changes of the inputs, for a Hessian's action."""
         raise TypeError("this step has no Hessian")
 
     def _changes(self, inputs: Sequence[Floats]) -> list[Floats]:
-        given = _values([each.tlm_value for each in self.get_dependencies()])
-        return [0 * at if way is None else way for at, way in zip(inputs, given, strict=True)]
+        pairs = zip(inputs, (each.tlm_value for each in self.get_dependencies()), strict=True)
+        return [0 * at if way is None else np.asarray(way, dtype=float) for at, way in pairs]
 
-    @one_thread()
+    def _seeds(self, given: Sequence[Any]) -> Seeds:
+        sizes = (np.asarray(each.output).size for each in self.get_outputs())
+        return [
+            None if seed is None or not size else np.asarray(seed, dtype=float).reshape(size, -1)
+            for seed, size in zip(given, sizes, strict=True)
+        ]
+
+    def prepare_recompute_component(self, inputs: Any, relevant: Any) -> Any:
+        return self.recompute_values([*map(np.asarray, inputs)])
+
     def prepare_evaluate_adj(self, inputs: Any, adj_inputs: Any, relevant: Any) -> Any:
-        return self.pull([*map(np.asarray, inputs)], _values(adj_inputs))
+        return self.pull([*map(np.asarray, inputs)], self._seeds(adj_inputs))
 
-    def evaluate_adj_component(
-        self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
-    ) -> Any:
-        return like(inputs[idx], prepared[idx])
-
-    @one_thread()
     def prepare_evaluate_tlm(self, inputs: Any, tlm_inputs: Any, relevant: Any) -> Any:
         return self.push(values := [*map(np.asarray, inputs)], self._changes(values))
 
-    def evaluate_tlm_component(
-        self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
-    ) -> Any:
-        return like(block_variable.output, prepared[idx])
-
-    @one_thread()
-    def prepare_evaluate_hessian(
-        self, inputs: Any, seconds: Any, firsts: Any, relevant: Any
-    ) -> Any:
+    def prepare_evaluate_hessian(self, inputs: Any, seconds: Any, firsts: Any, _: Any) -> Any:
         values = [*map(np.asarray, inputs)]
-        slopes = self.pull_slope(values, _values(firsts), self._changes(values))
-        return [a + b for a, b in zip(self.pull(values, _values(seconds)), slopes, strict=True)]
-
-    def evaluate_hessian_component(
-        self,
-        inputs: Any,
-        seconds: Any,
-        firsts: Any,
-        variable: Any,
-        idx: int,
-        relevant: Any,
-        prepared: Any,
-    ) -> Any:
-        return like(inputs[idx], prepared[idx])
+        slopes = self.pull_slope(values, self._seeds(firsts), self._changes(values))
+        pairs = zip(self.pull(values, self._seeds(seconds)), slopes, strict=True)
+        return [sum(np.ravel(e) for e in pair if e is not None) for pair in pairs]
 
     def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Any:
-        return like(variable.output, prepared[idx])
+        return _like(variable.output, prepared[idx])
+
+    def evaluate_adj_component(
+        self, inputs: Any, seeds: Any, variable: Any, idx: int, prepared: Any = None
+    ) -> Any:
+        return _like(variable.output, prepared[idx])
+
+    evaluate_tlm_component = evaluate_adj_component
+
+    def evaluate_hessian_component(self, *given: Any) -> Any:
+        *_, variable, idx, _, prepared = given
+        return _like(variable.output, prepared[idx])
 
 
-def like(taped: Any, values: Floats) -> Any:
-    """Of the same type and shape."""
-    if isinstance(taped, Array):
-        return Array(np.reshape(values, taped.values.shape))
-    return pyadjoint.AdjFloat(np.asarray(values).item())
+def _like(taped: Any, values: Floats | None) -> Any:
+    """Of the same type, and of the same shape unless it is a batch."""
+    if values is None:
+        return None
+    if not isinstance(taped, Array):
+        return pyadjoint.AdjFloat(np.asarray(values).item())
+    is_batch = np.size(values) != taped.values.size
+    return Array(values if is_batch else np.reshape(values, taped.values.shape))
 
 
-def _pulled(solved: Solved, inputs: Sequence[Floats], seeds: Seeds) -> list[Floats]:
-    gradients, each = [np.zeros(value.shape) for value in inputs], iter(seeds)
-    for view, readings in solved:
-        if seeded := [(one, seed) for one in readings if (seed := next(each)) is not None]:
-            parts = view.pull([e[0] for e in seeded], [e[1].reshape(-1, 1) for e in seeded])
-            for gradient, part in zip(gradients, parts, strict=True):
-                gradient += part.reshape(gradient.shape)
-    return gradients
-
-
-class LinearisedBlock(ArrayBlock):
-    """From the members' variables to each of the readings off some states."""
-
-    def __init__(self, solved: Solved) -> None:
-        super().__init__()
-        self._solved = solved
-
-    def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Sequence[Floats]:
-        return _pulled(self._solved, inputs, seeds)
-
-    def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
-        return [part for view, readings in self._solved for part in view.push(readings, changes)]
-
-
-class SolveBlock(LinearisedBlock):
-    """One that can be replayed: `again` solves for other values, and `read` reads a state."""
-
-    def __init__(
-        self,
-        views: Sequence[Linearisation],
-        again: Callable[[list[Floats]], Sequence[Linearisation]],
-        read: Callable[[Linearisation], Sequence[Reading]],
-    ) -> None:
-        super().__init__([(view, read(view)) for view in views])
-        self._again, self._read = again, read
-        self.values = values_of(self._solved)
-        self._visit()
-
-    def _visit(self) -> None:
-        self._solved[0][0].keep_alive()
-
-    def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Sequence[Floats]:
-        self._visit()
-        return super().pull(inputs, seeds)
-
-    def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
-        self._visit()
-        return super().push(inputs, changes)
-
-    def pull_slope(
-        self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
-    ) -> Sequence[Floats]:
-        """A central difference between two states on the tangent. Neither needs a solve."""
-        self._visit()
-        views = [view for view, _ in self._solved]
-        motions = [view.motion(changes) for view in views]
-        unknowns = [view.state.unknowns for view in views]
-        step = step_along(*zip([*inputs, *unknowns], [*changes, *motions], strict=True))
-
-        def pulled(size: float) -> list[Floats]:
-            members = views[0].state.members
-            for name, change in zip(views[0].variables, changes, strict=True):
-                members = members.changed(
-                    name, members.values(name).ravel() + size * change.ravel()
-                )
-            states = [
-                replace(view.state, members=members, unknowns=view.state.unknowns + size * motion)
-                for view, motion in zip(views, motions, strict=True)
-            ]
-            moved = [Linearisation(views[0].equilibrium, e, views[0].variables) for e in states]
-            return _pulled([(view, self._read(view)) for view in moved], inputs, seeds)
-
-        return [(a - b) / (2 * step) for a, b in zip(pulled(step), pulled(-step), strict=True)]
-
-    @one_thread()
-    def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> list[Floats]:
-        with among(self._solved[0][0].equilibrium.comm):
-            self._solved = [(e, self._read(e)) for e in self._again([*map(np.asarray, inputs)])]
-        self._visit()
-        return values_of(self._solved)
-
-
-def record(block: pyadjoint.Block, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-    """On the working tape."""
+def record(block: pyadjoint.Block, inputs: Sequence[Any], outputs: Sequence[Any]) -> list[Any]:
+    """Put the block on the working tape. Returns its outputs."""
     for value in inputs:
         block.add_dependency(value)
     pyadjoint.get_working_tape().add_block(block)
     for value in outputs:
         block.add_output(value.create_block_variable())
+    return [*outputs]

@@ -13,7 +13,7 @@ _MOST_TURN = 0.3  # radians; a branch that still has the same load there is neut
 
 def buckling_mode(equilibrium: Equilibrium, brink: State) -> Floats:
     """It turns no member by more than a radian, and goes the way that the lattice already leans."""
-    mode = equilibrium.softest_mode(brink.members, brink.unknowns, brink.load_factor)
+    mode = equilibrium.softest_mode(brink)
     mode /= brink.mesh.distortion(mode).max() or 1
     return -mode if cosine(mode, brink.rate) < -1e-5 else mode
 

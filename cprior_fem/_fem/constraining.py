@@ -1,50 +1,83 @@
-"""What linear constraints add to the residual and to the tangent."""
+"""Supports that are springs: those that the user lets give, and those that hold a solid's joint."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse
+from petsc4py import PETSc
 
 from .._base.arrays import Bools, Floats
 from .._model.loads.base import Constraints
 from .._model.loads.restraints import Matrix
 from .partition import Partition
+from .terms import SparseTerm
 
 _STEP = 1e-6  # of the load factor, in a central difference
 
 
-class Constrained:
-    """The energy is ½ Σ k (C u − d)². Unknowns and forces are whole, flat arrays."""
+class SpringTerm(SparseTerm):
+    """A spring on each unknown. Its far end follows the support's move, which is in `moves`."""
+
+    is_support: ClassVar[bool] = True
+    moves: Floats
+
+    def __init__(self, stiffness: Floats, partition: Partition, fixed: Bools) -> None:
+        super().__init__(partition, fixed)
+        self._stiffness = stiffness
+
+    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
+        self._extension = unknowns - load_factor * self.moves
+
+    def residual(self) -> Floats:
+        return self._stiffness * self._extension
+
+    def tangent(self) -> Matrix:
+        return scipy.sparse.diags_array(self._stiffness)
+
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        self._add(vector, -self._stiffness * moves)
+
+    def noise(self) -> float:
+        return float(np.finfo(float).eps * self._stiffness.max() * np.abs(self.moves).max())
+
+
+class ConstraintTerm(SparseTerm):
+    """Linear constraints C u = d, held by the penalty energy ½ Σ k (C u − d)²."""
+
+    is_support: ClassVar[bool] = True
 
     def __init__(self, constraints: Constraints, partition: Partition, fixed: Bools) -> None:
-        self._constraints, self._partition = constraints, partition
-        self._free = scipy.sparse.diags_array(1.0 - fixed.ravel())
-        self._tangent: tuple[float, Any] | None = None  # with the load factor that it is for
+        super().__init__(partition, fixed)
+        self._constraints = constraints
+        self._kept: tuple[float, Any] | None = None  # a tangent, and the load factor it is for
 
-    def forces(self, unknowns: Floats, load_factor: float) -> Floats:
-        slopes, wanted = self._constraints.at(load_factor)
-        return (self._constraints.stiffness * (slopes @ unknowns - wanted)) @ slopes
+    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
+        self._unknowns, self._load_factor = unknowns, load_factor
 
-    def load_slope(self, unknowns: Floats, load_factor: float) -> Floats:
-        ahead, behind = (self.forces(unknowns, load_factor + e) for e in (_STEP, -_STEP))
-        return (ahead - behind) / (2 * _STEP)
+    def residual(self, further: float = 0.0) -> Floats:
+        slopes, wanted = self._constraints.at(self._load_factor + further)
+        return (self._constraints.stiffness * (slopes @ self._unknowns - wanted)) @ slopes
 
-    def noise(self, unknowns: Floats, load_factor: float) -> float:
-        """How much a force changes with the last digit of the unknowns."""
-        slopes, wanted = self._constraints.at(load_factor)
-        lost = np.finfo(float).eps * (abs(slopes) @ np.abs(unknowns) + np.abs(wanted))
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        self._add(vector, (self.residual(_STEP) - self.residual(-_STEP)) / (2 * _STEP))
+
+    def noise(self) -> float:
+        slopes, wanted = self._constraints.at(self._load_factor)
+        lost = np.finfo(float).eps * (abs(slopes) @ np.abs(self._unknowns) + np.abs(wanted))
         return float(((self._constraints.stiffness * lost) @ abs(slopes)).max())
 
     def pattern(self) -> Matrix:
-        """Of the tangent, at any load factor."""
         reached = sum(abs(self._constraints.at(at)[0]) for at in (0.0, 0.37, 1.0))
         return scipy.sparse.csr_array(reached.T @ reached)
 
-    def tangent(self, like: Any, load_factor: float) -> Any:
-        """As PETSc's matrix, in the layout of `like`. It is kept, since it is costly to form."""
-        at = load_factor * self._constraints.turn
-        if self._tangent is None or self._tangent[0] != at:
-            slopes = self._constraints.at(at)[0] @ self._free
-            whole = slopes.T @ scipy.sparse.diags_array(self._constraints.stiffness) @ slopes
-            self._tangent = at, self._partition.matrix_like(like, whole)
-        return self._tangent[1]
+    def tangent(self) -> Matrix:
+        slopes = self._constraints.at(self._load_factor * self._constraints.turn)[0]
+        slopes = slopes @ scipy.sparse.diags_array(1.0 - self._fixed)
+        return slopes.T @ scipy.sparse.diags_array(self._constraints.stiffness) @ slopes
+
+    def add_tangent(self, matrix: Any, is_held: bool) -> None:
+        """The tangent is costly to form, so it is kept until a support turns."""
+        at = self._load_factor * self._constraints.turn
+        if self._kept is None or self._kept[0] != at:
+            self._kept = at, self._partition.matrix_like(matrix, self.tangent())
+        matrix.axpy(1.0, self._kept[1], PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)

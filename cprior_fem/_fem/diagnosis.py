@@ -90,7 +90,7 @@ def breakdown(equilibrium: Equilibrium, last: State) -> str | None:
     if len(crushed := model.ids[mesh.by_member(stretch.min(axis=1), np.minimum) < 0.02]):
         cure = "Lower the load, or stiffen it."
         return f"{model.element.part} {listing(crushed)} is crushed to nothing. {cure}"
-    if not last.load_factor or stretch.max() > 1e3:
+    if not last.time or stretch.max() > 1e3:
         cure = "Check the units of the loads, areas and moduli."
         return f"the load is far too large for the members. {cure}"
     turns = (last.unknowns / mesh.scales)[:, 3:]
@@ -104,7 +104,7 @@ def breakdown(equilibrium: Equilibrium, last: State) -> str | None:
 
 def limit_load(equilibrium: Equilibrium, last: State) -> str:
     model = equilibrium.model
-    mode = equilibrium.softest_mode(last.members, last.unknowns, last.load_factor)
+    mode = equilibrium.softest_mode(last)
     return (
         f"this is a limit load. The {model.element.body} snaps through or buckles there, moving "
         f"{motion_words(model, last.mesh, mode)}. Lower the load or stiffen that part; "

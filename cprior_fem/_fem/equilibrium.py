@@ -12,7 +12,6 @@ from .._base.errors import InputError, TooSlowError
 from .._base.parallel import among
 from .._base.units import force_per_stress_area
 from .._model.loads.base import Loading
-from .._model.loads.stored_energy import StoredEnergy
 from .._model.members import Members
 from .._model.model import Model
 from .._model.states import Internals, State
@@ -80,22 +79,22 @@ class Equilibrium:
 
     def at_rest(self, members: Members) -> State | None:
         """The unloaded state, or None if the lattice can move there without resistance."""
-        zero = np.zeros(self.mesh.shape)
-        self.move_to(members, zero, 0.0)
-        if any(isinstance(load, StoredEnergy) for load in self.loading.loads):
+        self.move_to(self.undeformed(members))
+        if any(load.is_own for load in self.loading.loads):
             force = self.partition.largest(self.body.residual())[0]
             if force > 1e-12 * self.node_stiffness().max() * self.model.graph.size:
                 raise InputError(
-                    "an Energy exerts a force at rest. Multiply it by the load factor."
+                    "an Energy or a load of your own exerts a force at rest. Multiply it by the "
+                    "load factor."
                 )
         self._factor.hopeful = True
         if not self.factorise() or not self._factor.is_stable() or self.is_loose():
             return None
-        return self._state(members, zero, exact=True)
+        return self._state(0.0, exact=True)
 
     def is_definite(self, members: Members, further: Any) -> bool:
         """Whether the tangent at rest is, with a sparse matrix between all unknowns added."""
-        self.move_to(members, np.zeros(self.mesh.shape), 0.0)
+        self.move_to(self.undeformed(members))
         self._factorised = None
         self.body.assemble_tangent()
         if further.nnz:
@@ -107,54 +106,94 @@ class Equilibrium:
         self,
         members: Members,
         guess: Floats,
-        load_factor: float,
+        time: float,
         slack: float = 0.0,
         spring: float = 0.0,
         plane: Plane | None = None,
         eager: bool = False,
+        after: State | None = None,
     ) -> State | None:
-        """The equilibrium that Newton's method finds from the guess, if any."""
+        """One load increment, by one SNES solve from the guess. None if that does not converge.
+
+        `after` is the state that the increment starts from, which a law with memory needs. No
+        state is changed, so the new one may simply be dropped. `Attempt` explains the rest.
+        """
         if self.iterations > self.most_iterations:
             raise TooSlowError(f"it takes over {self.most_iterations:.0f} Newton iterations")
         self._evaluated = self._factorised = None
-        self.body.set_members(members)
+        self._begin(members, time, after)
         plane = plane and replace(plane, normal=self._owned(plane.normal * ~self.fixed))
+        load_factor = self.model.stepping.load_factor(time)
         attempt = Attempt(self._owned(guess), load_factor, slack, spring, plane, eager)
         if not self._newton.solve(attempt):
             return None
-        return self._state(members, self._whole(self.body.unknowns), not (slack or spring))
+        return self._state(attempt.load_factor if plane else time, not (slack or spring), after)
 
     def descend(
         self, members: Members, guess: Floats, load_factor: float, most: int = 100
     ) -> State | None:
-        """The stable equilibrium downhill of the guess, if `most` iterations get there."""
+        """A stable equilibrium, by at most this many Newton iterations with a line search."""
         self._evaluated = self._factorised = None
         self.body.set_members(members)
         self._descent = descent = self._descent or Descent(self.body, self._factor)
         descent.prepare(most)
         found = descent.solve(Attempt(self._owned(guess), load_factor))
         self._earlier_iterations += descent.iterations
-        return self._state(members, self._whole(self.body.unknowns), True) if found else None
+        return self._state(load_factor, True) if found else None
 
-    def _state(self, members: Members, unknowns: Floats, exact: bool) -> State:
-        body, stable = self.body, self._factor.is_stable()
+    def law_at(self, time: float, after: State | None, cells: Any = slice(None)) -> Any:
+        """The element's law at these cells' quadrature points, for the increment to this time."""
+        law: Any = self.model.law
+        if self.model.has_memory and after is not None and after.internal is not None:
+            old = after.internal.reshape(len(self.mesh.cells), -1, law.size)[cells]
+            seconds = (time - after.time) * self.model.stepping.duration
+            law = law.after(old.reshape(-1, law.size), seconds)
+        return self.model.element.law(law)
+
+    def _begin(self, members: Members, time: float, after: State | None) -> None:
+        self.body.set_members(members)
+        if self.model.has_memory:
+            self.body.stresses.set_law(self.law_at(time, after, self.partition.cells))
+
+    def _state(self, time: float, exact: bool, after: State | None = None) -> State:
+        """From the iterate that the assembler is at."""
+        body, stable, unknowns = (
+            self.body,
+            self._factor.is_stable(),
+            self._whole(self.body.unknowns),
+        )
+        assert body.members is not None
         rate = self._whole(self._factor.estimate(-body.load_slope())) + body.moves * self.fixed
-        state = State(self.mesh, members, body.load_factor, unknowns, rate, stable, exact)
+        state = State(
+            self.mesh, body.members, time, body.load_factor, unknowns, rate, stable, exact
+        )
         if body.restraints:
             touching = np.concatenate([each.stand.closed for each in body.restraints])
-            stride = min(each.stride(rate.ravel()) for each in body.restraints)
+            may_unload = bool(self.model.stepping.history)
+            stride = min(each.stride(rate.ravel(), may_unload) for each in body.restraints)
             state = replace(state, touching=touching, stride=stride)
+        if self.model.has_memory:
+            law: Any = body.stresses.law
+            new = law.updated(body.strain.ravel(), body.stresses.parameters)
+            new = self.partition.whole_cells(new.reshape(*body.strain.shape, law.size))
+            state = replace(state, internal=new.reshape(-1, law.size), previous=after)
         self._evaluated, self._factorised = state, state if exact else None
         return state
 
-    def move_to(self, members: Members, unknowns: Floats, load_factor: float) -> None:
+    def move_to(self, state: State) -> None:
+        """Evaluate every term at this state, which need not be an equilibrium."""
         self._evaluated = None
-        self.body.set_members(members)
+        self._begin(state.members, state.time, state.previous)
         if self.model.element.remembers:
             self.body.stresses.forget()
-        self.body.move_to(self._owned(unknowns), load_factor)
+        self.body.move_to(self._owned(state.unknowns), state.load_factor)
         for each in self.body.restraints:
             each.settle()
+
+    def undeformed(self, members: Members) -> State:
+        """The state at rest, with no rate and no check that it is stable."""
+        zero = np.zeros(self.mesh.shape)
+        return State(self.mesh, members, 0.0, 0.0, zero, zero, False)
 
     def factorise(self, spring: float = 0.0) -> bool:
         """Where the body now stands."""
@@ -165,7 +204,7 @@ class Equilibrium:
         """Put the body back at this state, whatever was tried since."""
         if state is not self._evaluated:
             assert state.mesh is self.mesh, "the members have been split since"
-            self.move_to(state.members, state.unknowns, state.load_factor)
+            self.move_to(state)
             self._evaluated = state
 
     def restore(self, state: State) -> None:
@@ -205,7 +244,7 @@ class Equilibrium:
         return residual, float(left / largest) if largest else 0.0
 
     def efforts(self, state: State) -> Floats:
-        """As in a `Frame`."""
+        """The force, smallest gap and resultant of each contact or tendon."""
         self.evaluate(state)
         found = [each.effort() for each in self.body.restraints]
         return np.reshape(found, (len(found), 2 + self.mesh.dimension))
@@ -239,12 +278,12 @@ class Equilibrium:
         mode = self.solve(probe)
         return bool(mode.any()) and not abs(mode @ probe) > _SINGULAR * (weights @ mode**2)
 
-    def softest_mode(self, members: Members, unknowns: Floats, load_factor: float) -> Floats:
+    def softest_mode(self, state: State) -> Floats:
         """The motion that meets the least resistance there, by inverse iteration.
 
         It starts from a smooth field, so that its sign does not depend on how members are split.
         """
-        self.move_to(members, unknowns, load_factor)
+        self.move_to(state)
         random, points = np.random.default_rng(0), self.mesh.points
         waves = random.uniform(1, 4, (self.mesh.dimension, self.mesh.shape[1]))
         mode = np.cos(
@@ -252,7 +291,7 @@ class Equilibrium:
         ).ravel()
         mode += 1e-3 * random.standard_normal(mode.size)
         shift = 1e-11 * float(self.node_stiffness().mean())  # for a mechanism at rest
-        if (load_factor and self.factorise()) or self.factorise(shift):
+        if (state.time and self.factorise()) or self.factorise(shift):
             for _ in range(4):
                 mode = self.solve(mode / (np.abs(mode).max() or 1))
         return mode.reshape(self.mesh.shape)

@@ -19,7 +19,7 @@ from ufl.algorithms import expand_derivatives, extract_arguments, extract_coeffi
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._model.elements.base import Element
-from .._model.loads.base import Load
+from .._model.loads.kinds import Load
 from .._model.mesh import Mesh
 from .compiling import compiled_expression, compiled_form
 from .operators import quadrature_space
@@ -121,12 +121,20 @@ class Template:
         return self.cellwise("stiffness") * volume * power * self.dx
 
     def form(self, load: Load | None, by: Name | None, way: Name | None) -> "Kernel | None":
-        """One term, or its derivative, or that along a coefficient. None where it is zero."""
+        """A load's term, or with no load the element's. None where it is zero.
+
+        With `by` it is the derivative in that coefficient, and with `way` too it is that derivative
+        in the direction of another coefficient.
+        """
         if (key := (load and load.kind, by, way)) not in self._kernels:
             work = self._work(load)
             if by == LOAD_FACTOR and work.integrals_by_type("vertex"):
                 by, way = ("load_factor", None), ("one", None)
-            form = self._plain(work if by is None else ufl.derivative(work, self._symbol(by)))
+            if by == (0, 0):  # the stress, which only the element's form holds
+                form = None if load else ufl.derivative(self._plain(work), self._stress_values)
+                form = form if form is None else expand_derivatives(form)
+            else:
+                form = self._plain(work if by is None else ufl.derivative(work, self._symbol(by)))
             if form is not None and way is not None:
                 # UFL takes an external operator's derivative only along a trial function.
                 form = ufl.replace(form, {form.arguments()[1]: self._symbol(way)})
@@ -137,6 +145,8 @@ class Template:
         """With coefficients in place of the external operators."""
         form, operators = replace_external_operators(work)
         self._names |= {each.ref_coefficient: each.derivatives for each in operators}
+        for each in (each for each in operators if each.derivatives == (0, 0)):
+            self._stress_values = each.ref_coefficient
         form = expand_derivatives(form) if isinstance(form, ufl.Form) else None
         return None if form is None or form.empty() else form
 

@@ -31,6 +31,10 @@ class Stresses:
         self.parameters = of_cells.repeat(len(self._template.stress.eval_points), axis=0)
         self.forget()
 
+    def set_law(self, law: Law) -> None:
+        self.law = law
+        self.forget()
+
     def forget(self) -> None:
         self._respond: Response | None = None
 

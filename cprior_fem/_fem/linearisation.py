@@ -2,19 +2,21 @@
 
 du = −K⁻¹ G dθ    and    dJ/dθ = −Gᵀ K⁻ᵀ ∂J/∂u.
 
-G is UFL's slope in each slot of the cells, times the slot's in θ. Where θ moves a support by
+G is UFL's slope in each property of the cells, times the property's slope in θ.
+ Where θ moves a support by
 D dθ, the tangent's columns for the supports times D are added to it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Floats, Ints
 from .._model.loads.base import FORCES, MOVES
-from .._model.loads.restraints import Matrix
+from .._model.loads.restraints import Matrix, blocks
 from .._model.readings import Reading, equal_rows
 from .._model.slots import POSITION, Slopes
 from .._model.states import State
@@ -22,17 +24,34 @@ from .body import Body
 from .equilibrium import Equilibrium
 from .partition import Partition
 
+INTERNAL = "internal variables"
 _MOST_ALIVE = 8
 #: By communicator. They are the same on each of its ranks, which the garbage collector is not.
 _recent: dict[int, list[Equilibrium]] = {}
 
 
 class Linearisation:
-    """It is the `Inside` that measures read. A variable's values come flat."""
+    """The tangent and the adjoint sensitivities at one equilibrium.
 
-    def __init__(self, equilibrium: Equilibrium, state: State, variables: Sequence[str]) -> None:
+    Derivatives are taken in the `inputs`, each as a flat array. They are the members' `variables`,
+    then any that act `through_stress` by the given slope of the stress at the quadrature points,
+    and last, for a law with memory, the internal variables that the step started from.
+    """
+
+    def __init__(
+        self,
+        equilibrium: Equilibrium,
+        state: State,
+        variables: Sequence[str],
+        through_stress: Mapping[str, Matrix] | None = None,
+    ) -> None:
         self.equilibrium, self.state, self.variables = equilibrium, state, variables
-        self._mesh = state.mesh
+        self._mesh, self._through_stress = state.mesh, through_stress or {}
+        self.inputs = [
+            *variables,
+            *self._through_stress,
+            *[INTERNAL] * equilibrium.model.has_memory,
+        ]
 
     @property
     def _partition(self) -> Partition:
@@ -56,21 +75,51 @@ class Linearisation:
     def nodes(self) -> Floats:
         return self._mesh.points
 
+    @property
+    def law(self) -> Any:
+        """The element's law in this step, at all quadrature points."""
+        return self.equilibrium.law_at(self.state.time, self.state.previous)
+
+    @cached_property
+    def _update_slopes(self) -> list[Floats]:
+        """Of the stress and the new internal variables of a law with memory, at each bar."""
+        return self.law.slopes(self.strains().ravel(), self.state.members.parameters)[1]
+
     @cached_property
     def _slot_slopes(self) -> list[Slopes]:
-        at = self.state.load_factor
-        return [self.body.filling.slopes(variable, at) for variable in self.variables]
+        """For each input, the slopes of the members' properties and of the stress."""
+        found = [self.body.filling.slopes(e, self.state.load_factor) for e in self.variables]
+        found += [{"stress": slope} for slope in self._through_stress.values()]
+        if INTERNAL in self.inputs:
+            found.append({"stress": blocks(self._update_slopes[1][:, :1])})
+        return found
 
-    def through_slots(self, rows: int, partial: Callable[[str], Matrix]) -> list[Matrix]:
-        """A slope in each variable, from those in the members' slots."""
-        once, found = cache(partial), []
-        for variable, slopes in zip(self.variables, self._slot_slopes, strict=True):
-            parts = [once(slot) @ slope for slot, slope in slopes.items()]
-            size = self.state.members.values(variable).size
-            found.append(
+    def through_slots(
+        self, rows: int, partial: Callable[[str], Matrix | None]
+    ) -> dict[str, Matrix]:
+        """A slope in each input, by the chain rule from `partial` slopes in the properties."""
+        once, found = cache(partial), {}
+        for name, slopes in zip(self.inputs, self._slot_slopes, strict=True):
+            parts = [own @ e for slot, e in slopes.items() if (own := once(slot)) is not None]
+            size = slopes["stress"].shape[1] if "stress" in slopes else self.size_of(name)
+            found[name] = (
                 sum(parts[1:], parts[0]) if parts else scipy.sparse.csr_array((rows, size))
             )
         return found
+
+    def size_of(self, variable: str) -> int:
+        return self.state.members.values(variable).size
+
+    def internal_variables(self) -> Reading:
+        """Those at the end of this step, which are an input of the next."""
+        assert self.state.internal is not None
+        by_strain, by_old, by_parameters = (blocks(each[:, 1:]) for each in self._update_slopes)
+        cells = np.arange(len(self._mesh.cells))
+        strain = self.weighed_strains(cells, np.ones((len(cells), 1)))
+        direct = self.through_slots(by_old.shape[0], {"parameters": by_parameters}.get)
+        slopes = {name: by_strain @ strain.by_variable[name] + direct[name] for name in self.inputs}
+        values = self.state.internal.ravel()
+        return Reading(values, by_strain @ strain.by_unknowns, slopes | {INTERNAL: by_old})
 
     @cached_property
     def _from_joints(self) -> Matrix:
@@ -90,23 +139,25 @@ class Linearisation:
     def slopes(self) -> list[Matrix]:
         """G, with this rank's rows."""
         body, owned = self.body, self._partition.owned
-        owners = self._mesh.owners[self._partition.all_cells, None]
+        cells = self._partition.all_cells
 
         def slope(slot: str) -> Matrix:
             by_cells = body.slope(slot)
-            width = by_cells.shape[1] // len(owners)
-            columns = (owners * width + range(width)).ravel()[by_cells.indices]
-            shape = by_cells.shape[0], len(self.state.members) * width
+            owners = cells if slot == "stress" else self._mesh.owners[cells]
+            width = by_cells.shape[1] // len(cells)
+            columns = (owners[:, None] * width + range(width)).ravel()[by_cells.indices]
+            shape = by_cells.shape[0], (owners.max() + 1) * width
             return scipy.sparse.csr_array((by_cells.data, columns, by_cells.indptr), shape)
 
-        slopes = self.through_slots(len(owned), slope)
+        slopes = [*self.through_slots(len(owned), slope).values()]
         for place, name in enumerate(self.variables):
             if drive := body.loading.drives.get(name):
                 slopes[place] += scipy.sparse.csr_array(body.drive_slope(drive.unit)[:, None])
             elif name == FORCES:
                 slopes[place] -= self.state.load_factor * self._from_joints[owned]
-            for each in body.restraints if name == POSITION else ():
-                slopes[place] += (each.rest_slope() @ self._to_points).tocsr()[owned]
+            for term in body.terms if name == POSITION else ():
+                if (direct := term.position_slope()) is not None:
+                    slopes[place] += (direct @ self._to_points).tocsr()[owned]
         return slopes
 
     @cached_property
@@ -131,23 +182,12 @@ class Linearisation:
         own = forces[self._partition.owned]
         return [self._partition.summed(slope.T @ own) for slope in self.slopes]
 
-    def adjoint(
-        self, readings: Sequence[Reading], seeds: Sequence[Floats]
-    ) -> tuple[Floats, Floats]:
-        """For columns of seeds on the readings: ∂J/∂u, and −K⁻ᵀ times that."""
+    def pull(self, readings: Sequence[Reading], seeds: Sequence[Floats]) -> list[Floats]:
+        """The gradient in each input of Σ seed · reading, for each column of the seeds."""
         pairs = zip(readings, seeds, strict=True)
         loads = np.asarray(sum(reading.by_unknowns.T @ seed for reading, seed in pairs))
         self.equilibrium.restore(self.state)
-        return loads, self.equilibrium.solve(-loads, transposed=True)
-
-    def pull(self, readings: Sequence[Reading], seeds: Sequence[Floats]) -> list[Floats]:
-        """Each variable's gradients, with a column for each of the seeds'."""
-        return self.gradients(readings, seeds, *self.adjoint(readings, seeds))
-
-    def gradients(
-        self, readings: Sequence[Reading], seeds: Sequence[Floats], loads: Floats, adjoint: Floats
-    ) -> list[Floats]:
-        """As `pull`, where `adjoint` has been asked already."""
+        adjoint = self.equilibrium.solve(-loads, transposed=True)
         gradients = self._through_slopes(adjoint)
         if self._shifts:
             body = self.body
@@ -155,7 +195,7 @@ class Linearisation:
             forces -= 0 if body.springs is None else body.springs[:, None] * adjoint
             for place, shift in self._shifts.items():
                 gradients[place] += shift.T @ forces
-        for variable, gradient in zip(self.variables, gradients, strict=True):
+        for variable, gradient in zip(self.inputs, gradients, strict=True):
             for reading, seed in zip(readings, seeds, strict=True):
                 if variable in reading.by_variable:
                     gradient += reading.by_variable[variable].T @ seed
@@ -178,7 +218,7 @@ class Linearisation:
     def push(self, readings: Sequence[Reading], changes: Sequence[Floats]) -> list[Floats]:
         """The change of each reading."""
         motion = self.motion(changes).ravel()
-        named = dict(zip(self.variables, changes, strict=True))
+        named = dict(zip(self.inputs, changes, strict=True))
         return [
             each.by_unknowns @ motion
             + sum(slope @ named[name].ravel() for name, slope in each.by_variable.items())
@@ -194,7 +234,7 @@ class Linearisation:
     def reaction(self, weights: Floats) -> Reading:
         flat = (self._mesh.padded(weights) * self._mesh.scales).reshape(-1, 1)
         value = self.equilibrium.imbalance(self.state)[0].ravel() @ flat
-        direct = zip(self.variables, self._through_slopes(flat), strict=True)
+        direct = zip(self.inputs, self._through_slopes(flat), strict=True)
         return Reading(
             value,
             scipy.sparse.csr_array(self._unsupported_times(flat, True).T),
@@ -226,7 +266,9 @@ class Linearisation:
         local = np.searchsorted(partition.cells, cells[mine])
 
         def slopes(slot: str | None, places: Ints, rows: int) -> Matrix:
-            width = int(np.prod(getattr(body.cells, slot).shape[1:])) if slot else mesh.shape[1]
+            width = (
+                int(np.prod(getattr(body.forms.cells, slot).shape[1:])) if slot else mesh.shape[1]
+            )
             columns = (places[:, :, None] * width + range(width)).reshape(
                 len(cells), places.shape[1] * width
             )
@@ -238,9 +280,7 @@ class Linearisation:
             return equal_rows(partition.summed(entries), columns, rows * width)
 
         owners, count = mesh.owners[cells, None], len(self.state.members)
-        by_variable = self.through_slots(len(cells), lambda slot: slopes(slot, owners, count))
-        return Reading(
-            values,
-            slopes(None, mesh.cells[cells], mesh.shape[0]),
-            dict(zip(self.variables, by_variable, strict=True)),
+        by_variable = self.through_slots(
+            len(cells), lambda slot: None if slot == "stress" else slopes(slot, owners, count)
         )
+        return Reading(values, slopes(None, mesh.cells[cells], mesh.shape[0]), by_variable)

@@ -94,6 +94,8 @@ def _of_prior(prior: Any, mesh: Any, code: Any, shape: tuple[int, ...]) -> tuple
 def _of_law(law: "Law", mesh: Any, given: Any) -> tuple[Any, Any]:
     from .._materials.own_law import OwnLaw
 
+    if hasattr(law, "size"):
+        raise InputError("an operator keeps no internal variables. Give an elastic `Law`.")
     check_type("for a Law, `code`", given, Mapping)
     for name in given:
         check_choice("a parameter of the law", name, law.parameters)

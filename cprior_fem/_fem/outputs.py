@@ -1,27 +1,46 @@
-"""What users differentiate of a state, as readings: of every joint, and of every member."""
+"""What users differentiate of a state: the motion of every joint, and what every member carries."""
 
-from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from .._model.loads.restraints import Matrix
-from .._model.readings import Reading
+from .._model.readings import DeferredReading, Reading
 from .._model.slots import diagonal
-from .._model.states import Internals
+from .._model.states import Frame, Internals
 from .linearisation import Linearisation
 from .tracing import frame_of
 
-
-def output_values(view: Linearisation) -> dict[str, Floats]:
-    """Of all the `OUTPUTS`, without the work for their slopes."""
-    frame, held = frame_of(view.equilibrium, view.state), view.equilibrium.loading.held
-    reaction = frame.reaction_at_all(held)
-    return {name: reaction if name == "reaction" else getattr(frame, name) for name in OUTPUTS}
+OUTPUTS = "displacement", "rotation", "stretch", "force", "reaction", "moment"
+_STEP = 1e-5  # of a value, in a central difference of an element's resultants
 
 
-def _displacement(view: Linearisation) -> Reading:
+def output_values(frame: Frame, held: Ints) -> dict[str, Floats]:
+    """The `OUTPUTS` of a frame in which these joints are held. A pinned member has no moment."""
+    return {
+        "displacement": frame.displacement,
+        "rotation": frame.rotation,
+        "stretch": frame.stretch,
+        "force": frame.force,
+        "reaction": frame.reaction_at_all(held),
+        "moment": frame.resultants.get("moment", 0 * frame.force),
+    }
+
+
+def outputs_of(view: Linearisation) -> list[Reading]:
+    """The `OUTPUTS`, in order. The slopes of each are found only if they are needed."""
+    values = output_values(frame_of(view.equilibrium, view.state), view.equilibrium.loading.held)
+    of_joints = {"displacement": displacement, "rotation": _rotation, "reaction": _reaction}
+    return [
+        DeferredReading(each, partial(of_joints.get(name, partial(_resultant, name)), view))
+        for name, each in values.items()
+    ]
+
+
+def displacement(view: Linearisation) -> Reading:
     return view.displacements(np.arange(view.state.mesh.joints))
 
 
@@ -32,68 +51,72 @@ def _rotation(view: Linearisation) -> Reading:
     return Reading(picks @ view.state.unknowns.ravel(), picks)
 
 
-def _of_members(
-    view: Linearisation, values: Floats, weights: Floats, by_slot: Mapping[str, Floats]
-) -> Reading:
-    """From each cell's slopes in its strains, and each member's in its slots."""
-    mesh, count = view.state.mesh, len(values)
-    cells = np.arange(len(mesh.cells))
-    mean = scipy.sparse.csr_array((1 / mesh.splits[mesh.owners], (mesh.owners, cells)))
-    strains, slots = view.weighed_strains(cells, weights), view.body.filling.at(0.0)
-    direct = view.through_slots(
-        count, lambda slot: diagonal(by_slot.get(slot, 0.0 * getattr(slots, slot)))
-    )
-    pairs = zip(view.variables, direct, strict=True)
-    by_variable = {name: mean @ strains.by_variable[name] + each for name, each in pairs}
-    return Reading(values, mean @ strains.by_unknowns, by_variable)
-
-
-def _axial(view: Linearisation) -> Floats:
-    return view.equilibrium.model.element.axial(view.state.mesh.dimension)
-
-
-def _stretch(view: Linearisation) -> Reading:
-    stretch = output_values(view)["stretch"]
-    swell = 1 + view.body.filling.at(view.state.load_factor).free_strain
-    weights = np.multiply.outer(swell[view.state.mesh.owners], _axial(view))
-    return _of_members(view, stretch, weights, {"free_strain": stretch / swell})
-
-
 def at_points(inside: Internals) -> tuple[Floats, Floats]:
     """The strain and the law's parameters, with a row for each quadrature point."""
     strain = inside.strain
     return strain.reshape(-1, *strain.shape[2:]), inside.cells.parameters.repeat(strain.shape[1], 0)
 
 
-def force_per_stress(view: Linearisation, inside: Internals) -> Floats:
-    """As cells × points × parts."""
-    cells, axial = inside.cells, _axial(view)
-    size = cells.area * cells.stiffness / (1 + cells.free_strain)
-    return np.multiply.outer(size, axial.reshape(len(axial), -1))
+def _resultant(name: str, view: Linearisation) -> Reading:
+    """A member's stretch and force are means over its cells, and its moment is their largest.
 
+    The element's own `resultants` are differenced in each cell, so any element has these slopes.
+    """
+    mesh, element = view.state.mesh, view.equilibrium.model.element
+    inside, cells = view.equilibrium.internals(view.state), np.arange(len(mesh.cells))
+    apart, made = replace(mesh, owners=cells), inside.cells
 
-def _force(view: Linearisation) -> Reading:
-    model, mesh, inside = (
-        view.equilibrium.model,
-        view.state.mesh,
-        view.equilibrium.internals(view.state),
-    )
-    law, (strain, parameters) = model.element.law(model.law), at_points(inside)
-    sizes, force = force_per_stress(view, inside), output_values(view)["force"]
-    tangent = law.bind(parameters)(strain)[1].reshape(*sizes.shape, -1)
-    slopes = law.sensitivity(strain, parameters).reshape(*sizes.shape, -1)
-    slots = view.body.filling.at(view.state.load_factor)
-    by_slot = {
-        "area": force / slots.area,
-        "stiffness": force / slots.stiffness,
-        "free_strain": -force / (1 + slots.free_strain),
-        "parameters": mesh.by_member(np.einsum("cqk,cqkz->cz", sizes, slopes))
-        / mesh.splits[:, None],
+    def of_cells(**changed: Floats) -> Floats:
+        own = {key: changed.pop(key, getattr(inside, key)) for key in ("strain", "stress")}
+        found = element.resultants(apart, Internals(replace(made, **changed), **own))
+        return found.get(name, np.zeros(len(cells)))
+
+    def slopes(key: str, values: Floats, least: Floats | float) -> Floats:
+        """With a row for each cell. Each step is a small share of its value, or of `least`."""
+        flat = values.reshape(len(cells), -1)
+        steps, found = _STEP * np.maximum(np.abs(flat), least), []
+        for column, way in enumerate(np.eye(flat.shape[1])):
+            ends = [(flat + side * steps * way).reshape(values.shape) for side in (1, -1)]
+            ahead, behind = (of_cells(**{key: each}) for each in ends)
+            found.append((ahead - behind) / (2 * steps[:, column]))
+        return np.column_stack(found)
+
+    values, shares = of_cells(), 1 / mesh.splits[mesh.owners]
+    if name == "moment":
+        shares = 1.0 * (values == mesh.by_member(values, np.maximum)[mesh.owners])
+        shares /= mesh.by_member(shares)[mesh.owners]
+    to_members = scipy.sparse.csr_array((shares, (mesh.owners, cells)))
+    of_members = scipy.sparse.csr_array((np.ones(len(cells)), (cells, mesh.owners)))
+
+    largest = np.abs(inside.stress).reshape(len(cells), -1).max(axis=1, keepdims=True)
+    by_stress = slopes("stress", inside.stress, 1e-3 * largest + 1e-100) * made.stiffness[:, None]
+    law, (strain, parameters) = view.law, at_points(inside)
+    pointwise = by_stress.reshape(len(cells), inside.strain.shape[1], -1)
+    stress, tangent = (e.reshape(*pointwise.shape, -1) for e in law.bind(parameters)(strain))
+    by_strain = np.einsum("cqk,cqkl->cql", pointwise, tangent).reshape(len(cells), -1)
+    strains = view.weighed_strains(cells, by_strain + slopes("strain", inside.strain, 1.0))
+
+    def direct(slot: str) -> Matrix:
+        if slot == "stress":
+            return diagonal(by_stress)
+        if slot == "parameters":
+            sensitivity = law.sensitivity(strain, parameters).reshape(*pointwise.shape, -1)
+            found = np.einsum("cqk,cqkz->cz", pointwise, sensitivity)
+        elif slot == "stiffness":
+            factors = view.body.filling.at(view.state.load_factor).stiffness[mesh.owners]
+            found = ((pointwise * stress[..., 0]).sum(axis=(1, 2)) / factors)[:, None]
+        else:
+            found = slopes(slot, getattr(made, slot), 0.0 if slot == "area" else 1.0)
+        return diagonal(found) @ scipy.sparse.kron(of_members, np.eye(found.shape[1]), "csr")
+
+    by_variable = {
+        key: to_members @ (strains.by_variable[key] + slope)
+        for key, slope in view.through_slots(len(cells), direct).items()
     }
-    return _of_members(view, force, np.einsum("cqk,cqkl->cql", sizes, tangent), by_slot)
+    return Reading(to_members @ values, to_members @ strains.by_unknowns, by_variable)
 
 
-def reaction_slopes(view: Linearisation) -> tuple[Matrix, Matrix]:
+def _reaction_slopes(view: Linearisation) -> tuple[Matrix, Matrix]:
     """In the residual, and in the unknowns, since a moment in space turns with its joint."""
     equilibrium, mesh = view.equilibrium, view.state.mesh
     loading, react, width = equilibrium.loading, equilibrium.model.element.reactions, mesh.shape[1]
@@ -119,17 +142,9 @@ def reaction_slopes(view: Linearisation) -> tuple[Matrix, Matrix]:
 
 
 def _reaction(view: Linearisation) -> Reading:
-    partition, (by_residual, by_turn) = view.equilibrium.partition, reaction_slopes(view)
+    partition, (by_residual, by_turn) = view.equilibrium.partition, _reaction_slopes(view)
     own, total = by_residual[:, partition.owned], partition.comm.allreduce
-    by_variable = {k: total(own @ v) for k, v in zip(view.variables, view.slopes, strict=True)}
+    by_variable = {k: total(own @ v) for k, v in zip(view.inputs, view.slopes, strict=True)}
     by_unknowns = total(own @ view.body.unsupported_rows()) + by_turn
-    return Reading(output_values(view)["reaction"].ravel(), by_unknowns, by_variable)
-
-
-OUTPUTS: dict[str, Callable[[Linearisation], Reading]] = {
-    "displacement": _displacement,
-    "rotation": _rotation,
-    "stretch": _stretch,
-    "force": _force,
-    "reaction": _reaction,
-}
+    values = frame_of(view.equilibrium, view.state).reaction_at_all(view.equilibrium.loading.held)
+    return Reading(values.ravel(), by_unknowns, by_variable)

@@ -1,7 +1,6 @@
-"""From rest to the wanted load factors, by the follower that the problem names."""
+"""From rest to the wanted times, by the step controller that the problem names."""
 
-from collections.abc import Callable, Collection
-from typing import Protocol
+from collections.abc import Collection
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from .._base.progress import Report, silent
 from .._model.members import Members
 from .._model.states import Path, State
 from .arc_length import ArcLength
+from .controller import StepController
 from .downhill import Downhill
 from .equilibrium import Equilibrium
 from .relaxation import first_state
@@ -22,14 +22,7 @@ _PRESSED = 3  # cells in a member that is pushed from the side
 _HEADROOM = 1.2  # a member is split more finely than it needs, so that one round is enough
 
 
-class Follower(Protocol):
-    path: Path
-
-    def advance(self, stop: float, exact: bool) -> bool:
-        """Take the path to this load factor. False if it ends before."""
-
-
-FOLLOWERS: dict[str, Callable[[Equilibrium, State, bool], Follower]] = {
+CONTROLLERS: dict[str, type[StepController]] = {
     "load": LoadSteps,
     "arc-length": ArcLength,
     "downhill": Downhill,
@@ -45,30 +38,30 @@ def load(
 ) -> Path:
     """From rest or from a state, through the problem's steps, on the mesh as it is.
 
-    A `hasty` path gives up where the lattice turns unstable, and does not say closely where.
+    The states at the `wanted` times are solved in full precision. `StepController` explains
+    `hasty`.
     """
     stepping, end = equilibrium.model.stepping, max(wanted)
-    between = (step / stepping.steps for step in range(1, stepping.steps + 1))
-    stops = sorted({*wanted, *(s for s in between if s < end and not _is_among(s, wanted))})
+    stops = sorted({*wanted, *(s for s in stepping.times if s < end and not _is_among(s, wanted))})
     if not isinstance(start, State):
-        members, zero = start, np.zeros(equilibrium.mesh.shape)
+        members = start
         try:
             start = first_state(equilibrium, members, stops[0])
         except OutOfMemoryError:
             raise
         except SolveError as error:
-            return Path(State(equilibrium.mesh, members, 0.0, zero, zero, False), failure=error)
-    follower = FOLLOWERS[stepping.control](equilibrium, start, hasty)
-    path, stride = follower.path, -(-len(stops) // _MOST_FRAMES)
-    for number, stop in enumerate((s for s in stops if s >= start.load_factor), 1):
+            return Path(equilibrium.undeformed(members), failure=error)
+    controller = CONTROLLERS[stepping.control](equilibrium, start, hasty)
+    path, stride = controller.path, -(-len(stops) // _MOST_FRAMES)
+    for number, stop in enumerate((s for s in stops if s >= start.time), 1):
         before = equilibrium.iterations
-        if not follower.advance(stop, exact=stop in wanted):
+        if not controller.advance(stop, exact=stop in wanted):
             break
-        if stop in wanted or number % stride == 0:
+        if stop in wanted or number % stride == 0 or stepping.history:
             path.stops[stop] = path.last
             path.states.append(path.last)
         path.record(equilibrium.iterations - before)
-        report(stop / end, f"load factor {stop:.3g}")
+        report(stop / end, f"load factor {path.last.load_factor:.3g}")
     return path
 
 

@@ -1,5 +1,7 @@
 """Finding a stable equilibrium where Newton's method has no tangent to go by."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._base.arrays import Floats
@@ -14,18 +16,19 @@ _MOST_SAG = 0.1  # radians that a member may turn under that load
 
 
 def relax(
-    equilibrium: Equilibrium,
-    members: Members,
-    unknowns: Floats,
-    load_factor: float,
-    most_turn: float = np.inf,
+    equilibrium: Equilibrium, last: State, unknowns: Floats, time: float, most_turn: float = np.inf
 ) -> State | None:
-    """Creep downhill on springs that tie the nodes to where they were, and slacken those."""
-    equilibrium.move_to(members, unknowns, load_factor)
+    """The increment from `last` to this time, by pseudo-transient continuation.
+
+    Springs tie the nodes to the last iterate, which starts at `unknowns`. They are slackened until
+    Newton's method needs none.
+    """
+    members, at = last.members, equilibrium.model.stepping.load_factor(time)
+    equilibrium.move_to(replace(last, unknowns=unknowns, time=time, load_factor=at, previous=last))
     stiffness = float(equilibrium.node_stiffness().mean())
     spring = 1e-2 * stiffness
     for _ in range(200):
-        state = equilibrium.settle(members, unknowns, load_factor, spring=spring)
+        state = equilibrium.settle(members, unknowns, time, spring=spring, after=last)
         if state is None or not state.stable:
             spring *= 3
             if spring > 1e4 * stiffness:
@@ -35,7 +38,7 @@ def relax(
         if equilibrium.mesh.distortion(unknowns).max() > most_turn:
             return None
         if moved <= 1e-3 * np.abs(unknowns).max():
-            free = equilibrium.settle(members, unknowns, load_factor)
+            free = equilibrium.settle(members, unknowns, time, after=last)
             if free is not None and free.stable and not equilibrium.is_loose():
                 drift = np.abs(free.unknowns - unknowns).max()
                 if drift <= 0.1 * np.abs(unknowns).max():
@@ -56,14 +59,13 @@ def _take_up_slack(equilibrium: Equilibrium, members: Members, first_stop: float
     A straight cable has barely moved by then. A mechanism has swung far, or is still loose.
     """
     body, mesh = equilibrium.body, equilibrium.mesh
-    zero = np.zeros(mesh.shape)
-    mode = equilibrium.softest_mode(members, zero, 0.0)
+    mode = equilibrium.softest_mode(rest := equilibrium.undeformed(members))
     push = equilibrium.partition.largest(body.load_slope())[0]
     force = _FIRST_STRAIN * float(
         np.median(equilibrium.node_stiffness()) * mesh.edge_lengths.mean()
     )
     if push:
-        load_factor = min(first_stop / 2, force / push)
-        if (state := relax(equilibrium, members, zero, load_factor, _MOST_SAG)) is not None:
+        time = min(first_stop / 2, force / push / equilibrium.model.stepping.steepest)
+        if (state := relax(equilibrium, rest, rest.unknowns, time, _MOST_SAG)) is not None:
             return state
     raise SolveError(diagnosis.mechanism(equilibrium, mode))

@@ -1,4 +1,4 @@
-"""What a load case's restraints add to the residual and the tangent, in whole arrays.
+"""The term of a tendon, an obstacle or a contact pair, which acts through gaps.
 
 A step of Newton's method slides along a curved surface in a straight line, and so lifts off it or
 cuts in. Behind a stiff spring that would spoil the next tangent. So a gap stays closed, and the
@@ -14,7 +14,8 @@ import scipy.sparse
 
 from .._base.arrays import Bools, Floats, Ints
 from .._model.loads.restraints import Gaps, Matrix, Restraint
-from .._model.mesh import Mesh
+from .partition import Partition
+from .terms import SparseTerm
 
 _CLOSED = 1e-15  # of the mesh's size: a gap that is round-off
 _DEEPEST = 0.015  # likewise: how far a guess may lie inside anything
@@ -38,10 +39,15 @@ class _Stand:
         return self.gaps.slopes[np.flatnonzero(self.closed)]
 
 
-class Restrained:
-    stand: _Stand
+class Restrained(SparseTerm):
+    """One tendon, obstacle or contact pair. `amount` is its travel or force at the full load."""
 
-    def __init__(self, restraint: Restraint, mesh: Mesh) -> None:
+    stand: _Stand
+    amount: float
+
+    def __init__(self, restraint: Restraint, partition: Partition, fixed: Bools) -> None:
+        super().__init__(partition, fixed)
+        mesh = partition.whole
         self.restraint, self._probes = restraint.on(mesh), restraint.probes(mesh)
         picks = scipy.sparse.eye_array(mesh.dimension, mesh.shape[1])
         self._from_unknowns = scipy.sparse.kron(self._probes, picks, "csr")
@@ -53,8 +59,8 @@ class Restrained:
         self._settled: _Stand | None = None  # at the last equilibrium
         self._before: _Stand | None = None  # at the last linearisation
 
-    def set_up(self, points: Floats, spring: float, amount: float) -> None:
-        self._rest, self.amount = self._probes @ points, amount
+    def set_up(self, points: Floats, spring: float) -> None:
+        self._rest = self._probes @ points
         self._stiffness = 0.0 if self.restraint.is_forced else spring
         self._stiffness /= 1 + spring * self.restraint.compliance
 
@@ -71,7 +77,7 @@ class Restrained:
         closed = (stand.values <= _CLOSED * self._size) & is_free
         self._settled = self.stand = replace(stand, closed=closed, foreseen=stand.values)
 
-    def move_to(self, unknowns: Floats, load_factor: float) -> None:
+    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
         travel, before = load_factor * self.amount, self._before
         places = self._rest.ravel() + self._from_unknowns @ unknowns - travel * self._way
         gaps = self.restraint.gaps(self._rest, places.reshape(self._rest.shape))
@@ -117,7 +123,6 @@ class Restrained:
         return (self._to_unknowns @ self._hessian() @ self._from_unknowns).tocsr()
 
     def pattern(self) -> Matrix | None:
-        """Of what it may add between points that share no cell."""
         if not len(self.restraint.joints()):
             return None
         size = self._from_unknowns.shape[0] // self._probes.shape[0]
@@ -134,10 +139,14 @@ class Restrained:
         stand = self.stand
         return np.where(stand.closed, stand.stiffness * self._closing, self.restraint.is_forced)
 
-    def travel_slope(self) -> Floats:
-        """Of the residual."""
-        slope = self._pushes() @ self.stand.gaps.slopes
-        return self._to_unknowns @ -(slope + self._hessian() @ self._way)
+    def add_size_slope(self, vector: Floats) -> None:
+        if self.amount:
+            slope = self._pushes() @ self.stand.gaps.slopes + self._hessian() @ self._way
+            self._add(vector, self.amount * (self._to_unknowns @ -slope))
+
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        if moves.any():
+            self._add(vector, self.tangent() @ (moves * self._fixed))
 
     def _by_rest(self, slopes: Matrix, by_gaps: Matrix) -> Matrix:
         """In the mesh's points at rest, from slopes in the places and in the gaps."""
@@ -145,8 +154,7 @@ class Restrained:
         slopes = slopes if direct is None else slopes + by_gaps @ direct
         return slopes @ scipy.sparse.kron(self._probes, scipy.sparse.eye_array(size))
 
-    def rest_slope(self) -> Matrix:
-        """Of the residual, in the mesh's points at rest."""
+    def position_slope(self) -> Matrix:
         stand = self.stand
         by_gaps = stand.gaps.slopes.T.multiply(stand.stiffness * stand.closed)
         return self._to_unknowns @ self._by_rest(self._hessian(), by_gaps)
@@ -167,10 +175,12 @@ class Restrained:
         by_travel = direct - slopes @ self._way
         return slopes @ self._from_unknowns, by_travel, self._by_rest(slopes, by_gaps)
 
-    def stride(self, rate: Floats) -> float:
+    def stride(self, rate: Floats, may_unload: bool) -> float:
         """The rise of the load factor that takes the first open gap as deep as a guess may go."""
         stand, motion = self.stand, self._from_unknowns @ rate - self.amount * self._way
         closing = self.amount * self._closing - stand.gaps.slopes @ motion
         room = stand.values + min(self.restraint.depth(), _DEEPEST * self._extent)
-        fastest = (closing / room)[~stand.closed].max(initial=0.0)
+        fastest = ((np.abs(closing) if may_unload else closing) / room)[~stand.closed].max(
+            initial=0.0
+        )
         return np.inf if self.restraint.is_forced or not fastest else float(1 / fastest)

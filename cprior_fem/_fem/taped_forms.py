@@ -25,7 +25,9 @@ from ufl.algorithms import expand_derivatives, extract_type
 
 from .._base.arrays import Floats
 from .._base.errors import InputError, SolveError, check_type
-from .block import ArrayBlock, Seeds, step_along
+from .._base.parallel import one_thread
+from .block import ArrayBlock, Seeds, moved, step_along
+from .factor import Unsymmetric
 from .operators import nonlinear_problem
 
 
@@ -136,7 +138,8 @@ class _FormBlock(ArrayBlock):
             for array, kept in zip(self._arrays, self._kept, strict=True):
                 array[...] = kept
             self._take(inputs)
-            yield
+            with one_thread():
+                yield
         finally:
             for array, kept in zip(self._arrays, before, strict=True):
                 array[...] = kept
@@ -183,13 +186,14 @@ class AssembleBlock(_FormBlock):
         ]
         super().__init__(ufl.Form(parts), holders)
 
-    def prepare_recompute_component(self, inputs: Any, relevant: Any = None) -> list[Floats]:
-        with self._at([*map(np.asarray, inputs)]):
+    def recompute_values(self, inputs: Sequence[Floats]) -> list[Floats]:
+        with self._at(inputs):
             return [np.array(self._plain.vector(self._space).sum())]
 
     def pull(self, inputs: Sequence[Floats], seeds: Seeds) -> Sequence[Floats]:
         with self._at(inputs):
-            return [(seeds[0] or 0.0) * self._slope(each).sum(axis=0) for each in self._holders]
+            seed = 0.0 if seeds[0] is None else seeds[0].item()
+            return [seed * self._slope(each).sum(axis=0) for each in self._holders]
 
     def push(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
         return [np.sum([*map(np.vdot, self.pull(inputs, [np.array(1.0)]), changes)])]
@@ -198,7 +202,7 @@ class AssembleBlock(_FormBlock):
         self, inputs: Sequence[Floats], seeds: Seeds, changes: Sequence[Floats]
     ) -> Sequence[Floats]:
         step = self._step(inputs, changes)
-        ahead, behind = (self.pull(_moved(inputs, changes, e), seeds) for e in (step, -step))
+        ahead, behind = (self.pull(moved(inputs, changes, e), seeds) for e in (step, -step))
         return [(a - b) / (2 * step) for a, b in zip(ahead, behind, strict=True)]
 
 
@@ -206,10 +210,6 @@ def _cellwise(domain: Any, shape: tuple[int, ...] = ()) -> Any:
     return fem.functionspace(
         dolfinx.mesh.Mesh(domain.ufl_cargo(), domain), ("DG", 0, shape or None)
     )
-
-
-def _moved(values: Sequence[Floats], ways: Sequence[Floats], size: float) -> list[Floats]:
-    return [at + size * way.reshape(at.shape) for at, way in zip(values, ways, strict=True)]
 
 
 class FormSolveBlock(_FormBlock):
@@ -259,6 +259,7 @@ class FormSolveBlock(_FormBlock):
         assign(holder, own)
         return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
 
+    @one_thread()
     def _inverse(self, tangent: Any, forces: Floats) -> Floats:
         """Of a whole matrix, with zeros where values are held."""
         free = scipy.sparse.diags_array(1.0 - self._is_held)
@@ -267,15 +268,10 @@ class FormSolveBlock(_FormBlock):
         layout = own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType), own.data
         sizes = (own.shape[0], len(forces))
         matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=layout, comm=self._space.mesh.comm)
-        solver, (left, right) = PETSc.PC().create(matrix.comm), matrix.createVecs()
-        solver.setOperators(matrix)
-        solver.setType("lu")
-        solver.setFactorSolverType("mumps")
-        right.array_w[:] = _share(self._space, free @ forces)
-        solver.apply(right, left)
-        found = _whole(self._space, left.array_r)
-        for each in (solver, matrix, left, right):
-            each.destroy()
+        factor, found = Unsymmetric(matrix, self._space.mesh.geometry.dim), np.array(np.nan)
+        if factor.update():
+            found = _whole(self._space, factor.solve(_share(self._space, free @ forces)))
+        matrix.destroy()
         if not np.isfinite(found).all():
             raise SolveError("your form's tangent is singular at its solution. Hold it better.")
         return found
@@ -288,8 +284,8 @@ class FormSolveBlock(_FormBlock):
             pairs = zip(self._holders, shifts, strict=True)
             return tangent, [self._slope(each) + tangent @ shift for each, shift in pairs], shifts
 
-    def prepare_recompute_component(self, inputs: Any, relevant: Any) -> list[Floats]:
-        with self._at([*map(np.asarray, inputs)]):
+    def recompute_values(self, inputs: Sequence[Floats]) -> list[Floats]:
+        with self._at(inputs):
             self._solve()
         return [self.solution]
 
@@ -316,6 +312,6 @@ class FormSolveBlock(_FormBlock):
     ) -> Sequence[Floats]:
         values, ways = [*inputs, self.solution], [*changes, *self.push(inputs, changes)]
         step = self._step(values, ways)
-        ends = (_moved(values, ways, size) for size in (step, -step))
+        ends = (moved(values, ways, size) for size in (step, -step))
         ahead, behind = (self.pull(each[:-1], seeds, each[-1]) for each in ends)
         return [(a - b) / (2 * step) for a, b in zip(ahead, behind, strict=True)]

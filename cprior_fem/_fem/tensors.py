@@ -1,29 +1,50 @@
-"""An equilibrium as torch tensors, whose backward pass is the adjoint."""
+"""Equilibria as torch tensors, whose backward pass is a reverse sweep of the pyadjoint tape."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from .._base.errors import InputError
 from .._base.parallel import among, one_thread
+from .._base.units import force_per_stress_area
 from .._materials.own_law import OwnLaw
+from .._model.members import Members
+from .._model.model import Model
 from .._model.slots import POSITION
-from .fibres import Fibres
+from .law_weights import through_the_law
 from .linearisation import Linearisation
-from .outputs import OUTPUTS, output_values
+from .outputs import OUTPUTS, outputs_of
+from .path_tape import Tape
 
-_PROBE = 1e-4  # a strain at which the modulus at rest is read
+_TENSORS = *OUTPUTS, "stress", "area", "length"
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """An equilibrium under the full load, in float64 tensors with the rows of a `Result`.
+    """An equilibrium as float64 tensors, in the problem's units and with the rows of a `Result`.
 
-    `length` is each member's at rest, and `parameters` holds those of its law by name.
+    In a batch, each tensor has a further axis in front.
+
+    Attributes
+    ----------
+    displacement, rotation, reaction
+        A row for each node. Rotations are in radians, and pins have none.
+    stretch, force, stress
+        Each member's axial stretch, its axial force, and that force over its area at rest.
+    moment
+        The size of the largest bending moment in each member, which is zero between pins.
+    area, length, parameters
+        Each member's area and length at rest, and the parameters of its law by name.
+    stable
+        Whether the equilibrium is stable. In a batch, whether all of them are.
+    converged
+        A boolean tensor. It is False for a sample of a batch that found no equilibrium, whose
+        outputs are NaN and have no gradient.
+    path
+        With `path=True`, a state for the end of each load step. Otherwise it is empty.
     """
 
     displacement: Tensor
@@ -31,26 +52,30 @@ class State:
     stretch: Tensor
     force: Tensor
     reaction: Tensor
+    moment: Tensor
+    stress: Tensor
     area: Tensor
     length: Tensor
     parameters: Mapping[str, Tensor]
-    stable: bool
-    _views: Sequence[Linearisation] = field(default=())
+    stable: bool = True
+    converged: Tensor = field(default_factory=lambda: torch.tensor(True))
+    path: Sequence["State"] = ()
+    _steps: Sequence[Linearisation | None] = ()  # the last one of each sample
 
     def __repr__(self) -> str:
-        motion = float(self.displacement.detach().norm(dim=-1).max())
+        motion = float(self.displacement.detach().norm(dim=-1).nan_to_num().max())
         shape = tuple(self.displacement.shape)
         return f"State(displacement {shape}, largest={motion:.4g}, stable={self.stable})"
 
 
-class _Adjoint(torch.autograd.Function):
-    """The values are known. This only ties them to the variables, and to the law's stresses."""
+class _Sweep(torch.autograd.Function):
+    """The outputs are already known. This only ties them to the inputs of their tape."""
 
     @staticmethod
-    def forward(ctx: Any, view: Linearisation, fibres: Fibres | None, *inputs: Tensor) -> Any:
-        ctx.view, ctx.fibres, ctx.shapes = view, fibres, [each.shape for each in inputs]
+    def forward(ctx: Any, tape: Tape, step: Linearisation, *inputs: Tensor) -> Any:
+        ctx.tape, ctx.step, ctx.shapes = tape, step, [each.shape for each in inputs]
         ctx.set_materialize_grads(False)
-        return tuple(map(torch.tensor, output_values(view).values()))
+        return tuple(map(torch.tensor, tape.values))
 
     @staticmethod
     def backward(ctx: Any, *given: Tensor | None) -> Any:
@@ -59,68 +84,72 @@ class _Adjoint(torch.autograd.Function):
                 "the torch solve has only a plain backward pass. Leave out `create_graph`, or use "
                 "`cprior_fem.adjoint` for tangents and Hessians."
             )
-        view, pairs = ctx.view, zip(OUTPUTS, given, strict=True)
-        seeds = {name: seed.detach().numpy() for name, seed in pairs if seed is not None}
-        if not seeds:
-            return (None,) * (2 + len(ctx.shapes))
-        with among(view.equilibrium.comm), one_thread():
-            view.keep_alive()
-            readings = [OUTPUTS[name](view) for name in seeds]
-            columns = [seed.reshape(-1, 1) for seed in seeds.values()]
-            loads, adjoint = view.adjoint(readings, columns)
-            found = view.gradients(readings, columns, loads, adjoint)
-            found += [ctx.fibres.gradient(adjoint[:, 0], seeds)] if ctx.fibres else []
+        with among(ctx.step.equilibrium.comm), one_thread():
+            ctx.step.keep_alive()
+            found = ctx.tape.vjp([each if each is None else each.numpy() for each in given])
         return None, None, *map(torch.reshape, map(torch.tensor, found), ctx.shapes)
 
 
-def _through_the_law(view: Linearisation, law: OwnLaw) -> tuple[Fibres, Tensor, Tensor]:
-    """The law's stresses, and each member's stiffness factor, as they depend on its weights.
-
-    A joint's zone goes by the modulus at rest. So that is handed over as a change of the factor,
-    and the stresses take the rest.
-    """
-    fibres, members = Fibres(view), view.state.members
-    ahead, behind = (
-        law.stress(np.full(len(members), e), members.parameters) for e in (_PROBE, -_PROBE)
-    )
-    change = (ahead - behind) / (ahead - behind).detach()
-    stresses = law.stress(fibres.strains, fibres.parameters) / change[fibres.members]
-    return fibres, torch.tensor(members.stiffness) * change, stresses
-
-
-def state_of(view: Linearisation, inputs: Sequence[Tensor]) -> State:
-    """`inputs` are the view's variables, with the values that it was solved for."""
-    model, members = view.equilibrium.model, view.state.members
-    given, fibres = dict(zip(view.variables, inputs, strict=True)), None
-    law = model.law
-    if torch.is_grad_enabled() and isinstance(law, OwnLaw) and law.learns(members.parameters):
-        view = Linearisation(view.equilibrium, view.state, [*view.variables, "stiffness"])
-        fibres, *further = _through_the_law(view, law)
-        inputs = [*inputs, *further]
+def state_from(
+    model: Model, members: Members, variables: Mapping[str, Tensor], outputs: Sequence[Tensor]
+) -> State:
+    """From a tensor for each of the `OUTPUTS`. `variables` stand in for the members' own values."""
 
     def tensor(name: str) -> Tensor:
-        value = given[name] if name in given else torch.tensor(members.values(name))
+        value = variables[name] if name in variables else torch.tensor(members.values(name))
         return value.reshape(len(members), -1).squeeze(1)
 
-    lengths = torch.tensor(model.graph.lengths)
-    if POSITION in given:
-        ends = (torch.tensor(model.graph.nodes) + given[POSITION])[torch.tensor(model.graph.ends)]
+    lengths, graph = torch.tensor(model.graph.lengths), model.graph
+    if POSITION in variables:
+        ends = (torch.tensor(graph.nodes) + variables[POSITION])[torch.tensor(graph.ends)]
         lengths = (ends[:, 1] - ends[:, 0]).norm(dim=1)
     named = {each.name: tensor(each.name) for each in model.parameters}
-    outputs: Any = _Adjoint.apply(view, fibres, *inputs)
-    parts: Any = *outputs, named.pop("area"), lengths, named, view.state.stable, (view,)
-    return State(*parts)
+    found: Any = dict(zip(OUTPUTS, outputs, strict=True)) | {"area": named.pop("area")}
+    stress = found["force"] / found["area"] / force_per_stress_area(model.units)
+    return State(**found, stress=stress, length=lengths, parameters=named)
 
 
-def stacked(states: Sequence[State]) -> State:
-    """A batch."""
-    parts: Any = {
-        k: torch.stack([getattr(e, k) for e in states]) for k in (*OUTPUTS, "area", "length")
-    }
-    named = {k: torch.stack([e.parameters[k] for e in states]) for k in states[0].parameters}
-    views = [view for each in states for view in views_of(each)]
-    return State(**parts, parameters=named, stable=all(e.stable for e in states), _views=views)
+def states_of(steps: Sequence[Linearisation], inputs: Sequence[Tensor]) -> list[State]:
+    """Of some steps of one path. `inputs` are their variables, with the values that were solved."""
+    model, members = steps[0].equilibrium.model, steps[0].state.members
+    variables, law = dict(zip(steps[0].variables, inputs, strict=True)), model.law
+    sweeps: list[tuple[Sequence[Linearisation], list[Tensor]]] = [(steps, [])]
+    if torch.is_grad_enabled() and isinstance(law, OwnLaw) and law.learns(members.parameters):
+        sweeps = [([step], more) for step, more in (through_the_law(e, law) for e in steps)]
+    outputs: list[Tensor] = []
+    for own, more in sweeps:
+        further = [each.detach().numpy() for each in more[1:]]
+        tape = Tape.of_steps([(step, outputs_of(step)) for step in own], further)
+        outputs += _Sweep.apply(tape, own[0], *inputs, *more)
+    count = len(OUTPUTS)
+    return [
+        replace(
+            state_from(model, members, variables, outputs[count * k : count * (k + 1)]),
+            stable=step.state.stable,
+            _steps=(step,),
+        )
+        for k, step in enumerate(steps)
+    ]
 
 
-def views_of(state: State) -> Sequence[Linearisation]:
-    return state._views
+def stacked(samples: Sequence[State | None]) -> State:
+    """A batch. A sample that is None has failed, and at least one has not."""
+    like = next(each for each in samples if each)
+
+    def stack(read: Any) -> Tensor:
+        failed = torch.full_like(read(like), torch.nan)
+        return torch.stack([read(each) if each else failed for each in samples])
+
+    found: Any = {name: stack(lambda e, name=name: getattr(e, name)) for name in _TENSORS}
+    return State(
+        **found,
+        parameters={k: stack(lambda e, k=k: e.parameters[k]) for k in like.parameters},
+        stable=all(each and each.stable for each in samples),
+        converged=torch.tensor([each is not None for each in samples]),
+        path=[stacked([each and each.path[k] for each in samples]) for k in range(len(like.path))],
+        _steps=[steps_of(each)[0] if each else None for each in samples],
+    )
+
+
+def steps_of(state: State) -> Sequence[Linearisation | None]:
+    return state._steps

@@ -40,12 +40,13 @@ def frame_of(equilibrium: Equilibrium, state: State, is_read: bool = True) -> Fr
         extremes,
         imbalance,
         equilibrium.efforts(state),
+        state.time if equilibrium.model.stepping.history else None,
     )
 
 
 def critical_point(equilibrium: Equilibrium, critical: Critical) -> CriticalPoint:
     model, brink = equilibrium.model, critical.state
-    mode = equilibrium.softest_mode(brink.members, brink.unknowns, brink.load_factor)
+    mode = equilibrium.softest_mode(brink)
     mode *= 1e-6 / (brink.mesh.distortion(mode).max() or 1)
     moved = equilibrium.strains(replace(brink, unknowns=brink.unknowns + mode))
     inside = equilibrium.internals(brink)

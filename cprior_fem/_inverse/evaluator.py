@@ -1,7 +1,6 @@
 """Solving the lattice for one design after another, and keeping the record."""
 
 import itertools
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,25 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
+from .._base.errors import InputError
 from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
 from .._fem.paths import load
-from .._measure.gaps import Clearance
-from .._measure.limits import Limits
-from .._measure.whole import Nothing, Unfolded
+from .._measure.whole import Unfolded
 from .._model.members import Members
-from .._model.model import Model
-from .._model.readings import InnerMeasure
 from .._model.slots import POSITION
 from .._model.states import Path, State
-from .continuation import Targets, Term
+from .criteria import Criteria
 from .fields import Field
 from .scenarios import Scenarios
 from .space import Space
 from .trial import Trial
-
-_FIRST_PENALTY = 1e-3  # times the lattice's size squared, for one member at twice its limit
-_FIRM = 10  # a limit on the whole lattice counts as this many members
 
 
 @dataclass(frozen=True)
@@ -50,83 +43,82 @@ class Outcome:
 
 
 class Evaluator:
+    """It judges each design by its `criteria`. The `listener` hears of each row of the history."""
+
     def __init__(
         self,
-        model: Model,
+        criteria: Criteria,
         equilibria: Sequence[Equilibrium],
         space: Space,
         field: Field,
-        limits: Limits | None = None,
-        at_rest: Sequence[InnerMeasure] = (),
+        listener: Callable[[Trial | None], object] = lambda trial: None,
     ) -> None:
-        self.model, self.equilibria, self.space, self.field = model, equilibria, space, field
-        self.targets = Targets(model)
-        self.limits = limits if limits and limits.any else None
-        self.clearance = Clearance(model) if model.as_built else None
-        self._unfolded = Unfolded(model) if POSITION in space.variables else None
-        self._at_rest = [*at_rest, *filter(None, [self._unfolded])]
-        self._limited: list[tuple[int, float]] = []  # cases, and load factors short of the end
-        self.penalty = _FIRST_PENALTY * self.targets.size**2
+        self.model, self.equilibria = criteria.model, equilibria
+        self.space, self.field, self._listener = space, field, listener
+        self._unfolded = Unfolded(self.model) if POSITION in space.variables else None
+        at_rest = [*criteria.at_rest, *filter(None, [self._unfolded])]
+        self.criteria = replace(criteria, at_rest=at_rest)
         self.history: list[dict[str, Any]] = []
         #: Whether a trial may start from its neighbour's displacement, and not from rest.
-        self.warm = not self.targets.follow_path
-        #: It hears of each trial once that has its row in the history.
-        self.listener: Callable[[Trial | None], object] = lambda trial: None
-        #: The damping that the last short run ended with, times its objective.
+        self.warm = not criteria.follow_path
+        #: The damping that the last short run of Gauss-Newton ended with, times its objective.
         self.damping: float | None = None
         self.scenarios: Scenarios | None = None
-        self.label = "accepted"  # in the history, for a trial that is kept
-        self._key: tuple[Any, ...] = (None, None)
-        self._stage_terms: list[Term] = []
+        self._label = "accepted"
         self._counted = self._iterations()
+
+    def revise(self, **changes: Any) -> None:
+        """From now on, judge by criteria with these changes."""
+        self.criteria = replace(self.criteria, **changes)
+
+    def tighten(self, trial: Trial, factor: float = 10.0) -> Trial:
+        """Weigh the constraints more heavily. Returns the trial as it is then judged."""
+        self.criteria = self.criteria.tightened(factor, trial.own_values, trial.limit_excess > 0)
+        return self.rejudged(trial)
+
+    def begin(
+        self, label: str, field: Field | None = None, scenarios: Scenarios | None = None
+    ) -> None:
+        """Start a phase of the design. The history gives this label to the trials that it keeps."""
+        self._label, self.field, self.scenarios = label, field or self.field, scenarios
+        self.revise(scenarios=scenarios.count if scenarios else 0)
+
+    def allow_warm_starts(self, is_allowed: bool) -> None:
+        self.warm = is_allowed and not self.criteria.follow_path
 
     def members(self, variables: Floats) -> Members:
         return self.space.members(self.field.coordinates(variables))
 
-    def terms(self, stage: float) -> list[Term]:
-        key = stage, self.targets.corrections, self.targets.emphasis
-        if stage != self._key[0] or any(map(operator.is_not, key[1:], self._key[1:])):
-            self._key, self._stage_terms = key, self.targets.at(stage)
-        places = [*((case, stage) for case in range(len(self.equilibria))), *self._limited]
-        measures = [each for each in (self.limits, self.clearance) if each]
-        limits = [Term(*place, each, self.penalty, True) for place in places for each in measures]
-        limits += [Term(0, stage, each, _FIRM * self.penalty, True) for each in self._at_rest]
-        terms, count = self._stage_terms, self.scenarios.count if self.scenarios else 0
-        if count:  # which follow the cases as further ones
-            firsts = [len(self.equilibria) * (number + 1) for number in range(count)]
-            terms = [
-                replace(e, case=e.case + k, weight=e.weight / count) for k in firsts for e in terms
-            ]
-        limits += self.targets.demands(self.penalty, self._limited) * (stage == 1)
-        return terms + limits or [Term(0, stage, Nothing(), 1.0, True)]
-
     def limit_the_way(self, outcome: Outcome) -> bool:
         """From now on, hold the limits also where loading passed them most. False if nowhere."""
-        count = len(self._limited)
+        known, more = self.criteria.on_the_way, []
         for case, path in enumerate(outcome.paths if outcome.sound else ()):
             excess, at = max((self._excess(case, state), at) for at, state in path.stops.items())
-            if excess and at < 1 and (case, at) not in self._limited:
-                self._limited.append((case, at))
-                self.warm = False
-        return len(self._limited) > count
+            if excess and at < 1 and (case, at) not in known:
+                more.append((case, at))
+        if more:
+            self.revise(on_the_way=[*known, *more])
+            self.warm = False
+        return bool(more)
 
     def _excess(self, case: int, state: State) -> float:
         """How far a state is past the limits and requirements that hold all along the way."""
-        equilibrium, at = self.equilibria[case], state.load_factor
+        equilibrium, at, criteria = self.equilibria[case], state.time, self.criteria
         demands = [
-            self.targets.corrected(case, at, each)
+            criteria.corrected(case, at, each)
             for each in self.model.cases[case].demands
             if each.holds_on_the_way
         ]
         view = Linearisation(equilibrium, state, ())
-        found = [e.observe(view).excess for e in (*demands, self.clearance) if e]
-        if self.limits:
-            found.append(self.limits.excess(state, equilibrium.strains(state)).max())
+        found = [e.observe(view).excess for e in (*demands, criteria.clearance) if e]
+        if criteria.limits:
+            found.append(criteria.limits.excess(state, equilibrium.strains(state)).max())
         return max(found, default=0.0)
 
     def wanted(self, case: int, stage: float = 1.0) -> list[float]:
-        own = (each for each in self.terms(stage) if each.case % len(self.equilibria) == case)
-        return sorted({stage, *(each.load_factor for each in own)})
+        """The times at which this case is read."""
+        measures, count = self.criteria.measures(stage), len(self.equilibria)
+        return sorted({stage, *(each.time for each in measures if each.case % count == case)})
 
     def evaluate(self, variables: Floats, stage: float, near: Trial | None = None) -> Trial | None:
         """The design at this stage, or None if it has no stable equilibrium there."""
@@ -135,15 +127,15 @@ class Evaluator:
             return self._recorded(None, stage, "failed")
         for case, equilibrium in enumerate(self.equilibria):
             start = self._warm_start(case, near, variables, members) if near and self.warm else None
-            if start is not None and start.load_factor == stage:
+            if start is not None and start.time == stage:
                 states.append([start])
                 continue
             wanted = self.wanted(case, stage)
             path = load(equilibrium, start or members, wanted, hasty=True)
             if not path.sound:
                 return self._recorded(None, stage, "failed")
-            states.append([path.stops[load_factor] for load_factor in wanted])
-        return self._recorded(self.trial(variables, stage, states), stage, self.label)
+            states.append([path.stops[time] for time in wanted])
+        return self._recorded(self._trial(variables, states), stage, self._label)
 
     def _warm_start(
         self, case: int, near: Trial, variables: Floats, members: Members
@@ -153,7 +145,7 @@ class Evaluator:
         if not change.any():
             return state
         guess = state.unknowns + near.motion(case, change)
-        found = self.equilibria[case].settle(members, guess, state.load_factor)
+        found = self.equilibria[case].settle(members, guess, state.time)
         return found if found is not None and found.stable else None
 
     def from_rest(self, variables: Floats, members: Members | None = None) -> Outcome:
@@ -184,26 +176,38 @@ class Evaluator:
         if any(path.failure for path in paths):
             return Outcome(variables, members, paths, None)
         states = [[path.stops[at] for at in self.wanted(case)] for case, path in enumerate(paths)]
-        return Outcome(variables, members, paths, self.trial(variables, 1.0, states))
+        return Outcome(variables, members, paths, self._trial(variables, states))
 
-    def trial(
-        self, variables: Floats, stage: float, states: Sequence[Sequence[State]]
-    ) -> Trial | None:
-        """None if the lattice gives way in one of the scenarios."""
+    def _trial(self, variables: Floats, states: Sequence[Sequence[State]]) -> Trial | None:
+        """None if it gives way in one of the scenarios, or if a user's function has no value."""
         if self.scenarios:
             if (further := self.scenarios.around(self.equilibria, states)) is None:
                 return None
             states = [*states, *further]
         views = [
-            {state.load_factor: Linearisation(each, state, self.space.variables) for state in own}
+            {state.time: Linearisation(each, state, self.space.variables) for state in own}
             for each, own in zip(itertools.cycle(self.equilibria), states)
         ]
-        return Trial(self.space, self.field, variables, self.terms(stage), views)
+        trial = Trial(self.space, self.field, variables, self.criteria, views)
+        if trial.own is None:
+            return trial
+        is_finite = np.isfinite(trial.uncorrected).all()
+        if trial.own.scales is not None:
+            return trial if is_finite else None
+        if not is_finite:
+            raise InputError("the objective or a constraint is not finite at the start. Mend it.")
+        rows = np.arange(len(trial.observed)) - len(trial.observed) + len(trial.owners)
+
+        def change(row: int) -> float:
+            return float(np.abs(trial.pull(1.0 * (rows == row))).sum() * self.field.stride)
+
+        self.revise(own=trial.own.scaled(trial.uncorrected, trial.owners, change))
+        return self.rejudged(trial)
 
     def rejudged(self, trial: Trial, variables: Floats | None = None) -> Trial:
-        """The same equilibria under today's field, penalty and targets. Nothing is solved."""
+        """The same equilibria under the present field and criteria. Nothing is solved."""
         variables = trial.variables if variables is None else variables
-        return Trial(self.space, self.field, variables, self.terms(trial.stage), trial.views)
+        return Trial(self.space, self.field, variables, self.criteria, trial.views)
 
     def judged(self, current: Trial, trial: Trial | None, accepted: bool) -> Trial:
         """The design to go on from. The history notes a trial that is passed over."""
@@ -211,27 +215,36 @@ class Evaluator:
             self.history[-1]["outcome"] = "rejected"
         return trial if accepted and trial is not None else current
 
-    def record_as_built(self, trial: Trial, error: float) -> None:
-        self._recorded(trial, 1.0, "as built", error)
+    def record_as_built(self, trial: Trial, error: float, own_values: Floats | None) -> None:
+        self._recorded(trial, 1.0, "as built", error, own_values)
 
     def _iterations(self) -> int:
         return sum(equilibrium.iterations for equilibrium in self.equilibria)
 
     def _recorded(
-        self, trial: Trial | None, stage: float, outcome: str, error: float | None = None
+        self,
+        trial: Trial | None,
+        stage: float,
+        outcome: str,
+        error: float | None = None,
+        own_values: Floats | None = None,
     ) -> Trial | None:
-        iterations = self._iterations()
+        iterations, own = self._iterations(), self.criteria.own
         if error is None:
-            error = self.targets.error(trial.distance) if trial else np.nan
-        self.history.append(
-            {
-                "evaluation": len(self.history) + 1,
-                "load_factor": stage,
-                self.targets.figure.name: error,
-                "newton_iterations": iterations - self._counted,
-                "outcome": outcome,
-            }
-        )
+            error = self.criteria.error(trial.misfit) if trial else np.nan
+        row = {
+            "evaluation": len(self.history) + 1,
+            "load_factor": stage,
+            self.model.figure.name: error,
+            "newton_iterations": iterations - self._counted,
+            "outcome": outcome,
+        }
+        values = trial.own_values if trial and own_values is None else own_values
+        if own and own.objective:
+            row["objective"] = np.nan if values is None else float(values[0])
+        if own and own.constraints:
+            row["constraint"] = np.nan if values is None else float(values[1:].max())
+        self.history.append(row)
         self._counted = iterations
-        self.listener(trial)
+        self._listener(trial)
         return trial

@@ -45,13 +45,13 @@ class Rounding(Swapping):
             if self._should_stop(1.0):
                 break
             if not outcome.sound and evaluator.warm:
-                evaluator.warm = False
+                evaluator.allow_warm_starts(False)
             elif not outcome.trial:
                 break
             elif not continuous.excess and evaluator.limit_the_way(outcome):
                 start = evaluator.from_rest(start.variables).trial or start
             elif outcome.trial.excess and not continuous.excess:
-                evaluator.penalty *= 30
+                evaluator.tighten(outcome.trial, 30.0)
                 start = evaluator.rejudged(start)
             else:
                 break
@@ -94,9 +94,9 @@ class Rounding(Swapping):
         """As few as cost next to no accuracy, and no more than the part allows."""
         if self._merger is None:
             return current
-        evaluator, targets, share = self._evaluator, self._evaluator.targets, _MERGED
+        evaluator, share = self._evaluator, _MERGED
         room = _SPARED * evaluator.model.objective_at(self._options.tolerance)
-        allowed = max(1.1 * current.objective, room or (_HARMLESS * targets.size) ** 2)
+        allowed = max(1.1 * current.objective, room or (_HARMLESS * evaluator.criteria.size) ** 2)
         while share > _MERGED / 8 and not self._should_stop(1.0):
             entries = self._nearest(current.variables, self._all)
             must = (count := self._merger.count(entries)) > self._most_islands

@@ -17,6 +17,7 @@ from .._model.scales import Logarithmic
 from .._model.solution import Spread, Statistics
 from .._model.states import Path
 from .._problem.options import Scatter
+from .criteria import Criteria
 from .evaluator import Evaluator
 from .fields import PerMember
 from .space import Space
@@ -40,11 +41,10 @@ def spread(
     space = Space(members, scales)
     field = PerMember(space, space.coordinates(members), np.arange(len(members)))
     model = replace(model, cases=[replace(case, demands=()) for case in model.cases])
-    evaluator = Evaluator(model, equilibria, space, field)
-    evaluator.targets.corrections = corrections
+    evaluator = Evaluator(Criteria(model, corrections=corrections), equilibria, space, field)
     nominal = evaluator.outcome(field.start, members, paths).trial
     assert nominal is not None
-    random, error = np.random.default_rng(scatter.seed), evaluator.targets.error
+    random, error = np.random.default_rng(scatter.seed), evaluator.criteria.error
     deviations = np.sqrt(np.log1p(np.square([scatter.stiffness, scatter.area])))
     batches, linear, solved, changes = batches_of(model), [], [], []
     for number in range(max(scatter.samples, _LINEAR_SAMPLES if nominal.is_small else 50)):

@@ -12,6 +12,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
+from .._fem.path_tape import Tape
 from .._model.members import Members
 from .._model.states import State
 from .._problem.options import Scatter
@@ -50,7 +51,7 @@ class Scenarios:
                     zip(logarithms.T, motions, strict=True)
                 ):
                     changed = members.changed("stiffness", members.stiffness * np.exp(logarithm))
-                    new = equilibrium.settle(changed, state.unknowns + motion, state.load_factor)
+                    new = equilibrium.settle(changed, state.unknowns + motion, state.time)
                     if new is None or not new.stable:
                         return None
                     found[number * len(states) + case].append(new)
@@ -71,10 +72,12 @@ class Scenarios:
             stiff = Linearisation(view.equilibrium, view.state, ["stiffness"])
             seeds = np.split(np.eye(count), np.cumsum([len(each.values) for each in readings])[:-1])
             slopes = np.zeros((classes.max() + 1, count))
+            gradients = Tape.of_steps([(stiff, readings)]).vjp(seeds)[0]
             np.add.at(
                 slopes,
                 classes,
-                stiff.pull(readings, seeds)[0] * view.state.members.stiffness[:, None],
+                gradients * view.state.members.stiffness[:, None],
             )
             blocks.append(slopes[rows].T[..., None] * gaps[..., scenario] * (scenario >= 0))
-        return np.vstack(blocks)
+        rest = len(trial.observed) - sum(map(len, blocks))  # a user's own values
+        return np.vstack([*blocks, np.zeros((rest, *entries.shape))])

@@ -13,17 +13,21 @@ from .fields import PerMember, Smoothed
 from .gauss_newton import GaussNewton
 from .mma import MovingAsymptotes
 from .optimiser import Optimiser
+from .quasi_newton import QuasiNewton
 from .trial import Trial
 
 #: From a rate and the lattice's size.
 OPTIMISERS: dict[str, Callable[[float, float], Optimiser]] = {
     "gauss-newton": lambda rate, size: GaussNewton(),
     "adam": Adam,
+    "l-bfgs": lambda rate, size: QuasiNewton(),
     "mma": lambda rate, size: MovingAsymptotes(size),
 }
 _LEAST_STRIDE = 1 / 256
 _RETRIES = {"member": [("gauss-newton", 0.25)], "siren": [("adam", 0.05)]}
 _KEPT_DESIGNS = 12
+_ROUNDS, _OWN_ROUNDS = 4, 25  # of tightening the constraints. Multipliers need more
+_MOST_TIGHTNESS = 1e8
 _PROBES = 4  # evaluations, in which the full load must show a gain
 
 type Watch = Callable[[Floats, float], bool]
@@ -40,7 +44,7 @@ class Search:
     ) -> None:
         self.evaluator, self._options, self._report, self._watch = evaluator, options, report, watch
         self._is_rough = is_rough
-        self._targets, self._history = evaluator.targets, evaluator.history
+        self._history, self._size = evaluator.history, evaluator.criteria.size
         self.tolerance = evaluator.model.objective_at(options.tolerance)
         self._use(options.optimizer)
         self._designs: list[Floats] = []  # those that improved on the ones before, thinned out
@@ -62,7 +66,7 @@ class Search:
         rate = self._options.rate or self.evaluator.field.rate
         if self._is_rough and self._method == "gauss-newton":
             return GaussNewton(patience=3, worthwhile=0.15, counts_gains=True)
-        return OPTIMISERS[self._method](rate, self._targets.size)
+        return OPTIMISERS[self._method](rate, self._size)
 
     @property
     def _spent(self) -> bool:
@@ -75,9 +79,9 @@ class Search:
 
     def run(self, start: Floats, stage: float = 0.0) -> Outcome:
         evaluator, options = self.evaluator, self._options
-        evaluator.warm &= options.continuation
-        has_shapes = bool(self._targets.goals) and not self._targets.follow_path
-        staged = options.continuation and has_shapes
+        evaluator.allow_warm_starts(evaluator.warm and options.continuation)
+        is_single = evaluator.criteria.follow_path or evaluator.criteria.has_own_objective
+        staged = options.continuation and bool(evaluator.model.goals) and not is_single
         stride = 1.0 if self._adaptive else 1 / evaluator.model.stepping.steps
         self._is_probing = staged and self._adaptive and not stage
         best = self._attempt(start, stage, stride if staged else 1.0)
@@ -88,7 +92,8 @@ class Search:
                 break
             self._use(method)
             self._is_probing = self._has_balked = False
-            self._fallback, evaluator.warm = trial, staged
+            self._fallback = trial
+            evaluator.allow_warm_starts(staged)
             best = min(best, self._attempt(begin, 0.0, stride), key=lambda each: each.rank)
         self._is_probing = False
         self._fallback = None
@@ -97,7 +102,7 @@ class Search:
     def go_on(self, variables: Floats) -> Outcome:
         """Continue from a finished design, after its mesh, its widths or its limits changed."""
         outcome, self._fallback = self.evaluator.from_rest(variables), None
-        self.evaluator.warm &= outcome.sound
+        self.evaluator.allow_warm_starts(self.evaluator.warm and outcome.sound)
         return self._refined(self._last_sound(outcome))
 
     def _last_sound(self, outcome: Outcome) -> Outcome:
@@ -124,7 +129,7 @@ class Search:
         if _reaches(outcome, best):
             return outcome
         # Warm starts have led to a state that loading does not reach. Go on without them.
-        evaluator.warm = False
+        evaluator.allow_warm_starts(False)
         if self.unreached is None or best.distance < self.unreached[0]:
             pairs = zip(outcome.paths, _gaps(outcome, best), strict=True)
             gaps = [path.last.mesh.member_distortion(gap) for path, gap in pairs]
@@ -156,7 +161,7 @@ class Search:
             trial = self.evaluator.evaluate(current.variables if current else start, stage, current)
             if trial is None:
                 stride = (stage - reached) / 2
-                if stride < _LEAST_STRIDE or self._targets.follow_path:
+                if stride < _LEAST_STRIDE or self.evaluator.criteria.follow_path:
                     break
                 continue
             current = self._improve(trial)
@@ -166,7 +171,9 @@ class Search:
     def _improve(self, current: Trial) -> Trial:
         """The best design found at this stage."""
         stage, optimiser, limit = current.stage, self._optimiser, self._options.stage_limit
-        goal = max(self._targets.tolerance(stage, self.tolerance), (1e-9 * self._targets.size) ** 2)
+        goal = max(
+            self.evaluator.criteria.tolerance(stage, self.tolerance), (1e-9 * self._size) ** 2
+        )
         best, record = current, [current.objective]
         self._note(best)
         while not (best.distance <= goal and (stage < 1 or not best.excess)) and not self._spent:
@@ -201,12 +208,16 @@ class Search:
         return len(record) > 10 and (not self.tolerance or record[-1] > 0.95 * record[-11])
 
     def _within_limits(self, best: Trial) -> Trial:
-        for _ in range(4):
-            if not best.excess or self._spent:
+        """Tighten the constraints and go on, until they hold."""
+        evaluator = self.evaluator
+        for _ in range(_OWN_ROUNDS if best.own else _ROUNDS):
+            tightness, own, values = evaluator.criteria.tightness, best.own, best.own_values
+            is_wasteful = own and own.objective and own.has_slack(values, tightness)  # type: ignore[arg-type]
+            is_hopeless = own and tightness > _MOST_TIGHTNESS
+            if not (best.excess or is_wasteful) or is_hopeless or self._spent:
                 break
-            self.evaluator.penalty *= 10
             self._optimiser = self._new_optimiser()
-            best = self._improve(self.evaluator.rejudged(best))
+            best = self._improve(evaluator.tighten(best))
         return best
 
     def _note(self, best: Trial) -> None:
@@ -217,7 +228,10 @@ class Search:
         if self._fallback and not (best.stage == 1 and best.objective < self._fallback.objective):
             best = self._fallback
         self._stopped |= self._watch(best.variables, best.stage)
-        figure = f"{self._targets.figure.label} {self._targets.error(best.distance):.4g}"
+        criteria = self.evaluator.criteria
+        figure = f"{criteria.model.figure.label} {criteria.error(best.misfit):.4g}"
+        if criteria.has_own_objective and best.own_values is not None:
+            figure = f"objective {best.own_values[0]:.5g}"
         self._report(0.9 * best.stage, f"evaluation {len(self._history)}, {figure}")
 
 

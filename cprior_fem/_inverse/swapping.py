@@ -57,8 +57,8 @@ class Swapping:
     def start_at(self, coordinates: Floats) -> Floats:
         """As `take_over`, with no trial. Gives the variables for these coordinates."""
         evaluator = self._evaluator
-        evaluator.field = self._field = PerMember(evaluator.space, coordinates, self._classes)
-        evaluator.label = "rounding"
+        self._field = PerMember(evaluator.space, coordinates, self._classes)
+        evaluator.begin("rounding", self._field)
         self._box = self._whole_box = self._field.lower.copy(), self._field.upper.copy()
         return self._field.start
 

@@ -120,7 +120,7 @@ class Assessment:
             for number, (solved, path) in enumerate(
                 zip(self.cases, self.lattice.paths, strict=True)
             )
-            for at in {*path.stops} & {frame.load_factor for frame in solved.trace.frames}
+            for at in {*path.stops} & {frame.time for frame in solved.trace.frames}
         }
 
     @property

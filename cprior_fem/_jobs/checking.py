@@ -9,6 +9,7 @@ from .._base.errors import SolveError, located
 from .._base.parallel import one_thread
 from .._fem.equilibrium import Equilibrium, equilibria_of
 from .._fem.linearisation import Linearisation
+from .._fem.path_tape import Tape
 from .._fem.paths import load
 from .._inverse.fields import make_field
 from .._measure.goals.force import ForceCurve
@@ -73,13 +74,13 @@ def check(problem: Problem) -> list[str]:
         equilibria, count = equilibria_of(model := fast_model_of(problem)), len(model.members)
         for equilibrium in equilibria:
             path = load(equilibrium, model.members, [1e-6], hasty=True)
-            if path.failure and not path.last.load_factor:
+            if path.failure and not path.last.time:
                 raise SolveError(str(path.failure))
         if not model.has_aims:
             return []
         model, options, space, _ = prepared(model, problem.design)
         make_field(model, options, space)
-        if space.shared:  # softest and stiffest then bound nothing
+        if space.shared or model.is_path_dependent:  # softest and stiffest then bound nothing
             return []
         corners = [space.members(np.tile(share * space.spans, count)) for share in (0, 0.5, 1)]
         if "material" in space.variables:
@@ -194,9 +195,9 @@ def _reach_by_heating(probe: _Probe, corners: list[Members]) -> str | None:
     unheated = replace(middle, expansion=0 * middle.expansion)
     if (rest := equilibrium.at_rest(unheated)) is None:
         return None
-    view = Linearisation(equilibrium, replace(rest, load_factor=1.0), ["expansion"])
+    view = Linearisation(equilibrium, replace(rest, time=1.0, load_factor=1.0), ["expansion"])
     joints = view.displacements(np.arange(len(model.graph.nodes)))
-    gains = view.pull([joints], [probe.goal.way().reshape(-1, 1)])[0].ravel()
+    gains = Tape.of_steps([(view, [joints])]).vjp([probe.goal.way()])[0].ravel()
     best = replace(middle, expansion=np.where(gains > 0, high.expansion, low.expansion))
     if not (travel := probe.travel(best)) < probe.wanted() / _LEEWAY**3:
         return None

@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.arrays import Floats
+from .._inverse.criteria import FIRST_PENALTY
 from .._inverse.evaluator import Evaluator, Outcome
 from .._inverse.trial import Trial
 from .._model.findings import Verdict
@@ -51,6 +53,7 @@ class Attempt:
     error: float = np.inf
     excess: float = np.inf
     untested: float = 0.0
+    own_values: Floats | None = None  # of a user's own objective and constraints
 
 
 def _on_either_law(score: Score | None) -> float:
@@ -70,7 +73,7 @@ class Correction:
         keep: Callable[[Outcome], None],
     ) -> None:
         self._model, self._evaluator, self._options = model, evaluator, options
-        self._tell, self._keep, self._size = tell, keep, evaluator.targets.size
+        self._tell, self._keep, self._size = tell, keep, evaluator.criteria.size
         self._tolerance = model.objective_at(options.tolerance)
         self._goal = model.objective_at(options.restore) or self._tolerance
         self._refined: Assessment | None = None
@@ -92,7 +95,9 @@ class Correction:
             is_lost = np.isinf(current.error) and not len(giving_way(current.solution))
             if self._is_done(best) or not current.outcome.trial or is_lost:
                 break
-            error = self._evaluator.targets.error(leader.error)
+            error = self._evaluator.criteria.error(leader.error)
+            if leader.own_values is not None and self._evaluator.criteria.has_own_objective:
+                error = leader.own_values[0]
             if self._tell(f"{error:.4g} as reported" if error < np.inf else "the solid gives way"):
                 break
             # After a step that gained nothing, a short one and a bold one take turns.
@@ -136,6 +141,7 @@ class Correction:
             return False
         is_unseen = self._tolerance and trial.distance <= self._tolerance < attempt.error
         is_unseen = is_unseen or self._model.meets_obstacles_at_its_surface
+        is_unseen = is_unseen or bool(self._options.restore and trial.distance > self._goal)
         return bool(is_unseen or attempt.excess or assessment.corrections)
 
     def _wants(self, attempt: Attempt) -> bool:
@@ -208,11 +214,13 @@ class Correction:
         error = max(bounds, default=0.0) if self._tolerance else _on_either_law(score)
         if score and self._options.restore and not solution.misses(self._options.tolerance):
             error = score.value
+        limits, own = evaluator.criteria.limits, evaluator.criteria.own
+        values = own.reported(outcome.members, solution.judged)[0] if own else None
         if found.solids and outcome.trial:
-            evaluator.record_as_built(outcome.trial, score.value if score else 0.0)
+            evaluator.record_as_built(outcome.trial, score.value if score else 0.0, values)
         stretch = stress = 0.0
-        if evaluator.limits:
-            over = (usage_of(evaluator.limits, solution).max(axis=1) - 1).clip(0)
+        if limits:
+            over = (usage_of(limits, solution).max(axis=1) - 1).clip(0)
             stretch, stress = float(over[:2].max()), float(over[2])
         is_tested_range = self._options.stretch_limits is True
         excesses = [each.excess for case in solution.judged for each in case.requirements]
@@ -220,9 +228,14 @@ class Correction:
         faults = {each.kind for each in solution.all_findings if each.verdict is Verdict.UNSOUND}
         excesses.append(_FAULT * len(faults - {*_SIZED}))
         objective = self._model.objective_at(error) if score else 0.0
-        return Attempt(
-            outcome, found, solution, objective, max(excesses), stretch * is_tested_range
-        )
+        if own and values is not None:
+            excesses.append(own.excess(values))
+            if own.objective:  # the tolerance is then one more limit
+                bound = self._model.objective_at(max(bounds, default=0.0))
+                excesses.append((bound / own.tolerance) ** 0.5 - 1)
+                objective = FIRST_PENALTY * self._size**2 * own.merit(values)
+        untested = stretch * is_tested_range
+        return Attempt(outcome, found, solution, objective, max(excesses), untested, values)
 
     def _stepped(
         self, current: Attempt, improve: Improve, is_stuck: bool, is_short: bool
@@ -235,7 +248,8 @@ class Correction:
         if np.isfinite(current.error):
             self._correct_targets(current)
             match_limits(evaluator, outcome, current.solution)
-        evaluator.penalty *= 3 if current.excess or current.untested else 1
+        if (current.excess or current.untested) and outcome.trial:
+            evaluator.tighten(evaluator.rejudged(outcome.trial), 3.0)
         avoid_faults(evaluator, outcome, current.solution)
         evaluator.limit_the_way(outcome)
         trial = evaluator.outcome(outcome.variables, outcome.members, outcome.paths).trial
@@ -254,7 +268,7 @@ class Correction:
         return self._attempt(found, assessment)
 
     def _correct_targets(self, current: Attempt) -> None:
-        targets, solution = self._evaluator.targets, current.solution
+        evaluator, solution, trial = self._evaluator, current.solution, current.outcome.trial
         corrections, shifts = {**current.assessment.corrections}, current.assessment.measured_shifts
         # The error counts on the fit and on the measured curves, so the design aims between them.
         scores, tolerance = [e.score for e in solution.judged if e.score], self._options.tolerance
@@ -263,10 +277,11 @@ class Correction:
         )
         for place, shift in (shifts if shifts and is_in_reach else {}).items():
             corrections[place] = corrections.get(place, shift * 0) + shift * 0.5
-        targets.corrections = corrections
+        evaluator.revise(corrections=corrections)
+        if (own := evaluator.criteria.own) and trial and current.own_values is not None:
+            evaluator.revise(own=own.corrected(trial.uncorrected, current.own_values))
         bounds, tolerance = solution.error_bounds(), tolerance or np.inf
-        if min(bounds.values(), default=np.inf) < tolerance:
-            targets.emphasis = {
-                case: targets.emphasis.get(case, 1.0) * (3 if bound > tolerance else 1)
-                for case, bound in bounds.items()
-            }
+        if min(bounds.values(), default=np.inf) < tolerance and not (own and own.objective):
+            before = evaluator.criteria.emphasis
+            more = {k: before.get(k, 1.0) * (3 if e > tolerance else 1) for k, e in bounds.items()}
+            evaluator.revise(emphasis=more)

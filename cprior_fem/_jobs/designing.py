@@ -1,7 +1,7 @@
 """Inverse design: from a model with a target to a checked solution."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,6 @@ from .._inverse.scenarios import Scenarios
 from .._inverse.search import Search
 from .._inverse.swapping import HEADROOM
 from .._inverse.trial import Trial
-from .._measure.whole import MassLimit
 from .._model.findings import Finding, Verdict
 from .._model.identity import identity_of
 from .._model.model import Model
@@ -36,7 +35,7 @@ from .._problem.cases import is_drive
 from .._problem.options import Scatter
 from .checkpoint import Keeper, Progress
 from .correcting import Attempt, Correction
-from .preparing import limits_of, prepared
+from .preparing import criteria_of, prepared
 from .shortfall import changes_of, further_materials, notes_of, unreached, with_status
 from .solving import with_spread, work_since
 
@@ -60,9 +59,12 @@ class Request:
     description: Mapping[str, Any] = field(default_factory=dict)
     earlier: Callable[[], Model] | None = None
     callback: Callable[[dict[str, Any]], object] | None = None
+    own: tuple[Any, Sequence[Any]] = (None, ())  # a user's objective and constraints
 
 
 class Job:
+    """The one design driver: search, round to a catalogue, make robust, and correct."""
+
     def __init__(self, request: Request) -> None:
         self._request, self._scatter, self._callback = request, request.scatter, request.callback
         agree(lambda: identity_of(request.model, request.options, request.scatter))
@@ -70,13 +72,15 @@ class Job:
         self._model, fast = model, (request.fast or request.model).with_variables(space.variables)
         with located("[design]"):
             field = make_field(fast, self._options, space)
-        limits, most = limits_of(fast, self._options), self._options.max_mass
-        mass = [MassLimit(fast, most)] if most else []
-        self._evaluator = Evaluator(fast, equilibria_of(fast), space, field, limits, mass)
+        criteria = criteria_of(fast, self._options, request.scatter, *request.own)
+        self._evaluator = Evaluator(criteria, equilibria_of(fast), space, field, self._heard)
+        self._asked = self._options
+        if criteria.has_own_objective:  # the tolerance is then a constraint, and not where to stop
+            optimizer = self._options.optimizer.replace("gauss-newton", "l-bfgs")
+            self._options = replace(self._options, tolerance=None, optimizer=optimizer)
         path = None if request.checkpoint is None else Path(request.checkpoint)
         self.keeper = Keeper(path, request.description, self._evaluator.history)
-        self._evaluator.listener = self._heard
-        self._design = Design(space.variables, 0.0, self._options.tolerance)
+        self._design = Design(space.variables, 0.0, self._asked.tolerance)
         self._rounding: Rounding | None = None
         self._ran_out = ""
         self._out_of_reach: tuple[float, Floats] | None = None
@@ -90,7 +94,7 @@ class Job:
 
     def _heard(self, trial: Trial | None) -> None:
         if self._callback:
-            row, members = self._evaluator.history[-1], trial and trial.ends[0].state.members
+            row, members = self._evaluator.history[-1], trial and trial.members
             names = self._design.variables if members else ()
             values = {name: members.values(name).squeeze().copy() for name in names if members}
             asks = self._callback(row | {"variables": values})
@@ -113,7 +117,8 @@ class Job:
             outcome = evaluator.from_rest(outcome.variables, outcome.members)
         correction = Correction(self._model, evaluator, self._options, self._tell, self._keep)
         self._is_whole = not self.keeper.interrupted
-        attempt = self._corrected(correction, outcome)
+        evaluator.begin("correcting")
+        attempt = correction.run(outcome, self._improved, has_budget=not self._ran_out)
         if self._out_of_reach is not None:
             self._findings += unreached(evaluator, attempt.outcome, *self._out_of_reach)
         iterations = sum(row["newton_iterations"] for row in evaluator.history)
@@ -151,7 +156,8 @@ class Job:
         evaluator, first = self._evaluator, self._design.variables[0]
         if start.corrected is None:
             return None
-        evaluator.penalty = start.penalty or evaluator.penalty
+        if start.penalty:
+            evaluator.revise(tightness=start.penalty / evaluator.criteria.penalty)
         if not (self._catalogue or self._has_bands):
             return evaluator.from_rest(start.corrected)
         values = evaluator.space.members(start.corrected).values(first)
@@ -165,7 +171,7 @@ class Job:
         if self._is_whole and self._model.as_built:
             is_listed = self._catalogue or self._has_bands
             kept = evaluator.field.coordinates(variables) if is_listed else variables
-            self.keeper.keep_corrected(kept, evaluator.penalty)
+            self.keeper.keep_corrected(kept, evaluator.criteria.penalty)
 
     @property
     def _has_bands(self) -> bool:
@@ -185,28 +191,30 @@ class Job:
         is_rough = bool(self._catalogue) and not options.tolerance  # a miss needs its true cause
         search = Search(evaluator, options, self._report, self.keeper.watch, is_rough)
         outcome = search.run(start, stage)
-        if self._is_held_back(outcome):
-            evaluator.limits = evaluator.limits and replace(evaluator.limits, least=-np.inf)
+        if (limits := evaluator.criteria.limits) and self._is_held_back(outcome):
+            evaluator.revise(limits=replace(limits, least=-np.inf))
             outcome = search.go_on(outcome.variables)
         if (widened := evaluator.at_own_widths(outcome)) is not outcome:
             outcome = search.go_on(widened.variables)
         while self._refined(outcome):
             outcome = search.go_on(outcome.variables)
         self.keeper.save()
-        if search.is_out_of_evaluations and (self._options.max_evaluations or not self._catalogue):
+        if search.is_out_of_evaluations and (
+            self._options.max_evaluations or not options.max_evaluations
+        ):
             self._ran_out = f"ran out of evaluations after {len(evaluator.history)}"
         self._out_of_reach = search.unreached
         return outcome
 
     def _is_held_back(self, outcome: Outcome) -> bool:
         """Whether it misses its tolerance against the limit on creasing, which no user set."""
-        trial, limits = outcome.trial, self._evaluator.limits
+        trial, limits = outcome.trial, self._evaluator.criteria.limits
         goal = self._model.objective_at(self._options.tolerance) or np.inf
         is_set = limits and np.isfinite(limits.least).any()
         return bool(is_set and trial and goal < trial.distance < trial.objective)
 
     def _restored(self) -> Outcome | None:
-        """The design as given, with the least that brings its error back. None if it gives way."""
+        """The design as given, for the correction to start from. None if it gives way."""
         if not self._options.restore:
             return None
         evaluator = self._evaluator
@@ -217,12 +225,6 @@ class Job:
             self._rounding = Rounding(evaluator, self._catalogue, self._options, self._should_stop)
             trial = self._rounding.take_over(outcome.trial)
             outcome = replace(outcome, variables=trial.variables, trial=trial)
-        aim = evaluator.model.objective_at(self._options.restore)
-        for attempt in range(0 if self._model.as_built else 3):  # the part has its own loop
-            if not outcome.trial or (outcome.trial.distance <= aim and not outcome.trial.excess):
-                break
-            found = self._improved(outcome.trial, aim, attempt > 0)
-            outcome = min(outcome, found, key=lambda each: each.rank)
         return outcome
 
     def _made_robust(self, outcome: Outcome, scatter: Scatter) -> Outcome:
@@ -231,8 +233,8 @@ class Job:
         batches, count = (lambda members: graded), int(graded.max()) + 1
         if rounding and self._design.variables[0] != "area":
             batches, count = rounding.entries_of, rounding.count
-        evaluator.scenarios = Scenarios(scatter, batches, count, len(graded))
-        evaluator.label, found = "under scatter", outcome
+        evaluator.begin("under scatter", None, Scenarios(scatter, batches, count, len(graded)))
+        found = outcome
         if trial := evaluator.outcome(outcome.variables, outcome.members, outcome.paths).trial:
             found = (
                 rounding.polished(trial)
@@ -242,7 +244,8 @@ class Job:
         else:
             text = "the design gives way under its scatter, so it was not made robust."
             self._findings.append(Finding("scatter", Verdict.UNCHECKED, f"{text} Lower the load."))
-        evaluator.scenarios, found = None, found if found.sound else outcome
+        evaluator.begin("correcting")
+        found = found if found.sound else outcome
         return evaluator.outcome(found.variables, found.members, found.paths)
 
     def _should_stop(self, share: float) -> bool:
@@ -257,8 +260,7 @@ class Job:
         found = refit(evaluator, trial, 20 if has_stalled else 8, aim)
         for _ in range(3):
             if found.excess:
-                evaluator.penalty *= 10
-                found = refit(evaluator, evaluator.rejudged(found), 8)
+                found = refit(evaluator, evaluator.tighten(found), 8)
         return evaluator.from_rest(found.variables)
 
     def _refined(self, outcome: Outcome) -> bool:
@@ -271,20 +273,17 @@ class Job:
             catalogue = Catalogue.of_bands(first, outcome.members.values(first))
         if not catalogue or not outcome.trial or not outcome.sound:
             return outcome
-        before = evaluator.targets.error(outcome.trial.distance)
+        before = evaluator.criteria.error(outcome.trial.misfit)
         self._rounding = Rounding(evaluator, catalogue, self._options, self._should_stop)
         outcome = self._rounding.run(outcome.trial)
-        after = evaluator.targets.error(outcome.trial.distance) if outcome.trial else None
-        self._design = replace(self._design, before_catalogue=before, after_catalogue=after)
+        after = evaluator.criteria.error(outcome.trial.misfit) if outcome.trial else None
+        if not evaluator.criteria.has_own_objective:
+            self._design = replace(self._design, before_catalogue=before, after_catalogue=after)
         return outcome
 
     def _tell(self, text: str) -> bool:
         self._report(0.95, f"evaluation {len(self._evaluator.history)}, {text}")
         return self.keeper.should_stop()
-
-    def _corrected(self, correction: Correction, outcome: Outcome) -> Attempt:
-        self._evaluator.label = "correcting"
-        return correction.run(outcome, self._improved, has_budget=not self._ran_out)
 
     def solution(self, attempt: Attempt) -> Solution:
         evaluator, found, first = self._evaluator, attempt.solution, self._design.variables[0]
@@ -298,6 +297,12 @@ class Job:
             changes=changes_of(self._model, model) if self._options.restore else None,
             entries=self._rounding and self._rounding.names(attempt.outcome.variables),
         )
+        if (own := evaluator.criteria.own) and attempt.own_values is not None:
+            values, owners = own.reported(attempt.outcome.members, found.judged)
+            worst = [float(values[owners == k].max()) for k in range(1, owners.max() + 1)]
+            design = replace(
+                design, objective=own.objective and float(values[0]), constraints=worst
+            )
         if self._rounding and not model.as_built:
             self._findings += further_materials(model, design)
         found = replace(
@@ -313,4 +318,4 @@ class Job:
             message = "the design was stopped, and this is the best so far."
             message += " --resume goes on." * self.keeper.is_kept
             return replace(found, status=Status.INTERRUPTED, message=message)
-        return with_status(found, self._options, self._ran_out)
+        return with_status(found, self._asked, self._ran_out)

@@ -104,15 +104,9 @@ def design(
             description_of(problem) | own if path else {},
             lambda: model_of(for_design(with_earlier_defaults(given))),
             callback,
+            (objective, constraints),
         )
-        job: Job
-        if is_own:
-            from .optimising import OwnJob
-
-            job = OwnJob(request, objective, constraints)
-        else:
-            job = Job(request)
-        solution = job.run(resume and is_first, progress)
+        solution = Job(request).run(resume and is_first, progress)
         return as_designed(problem, solution.model), solution
 
     check_type("constraints", constraints, list, tuple)
@@ -120,8 +114,6 @@ def design(
         raise InputError("the callback must be a function of one row of the history.")
     if objective is None:
         check_aims(model_of(problem))
-    if problem.design.get("prune") and (objective or constraints):
-        raise InputError("`prune` does not heed your own objective or constraints. Leave it out.")
     with among(comm), users_options(petsc_options), one_thread():
         if problem.design.get("prune"):
             from .pruning import designed_and_pruned

@@ -1,6 +1,6 @@
 """A problem's [design], checked against the rest of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,16 @@ import numpy as np
 from .._base.arrays import finite
 from .._base.errors import InputError, located
 from .._inverse.catalogue import Catalogue
+from .._inverse.criteria import Criteria
 from .._inverse.space import Space
+from .._measure.gaps import Clearance
 from .._measure.limits import CREASING, Limits
 from .._measure.strength import has_strength
+from .._measure.whole import MassLimit
 from .._model.model import Model
 from .._part.build import Build
 from .._part.limits import area_bounds, misfits_of
-from .._problem.options import Options
+from .._problem.options import Options, Scatter
 from .building import check_solid
 from .lattice_cases import check_joined
 
@@ -57,12 +60,41 @@ def _members_first(model: Model, options: Options) -> Options:
     return replace(options, variable=order)
 
 
-def limits_of(model: Model, options: Options) -> Limits:
+def criteria_of(
+    model: Model,
+    options: Options,
+    scatter: Scatter | None = None,
+    objective: Any = None,
+    constraints: Sequence[Any] = (),
+) -> Criteria:
+    """The last two are a user's own torch functions."""
     strength = np.ones(len(model.members)) if options.strength and has_strength(model) else None
+    if model.has_memory and (strength is not None or options.buckling):
+        raise InputError(
+            "under a law with memory, a strain does not tell the stress. Set strength=False and "
+            "leave out `buckling`, and limit `state.stress` by a constraint of your own."
+        )
+    is_robust = scatter and scatter.robust
+    if is_robust and (model.is_path_dependent or objective):
+        raise InputError("`robust` takes a target, an elastic law and no `history`. Leave it out.")
     # Folded members give a shape many equilibria. A force curve may need them deeply buckled.
     is_shaped = model.as_built and model.element.bends and model.goals and model.figure.power
     least = -CREASING if is_shaped and options.stretch_limits is True else -np.inf
-    return Limits(model, options.stretch_limits, options.buckling, strength, least=least)
+    limits = Limits(model, options.stretch_limits, options.buckling, strength, least=least)
+    mass = [MassLimit(model, options.max_mass)] if options.max_mass else []
+    clearance = Clearance(model) if model.as_built else None
+    criteria = Criteria(model, limits if limits.any else None, clearance, mass)
+    if objective is None and not constraints:
+        return criteria
+    if options.tolerance and not model.goals:
+        raise InputError("a `tolerance` is that of a target. Leave it out, or add one.")
+    if options.restore or options.prune:
+        raise InputError("`restore` and `prune` do not heed your own functions. Leave them out.")
+    from .._inverse.own_functions import OwnFunctions
+
+    tolerance = model.objective_at(options.tolerance) or np.inf
+    own = OwnFunctions(model, options.variables, objective, constraints, tolerance)
+    return replace(criteria, own=own)
 
 
 def _of_real_materials(model: Model, options: Options) -> Options:

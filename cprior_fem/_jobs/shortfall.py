@@ -22,7 +22,10 @@ def with_status(found: Solution, options: Options, ran_out: str = "") -> Solutio
     missed = ", and none ".join(_past_limits(found, options))
     limits = missed and f"no design was found {missed}. Widen the bounds, or ask for less."
     why = _unstable(found) or _over_tolerance(found, options, ran_out, limits) or limits
-    return replace(found, status=Status.NOT_MET, message=why) if why else found
+    if why:
+        return replace(found, status=Status.NOT_MET, message=why)
+    is_met = options.tolerance and not (found.design and found.design.objective is not None)
+    return replace(found, status=Status.OUT_OF_EVALUATIONS) if ran_out and not is_met else found
 
 
 def _past_stretch_limits(found: Solution, options: Options) -> Iterator[Finding]:
@@ -109,7 +112,7 @@ def _past_limits(found: Solution, options: Options) -> Iterator[str]:
 
 
 def notes_of(design: Design, options: Options, ran_out: str) -> Iterator[str]:
-    if ran_out and not design.tolerance:
+    if ran_out and (not design.tolerance or design.objective is not None):
         yield f"the design {ran_out}, and may still improve. Raise max_evaluations."
     for name, size in design.sizes.items():
         low, high = options.bounds_of(design.variables)[name]
@@ -143,11 +146,13 @@ def unreached(
     evaluator: Evaluator, outcome: Outcome, distance: float, gaps: Floats
 ) -> Iterator[Finding]:
     """Of a design with this `distance`. `gaps` are from where loading takes its members."""
+    if evaluator.criteria.has_own_objective:
+        return
     if not outcome.trial or outcome.trial.distance > 1.05 * distance:
-        targets, rows = evaluator.targets, worst_first(gaps, 0.5 * gaps.max())
+        criteria, rows = evaluator.criteria, worst_first(gaps, 0.5 * gaps.max())
         message = (
-            f"a design with a {targets.figure.label} of {targets.error(distance):.3g} was found, "
-            "but loading from rest does not reach its shape, least of all at "
+            f"a design with a {criteria.model.figure.label} of {criteria.error(distance):.3g} was "
+            "found, but loading from rest does not reach its shape, least of all at "
             f"{evaluator.model.named(rows)}. This result is the best that loading does reach."
         )
         yield Finding("unreached", Verdict.SOUND, message, rows)

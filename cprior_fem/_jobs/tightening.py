@@ -67,10 +67,10 @@ def giving_way(solution: Solution) -> Ints:
 
 def _limit_compression(evaluator: Evaluator, rows: Ints, most: Floats | float) -> None:
     if len(rows):
-        limits = evaluator.limits or Limits(evaluator.model, False)
+        limits = evaluator.criteria.limits or Limits(evaluator.model, False)
         least = limits.least + np.zeros(len(evaluator.model.members))
         least[rows] = np.maximum(least[rows], -most)
-        evaluator.limits = replace(limits, least=least)
+        evaluator.revise(limits=replace(limits, least=least))
 
 
 def _visited(evaluator: Evaluator, outcome: Outcome) -> list[Frame]:
@@ -83,12 +83,12 @@ def match_limits(evaluator: Evaluator, outcome: Outcome, solution: Solution) -> 
 
     `outcome` and `solution` are the fast model's answer and the reported one, for the same design.
     """
-    if limits := evaluator.limits:
+    if limits := evaluator.criteria.limits:
         peaks = _peaks(solution.model, _visited(evaluator, outcome))
         seen = peaks / _reported_peaks(solution).clip(1e-300)
         shares = _allowed_shares(seen, usage_of(limits, solution), solution.model.graph.ends)
         strength = None if limits.strength is None else shares[2]
-        evaluator.limits = replace(limits, strength=strength, strains=shares[:2])
+        evaluator.revise(limits=replace(limits, strength=strength, strains=shares[:2]))
 
 
 def avoid_faults(evaluator: Evaluator, outcome: Outcome, solution: Solution) -> None:
@@ -107,5 +107,6 @@ def avoid_faults(evaluator: Evaluator, outcome: Outcome, solution: Solution) -> 
         _limit_compression(evaluator, rows, min(*onsets, _RELIEF) * compression[rows])
     if met:
         rows, states = np.concatenate(met), (e for path in outcome.paths for e in path.visited)
-        evaluator.clearance = evaluator.clearance and evaluator.clearance.widened(rows, states)
+        clearance = evaluator.criteria.clearance
+        evaluator.revise(clearance=clearance and clearance.widened(rows, states))
         _limit_compression(evaluator, rows[compression[rows] > CREASING], CREASING)

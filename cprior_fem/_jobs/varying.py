@@ -1,12 +1,13 @@
 """One load case, set up once and then solved for one set of a user's values after another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import InputError, case_number, check_choice, listing
+from .._base.errors import InputError, case_number, check_choice, check_type, listing
 from .._base.progress import log
 from .._fem.equilibrium import Equilibrium
 from .._fem.linearisation import Linearisation
@@ -15,24 +16,52 @@ from .._fem.paths import finer_splits, load
 from .._model.loads.at_joints import Forces
 from .._model.loads.base import FORCES, MOVES
 from .._model.members import Members
-from .._model.model import Model
 from .._model.slots import POSITION
 from .._model.states import Path, State
+from .._problem.cases import is_drive
+from .._problem.problem import Problem, model_of
 
 _OF_JOINTS = {"nodes": POSITION, "forces": FORCES, "moves": MOVES}
 # Later solves keep the mesh through small changes, so that what they give is smooth in them.
 _LEEWAY = 1.25
 
 
-class Varied:
-    """Each of the `names` replaces the problem's own values. `variables` count from `offsets`."""
+def checked_drives(drives: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    check_type("drives", drives, Mapping, type(None))
+    for name in (name for name in drives or () if not is_drive(name)):
+        raise InputError(f'{name!r} is not a drive. Name one with its number, as "tendon 1".')
+    return drives or {}
 
-    def __init__(self, model: Model, case: str | None, names: Sequence[str]) -> None:
+
+class Varied:
+    """Each of the `names` replaces the problem's own values. `variables` count from `offsets`.
+
+    Unless it `reads_path`, an elastic problem takes only the steps that it needs to converge.
+    """
+
+    def __init__(
+        self, problem: Any, case: str | None, names: Sequence[str], reads_path: bool = True
+    ) -> None:
+        if drives := [name for name in names if is_drive(name)]:
+            check_type("with `drives`, the problem", problem, Problem)
+            problem = replace(problem, design={**problem.design, "variable": drives})
+        model = model_of(problem)
+        if model.waits_for_solid:
+            raise InputError(
+                "this solve has gradients only on the centre lines, and the problem asks for its "
+                "solid. Leave out `as_built`, or check the design afterwards with `solve`."
+            )
+        stepping = model.stepping
+        if (
+            not (reads_path or model.is_path_dependent or stepping.snap)
+            and stepping.control == "load"
+        ):
+            model = replace(model, stepping=replace(stepping, steps=1))
         loading = model.cases[case_number(case, (each.name for each in model.cases))].loading
         of_joints = _OF_JOINTS if model.element.body == "lattice" else {}
         for name in names:
-            known = [*(each.name for each in model.parameters), *of_joints]
-            check_choice("with this law, the variable", name, known)
+            known = [*(each.name for each in model.parameters), *of_joints, *loading.drives]
+            check_choice("with this law and load case, the variable", name, known)
         self.variables = [_OF_JOINTS.get(name, name) for name in names]
         self.model, self._loading = model.with_variables(self.variables), loading
         forces = [load for load in self._loading.loads if type(load) is Forces]
@@ -43,6 +72,7 @@ class Varied:
         self.offsets = [given.get(name, 0.0) for name in names]
         values = map(self.model.members.values, self.variables)
         self.shapes = [each.shape[: 2 if each.shape[1:] > (1,) else 1] for each in values]
+        self.shapes = [() if e in drives else s for e, s in zip(names, self.shapes, strict=True)]
         self._split(None)
         self._leeway = 1.0
 
@@ -95,16 +125,11 @@ class Varied:
 
     def _warm(self, members: Members, start: State | None) -> Path | None:
         mesh = self._equilibrium.mesh
-        if start is None or not np.array_equal(start.mesh.cells, mesh.cells):
+        if start is None or self.model.is_path_dependent:
+            return None
+        if not np.array_equal(start.mesh.cells, mesh.cells):
             return None
         if start.unknowns.shape != mesh.shape:
             return None
         found = self._equilibrium.settle(members, start.unknowns, 1.0, eager=True)
         return Path(found, stops={1.0: found}) if found and found.stable else None
-
-
-def in_one_step(model: Model) -> Model:
-    """Where only the end is read, the path's own cutting back finds the steps that it needs."""
-    stepping = model.stepping
-    is_plain = stepping.control == "load" and not stepping.snap
-    return replace(model, stepping=replace(stepping, steps=1 if is_plain else stepping.steps))

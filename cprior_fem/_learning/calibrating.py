@@ -60,6 +60,10 @@ def calibrate(
     with among(comm), one_thread(), progress_bar("calibrate", progress) as report:
         started = time.perf_counter()
         result = result if isinstance(result, Result) else Result.load(result)
+        if solution_of(result).model.is_path_dependent:
+            raise InputError(
+                "calibration takes an elastic problem with no `history`. Leave it out."
+            )
         problem = by_batches(result.problem)
         model = model_of(problem)
         sightings = sightings_of(measured, model)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._fem.linearisation import Linearisation
+from .._fem.path_tape import Tape
 from .._jobs.assessing import Assessment
 from .._jobs.building import like
 from .._jobs.lattice_cases import LoadedLattice, fast_model_of
@@ -91,12 +92,13 @@ class Predictor:
             readings = [view.displacements(self._sightings[k].rows) for k in seen]
             readings += [self._weighings[k].gauge.read(view) for k in weighed]
             columns = [[each.values for each in readings]]
+            tape = Tape.of_steps([(lattice, readings)])
             for cause, size in zip(self.causes, sizes, strict=True):
                 changes = dict.fromkeys(VARIABLES, 0 * model.members.area) | {
                     VARIABLES[-1]: 0 * nodes
                 }
                 changes |= cause.direction(model, size, at, own.reaction)
-                columns.append(lattice.push(readings, [*changes.values()]))
+                columns.append(tape.jvp([*changes.values()]))
             found = [np.transpose(each) for each in zip(*columns, strict=True)]
             for k, each in zip(seen, found, strict=False):
                 each = each.reshape(*places[k].shape, -1)

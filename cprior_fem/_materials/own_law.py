@@ -15,19 +15,25 @@ from .laws import Response
 
 # These are inputs of a solve, or headings of members.csv.
 _TAKEN = (
-    "area case comm expansion force forces free_strain id least_stretch length material moment "
-    "most_stretch moves node_i node_j nodes parameters peak_stress position problem setting start "
-    "stiffness stress stretch torque volume"
+    "area case comm drives expansion force forces free_strain id least_stretch length material "
+    "moment most_stretch moves node_i node_j nodes parameters path peak_stress position problem "
+    "setting start stiffness stress stretch torque volume"
 )
 # Below this strain, 1 + strain has lost digits that the trapezoid rule on the tangent keeps.
 _TINY_STRAIN = 2e-5
 
 
 class Law:
-    """A law from a torch function or module `energy(stretch, **parameters)`, per volume at rest.
+    """An elastic law of your own, from its strain energy.
 
-    It gets float64 tensors with a row for each place, and gives one energy for each. A parameter
-    is a number or one for each member. The stress must vanish at a stretch of 1.
+    Parameters
+    ----------
+    energy
+        A torch function or module `energy(stretch, **parameters)`. It gets float64 tensors with a
+        value for each quadrature point, and returns the energy per volume at rest for each, in the
+        problem's unit of stress. The stress must vanish at a stretch of 1.
+    **parameters
+        Each is a number, or one for each member. A design may vary them by name.
     """
 
     def __init__(self, energy: Callable[..., Tensor], /, **parameters: ArrayLike) -> None:
@@ -47,13 +53,16 @@ class Law:
             for name, value in parameters.items()
         }
 
+    def _for_solver(self) -> Any:
+        return OwnLaw(self.energy, tuple(self.parameters))
+
     def __repr__(self) -> str:
         name = getattr(self.energy, "__name__", type(self.energy).__name__)
         shown = [
             f"{key}={float(value):g}" if not value.ndim else f"{key}=<{value.size} values>"
             for key, value in self.parameters.items()
         ]
-        return f"Law({', '.join([name, *shown])})"
+        return f"{type(self).__name__}({', '.join([name, *shown])})"
 
 
 def not_stored(stretch: Tensor, **parameters: Tensor) -> Tensor:
@@ -64,7 +73,7 @@ def not_stored(stretch: Tensor, **parameters: Tensor) -> Tensor:
     )
 
 
-def _slope(total: Tensor, by: Tensor, keeps_graph: bool = True) -> Tensor:
+def slope_of(total: Tensor, by: Tensor, keeps_graph: bool = True) -> Tensor:
     if not total.requires_grad:
         return torch.zeros_like(by)
     return torch.autograd.grad(total, by, create_graph=keeps_graph, materialize_grads=True)[0]
@@ -89,7 +98,7 @@ class OwnLaw:
             raise InputError(f"the law fails: {error}. It is called as {call}{hint}.") from error
         if not isinstance(energy, Tensor) or energy.numel() != len(deformation):
             raise InputError("the law's energy must be a tensor with one value for each stretch.")
-        return _slope(energy.sum(), deformation)
+        return slope_of(energy.sum(), deformation)
 
     def stress(self, strain: Floats, parameters: Floats) -> Tensor:
         """With the graph back to whatever tensors the energy holds."""
@@ -113,7 +122,7 @@ class OwnLaw:
             if by != "F":
                 parts = stress.reshape(len(at), int(np.prod(at.shape[1:]))).T
                 slopes = [
-                    _slope(e.sum(), at if by == "FF" else values, len(parts) > 1) for e in parts
+                    slope_of(e.sum(), at if by == "FF" else values, len(parts) > 1) for e in parts
                 ]
                 found.append(torch.stack(slopes, 1))
         return [each.detach().numpy() for each in found]
@@ -133,14 +142,19 @@ class OwnLaw:
         return self.derivative(1 + strain, parameters, "Fz")[:, 0]
 
     def check(self, parameters: Floats) -> None:
-        stress, tangent = self._derivatives(np.ones(len(parameters)), parameters, "FF")
-        if not ((tangent > 0) & np.isfinite(tangent)).all():
-            raise InputError(
-                f"at a stretch of 1 the law's tangent is {tangent.min():g}, and must be positive. "
-                "Check the energy and its parameters."
-            )
-        if not (np.abs(stress) <= 1e-9 * tangent[:, 0]).all():
-            raise InputError(
-                f"at a stretch of 1 the law's stress is {np.abs(stress).max():g}, and must be 0. "
-                "Take that stress times (stretch − 1) off the energy."
-            )
+        if self.energy is not not_stored:
+            stress, tangent = self._derivatives(np.ones(len(parameters)), parameters, "FF")
+            check_at_rest(stress, tangent[:, 0])
+
+
+def check_at_rest(stress: Floats, tangent: Floats) -> None:
+    if not ((tangent > 0) & np.isfinite(tangent)).all():
+        raise InputError(
+            f"at a stretch of 1 the law's tangent is {tangent.min():g}, and must be positive. "
+            "Check the law and its parameters."
+        )
+    if not (np.abs(stress) <= 1e-9 * tangent).all():
+        raise InputError(
+            f"at a stretch of 1 the law's stress is {np.abs(stress).max():g}, and must be 0. "
+            "Take that stress times (stretch − 1) off the energy."
+        )

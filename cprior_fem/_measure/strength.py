@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.arrays import Floats
+from .._base.units import force_per_stress_area
 from .._model.findings import Finding, Verdict, worst_first
 from .._model.members import Members
 from .._model.model import Model
@@ -19,6 +20,8 @@ def peak_stress(model: Model, frame: Frame) -> Floats:
     """The size of the stress in each member's most stressed fibre, with bending."""
     if "peak_stress" in frame.resultants:  # as read off a solid
         return frame.resultants["peak_stress"]
+    if model.has_memory:  # the stress of a bar does not follow from its stretch alone
+        return np.abs(frame.force) / model.members.area / force_per_stress_area(model.units)
     respond = model.law.bind(model.members.parameters)
     sizes = [np.abs(respond(each - 1)[0]) for each in frame.extremes[: 1 + model.element.bends]]
     return np.max(sizes, axis=0) * model.stress_factors(model.members, frame.load_factor)

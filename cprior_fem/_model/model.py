@@ -27,6 +27,7 @@ from .members import Members
 from .parameters import Parameter
 from .part import JOINT_RADIUS, Part
 from .slots import POSITION
+from .stepping import Stepping
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -47,15 +48,6 @@ class LoadCase:
     def wanted(self) -> set[float]:
         """The load factors that are read."""
         return {1.0, *self.stops, *(self.goal.wanted if self.goal else ())}
-
-
-@dataclass(frozen=True)
-class Stepping:
-    """How the load rises. `control` names the path follower."""
-
-    steps: int = 10
-    snap: bool = False
-    control: str = "load"
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +116,16 @@ class Model:
     def branches(self) -> bool:
         """Whether a path leaves at a bifurcation, along the branch that bends away."""
         return self.element.buckles and not self.forbids_buckling
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether the law has internal variables."""
+        return hasattr(self.law, "after")
+
+    @property
+    def is_path_dependent(self) -> bool:
+        """Whether each design must be loaded from rest, and never from another design's state."""
+        return self.has_memory or bool(self.stepping.history)
 
     @cached_property
     def initial_moduli(self) -> Floats:

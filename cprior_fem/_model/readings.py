@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from functools import cache
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse
@@ -29,6 +30,16 @@ class Reading:
     values: Floats
     by_unknowns: scipy.sparse.csr_array
     by_variable: Mapping[str, scipy.sparse.csr_array] = field(default_factory=dict)
+
+
+class DeferredReading(Reading):
+    """A reading whose slopes are worked out only if a derivative needs them."""
+
+    def __init__(self, values: Floats, read: Callable[[], Reading]) -> None:
+        vars(self).update(values=values, _read=cache(read))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._read(), name)
 
 
 class View(Protocol):

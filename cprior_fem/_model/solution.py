@@ -23,6 +23,7 @@ class Status(StrEnum):
     NOT_MET = "target not met"
     INTERRUPTED = "interrupted"
     FAILED = "failed"
+    OUT_OF_EVALUATIONS = "out of evaluations"  # and there was no tolerance to meet
 
 
 @dataclass(frozen=True)

@@ -15,14 +15,19 @@ from .slots import Slots
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """An equilibrium. `rate` is du/dγ, and `exact` is false where Newton's method stopped early.
+    """An equilibrium, at the end of one load increment. It never changes.
 
-    `touching` tells which gaps of the restraints are closed. A step of more than `stride` in the
-    load factor might jump through an obstacle.
+    `time` is a share of the whole history, and `rate` is the slope of the unknowns in the load
+    factor. `exact` is false where Newton's method stopped early. `touching` tells which gaps are
+    closed, and a step of more than `stride` in the load factor might jump through an obstacle.
+
+    A law with memory has `internal` variables, with a row for each quadrature point. They were
+    updated from those of the `previous` state, so the states of a path form a chain.
     """
 
     mesh: Mesh
     members: Members
+    time: float
     load_factor: float
     unknowns: Floats
     rate: Floats
@@ -30,6 +35,8 @@ class State:
     exact: bool = True
     touching: Bools = field(default_factory=lambda: np.zeros(0, bool))
     stride: float = np.inf
+    internal: Floats | None = None
+    previous: "State | None" = field(default=None, repr=False)
 
     def is_across_a_kink_from(self, other: "State") -> bool:
         """Whether a gap has opened or closed in between, so that the rate has jumped."""
@@ -64,7 +71,7 @@ class Step:
 class Path:
     """What was met on the way. `states` holds those that are worth a picture, in order.
 
-    `stops` has some of them by load factor: the wanted ones, and some of the problem's steps.
+    `stops` has some of them by time: the wanted ones, and some of the problem's steps.
     """
 
     last: State
@@ -118,6 +125,12 @@ class Frame:
     extremes: tuple[Floats, Floats]  # the least and the most elastic stretch in each member
     imbalance: float  # the residual over the largest force
     efforts: Floats  # for each restraint: its force, its least gap, and the resultant on it
+    history_time: float | None = None  # where the problem has a history
+
+    @property
+    def time(self) -> float:
+        """As a share of the whole history. With no history, it is the load factor."""
+        return self.load_factor if self.history_time is None else self.history_time
 
     def reaction_at_all(self, held: Ints) -> Floats:
         """With a row for every joint, of which these are held."""
@@ -153,8 +166,8 @@ class Trace:
     criticals: Sequence[CriticalPoint]
     sound: bool
 
-    def at(self, load_factor: float) -> Frame:
-        return next(each for each in reversed(self.frames) if each.load_factor == load_factor)
+    def at(self, time: float) -> Frame:
+        return next(each for each in reversed(self.frames) if each.time == time)
 
     def on_the_way(self, history: Floats) -> str:
         """Where a value for each frame peaks before the end, since the tables do not show that."""

@@ -18,8 +18,8 @@ from .._model.solution import Solution
 NAME, KIND, FORMAT = "state.safetensors", "state", 2
 
 #: The format: each record's stored name, and the stored names of its fields in the order of the
-#: class's own. So classes and fields may be renamed freely. To add, drop or reorder a field, raise
-#: `FORMAT` and add a step to migrations.py.
+#: class's own. So classes and fields may be renamed freely. A field with a default may be added
+#: at the end. Any other change needs a higher `FORMAT`, and a step in migrations.py.
 _RECORDS: dict[str, tuple[Any, str]] = {
     "solution": (
         Solution,
@@ -46,7 +46,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
     "frame": (
         states.Frame,
         "load_factor stable exact motion displacement rotation reaction resultants extremes "
-        "residual constraint_forces",
+        "residual constraint_forces time",
     ),
     "critical_point": (states.CriticalPoint, "event load_factor members motion"),
     "solid": (built.SolidField, "points cells motion materials stretch stress bonds errors joints"),
@@ -146,7 +146,7 @@ def solution_in(stored: Stored, model: Model) -> Solution:
         if "choice" in value:
             return _CHOICES[value["choice"]](value["value"])
         kind, names = _RECORDS[value["record"]]
-        return kind(*(fields[name] for name in names.split()))
+        return kind(*(fields[name] for name in names.split() if name in fields))
 
     found = unpacked(stored.facts["solution"], stored, model, record)
     return dataclasses.replace(found, cases=found.cases or found.judged)

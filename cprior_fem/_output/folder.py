@@ -92,7 +92,7 @@ def write_all(
 
 def _standing(summary: Mapping[str, Any]) -> int:
     """2 for a design that met its target, 1 for one that ran to its end without, and else 0."""
-    ranks = {"converged": 2, "target not met": 1}
+    ranks = {"converged": 2, "out of evaluations": 2, "target not met": 1}
     return ranks.get(summary.get("status", ""), 0) if "variables" in summary else 0
 
 

@@ -63,7 +63,7 @@ _UNCHANGED = {
     "Trace": Trace,
 }
 _CHOICES: dict[str, dict[str, Any]] = {
-    "Status": dict(zip(("CONVERGED", "NOT_MET", "INTERRUPTED", "FAILED"), Status, strict=True)),
+    "Status": dict(zip(("CONVERGED", "NOT_MET", "INTERRUPTED", "FAILED"), Status, strict=False)),
     "Event": dict(zip(("BUCKLED", "UNSTABLE", "LIMIT"), states.Event, strict=True)),
 }
 

@@ -24,7 +24,8 @@ class CaseResult:
 
     `rotation` is in radians, and has no columns where joints are pins. `reaction` has a row for
     each node: the supports' force on it, and then their moment. `path` holds the states on the way
-    that were solved in full precision, and ends with this one.
+    that were solved in full precision, and ends with this one. `time` is in seconds, and equals
+    the load factor if the problem has no `history`.
     """
 
     load_factor: float
@@ -37,13 +38,15 @@ class CaseResult:
     reaction: Floats = field(repr=False)
     path: Sequence["CaseResult"] = field(default=(), repr=False)
     displacement_as_built: Floats | None = field(default=None, repr=False)
+    time: float = field(default=1.0, repr=False)
 
 
 def _case_result(model: Model, solved: CaseSolution) -> CaseResult:
     def state(frame: Frame, stable: bool, path: Sequence[CaseResult] = ()) -> CaseResult:
         reaction = frame.reaction_at_all(solved.case.loading.held)
         shape = frame.load_factor, frame.displacement, frame.stretch, stress_of(model, frame)
-        return CaseResult(*shape, frame.force, stable, frame.rotation, reaction, path)
+        seconds = frame.time * model.stepping.duration
+        return CaseResult(*shape, frame.force, stable, frame.rotation, reaction, path, time=seconds)
 
     path = [state(frame, frame.stable) for frame in solved.trace.frames if frame.exact]
     return state(solved.last, solved.trace.sound, path)

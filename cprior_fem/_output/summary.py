@@ -11,7 +11,6 @@ from .._measure.strength import has_strength, peak_stress
 from .._model.findings import Verdict
 from .._model.goal import Score
 from .._model.loads.base import Loading
-from .._model.loads.stored_energy import StoredEnergy
 from .._model.model import OWN_LAW, Model
 from .._model.solution import Built, CaseSolution, Solution, Spread, Statistics
 from .calibration import summary_of_calibration
@@ -41,10 +40,10 @@ def warnings_of(solution: Solution) -> list[dict[str, Any]]:
 
 def _left_out(solution: Solution) -> list[str]:
     model, design = solution.model, solution.design
-    loads = [load for case in model.cases for load in case.loading.loads]
     parts = {
         "the energy of your own law": model.law_name == OWN_LAW,
-        "your own Energy": any(isinstance(load, StoredEnergy) for load in loads),
+        "your own Energy or other load": any(case.loading.has_own_terms for case in model.cases),
+        "your own element": model.element.is_own,
         "your own objective": design and design.objective is not None,
         "your own constraints": design and design.constraints,
     }

@@ -64,7 +64,7 @@ def reaction_columns(solved: CaseSolution) -> Columns:
 def path_columns(model: Model, solved: CaseSolution) -> Columns:
     """A row for the lattice at rest, and one for each state that was solved in full precision."""
     loading = solved.case.loading
-    frames = [frame for frame in solved.trace.frames if frame.exact and frame.load_factor]
+    frames = [frame for frame in solved.trace.frames if frame.exact and frame.time]
 
     def column(values: Any) -> Floats:
         return np.array([0.0, *values])
@@ -77,6 +77,8 @@ def path_columns(model: Model, solved: CaseSolution) -> Columns:
             np.linalg.norm(frame.displacement, axis=1).max() for frame in frames
         ),
     }
+    if model.stepping.history:
+        columns["time"] = model.stepping.duration * column(frame.time for frame in frames)
     if total := np.linalg.norm(forces := model.forces(loading), axis=1).sum():
         work = column(np.vdot(forces, frame.displacement) for frame in frames)
         columns |= {"travel": work / total, "force": factors * total}

@@ -1,5 +1,6 @@
 """A problem as a design has left it: with other members, joints and drives, or fewer members."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -35,9 +36,9 @@ def _of_members(problem: Problem, members: Members, rows: Any = slice(None)) -> 
         return {"code": np.array([*material])[parameters.argmax(axis=1)]}
     changes: dict[str, Any] = {"code": parameters[:, 0] if parameters.shape[1] == 1 else parameters}
     if is_own(material):
-        own: Any = material
-        named = dict(zip(own.parameters, parameters.T, strict=False))
-        changes = {"material": type(own)(own.energy, **named)}
+        own: Any = copy.copy(material)
+        own.parameters = dict(zip(own.parameters, parameters.T, strict=False))
+        changes = {"material": own}
     elif isinstance(material, Classical):
         changes = {"material": type(material)(parameters[:, 0])}
     return changes | {"expansion": members.expansion[rows]}

@@ -14,7 +14,7 @@ from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
 from .._model.loads.at_joints import Forces, Moments
-from .._model.loads.base import Load
+from .._model.loads.kinds import Load
 from .._model.loads.restraints import Restraint
 from .._model.loads.stored_energy import StoredEnergy
 from .._model.loads.weight import BodyForce, Heaviness

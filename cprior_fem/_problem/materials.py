@@ -84,10 +84,9 @@ def of_one_law(law: Any, code: Any, scale: float, units: Units, count: int) -> M
         if code is not None or scale != 1:
             raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
         columns = [per_member(name, each, count) for name, each in law.parameters.items()]
-        own = own_law.OwnLaw(law.energy, tuple(law.parameters))
+        own = law._for_solver()
         values = np.column_stack(columns or [np.zeros(count)])
-        if law.energy is not own_law.not_stored:
-            own.check(values)
+        own.check(values)
         return Made(own, values, [*map(OwnParameter, own.names)], columns=own.names)
     if not isinstance(law, Prior):
         raise InputError("a lattice's material is a `Prior`, `NeoHookean`, `Linear` or `Law`.")

@@ -11,7 +11,7 @@ from .._base.errors import InputError, check_choice, check_each, check_type
 from .._geometry.graph import Selection
 from .cases import is_drive
 
-OPTIMIZERS = ("gauss-newton", "adam", "mma")
+OPTIMIZERS = ("gauss-newton", "adam", "mma", "l-bfgs")
 VARIABLES = ("code", "modulus", "expansion", "area", "material", "position")
 FIELDS = ("member", "siren")
 

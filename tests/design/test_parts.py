@@ -19,6 +19,7 @@ from cprior_fem._geometry.nearest import Facets
 from cprior_fem._inverse import trial
 from cprior_fem._inverse.adam import Adam
 from cprior_fem._inverse.bounded import bounded_least_squares
+from cprior_fem._inverse.criteria import Criteria
 from cprior_fem._inverse.evaluator import Evaluator
 from cprior_fem._inverse.fields import make_field, roughness
 from cprior_fem._inverse.mma import MovingAsymptotes
@@ -170,7 +171,7 @@ def test_taylor_rates_of_the_design_objective(prior, kind, options):
     model, settings, space, _ = prepared(model, options)
     field = make_field(model, settings, space)
     limits = Limits(model, settings.stretch_limits, settings.buckling)
-    evaluator = Evaluator(model, equilibria_of(model), space, field, limits)
+    evaluator = Evaluator(Criteria(model, limits), equilibria_of(model), space, field)
     way = np.random.default_rng(0).uniform(0, 0.01 * field.stride, len(field.start))
     here = evaluator.evaluate(field.start, 1.0)
     slope, steps = here.gradient @ way, 0.02 * 0.5 ** np.arange(3)

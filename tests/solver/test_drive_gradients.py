@@ -7,6 +7,7 @@ import pytest
 
 import cprior_fem as cp
 from cprior_fem._fem.equilibrium import equilibria_of
+from cprior_fem._inverse.criteria import Criteria
 from cprior_fem._inverse.evaluator import Evaluator
 from cprior_fem._inverse.fields import make_field
 from cprior_fem._jobs.preparing import prepared
@@ -48,7 +49,7 @@ def problem_of(drive, joints, variables, target=None, **options):
 def taylor_rates(problem):
     model, options, space, _ = prepared(model_of(problem), problem.design)
     field, random = make_field(model, options, space), np.random.default_rng(0)
-    evaluator = Evaluator(model, equilibria_of(model), space, field)
+    evaluator = Evaluator(Criteria(model), equilibria_of(model), space, field)
     start = field.start + 0.1 * (random.random(len(field.start)) - field.start)
     here, way = evaluator.evaluate(start, 1.0), random.standard_normal(len(start))
     slope, (residuals, slopes) = here.gradient @ way, here.residuals

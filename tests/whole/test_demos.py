@@ -10,7 +10,6 @@ from cprior_fem._cli.arguments import DEMOS, STUDIES
 from helpers import ROOT, columns, summary
 from perturbing import perturb_designs
 
-
 # For each demo: its verdict, its error, the share by which round-off may change that, and a cap
 # on its evaluations. A change to these figures needs a reason.
 PINNED = {

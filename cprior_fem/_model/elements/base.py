@@ -7,7 +7,7 @@ s its stiffness factor. The law enters as an external operator, and UFL takes ev
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -40,9 +40,14 @@ class Element(ABC):
     remembers: ClassVar[bool] = False
 
     @property
-    def variant(self) -> str:
+    def is_own(self) -> bool:
+        """Whether its class comes from outside the package."""
+        return type(self).__module__.rpartition(".")[0] != __package__
+
+    @property
+    def variant(self) -> Hashable:
         """Elements that agree in this have the same forms."""
-        return type(self).__name__
+        return type(self)
 
     def freedoms(self, dimension: int) -> tuple[str, ...]:
         return tuple("xyz"[:dimension])
@@ -109,10 +114,6 @@ class Element(ABC):
     @abstractmethod
     def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
         """For each member, under the headings of its table."""
-
-    def axial(self, dimension: int) -> Floats:
-        """What takes a member's cell's strain or stress to the mean along its axis."""
-        return np.ones(1)
 
     def reactions(self, turns: Floats, residual: Floats) -> Floats:
         """From the residual at some joints with these rotations, to forces and moments in space."""

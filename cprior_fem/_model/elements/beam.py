@@ -47,10 +47,6 @@ class Beam(Line):
     bends: ClassVar[bool] = True
     buckles: ClassVar[bool] = True
 
-    @property
-    def variant(self) -> str:
-        return f"{self.section.name} {super().variant}"
-
     def freedoms(self, dimension: int) -> tuple[str, ...]:
         return ("x", "y", "rz") if dimension == 2 else ("x", "y", "z", "rx", "ry", "rz")
 
@@ -159,9 +155,6 @@ class Beam(Line):
         return {name: mesh.by_member(each) / mesh.splits for name, each in means.items()} | {
             name: mesh.by_member(each.max(axis=1), np.maximum) for name, each in peaks.items()
         }
-
-    def axial(self, dimension: int) -> Floats:
-        return np.outer(_WEIGHTS, np.arange(len(self.freedoms(dimension))) == 0)
 
     def reactions(self, turns: Floats, residual: Floats) -> Floats:
         forces, conjugates = np.hsplit(residual, [-turns.shape[1]])

@@ -1,5 +1,6 @@
 """What bars and beams share: a section, an axis and heating."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -40,8 +41,8 @@ class Line(Element):
         return graph.member_ids, graph.ends
 
     @property
-    def variant(self) -> str:
-        return type(self).__name__ + " with zones" * bool(self.zones) + ", movable" * self.movable
+    def variant(self) -> Hashable:
+        return type(self), self.bends and self.section.name, bool(self.zones), self.movable
 
     def span(self, symbols: Symbols) -> Expr:
         return symbols.cellwise("span") if self.zones else 1

@@ -12,14 +12,15 @@ from ..elements.base import Element
 from ..elements.rotations import spin
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .kinds import BuiltIn
+from .kinds import DeadLoad, Load, SolidBody
+from .over_joints import Couples
+from .weight import BodyForce
 
 
 @dataclass(frozen=True, eq=False)
-class Forces(BuiltIn):
+class Forces(DeadLoad):
     """δW = γ Σ f·v."""
 
-    values: Floats
     is_spread: bool = False  # over a boundary, so that it depends on where the joints are
 
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
@@ -36,8 +37,8 @@ class Forces(BuiltIn):
     def forces(self, graph: Graph) -> Floats:
         return self.values
 
-    def is_symmetric(self, fixed: Bools) -> bool:
-        return True
+    def on_solid(self, solid: SolidBody) -> list[Load]:
+        return [BodyForce(solid.in_part(solid.spread(self.values)))]
 
 
 class Moments(Forces):
@@ -60,3 +61,6 @@ class Moments(Forces):
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return self.values.shape[1] == 1
+
+    def on_solid(self, solid: SolidBody) -> list[Load]:
+        return [Couples(solid.spread(solid.axial_in_part(self.values)))]

@@ -1,47 +1,18 @@
-"""The protocol of a load, and one load case."""
+"""The supports and loads of one load case."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, cast
 
 import numpy as np
 
 from ..._base.arrays import Bools, Floats, Ints
 from ..._geometry.graph import Graph
-from ..elements.base import Element
-from ..mesh import Mesh
-from ..symbols import Symbols
 from .at_joints import Forces, Moments
+from .kinds import Load
 from .restraints import Matrix, Restraint
 
 FORCES, MOVES = "forces", "moves"  # variables that are added to those of the joints
-
-
-class Load(Protocol):
-    """A frozen dataclass whose work is linear in `values`, so that loads of a kind add up."""
-
-    @property
-    def values(self) -> Floats: ...
-
-    @property
-    def kind(self) -> Hashable:
-        """Loads of one kind have one form."""
-
-    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
-        """The form, with the load factor in it."""
-
-    def data(self, mesh: Mesh) -> Mapping[str, Floats]:
-        """The values of the symbols that the form names."""
-
-    def joints(self) -> Ints:
-        """Those that `symbols.at_joints` sums over, or the cells' sides for `on_sides`."""
-
-    def forces(self, graph: Graph) -> Floats:
-        """What it comes to on each joint at rest, for pictures and decks."""
-
-    def is_symmetric(self, fixed: Bools) -> bool:
-        """Whether its part of the tangent is, with these freedoms of the joints held."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +76,11 @@ class Loading:
         return self.fixed | self.supported
 
     @property
+    def has_own_terms(self) -> bool:
+        """Whether a load comes from outside the package."""
+        return any(each.is_own for each in self.loads) or any(e.is_own for e in self.restraints)
+
+    @property
     def actuates(self) -> bool:
         return any(np.any(e.strains) for e in (self, *(d.unit for d in self.drives.values())))
 
@@ -164,7 +140,7 @@ class Loading:
 
     def scaled(self, factor: float) -> "Loading":
         """With the loads, but not the strokes, multiplied."""
-        loads = [_with(load, factor * load.values) for load in self.loads]
+        loads = [replace(load, values=factor * load.values) for load in self.loads]
         forced = [each.is_forced for each in self.restraints]
         return replace(self, loads=loads, amounts=self.amounts * np.where(forced, factor, 1))
 
@@ -198,15 +174,11 @@ class Loading:
         return loading
 
 
-def _with(load: Load, values: Floats) -> Load:
-    return cast(Load, replace(cast(Any, load), values=values))
-
-
 def summed(loads: Sequence[Load]) -> list[Load]:
     """One of each kind, and none that is zero."""
     kinds: dict[Hashable, Load] = {}
     for load in loads:
         before = kinds.get(load.kind)
-        leader = before if getattr(before, "is_spread", False) else load
-        kinds[load.kind] = _with(leader or load, load.values + before.values) if before else load
+        leader = before if before and getattr(before, "is_spread", False) else load
+        kinds[load.kind] = replace(leader, values=load.values + before.values) if before else load
     return [load for load in kinds.values() if load.values.any()]

@@ -133,6 +133,7 @@ class Barrier(Restraint):
     set_back: float = 0.0
     radii: tuple[Floats, Floats] | None = None
     reach: Floats | float = 0.0
+    is_own, acts_on_solid = False, True
 
     def on(self, mesh: Mesh) -> "Barrier":
         if self.radii is None or self.skin is not None:

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Bools, Floats
-from ..._geometry.graph import Graph
 from ..elements import rotations
 from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .weight import BodyForce
+from .kinds import DeadLoad
 
 
 @dataclass(frozen=True, eq=False)
-class Couples(BodyForce):
+class Couples(DeadLoad):
     """δW = γ ∫ m·δω dx, with a moment per volume m for each cell, and δω the spin in space."""
 
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
@@ -27,9 +26,6 @@ class Couples(BodyForce):
 
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"couple": np.pad(self.values, ((0, 0), (3 - self.values.shape[1], 0)))}
-
-    def forces(self, graph: Graph) -> Floats:
-        return np.zeros_like(graph.nodes)
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return self.values.shape[1] == 1

@@ -15,7 +15,7 @@ from ..elements.line import Line
 from ..elements.quadratic import pushed_side
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .kinds import BuiltIn
+from .kinds import Load, SolidBody
 from .restraints import Gaps, Matrix, Restraint
 
 
@@ -27,14 +27,14 @@ def _is_closed(ends: Ints, pressures: Floats, fixed: Bools) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Walls(BuiltIn):
+class Walls(Load):
     """δW = γ ∫ q (t + u′)⊥ · v dx, with q the pressure on the right less that on the left.
 
     `values` has those two for each member, times the thickness.
     """
 
-    values: Floats
     ends: Ints
+    is_own = False
 
     @property
     def _net(self) -> Floats:
@@ -49,9 +49,6 @@ class Walls(BuiltIn):
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"pressure": self._net[mesh.owners]}
 
-    def joints(self) -> Ints:
-        return np.empty(0, int)
-
     def forces(self, graph: Graph) -> Floats:
         forces = np.zeros_like(graph.nodes)
         rightward = outward_areas(graph.nodes, graph.ends)
@@ -60,6 +57,9 @@ class Walls(BuiltIn):
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return _is_closed(self.ends, self._net, fixed)
+
+    def on_solid(self, solid: SolidBody) -> list[Load]:
+        return [solid.on_sides(self.values)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +98,10 @@ class Skin(Restraint):
     """
 
     facets: Ints
+    is_own, acts_on_solid = False, True
 
     def joints(self) -> Ints:
         return np.unique(self.facets)
-
-    def probes(self, mesh: Mesh) -> Matrix:
-        return self._at_joints(mesh)
 
     def couplings(self) -> Matrix:
         corners = np.searchsorted(self.joints(), self.facets)

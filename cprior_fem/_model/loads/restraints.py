@@ -8,6 +8,7 @@ closing has λ = k max(−c, 0), with a spring k that is as good as rigid.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 import scipy.sparse
@@ -21,40 +22,64 @@ type Matrix = scipy.sparse.csr_array
 
 @dataclass(frozen=True)
 class Gaps:
-    """With their slopes in the probes' flat places, now and at rest."""
+    """Some gaps c, which are positive while they are open, and their derivatives.
+
+    Parameters
+    ----------
+    values
+        The gaps, in the problem's unit of length.
+    slopes
+        A sparse matrix with a row for each gap, and a column for each coordinate of each place.
+    curvature
+        A function from the gaps' forces λ to the sparse matrix Σ λ ∇²c.
+    by_rest
+        As `slopes`, for the places at rest. The default, None, is for gaps that ignore those.
+    """
 
     values: Floats
     slopes: Matrix
-    curvature: Callable[[Floats], Matrix]  # from forces λ to Σ λ ∇²c
+    curvature: Callable[[Floats], Matrix]
     by_rest: Matrix | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Restraint(ABC):
-    """It is driven by one amount: a force if it `is_forced`, and else a travel.
+    """Contact, or anything else that keeps gaps from closing. A subclass needs `joints` and `gaps`.
 
-    `spread` gives each joint as a mean of the mesh's points, where joints are not points.
+    Parameters
+    ----------
+    compliance
+        How far a closed gap yields, as a length per force. The default, 0, is as good as rigid.
+    is_forced
+        Whether its force is prescribed, as for a tendon with a tension. Default False.
+    name, spread
+        The solver sets these: its name in messages, and each joint of a solid as a mean of points.
     """
 
-    name: str = ""  # as "tendon 1"
+    name: str = ""
     is_forced: bool = False
     compliance: float = 0.0
     spread: Matrix | None = field(default=None, repr=False)
 
-    @abstractmethod
-    def probes(self, mesh: Mesh) -> Matrix:
-        """The places that it acts on, as means of the mesh's points."""
+    is_own: ClassVar[bool] = True
+    #: Whether its gaps also hold for the joints of a solid, which is in the axes of its export.
+    acts_on_solid: ClassVar[bool] = False
 
     @abstractmethod
     def gaps(self, rest: Floats, places: Floats) -> Gaps:
-        """Before it has travelled."""
+        """From a row for each place that it acts on, at rest and now. Any travel is left out."""
+
+    def probes(self, mesh: Mesh) -> Matrix:
+        """The places that it acts on, as means of the mesh's points. By default, its `joints`."""
+        every = scipy.sparse.eye_array(mesh.joints, len(mesh.points), format="csr")
+        return (every if self.spread is None else self.spread)[self.joints()]
 
     def on(self, mesh: Mesh) -> "Restraint":
         """Ready for the probes of this mesh."""
         return self
 
     def joints(self) -> Ints:
-        """Those that it is fastened to."""
+        """The rows of the joints that it acts on. An obstacle has none."""
         return np.empty(0, int)
 
     @property
@@ -80,10 +105,6 @@ class Restraint(ABC):
 
     def is_symmetric(self) -> bool:
         return True
-
-    def _at_joints(self, mesh: Mesh) -> Matrix:
-        every = scipy.sparse.eye_array(mesh.joints, len(mesh.points), format="csr")
-        return (every if self.spread is None else self.spread)[self.joints()]
 
 
 def blocks(matrices: Floats) -> Matrix:

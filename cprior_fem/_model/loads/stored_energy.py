@@ -6,25 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Bools, Floats, Ints
+from ..._base.arrays import Bools, Ints
 from ..._base.errors import InputError
-from ..._geometry.graph import Graph
 from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
+from .kinds import Load
 
 
 @dataclass(frozen=True, eq=False)
-class StoredEnergy:
+class StoredEnergy(Load):
     """δW = −δ ∫ e(u, x, γ) dx along the members, or the sum of e over the joints `rows`.
 
     `values` holds a factor on it, and `density` is the user's function.
     """
 
-    values: Floats
     density: Callable[..., Any]
     rows: Ints | None
-    kind: Hashable  # not the function, which may give another form the next time that it is used
+    token: Hashable
+
+    @property
+    def kind(self) -> Hashable:
+        """Not the function, which may give another form the next time that it is used."""
+        return self.token
 
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
         return symbols.work_of(self.density, f"factor {id(self.kind)}", self.rows is not None)
@@ -35,9 +39,6 @@ class StoredEnergy:
     def joints(self) -> Ints:
         return np.empty(0, int) if self.rows is None else self.rows
 
-    def forces(self, graph: Graph) -> Floats:
-        return np.zeros_like(graph.nodes)
-
     def is_symmetric(self, fixed: Bools) -> bool:
         return True
 
@@ -45,6 +46,6 @@ class StoredEnergy:
 def not_stored(*arguments: Any) -> Any:
     """It stands for an energy that was read from a file."""
     raise InputError(
-        "a load is an `Energy` of your own, and files never hold code. In Python, put it back "
+        "a load is one of your own, and files never hold code. In Python, put it back "
         "with `dataclasses.replace(problem, loads=...)`."
     )

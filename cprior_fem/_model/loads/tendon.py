@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._base.arrays import Floats, Ints
-from ..mesh import Mesh
-from .restraints import Gaps, Matrix, Restraint, across, blocks
+from .restraints import Gaps, Restraint, across, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,12 +14,10 @@ class Cord(Restraint):
     """Its one gap is its slack: its length at rest, less the length of its way now."""
 
     through: Ints
+    is_own, acts_on_solid = False, True
 
     def joints(self) -> Ints:
         return self.through
-
-    def probes(self, mesh: Mesh) -> Matrix:
-        return self._at_joints(mesh)
 
     def motion(self) -> tuple[float, float]:
         return 0.0, 1.0

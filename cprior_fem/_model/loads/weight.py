@@ -6,19 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Bools, Floats, Ints
+from ..._base.arrays import Floats
 from ..._geometry.graph import Graph
 from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .kinds import BuiltIn
+from .kinds import DeadLoad, Load, SolidBody
 
 
 @dataclass(frozen=True, eq=False)
-class BodyForce(BuiltIn):
+class BodyForce(DeadLoad):
     """δW = γ ∫ A w·v dx, with w the force per volume at rest: one, or one for each cell."""
-
-    values: Floats
 
     def virtual_work(self, symbols: Symbols, element: Element) -> Any:
         weight = symbols.cellwise("weight", (symbols.dimension,))
@@ -28,15 +26,12 @@ class BodyForce(BuiltIn):
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"weight": np.broadcast_to(self.values, (len(mesh.cells), mesh.dimension))}
 
-    def joints(self) -> Ints:
-        return np.empty(0, int)
-
     def forces(self, graph: Graph) -> Floats:
         halves = np.repeat(graph.area * graph.lengths / 2, 2)
         return np.bincount(graph.ends.ravel(), halves)[:, None] * self.values
 
-    def is_symmetric(self, fixed: Bools) -> bool:
-        return True
+    def on_solid(self, solid: SolidBody) -> list[Load]:
+        return [BodyForce(solid.in_part(np.tile(self.values, (len(solid.densities), 1))))]
 
 
 class Heaviness(BodyForce):
@@ -54,3 +49,6 @@ class Heaviness(BodyForce):
     def forces(self, graph: Graph) -> Floats:
         """It depends on what the members are made of, so `Model.forces` adds it."""
         return np.zeros_like(graph.nodes)
+
+    def on_solid(self, solid: SolidBody) -> list[Load]:
+        return [BodyForce(solid.in_part(np.outer(solid.densities, self.values)))]

@@ -1,0 +1,133 @@
+"""The terms that are UFL forms: the element with its law, and the loads."""
+
+import weakref
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.fem import petsc
+
+from .._base.arrays import Bools, Floats, Ints
+from .._base.units import force_per_stress_area
+from .._model.loads.kinds import Load
+from .._model.model import Model
+from .._model.slots import Slots
+from .coefficients import Coefficients
+from .forms import LOAD_FACTOR, UNKNOWNS, Name, template_for
+from .lawful import STRESS, Stresses
+from .partition import Partition
+from .terms import Term
+
+_MOVES: Name = "moves", None
+_RATE: Name = "rate", ()
+
+
+def _cache_forms(reference: Any, template: Any, forms: Any) -> None:
+    """Keep the coefficients and the bound forms, for reuse on this mesh."""
+    if (partition := reference()) is not None and partition.is_kept:
+        partition.spares[template] = forms
+
+
+class BoundForms:
+    """The compiled forms on one rank's mesh, with the coefficients that they share."""
+
+    #: What each cell is made of. Its stiffness factor also converts a stress to the force's unit.
+    cells: Slots
+    #: The slopes of the cells' properties in the load factor.
+    rates: Mapping[str, Floats]
+
+    def __init__(self, model: Model, partition: Partition, fixed: Bools) -> None:
+        self.partition, whole = partition, partition.whole
+        self.template = template_for(model.element, whole, model.members.parameters.shape[1])
+        kept: Any = partition.spares.pop(self.template, None)
+        kept = kept or (Coefficients(partition), {}, {}, {})
+        weakref.finalize(self, _cache_forms, weakref.ref(partition), self.template, kept)
+        self.values, operators, self._forms, self._samplers = kept
+        law = model.element.law(model.law)
+        self.stresses = Stresses(law, self.template, partition.mesh, operators)
+        self._unit = force_per_stress_area(model.units)
+        self._owners = whole.owners[partition.cells]
+        self.values.set({"one": 1.0, "load_factor": 0.0, "rate": 0.0, **model.element.data(whole)})
+        self.u = self.function(UNKNOWNS)
+        #: The local numbers of the prescribed unknowns.
+        self.fixed = np.flatnonzero(fixed.ravel()[partition.dofs]).astype(np.int32)
+        self.condition = fem.dirichletbc(self.u, [self.fixed, self.fixed], partition.space)
+
+    def set_cells(self, of_members: Slots) -> None:
+        cells = of_members.at(self._owners)
+        self.cells = replace(cells, stiffness=self._unit * cells.stiffness)
+        self.values.set(vars(self.cells), local=True)
+
+    def set_rate(self, slot: str) -> None:
+        rate = self.unit_of(slot) * self.rates[slot][self._owners]
+        self.values.set({"rate": rate}, local=True)
+
+    def unit_of(self, slot: str) -> float:
+        return self._unit if slot == "stiffness" else 1.0
+
+    def name_of(self, slot: str) -> Name:
+        return STRESS if slot == "stress" else (slot, getattr(self.cells, slot).shape[1:])
+
+    def function(self, name: Name) -> Any:
+        if isinstance(name[0], int):
+            return self.stresses.operator(name).ref_coefficient
+        return self.values.get(*name)
+
+    def form(self, load: Load | None, by: Name | None, way: Name | None) -> Any:
+        """As `Template.form`, bound to this mesh."""
+        places = load.joints() if load else np.empty(0, int)
+        if (key := (load and load.kind, by, way, places.tobytes())) not in self._forms:
+            spaces = [self.partition.space]
+            if by is not None and way is None:
+                spaces.append(self.function(by).function_space)
+            kernel = self.template.form(load, by, way)
+            self._forms[key] = kernel and kernel.on(self.partition, spaces, self.function, places)
+        return self._forms[key]
+
+    def sampled(self, by: Name | None, cells: Ints) -> Any:
+        """The strain at these local cells' quadrature points, or its slope. None if it is zero."""
+        if by not in self._samplers:
+            samples, space = self.template.sampled(by), self.function(by or UNKNOWNS).function_space
+            self._samplers[by] = samples and samples.on(self.partition, space, self.function)
+        return self._samplers[by] and self._samplers[by](cells)
+
+
+class FormTerm(Term):
+    """A load's virtual work. With no load, it is that of the element's stress."""
+
+    def __init__(self, bound: BoundForms, load: Load | None = None) -> None:
+        self._bound, self._load = bound, load
+        self._forms: dict[Any, list[Any]] = {}
+        if load:
+            bound.values.set(load.data(bound.partition.whole))
+
+    def forms(self, by: Name | None, way: Name | None = None) -> list[Any]:
+        if (by, way) not in self._forms:
+            form = self._bound.form(self._load, by, way)
+            self._forms[by, way] = [] if form is None else [form]
+        return self._forms[by, way]
+
+    def _add(self, vector: Floats, by: Name | None, way: Name | None = None) -> None:
+        for form in self.forms(by, way):
+            fem.assemble_vector(vector, form)
+
+    def add_residual(self, vector: Floats) -> None:
+        self._add(vector, None)
+
+    def add_tangent(self, matrix: Any, is_held: bool) -> None:
+        for form in self.forms(UNKNOWNS):
+            petsc.assemble_matrix(matrix, form, bcs=[self._bound.condition] * is_held)
+            matrix.assemble()
+
+    def add_size_slope(self, vector: Floats) -> None:
+        if self._load:
+            self._add(vector, LOAD_FACTOR, ("one", ()))
+
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        for slot in self._bound.rates:
+            self._bound.set_rate(slot)
+            self._add(vector, self._bound.name_of(slot), _RATE)
+        if moves.any():
+            self._add(vector, UNKNOWNS, _MOVES)

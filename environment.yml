@@ -25,6 +25,7 @@ dependencies:
   - tomli-w
   - jinja2
   - threadpoolctl
+  - lazy-loader
   - openpyxl
   - defusedxml
   - ezdxf

@@ -3,9 +3,10 @@
 import functools
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from .errors import InputError
+from .keys import Key, documented
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 # pint evaluates arithmetic, so it sees only names with small powers.
@@ -58,13 +59,18 @@ def convert(value: float | str, unit: str) -> float:
     return float(value)
 
 
+@documented
 @dataclass(frozen=True)
 class Units:
-    """The units of a problem's numbers and results. Areas are in length²."""
+    """The units of a problem's bare numbers, tables and results.
 
-    length: str = "mm"
-    force: str = "N"
-    stress: str = "MPa"
+    An area is in length². Whatever the units, a density is in kg/m³, a mass in kg and gravity in
+    m/s².
+    """
+
+    length: Annotated[str, Key("The unit of length.")] = "mm"
+    force: Annotated[str, Key("The unit of force.")] = "N"
+    stress: Annotated[str, Key("The unit of stress and of moduli.")] = "MPa"
 
     def __post_init__(self) -> None:
         force_per_stress_area(self)

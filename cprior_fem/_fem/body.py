@@ -11,10 +11,11 @@ from dolfinx.fem import petsc
 
 from .._base.arrays import Floats, Ints
 from .._base.units import force_per_stress_area
+from .._model.filling import Filling
 from .._model.loads.base import Loading
 from .._model.members import Members
 from .._model.model import Model
-from .._model.slots import POSITION, Filling
+from .._model.slots import POSITION
 from .constraining import ConstraintTerm, SpringTerm
 from .form_terms import BoundForms, FormTerm
 from .forms import UNKNOWNS, Name

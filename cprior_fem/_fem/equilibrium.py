@@ -188,7 +188,7 @@ class Equilibrium:
             self.body.stresses.forget()
         self.body.move_to(self._owned(state.unknowns), state.load_factor)
         for each in self.body.restraints:
-            each.settle()
+            each.commit()
 
     def undeformed(self, members: Members) -> State:
         """The state at rest, with no rate and no check that it is stable."""

@@ -75,13 +75,13 @@ class Newton:
         self._attempt = attempt
         self._unknowns.array_w[:] = attempt.guess
         for each in self.body.restraints:
-            each.set_out()
+            each.begin_step()
         with translated():
             self._snes.solve(None, self._unknowns)
         if self._snes.getConvergedReason() <= 0:
             return False
         for each in self.body.restraints:
-            each.settle()
+            each.commit()
         return 0 < attempt.moved <= 3 * attempt.slack or self.factorise(attempt.spring)
 
     def factorise(self, spring: float = 0.0) -> bool:

@@ -64,14 +64,14 @@ class Restrained(SparseTerm):
         self._stiffness = 0.0 if self.restraint.is_forced else spring
         self._stiffness /= 1 + spring * self.restraint.compliance
 
-    def set_out(self) -> None:
+    def begin_step(self) -> None:
         """The next iterate is a first guess."""
         self._before = self._settled
 
     def linearise(self) -> None:
         self._before = self.stand
 
-    def settle(self) -> None:
+    def commit(self) -> None:
         """Take the present iterate for an equilibrium."""
         stand, is_free = self.stand, not self.restraint.is_forced
         closed = (stand.values <= _CLOSED * self._size) & is_free

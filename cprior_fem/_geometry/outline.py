@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, extent, point_rows
+from .._base.arrays import Floats, Ints, extent, finite, point_rows
 from .._base.doubts import with_doubts
-from .._base.errors import InputError
+from .._base.errors import InputError, located
 from .._base.files import PathLike
 from .placement import Placement
 
@@ -37,9 +37,13 @@ class Outline:
 
         The options, such as `select` and `width`, choose, scale and place it.
         """
-        from .outline_files import read_outline
+        from .outline_files import read_rings
 
-        outline, doubts = with_doubts(lambda: read_outline(path, unit, Placement.of(options)))
+        placement = Placement.of(options)
+        rings, doubts = with_doubts(lambda: read_rings(path, unit, placement))
+        with located(path):
+            outline = Outline(*rings)
+            outline = outline if placement.crop is None else _cropped(outline, placement.crop)
         outline.doubts = doubts
         return outline
 
@@ -58,6 +62,21 @@ class Outline:
 
 def polygon_of(outline: Outline) -> shapely.Polygon:
     return shapely.Polygon(outline.points, outline.holes)
+
+
+def _cropped(outline: Outline, box: Any) -> Outline:
+    corners = finite("`crop`", box)
+    if corners.shape != (2, 2):
+        raise InputError("`crop` is two corners, as [[x0, y0], [x1, y1]].")
+    whole = polygon_of(outline)
+    parts = shapely.get_parts(whole.intersection(shapely.box(*corners.ravel())))
+    if len(parts := parts[shapely.area(parts) > 0]) != 1:
+        x0, y0, x1, y1 = whole.bounds
+        raise InputError(
+            f"`crop` leaves {len(parts)} pieces of the outline, which spans x {x0:.5g} to {x1:.5g} "
+            f"and y {y0:.5g} to {y1:.5g}. Choose a box that leaves one."
+        )
+    return Outline(parts[0].exterior.coords, [each.coords for each in parts[0].interiors])
 
 
 def _ring(points: ArrayLike, anticlockwise: bool) -> Floats:

@@ -2,19 +2,17 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats, extent, finite
+from .._base.arrays import Floats, extent
 from .._base.doubts import doubt
 from .._base.errors import InputError, listing, located
 from .._base.files import PathLike
 from .._base.progress import log
 from .._base.tables import read_table
-from .outline import Outline, polygon_of
 from .placement import Placement
 from .raw import MAX_POINTS, Drawing, merged
 
@@ -22,7 +20,8 @@ _TOUCHING = 1e-4  # of the drawing's size: the gap between two ends that are mea
 _ALIKE = 2e-3  # of a shape's own size: by how much two drawings of it differ
 
 
-def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
+def read_rings(path: PathLike, unit: str, placement: Placement) -> tuple[Floats, list[Floats]]:
+    """The outer ring and the holes, before any `crop`."""
     path = Path(path)
     with located(path):
         drawing = _drawing(path, unit, placement)
@@ -40,23 +39,7 @@ def read_outline(path: PathLike, unit: str, placement: Placement) -> Outline:
                 + (f", holes: {len(holes)} (`holes = false` fills them)" if holes else "")
                 + (". It states no unit: `file_unit` or `width` sets its size" if guessed else "")
             )
-        whole = Outline(outer, holes)
-        return whole if placement.crop is None else _cropped(whole, placement.crop)
-
-
-def _cropped(outline: Outline, box: Any) -> Outline:
-    corners = finite("`crop`", box)
-    if corners.shape != (2, 2):
-        raise InputError("`crop` is two corners, as [[x0, y0], [x1, y1]].")
-    whole = polygon_of(outline)
-    parts = shapely.get_parts(whole.intersection(shapely.box(*corners.ravel())))
-    if len(parts := parts[shapely.area(parts) > 0]) != 1:
-        x0, y0, x1, y1 = whole.bounds
-        raise InputError(
-            f"`crop` leaves {len(parts)} pieces of the outline, which spans x {x0:.5g} to {x1:.5g} "
-            f"and y {y0:.5g} to {y1:.5g}. Choose a box that leaves one."
-        )
-    return Outline(parts[0].exterior.coords, [each.coords for each in parts[0].interiors])
+        return outer, holes
 
 
 def read_curve(path: Path, unit: str, placement: Placement) -> Floats:

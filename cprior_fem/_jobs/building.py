@@ -32,6 +32,8 @@ def why_no_solid(build: Build) -> str | None:
     model, graph = build.model, build.lattice
     for loading in (case.loading for case in model.cases):
         if any(isinstance(load, StoredEnergy) for load in loading.loads):
+            if model.waits_for_solid:
+                raise InputError("an `Energy` is one of centre lines. Leave it out, or `as_built`.")
             return "your own Energy is one of the centre lines"
         if build.is_plate and graph.dimension == 3 and not model.stays_in(loading, build.normal):
             return "a flat part is a solid only under loads in its plane"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from .._base.arrays import Floats
 from .._base.errors import InputError, listing, located
 from .._materials.library import Library
 from .scales import Hull, Logarithmic, Scale, Shares, Uniform
-
-if TYPE_CHECKING:
-    from .model import Model
+from .structure import Structure
 
 type Bounds = Sequence[float] | None
 
@@ -25,13 +23,13 @@ class Parameter(Protocol):
     def unit(self) -> str:
         """For a legend."""
 
-    def check(self, model: "Model", values: Floats) -> None: ...
+    def check(self, model: Structure, values: Floats) -> None: ...
 
-    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+    def scale(self, model: Structure, bounds: Bounds) -> Scale:
         """The coordinates that a design moves it in."""
 
 
-def _checked(parameter: Parameter, model: "Model", bounds: Sequence[float]) -> list[float]:
+def _checked(parameter: Parameter, model: Structure, bounds: Sequence[float]) -> list[float]:
     with located("bounds"):
         for bound in bounds:
             parameter.check(model, np.full(len(model.members), bound))
@@ -46,7 +44,7 @@ class Positive:
     unit: str
     span: float
 
-    def check(self, model: "Model", values: Floats) -> None:
+    def check(self, model: Structure, values: Floats) -> None:
         if len(wrong := model.ids[values.ravel() <= 0]):
             raise InputError(f"the {self.name} of member {listing(wrong)} must be positive.")
         if len(wrong := model.ids[values.ravel() < 1e-50]):
@@ -54,7 +52,7 @@ class Positive:
                 f"the {self.name} of member {listing(wrong)} is absurdly small. Correct it."
             )
 
-    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+    def scale(self, model: Structure, bounds: Bounds) -> Scale:
         values = model.members.values(self.name)
         bounds = bounds or (values.min() / self.span, values.max() * self.span)
         return Logarithmic(self.name, *_checked(self, model, bounds))
@@ -63,14 +61,14 @@ class Positive:
 class Expansion:
     name, unit = "expansion", "1/K"
 
-    def check(self, model: "Model", values: Floats) -> None:
+    def check(self, model: Structure, values: Floats) -> None:
         if len(vanished := model.ids[values * model.temperature_change <= -1]):
             raise InputError(
                 f"expansion × temperature_change shrinks member {listing(vanished)} to nothing. "
                 "Keep the product above −1."
             )
 
-    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+    def scale(self, model: Structure, bounds: Bounds) -> Scale:
         if not model.temperature_change:
             raise InputError("expansion does nothing without a `temperature_change`. Give one.")
         if bounds is None:
@@ -83,10 +81,10 @@ class Code:
     library: Library
     name, unit = "code", ""
 
-    def check(self, model: "Model", values: Floats) -> None:
+    def check(self, model: Structure, values: Floats) -> None:
         """The law holds for any code. A user's own is checked where it comes in."""
 
-    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+    def scale(self, model: Structure, bounds: Bounds) -> Scale:
         library = self.library
         if len(library.names) < 2:
             raise InputError("the prior has one material, so there is no choice. Fit two or more.")
@@ -103,10 +101,10 @@ class Choice:
 
     name, unit = "material", ""
 
-    def check(self, model: "Model", values: Floats) -> None:
+    def check(self, model: Structure, values: Floats) -> None:
         """Any shares make a law."""
 
-    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+    def scale(self, model: Structure, bounds: Bounds) -> Scale:
         if len(model.stock.names) < 2:
             raise InputError(
                 "there is one named material, so there is no choice. Name two or more."
@@ -123,10 +121,10 @@ class OwnParameter:
     name: str
     unit = ""
 
-    def check(self, model: "Model", values: Floats) -> None:
+    def check(self, model: Structure, values: Floats) -> None:
         """A value that the law cannot take shows in its stress."""
 
-    def scale(self, model: "Model", bounds: Bounds) -> Scale:
+    def scale(self, model: Structure, bounds: Bounds) -> Scale:
         if bounds is None:
             raise InputError(f"`{self.name}` has no natural range. Give `bounds = [low, high]`.")
         return (Logarithmic if bounds[0] > 0 else Uniform)(self.name, *map(float, bounds))

@@ -2,34 +2,50 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from .._base.arrays import finite, number
 from .._base.errors import InputError
+from .._base.keys import Key, documented
 
 JOINT_RADIUS = 0.55  # over the width of its widest member
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """A problem file's [part], in the problem's units.
+    """What the part must be like, so that it can be made."""
 
-    The widths bound a design of `area`, and the part must fit the `bed`. `max_islands` is the most
-    separate bodies that all its materials may form. A `flush` plate ends at the lattice's boundary,
-    and `holes` is the diameter of a hole in each loaded or held joint. A bond between materials
-    that carries more stress than `bond_strength` is warned of. Members come out wider than they
-    are drawn by `width_offset`, so export draws them that much narrower.
-    """
-
-    min_width: float | None = None
-    max_width: float | None = None
-    bed: Sequence[float] | None = None
-    max_islands: int | None = None
-    flush: bool = False
-    holes: float | None = None
-    bond_strength: float | None = None
-    width_offset: float = 0.0
+    min_width: Annotated[
+        float | None, Key("The narrowest member. It bounds a design of `area`.", "{length}")
+    ] = None
+    max_width: Annotated[
+        float | None, Key("The widest member. It bounds a design of `area`.", "{length}")
+    ] = None
+    bed: Annotated[
+        Sequence[float] | None,
+        Key("The printer's bed, as [220, 220] or with a height.", "{length}", "vector"),
+    ] = None
+    max_islands: Annotated[
+        int | None, Key("The most separate bodies that the materials may form.")
+    ] = None
+    flush: Annotated[bool, Key("Whether a plate ends at the lattice's boundary.")] = False
+    holes: Annotated[
+        float | None, Key("The diameter of a hole in each loaded or held joint.", "{length}")
+    ] = None
+    bond_strength: Annotated[
+        float | None, Key("The stress that a bond of two materials can carry.", "{stress}")
+    ] = None
+    width_offset: Annotated[
+        float,
+        Key(
+            "How much wider than drawn the printer makes members. Export takes it off every "
+            "width, so that the print has the widths that were solved.",
+            "{length}",
+        ),
+    ] = 0.0
 
     def __post_init__(self) -> None:
         for name in ("min_width", "max_width", "holes", "bond_strength"):

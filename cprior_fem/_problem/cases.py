@@ -3,50 +3,54 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from .._base.arrays import finite, number
 from .._base.errors import InputError, check_each, located, suggestion
+from .._base.keys import PYTHON_ONLY, Key, documented, inputs_of
 from .._base.units import Units
 from .._geometry.graph import Graph
 from .._model.elements.base import Element
 from .._model.loads.base import Drive, Loading
+from .._model.loads.kinds import Load
 from .._model.model import LoadCase
 from .loading import loading_of, names_of
-from .loads import GivenLoad, Traction
+from .loads import GivenLoad
 from .supports import ROTATIONS, Support
 from .targets import Requirement, Target, as_target, demands_of, goal_of
 
 _DRIVE = re.compile(r"(?:(.+?): ?)?(load|tendon|obstacle|actuator|support)[. ](\d+)")
-#: The field that holds the size of each kind of drive, and its unit.
-_SIZES = {
-    "force": "{force}",
-    "moment": "{force}*{length}",
-    "value": "{stress}",
-    "per_volume": "{force}/{length}^3",
-    "acceleration": "m/s^2",
-    "tension": "{force}",
-    "pull": "{length}",
-    "free_stretch": "dimensionless",
-    "move": "{length}",
-}
 
 
+@documented
 @dataclass(frozen=True)
 class Case:
-    """One of several ways in which the same lattice is held and loaded.
+    """One of several ways in which the same lattice is held and loaded. They share one design."""
 
-    Its target counts in the objective by its `weight`.
-    """
+    name: Annotated[str, Key("It becomes a folder of the result.")]
+    supports: Annotated[
+        Sequence[Support], Key("What holds the lattice in this case.", table=PYTHON_ONLY)
+    ]
+    loads: Annotated[
+        Sequence[GivenLoad], Key("Its loads, drives and obstacles.", table=PYTHON_ONLY)
+    ] = ()
+    target: Annotated[Target | None, Key("Its `Target`, if it has one.", table=PYTHON_ONLY)] = None
+    requirements: Annotated[
+        Sequence[Requirement], Key("Its `Requirement`s.", table=PYTHON_ONLY)
+    ] = ()
+    weight: Annotated[float, Key("How much its target counts in the mean over the cases.", "")] = (
+        1.0
+    )
 
-    name: str
-    supports: Sequence[Support]
-    loads: Sequence[GivenLoad] = ()
-    target: Target | None = None
-    requirements: Sequence[Requirement] = ()
-    weight: float = 1.0
+
+def _sizes(entry: Any) -> dict[str, str]:
+    """The fields that may hold the size of a load or a support, each with its unit."""
+    if isinstance(entry, Load):
+        return {"values": "dimensionless"}
+    found = (each for each in inputs_of(entry) if each.key.is_size)
+    return {each.field: each.key.unit or "dimensionless" for each in found}
 
 
 def is_drive(variable: object) -> bool:
@@ -66,9 +70,9 @@ def _entry(case: Case, variable: str) -> tuple[str, str, Any] | None:
     name = f"{match[2]} {int(match[3])}"
     if match[1] not in (None, case.name) or (entry := _entries(case).get(name)) is None:
         return None
-    key = next((key for key in _SIZES if getattr(entry, key, None) is not None), "move")
-    if not hasattr(entry, key):
+    if not (sizes := _sizes(entry)):
         raise InputError(f"{name} has no size that could be designed. Name another.")
+    key = min(sizes, key=lambda each: getattr(entry, each) is None)
     return name, key, [0.0] if getattr(entry, key) is None else getattr(entry, key)
 
 
@@ -111,10 +115,10 @@ def is_vector(cases: Sequence[Case], variable: str) -> bool:
 
 def unit_of_drive(cases: Sequence[Case], variable: str, units: Units, dimension: int) -> str:
     case, name, key, value = _drivers(cases, variable)[0]
-    if isinstance(_entries(case)[name], Traction):
-        return f"{units.force}/{units.length}^{dimension - 1}"
+    unit = _sizes(_entries(case)[name])[key]
+    unit = unit.format(**vars(units), face=f"{units.length}^{dimension - 1}")
     is_turn = isinstance(value, Mapping) and value and {*value} <= {*ROTATIONS}
-    return "radian" if is_turn else _SIZES[key].format(**vars(units))
+    return "radian" if is_turn else unit
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Ints
+from .._base.keys import inputs_of
+from .._geometry.graph import Graph
 from .._geometry.lattice import lattice_of
 from .._materials.laws import Classical
 from .._model.members import Members
 from .._model.model import Model
 from .._model.slots import POSITION
 from .cases import Case, is_drive, is_vector, resized
-from .drives import Actuation, Tendon, way_of
-from .loads import Force, Moment, term_of
+from .drives import Tendon, way_of
+from .key_kinds import KINDS
+from .loads import Force, Moment, loaded_rows, term_of
 from .materials import is_own
 from .options import Options
 from .problem import Problem, cases_of, model_of, variables_of
@@ -75,15 +78,11 @@ def by_ids(problem: Problem) -> Problem:
     def pinned(entry: Any) -> Any:
         if isinstance(entry, Tendon):
             return replace(entry, through=graph.node_ids[way_of(entry, graph)])
-        if isinstance(entry, Actuation):
-            return replace(entry, members=graph.member_ids[graph.member_rows(entry.members)])
         if isinstance(entry, Force | Moment) and len(graph.rows(entry.nodes)) == len(graph.nodes):
             values = term_of(entry, graph, model.element, model.units).values
-            rows = np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
+            rows = loaded_rows(values)
             return type(entry)(graph.node_ids[rows], values[rows])
-        nodes = getattr(entry, "nodes", None)
-        is_keyword = isinstance(nodes, str) and nodes in {"all", "boundary"} - {*graph.groups}
-        return entry if nodes is None or is_keyword else replace(entry, nodes=graph.select(nodes))
+        return _selected_by_ids(entry, graph)
 
     def change(case: Case) -> Case:
         lists = {k: [*map(pinned, getattr(case, k))] for k in ("supports", "loads", "requirements")}
@@ -93,14 +92,18 @@ def by_ids(problem: Problem) -> Problem:
     return replace(problem, design=design_by_ids(problem), **with_cases(problem, change))
 
 
+def _selected_by_ids(entry: Any, graph: Graph) -> Any:
+    """An input, with each of its selections of nodes or members as a list of ids."""
+    kinds = {"nodes", "members", "groups"}
+    given = (e for e in inputs_of(entry) if e.kind in kinds and getattr(entry, e.field) is not None)
+    ids = {each.field: KINDS[each.kind].write(getattr(entry, each.field), graph) for each in given}
+    return replace(entry, **ids)
+
+
 def design_by_ids(problem: Problem) -> dict[str, Any]:
-    design, graph = dict(problem.design), model_of(problem).graph
-    if design.get("lock") is not None:
-        design["lock"] = graph.member_ids[graph.member_rows(design["lock"])]
-    if design.get("tie"):
-        design["tie"] = [graph.member_ids[graph.member_rows(each)] for each in design["tie"]]
-    if design.get("free_nodes") is not None:
-        design["free_nodes"] = graph.select(design["free_nodes"])
+    graph, design = model_of(problem).graph, dict(problem.design)
+    for each in (e for e in inputs_of(Options) if design.get(e.field) is not None):
+        design[each.field] = KINDS[each.kind].write(design[each.field], graph)
     return design
 
 
@@ -117,7 +120,7 @@ def with_only(problem: Problem, rows: Ints) -> Problem:
             e for e in (left(ids, graph.member_ids) for ids in design["tie"]) if len(e)
         ]
     if design.get("free_nodes") is not None:
-        design["free_nodes"] = left(design["free_nodes"], graph.node_ids)
+        design["free_nodes"] = left(model.graph.select(design["free_nodes"]), graph.node_ids)
     orientation = problem.orientation
     orientation = np.asarray(orientation)[rows] if np.ndim(orientation) == 2 else orientation  # type: ignore[arg-type]
     changes = _of_members(problem, model.members, rows)

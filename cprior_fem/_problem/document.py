@@ -9,7 +9,6 @@ from typing import Any
 from .._base.cells import decode
 from .._base.errors import InputError, located
 from .._base.files import PathLike, read_bytes
-from .schema import Document
 from .validation import validated
 
 MAX_PROBLEM_BYTES = 64 << 20
@@ -18,7 +17,7 @@ _LONG_KEY = re.compile(
 )
 
 
-def read_document(path: PathLike, overrides: Mapping[str, Any]) -> Document:
+def read_document(path: PathLike, overrides: Mapping[str, Any]) -> Any:
     content = read_bytes(path, MAX_PROBLEM_BYTES)
     with located(path):
         text = decode(content)

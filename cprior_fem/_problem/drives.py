@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,33 +10,51 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Floats, Ints, number
 from .._base.errors import InputError
+from .._base.keys import Key, documented
 from .._base.units import Units
 from .._geometry.graph import Box, Graph, Selection
 from .._geometry.outline import Outline
+from .._measure.goals.placing import axes_of
 from .._model.elements.base import Element
 from .._model.loads.obstacles import Barrier, Form, HalfSpace, Polygon, Round
 from .._model.loads.tendon import Cord
-from .loads import Term, vectors_of
+from .loads import GivenLoad, Term, vectors_of
 
 _TOUCHING = 1e-7  # of the lattice's size: an overlap at rest that is taken for round-off
 
 
+@documented
 @dataclass(frozen=True)
-class Tendon:
-    """It slides without friction `through` some joints, is tied to the last, and never pushes.
+class Tendon(GivenLoad):
+    """A cord that slides through joints without friction, and never pushes.
 
-    Those are ids in order, points near them, or a `Box` or group, which is taken from end to end.
-    Give its `tension`, or the length `pull` that is drawn in at the first. A pulled tendon does
-    not stretch, unless it has a `stiffness`: its force over its strain.
+    It is drawn in at its first joint and tied to its last. Give its `tension` or its `pull`.
     """
 
-    through: Selection | ArrayLike
-    _: KW_ONLY
-    tension: float | None = None
-    pull: float | None = None
-    stiffness: float | None = None
+    table = "tendon"
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+    through: Annotated[
+        Selection | ArrayLike,
+        Key(
+            "Node ids in order, points near those nodes, or a box or group that holds one row of "
+            "nodes.",
+            kind="route",
+        ),
+    ]
+    _: KW_ONLY
+    tension: Annotated[float | None, Key("Its force.", "{force}", is_size=True)] = None
+    pull: Annotated[float | None, Key("The length that is drawn in.", "{length}", is_size=True)] = (
+        None
+    )
+    stiffness: Annotated[
+        float | None,
+        Key("With `pull`, its force over its strain. By default it does not stretch.", "{force}"),
+    ] = None
+
+    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+        return {"through": graph.node_ids[term[0].through]}
+
+    def term(self, graph: Graph, element: Element, units: Units) -> Term:
         if (self.tension is None) == (self.pull is None):
             raise InputError("give a tendon either its `tension` or its `pull`, one of the two.")
         rows, compliance = way_of(self, graph), 0.0
@@ -74,21 +92,51 @@ def way_of(tendon: Tendon, graph: Graph) -> Ints:
     return rows
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
-class Obstacle:
-    """A rigid body without friction. It is one of three shapes, and travels by the vector `move`.
+class Obstacle(GivenLoad):
+    """A rigid body without friction. Give one of `plane`, `circle` and `outline`."""
 
-    - `plane`: a point, and the normal that points to the lattice's side.
-    - `circle`: a centre and a radius. In 3D that is a ball, or with an axis as well a cylinder.
-    - `outline`: an `Outline`, in 2D.
-    """
+    table = "obstacle"
 
-    plane: Sequence[Any] | None = None
-    circle: Sequence[Any] | None = None
-    outline: Outline | ArrayLike | None = None
-    move: ArrayLike | None = None
+    plane: Annotated[
+        Sequence[Any] | None,
+        Key(
+            "A `point` on it, and the `normal` that points towards the lattice. They are a tuple "
+            "in Python, and a table in a file.",
+            kind="plane",
+        ),
+    ] = None
+    circle: Annotated[
+        Sequence[Any] | None,
+        Key(
+            "Its `center` and `radius`, likewise. In 3D it is a ball, or with an `axis` a "
+            "cylinder.",
+            kind="circle",
+        ),
+    ] = None
+    outline: Annotated[Outline | ArrayLike | None, Key("A closed shape in 2D.", kind="shape")] = (
+        None
+    )
+    move: Annotated[
+        ArrayLike | None,
+        Key(
+            "How far it travels, as a vector. A file may also give it by direction. By default it "
+            "stands still.",
+            "{length}",
+            "travel",
+            is_size=True,
+        ),
+    ] = None
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+        if not isinstance(form := term[0].form, Polygon):
+            return {}
+        rings = [form.outline.points, *form.outline.holes]
+        numbers = np.repeat(np.arange(len(rings)), [*map(len, rings)])
+        return {"outline": axes_of(np.vstack(rings)) | {"ring": numbers}}
+
+    def term(self, graph: Graph, element: Element, units: Units) -> Term:
         form, move = self._form(graph), np.zeros(graph.dimension)
         move = move if self.move is None else vectors_of("move", self.move, graph).ravel()
         travel, mesh = float(np.linalg.norm(move)), element.mesh(graph)
@@ -131,17 +179,22 @@ def _unit(name: str, given: ArrayLike, graph: Graph) -> Floats:
     return vector / np.linalg.norm(vector)
 
 
+@documented
 @dataclass(frozen=True)
-class Actuation:
-    """Members that would take this stretch if they were free, such as 0.9 for a muscle.
+class Actuation(GivenLoad):
+    """Members that change their unloaded length, as a muscle does."""
 
-    `members` are ids, or a `Box` or a group of nodes for the members between them.
-    """
+    table = "actuator"
 
-    members: Selection
-    free_stretch: float
+    members: Annotated[Selection, Key("The members that actuate.", kind="members")]
+    free_stretch: Annotated[
+        float,
+        Key(
+            "The stretch that they would take if nothing held them, such as 0.9.", "", is_size=True
+        ),
+    ]
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def term(self, graph: Graph, element: Element, units: Units) -> Term:
         if not (stretch := number("the free stretch", self.free_stretch)) > 0:
             raise InputError(f"the free stretch is {stretch:g}. It is a length over that at rest.")
         strains = np.zeros(len(graph.ends))

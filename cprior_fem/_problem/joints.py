@@ -12,6 +12,7 @@ from .._geometry.profile import Profile
 from .._model.elements.bar import Bar
 from .._model.elements.beam import Beam
 from .._model.elements.line import Line
+from .._model.loads.stored_energy import not_stored
 from .._model.sections import Rectangle, Round, Section, Square, Tube
 
 JOINTS = "pinned", "welded"
@@ -85,5 +86,14 @@ def _orientation(graph: Graph, section: Section, given: Any) -> Floats | None:
     return vectors
 
 
-def element_of(graph: Graph, is_welded: bool, section: Section, orientation: Any) -> Line:
-    return (Beam if is_welded else Bar)(section, _orientation(graph, section, orientation))
+def element_of(graph: Graph, is_welded: bool, section: Section, orientation: Any, own: Any) -> Line:
+    """`own` is a user's class of element, or None."""
+    kind: Any = Beam if is_welded else Bar
+    if own is not_stored:
+        kind = type("NotStored", (kind,), {"strain": not_stored, "__module__": "own"})
+    elif own is not None:
+        if not (isinstance(own, type) and issubclass(own, kind)):
+            joints = "welded" if is_welded else "pinned"
+            raise InputError(f"with {joints} joints, `element` is a subclass of {kind.__name__}.")
+        kind = own
+    return kind(section, _orientation(graph, section, orientation))

@@ -12,24 +12,26 @@ from .._base.units import Units
 from .._geometry.graph import Graph
 from .._model.elements.base import Element
 from .._model.loads.base import Loading, Stroke, summed
+from .._model.loads.kinds import Load
+from .._model.loads.restraints import Restraint
+from .._model.loads.stored_energy import StoredEnergy
 from .._model.loads.weight import BodyForce
 from .drives import Actuation, Obstacle, Tendon
 from .loads import Energy, Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
 from .pressure import Pressure
 from .supports import Support, prescribed
 
-#: The kinds of load, each with the table of a problem file that it is written in.
-TABLES: dict[type, str] = dict.fromkeys(
-    (Force, Moment, Traction, Weight, Gravity, Pressure, Energy), "load"
-)
-TABLES |= {Tendon: "tendon", Obstacle: "obstacle", Actuation: "actuator"}
+#: Every kind of load. A problem file's schema, its reader and its writer all go by this list.
+LOADS: tuple[type[GivenLoad], ...] = (
+    Force, Moment, Traction, Weight, Gravity, Pressure, Energy, Tendon, Obstacle, Actuation,
+)  # fmt: skip
+#: The kinds in each table of a problem file.
+TABLES = {kind.table: [each for each in LOADS if each.table == kind.table] for kind in LOADS}
 
 
 def names_of(loads: Sequence[GivenLoad]) -> list[str]:
     """As "load 2" or "tendon 1"."""
-    tables = [
-        next(name for kind, name in TABLES.items() if isinstance(each, kind)) for each in loads
-    ]
+    tables = [getattr(each, "table", "load") for each in loads]
     return [f"{name} {tables[: place + 1].count(name)}" for place, name in enumerate(tables)]
 
 
@@ -41,7 +43,7 @@ def loading_of(
     loads: Sequence[GivenLoad],
 ) -> Loading:
     check_each("supports", supports, Support)
-    check_each("loads", loads, *TABLES)
+    check_each("loads", loads, *LOADS, Load, Restraint)
     if not supports:
         raise InputError("the lattice has no support, so it is free to drift. Add a [[support]].")
     freedoms = element.freedoms(graph.dimension)
@@ -77,7 +79,8 @@ def loading_of(
     if graph.dimension == 3 and len(flat := graph.flat_axes) == 1 and not element.bends:
         ways = [loading.forces, moves, *(each.ways(graph) for each in loading.restraints)]
         ways += [each.values[None] for each in loading.loads if isinstance(each, BodyForce)]
-        in_plane = not any(each[:, flat].any() for each in ways)
+        is_unknown = any(e.is_own and not isinstance(e, StoredEnergy) for e in loading.loads)
+        in_plane = not is_unknown and not any(each[:, flat].any() for each in ways)
         return replace(loading, fixed=loading.fixed | (in_plane & (np.arange(3) == flat[0])))
     return loading
 

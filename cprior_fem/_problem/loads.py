@@ -1,17 +1,20 @@
 """Loads as users give them, and the terms of the weak form that they come to."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Ints, finite, number
 from .._base.errors import InputError
+from .._base.keys import Key, documented
 from .._base.units import Units, factor
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph, Selection
+from .._measure.goals.placing import axes_of
 from .._model.elements.base import Element
 from .._model.loads.at_joints import Forces, Moments
 from .._model.loads.kinds import Load
@@ -23,12 +26,31 @@ from .._model.loads.weight import BodyForce, Heaviness
 type Term = Load | tuple[Restraint, float] | Floats
 
 
-class GivenLoad(Protocol):
-    def _term(self, graph: Graph, element: Element, units: Units) -> Term: ...
+class GivenLoad(ABC):
+    """A load as users give it. A subclass is a dataclass whose fields each have a `Key`."""
+
+    #: The table of a problem file that it is written in.
+    table: ClassVar[str] = "load"
+
+    @abstractmethod
+    def term(self, graph: Graph, element: Element, units: Units) -> Term:
+        """What it comes to on this lattice."""
+
+    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+        """The keys that a saved problem gives otherwise than as their fields are."""
+        return {}
 
 
-def term_of(load: GivenLoad, graph: Graph, element: Element, units: Units) -> Any:
-    return load._term(graph, element, units)
+def term_of(load: Any, graph: Graph, element: Element, units: Units) -> Any:
+    """A user's own load is its own term."""
+    if isinstance(load, Load):
+        return replace(load, values=finite("its values", load.values))
+    return (load, 0.0) if isinstance(load, Restraint) else load.term(graph, element, units)
+
+
+def loaded_rows(values: Floats) -> Ints:
+    """The joints that have a force or a moment. If none has, the first stands for them."""
+    return np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
 
 
 def boundary_between(graph: Graph, nodes: Selection) -> Ints:
@@ -51,30 +73,53 @@ def vectors_of(name: str, values: ArrayLike, graph: Graph, count: int = 1) -> Fl
     return vectors
 
 
+@documented
 @dataclass(frozen=True)
-class Force:
-    """The same force on each of the nodes, or one row for each."""
+class Force(GivenLoad):
+    """A force on nodes, which keeps its size and direction."""
 
-    nodes: Selection
-    force: ArrayLike
+    nodes: Annotated[Selection, Key("The nodes that it acts on.", kind="nodes")]
+    force: Annotated[
+        ArrayLike,
+        Key(
+            "The vector on each node. In Python it may also be a row for each.",
+            "{force}",
+            "vector",
+            is_size=True,
+        ),
+    ]
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def term(self, graph: Graph, element: Element, units: Units) -> Load:
         rows, forces = graph.rows(self.nodes), np.zeros_like(graph.nodes)
         forces[rows] = vectors_of("force", self.force, graph, len(rows))
         return Forces(forces)
 
+    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+        ids, forces = graph.node_ids[rows := loaded_rows(term.values)], term.values[rows]
+        if (forces == forces[0]).all():
+            return {"nodes": ids, "force": forces[0]}
+        return {"nodes": None, "force": None, "file": {"node": ids, **axes_of(forces, "f")}}
 
+
+@documented
 @dataclass(frozen=True)
-class Traction:
-    """An outward force per reference length of the boundary (per area in 3D).
+class Traction(GivenLoad):
+    """An outward force on the boundary, which keeps the size and direction that it has at rest."""
 
-    `nodes` limits it to the part of the boundary between those nodes.
-    """
+    value: Annotated[
+        float,
+        Key(
+            "The force per length of the boundary at rest, or per area in 3D.",
+            "{force}/{face}",
+            name="traction",
+            is_size=True,
+        ),
+    ]
+    nodes: Annotated[
+        Selection, Key("It acts on the boundary between these nodes.", kind="nodes")
+    ] = "all"
 
-    value: float
-    nodes: Selection = "all"
-
-    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def term(self, graph: Graph, element: Element, units: Units) -> Load:
         facets = boundary_between(graph, self.nodes)
         share = number("a traction", self.value) / facets.shape[1]
         forces = np.zeros_like(graph.nodes)
@@ -82,17 +127,24 @@ class Traction:
         return Forces(forces, is_spread=True)
 
 
+@documented
 @dataclass(frozen=True)
-class Moment:
-    """The same moment on each of the welded nodes, or one for each. It keeps its axis in space.
+class Moment(GivenLoad):
+    """A moment on welded nodes, which keeps its axis in space."""
 
-    In 2D it is a number, anticlockwise if positive. In 3D it is a vector.
-    """
+    nodes: Annotated[Selection, Key("The nodes that it acts on.", kind="nodes")]
+    moment: Annotated[
+        ArrayLike,
+        Key(
+            "On each node, or one for each. In 2D it is a number, anticlockwise if positive, and "
+            "in 3D a vector.",
+            "{force}*{length}",
+            "moment",
+            is_size=True,
+        ),
+    ]
 
-    nodes: Selection
-    moment: ArrayLike
-
-    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def term(self, graph: Graph, element: Element, units: Units) -> Load:
         if not element.bends:
             raise InputError('only a welded joint takes a moment. Set joints = "welded".')
         rows, given = graph.rows(self.nodes), finite("moment", self.moment)
@@ -107,24 +159,42 @@ class Moment:
             raise InputError("the lattice is 2D, so a moment is one number. Give that.")
         return Moments(moments)
 
+    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+        ids, moments = graph.node_ids[rows := loaded_rows(term.values)], term.values[rows]
+        moments = moments if np.ptp(moments, axis=0).any() else moments[0]
+        return {"nodes": ids, "moment": moments.squeeze()}
 
+
+@documented
 @dataclass(frozen=True)
-class Weight:
-    """Self-weight: density times gravity, as a vector of force per volume."""
+class Weight(GivenLoad):
+    """Self-weight that is the same for all members."""
 
-    per_volume: ArrayLike
+    per_volume: Annotated[
+        ArrayLike,
+        Key(
+            "Density times gravity, as a vector.",
+            "{force}/{length}^3",
+            "vector",
+            "weight",
+            is_size=True,
+        ),
+    ]
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def term(self, graph: Graph, element: Element, units: Units) -> Load:
         return BodyForce(vectors_of("weight", self.per_volume, graph).ravel())
 
 
+@documented
 @dataclass(frozen=True)
-class Gravity:
-    """Self-weight from the materials' densities. The acceleration is a vector in m/s²."""
+class Gravity(GivenLoad):
+    """Self-weight from each material's `density`."""
 
-    acceleration: ArrayLike
+    acceleration: Annotated[
+        ArrayLike, Key("A vector, such as [0, -9.81].", "m/s^2", "vector", "gravity", is_size=True)
+    ]
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def term(self, graph: Graph, element: Element, units: Units) -> Load:
         scale = factor(units.length, "m") ** 3 * factor("N", units.force)
         return Heaviness(scale * vectors_of("gravity", self.acceleration, graph).ravel())
 
@@ -133,18 +203,26 @@ class _Token:
     """Equal only to itself."""
 
 
+@documented
 @dataclass(frozen=True, eq=False)
-class Energy:
-    """A further energy `density(u, x, load_factor)` in UFL, per length of the members at rest.
+class Energy(GivenLoad):
+    """A further energy of your own on the centre lines. It must exert no force at rest."""
 
-    With `nodes` it is the energy of each of those. It must exert no force at rest.
-    """
-
-    density: Callable[..., Any]
-    nodes: Selection | None = None
+    density: Annotated[
+        Callable[..., Any],
+        Key(
+            "A function of (u, x, load_factor) that returns the energy per length at rest in UFL. "
+            'Files hold no code, so a saved problem has "own" in place of any load of your own.',
+            kind="own",
+            name="energy",
+        ),
+    ]
+    nodes: Annotated[
+        Selection | None, Key("With these, it is the energy of each node instead.", kind="nodes")
+    ] = None
     _token: _Token = field(default_factory=_Token, init=False, repr=False)
 
-    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def term(self, graph: Graph, element: Element, units: Units) -> Load:
         if not callable(self.density):
             raise InputError("an Energy takes a function, as density(u, x, load_factor).")
         rows = None if self.nodes is None else np.sort(graph.rows(self.nodes))

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, finite, number, per_member
 from .._base.errors import InputError, check_choice, check_type, located
+from .._base.keys import PYTHON_ONLY, Key, documented
 from .._base.units import Units, factor
 from .._materials.laws import Classical, Law, Linear
 from .._materials.library import Library
@@ -22,27 +23,45 @@ if TYPE_CHECKING:
 _DENSITIES = 23.0, 23_000.0
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A law with all that comes with it. `code` picks one out of a prior.
+    """One of several named materials: a law, with all that comes with it."""
 
-    The `density` is in kg/m³. `free_stretch` and `modulus` are rows of a temperature and the value
-    there. `stress_scale` is a factor on the stress, and `free_strain` one that is there before any
-    load, as from shrinkage. `poisson` defaults to the problem's, or else to 0.3 for the linear law
-    and 0.5 for any other.
-    """
-
-    law: "Classical | Prior"
+    law: Annotated[Any, Key("A `Linear`, a `NeoHookean` or a `Prior`.", table=PYTHON_ONLY)]
     _: KW_ONLY
-    code: ArrayLike | str | None = None
-    expansion: float = 0.0
-    strength: float | None = None
-    density: float | None = None
-    free_stretch: ArrayLike | None = None
-    modulus: ArrayLike | None = None
-    stress_scale: float = 1.0
-    free_strain: float = 0.0
-    poisson: float | None = None
+    code: Annotated[ArrayLike | str | None, Key("Which of a prior's laws it is.", kind="code")] = (
+        None
+    )
+    expansion: Annotated[float, Key("Its thermal expansion.", "1/K")] = 0.0
+    strength: Annotated[
+        float | None, Key("The largest engineering stress that it may carry.", "{stress}")
+    ] = None
+    density: Annotated[float | None, Key("From 23 to 23,000.", "kg/m^3")] = None
+    free_stretch: Annotated[
+        ArrayLike | None,
+        Key(
+            "Its unloaded length against temperature, as rows or as a file of temperature and "
+            "free_stretch.",
+            kind="file",
+        ),
+    ] = None
+    modulus: Annotated[
+        ArrayLike | None,
+        Key(
+            "Its modulus against temperature, as rows or as a file of temperature and modulus. In "
+            "a problem file it may also be the one modulus of a classical law.",
+            "{stress}",
+            "number or file",
+        ),
+    ] = None
+    stress_scale: Annotated[float, Key("A factor on its stress.", "")] = 1.0
+    free_strain: Annotated[
+        float, Key("A strain that it takes with no load, as from shrinkage.", "")
+    ] = 0.0
+    poisson: Annotated[
+        float | None, Key("Poisson's ratio. By default it is the problem's.", "")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from .._base.arrays import finite, number
 from .._base.errors import InputError, check_choice, check_each, check_type
+from .._base.keys import Key, documented
 from .._geometry.graph import Selection
 from .cases import is_drive
 
@@ -16,31 +17,116 @@ VARIABLES = ("code", "modulus", "expansion", "area", "material", "position")
 FIELDS = ("member", "siren")
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    variable: str | Sequence[str] = ()
-    bounds: Sequence[float] | Mapping[str, Sequence[float]] | None = None
-    field: str = "member"
-    optimizer: str = "gauss-newton"
-    continuation: bool = True
-    rate: float | None = None
-    tolerance: float | None = None
-    seed: int = 0
-    max_evaluations: int | None = None
-    stage_limit: int | None = None
-    catalogue: bool | Sequence[str | float] = False
-    max_materials: int | None = None
-    stretch_limits: bool | Sequence[float] = True
-    buckling: bool = False
-    smoothness: float | None = None
-    symmetry: str = ""
-    lock: Selection | None = None
-    tie: Sequence[Selection] = ()
-    free_nodes: Selection | None = None
-    prune: bool = False
-    strength: bool = True
-    max_mass: float | None = None
-    restore: float | None = None
+    """How a design is found. In Python these are keywords of `design`."""
+
+    variable: Annotated[
+        str | Sequence[str],
+        Key(
+            '"code", "modulus", "expansion", "area", "material", "position", a drive such as '
+            '"tendon 1", or a list of these. By default it is the law\'s own parameter.',
+            kind="names",
+        ),
+    ] = ()
+    bounds: Annotated[
+        Sequence[float] | Mapping[str, Sequence[float]] | None,
+        Key(
+            "[low, high] in the variable's unit, or a table of such pairs by variable.",
+            kind="bounds",
+        ),
+    ] = None
+    field: Annotated[
+        str, Key('"member" for a value per member, or "siren" for a network over space.')
+    ] = "member"
+    optimizer: Annotated[
+        str,
+        Key(
+            '"gauss-newton", "adam", "mma" or "l-bfgs". An objective of your own gets "l-bfgs" in '
+            'place of "gauss-newton".'
+        ),
+    ] = "gauss-newton"
+    continuation: Annotated[
+        bool,
+        Key("Whether the search may raise the load in stages, and start each solve from the last."),
+    ] = True
+    rate: Annotated[float | None, Key("Adam's learning rate.")] = None
+    tolerance: Annotated[
+        float | None,
+        Key("The error to reach. With none, the design runs until it stops improving.", "{error}"),
+    ] = None
+    seed: Annotated[
+        int,
+        Key("Of a SIREN's weights, or of a random shift of each member's start. 0 shifts none."),
+    ] = 0
+    max_evaluations: Annotated[
+        int | None,
+        Key("The most trial designs to solve, not counting those that choose from a catalogue."),
+    ] = None
+    stage_limit: Annotated[
+        int | None, Key("Give up when a stage has taken this many evaluations.")
+    ] = None
+    catalogue: Annotated[
+        bool | Sequence[str | float],
+        Key(
+            "Whether to end with measured materials only. A list gives the allowed values, and "
+            "then `bounds` may be left out.",
+            kind="switch or list",
+        ),
+    ] = False
+    max_materials: Annotated[int | None, Key("The most materials to take from the catalogue.")] = (
+        None
+    )
+    stretch_limits: Annotated[
+        bool | Sequence[float],
+        Key(
+            "Whether members stay within the tested stretches. Or [low, high], for your own "
+            "limits.",
+            kind="switch or list",
+        ),
+    ] = True
+    buckling: Annotated[
+        bool,
+        Key(
+            "Whether to keep members under their Euler load, and forbid a welded lattice to buckle."
+        ),
+    ] = False
+    smoothness: Annotated[
+        float | None, Key("A radius over which the design is averaged.", "{length}")
+    ] = None
+    symmetry: Annotated[str, Key('The axes to mirror, as "x" or "xy".')] = ""
+    lock: Annotated[
+        Selection | None, Key("Members that keep the values that they are given.", kind="members")
+    ] = None
+    tie: Annotated[
+        Sequence[Selection],
+        Key("Groups of members that share their values, as [[1, 2], [3, 4, 5]].", kind="groups"),
+    ] = ()
+    free_nodes: Annotated[
+        Selection | None,
+        Key(
+            'The nodes that "position" may move. By default they are those that are not held, '
+            "loaded, measured or on a locked member.",
+            kind="nodes",
+        ),
+    ] = None
+    prune: Annotated[bool, Key("Whether to remove the members that do next to nothing.")] = False
+    strength: Annotated[
+        bool,
+        Key(
+            "Whether the search keeps members within their strength. The verdict always checks it."
+        ),
+    ] = True
+    max_mass: Annotated[float | None, Key("The most that the members may weigh.", "kg")] = None
+    restore: Annotated[
+        float | None,
+        Key(
+            "The error that a second print aims at, while changing the design as little as it "
+            "can. Calibration sets it.",
+            "{error}",
+        ),
+    ] = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], further: Sequence[str] = ()) -> "Options":
@@ -109,19 +195,26 @@ def _pair(name: str, values: Sequence[float]) -> tuple[float, float]:
     return float(pair[0]), float(pair[1])
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Scatter:
-    """Relative standard deviations: of each material's batch, and of each member's area.
+    """How far a built lattice may differ from its design, as shares such as 0.05."""
 
-    `samples` lattices are solved in full, to check the linear estimate. A `robust` design
-    minimises the expected squared error, and not that of the lattice as drawn.
-    """
-
-    stiffness: float = 0.0
-    area: float = 0.0
-    samples: int = 100
-    seed: int = 0
-    robust: bool = False
+    stiffness: Annotated[
+        float, Key("The relative standard deviation of each material's batch.", "")
+    ] = 0.0
+    area: Annotated[float, Key("The relative standard deviation of each member's area.", "")] = 0.0
+    samples: Annotated[
+        int, Key("How many lattices are solved in full, to check the linear estimate.")
+    ] = 100
+    seed: Annotated[int, Key("Of the random samples.")] = 0
+    robust: Annotated[
+        bool,
+        Key(
+            "Whether a design minimises the expected squared error under this scatter, and not "
+            "the error of the lattice as drawn."
+        ),
+    ] = False
 
     def __post_init__(self) -> None:
         sizes = finite("the scatter", [self.stiffness, self.area])

@@ -1,6 +1,7 @@
 """Pressure as users give it, and the walls that it acts on."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import shapely
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, finite, number
 from .._base.errors import InputError
+from .._base.keys import Key, documented
 from .._base.units import Units, force_per_stress_area
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Box, Graph, Selection
@@ -15,22 +17,31 @@ from .._geometry.ids import positions
 from .._model.elements.base import Element
 from .._model.loads.pressure import Skin, Walls
 from .._model.sections import Rectangle
-from .loads import Term, boundary_between
+from .loads import GivenLoad, Term, boundary_between
 
 
+@documented
 @dataclass(frozen=True)
-class Pressure:
-    """A stress that follows the deformed wall, and is outward if positive.
+class Pressure(GivenLoad):
+    """A stress that stays normal to the deformed wall. In 2D it acts over the `thickness`."""
 
-    It acts on the whole boundary, on the part of it between `nodes`, or in the closed cell around
-    the point `inside`, or around each of several points. In 2D it acts over the `thickness`.
-    """
+    value: Annotated[
+        float, Key("It is outward if positive.", "{stress}", name="pressure", is_size=True)
+    ]
+    nodes: Annotated[
+        Selection | None,
+        Key("It acts on the boundary between these nodes. By default, on all of it.", kind="nodes"),
+    ] = None
+    inside: Annotated[
+        ArrayLike | None,
+        Key(
+            "A point, or a list of points. The closed cell around each is inflated.",
+            "{length}",
+            "points",
+        ),
+    ] = None
 
-    value: float
-    nodes: Selection | None = None
-    inside: ArrayLike | None = None
-
-    def _term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def term(self, graph: Graph, element: Element, units: Units) -> Term:
         value = number("a pressure", self.value) * force_per_stress_area(units)
         if self.nodes is not None and self.inside is not None:
             raise InputError(

@@ -2,88 +2,50 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, astuple, dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._base.arrays import finite, number, per_member
 from .._base.errors import InputError, case_number, check_choice, check_each, check_type, located
 from .._base.files import PathLike
+from .._base.keys import documented
 from .._base.units import Units
 from .._geometry.lattice import Lattice, graph_of
 from .._geometry.profile import Profile
-from .._materials.laws import Classical
 from .._materials.stock import Stock
 from .._model.members import Members
-from .._model.model import Model, Stepping
+from .._model.model import Model
 from .._model.parameters import Expansion, Positive
 from .._model.part import Part
+from .._model.stepping import Stepping
 from .._model.zones import JointZones
+from .arguments import ProblemArguments
 from .cases import Case, Setting, is_drive
 from .drives import Obstacle
 from .joints import JOINTS, element_of, profile_in_file, section_of
-from .loads import Energy, GivenLoad, Gravity
-from .materials import Made, Material, of_named, of_one_law, with_properties
+from .loads import Gravity
+from .materials import Made, of_named, of_one_law, with_properties
 from .options import Scatter
 from .pressure import Pressure
-from .supports import Support
-from .targets import Requirement, Target
-
-if TYPE_CHECKING:
-    from .._materials.own_law import Law
-    from .._materials.prior import Prior
 
 MAX_STEPS = 100_000
 CONTROLS = "load", "arc-length"
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class Problem(ProblemArguments):
     """The Python form of a problem file. `dataclasses.replace` gives a changed copy.
 
-    `code` and `expansion` are one value or one per member. `design` holds the options of `design`.
-    The material may also be a `Material` for each of some names. `code` then holds those names.
-
     It describes a part, made in one piece, if it has a `thickness`, a `part` or welded `joints`,
-    unless `joints` is "pinned". Any other problem is a truss of ideal pins. A part is solved as
-    built, unless `as_built` is false.
+    unless `joints` is "pinned". Any other problem is a truss of ideal pins.
     """
 
-    lattice: Lattice
-    material: "Classical | Prior | Law | Mapping[str, Material]"
-    supports: Sequence[Support] = ()
-    loads: Sequence[GivenLoad] = ()
-    _: KW_ONLY
-    target: Target | None = None
-    cases: Sequence[Case] = ()
-    code: ArrayLike | str | None = None
-    stress_scale: float = 1.0
-    expansion: ArrayLike = 0.0
-    temperature_change: float = 0.0
-    steps: int = 10
-    snap: bool = False
-    units: Units = field(default_factory=Units)
-    design: Mapping[str, Any] = field(default_factory=dict)
-    section: str | None = None
-    scatter: Scatter | None = None
-    joints: str | None = None
-    thickness: float | None = None
-    orientation: ArrayLike | None = None
-    bore: float | None = None
-    poisson: float | None = None
-    control: str = "load"
-    joint_zones: bool | None = None
-    as_built: bool | None = None
-    part: Part | None = None
-    requirements: Sequence[Requirement] = ()
-    strength: float | None = None
-    density: float | None = None
-    temperature: float | None = None
-    _inputs: tuple[PathLike, ...] = field(default=(), repr=False)
+    _inputs: tuple[PathLike, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         _check_types(self)
@@ -116,10 +78,18 @@ class Problem:
 
     @classmethod
     def read(cls, path: PathLike, overrides: Mapping[str, Any] | None = None) -> "Problem":
-        """From a problem file. `overrides` is like {"design.optimizer": "adam"}."""
+        """Read a problem file.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+        overrides
+            Keys that replace the file's, such as {"solve.steps": 20}. None removes a key.
+        """
         from .reader import read_problem
 
-        return read_problem(path, overrides or {})
+        return read_problem(cls, path, overrides or {})
 
     def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
         """Draw it with its supports, loads and target. Gives the axes."""
@@ -130,10 +100,13 @@ class Problem:
 
     @cached_property
     def _model(self) -> Model:
-        stepping, graph = stepping_of(self.steps, self.snap, self.control), graph_of(self.lattice)
+        stepping, graph = (
+            stepping_of(self.steps, self.snap, self.control, self.history),
+            graph_of(self.lattice),
+        )
         section, is_part = section_of(*astuple(profile_of(self))), _is_part(self)
         made, heating = self._made(), float(finite("temperature_change", self.temperature_change))
-        element = element_of(graph, is_part, section, self.orientation)
+        element = element_of(graph, is_part, section, self.orientation, self.element)
         setting, variables = Setting(graph, element, self.units, self.steps), variables_of(self)
         drives = [name for name in variables if is_drive(name)]
         cases = [setting.resolved(case, drives) for case in cases_of(self)]
@@ -169,6 +142,7 @@ class Problem:
             doubts=_doubts_of_shapes(self),
         )
         model.check(model.members)
+        _check_supported(model)
         if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
             model.check_densities("gravity")
         return model.touched_at_its_surface()
@@ -243,8 +217,24 @@ def _check_types(problem: Problem) -> None:
     for name in ("temperature_change", "stress_scale"):
         if finite(name, getattr(problem, name)).shape:
             raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
-    if problem.as_built and any(isinstance(e, Energy) for c in cases_of(problem) for e in c.loads):
-        raise InputError("an `Energy` is one of centre lines. Leave it out, or `as_built`.")
+
+
+def _check_supported(model: Model) -> None:
+    """Refuse what the solver cannot yet combine, so that nothing is silently left out."""
+    if model.element.is_own and model.as_built:
+        raise InputError("your own element is one of centre lines. Set as_built=False.")
+    if not model.is_path_dependent:
+        return
+    what = "a law with memory" if model.has_memory else "a `history`"
+    if model.is_part or model.as_built or model.stepping.control != "load":
+        raise InputError(
+            f'{what} is solved only for a truss under load control. Set joints = "pinned", and '
+            "leave out `as_built` and `control`."
+        )
+    if model.stepping.history and any(goal.follows_path for goal in model.goals.values()):
+        raise InputError("with a `history`, a target is a shape at its end. Give such a one.")
+    if model.stepping.history and model.stock.each("swelling").any():
+        raise InputError("with a `history`, unloading would undo a `free_strain`. Leave one out.")
 
 
 class Modelled(Protocol):
@@ -311,10 +301,23 @@ def pinned_model_of(problem: Problem) -> Model | None:
         return None
 
 
-def stepping_of(steps: int, snap: bool = False, control: str = "load") -> Stepping:
+def stepping_of(
+    steps: int, snap: bool = False, control: str = "load", history: Any = None
+) -> Stepping:
     if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
         raise InputError(f"steps is {steps}. Give a whole number from 1 to {MAX_STEPS:,}.")
     check_choice("the control", control, CONTROLS)
     if snap and control != "load":
         raise InputError("`snap` jumps over the part of a path that arc length traces. Choose one.")
-    return Stepping(steps, snap, control)
+    if history is None:
+        return Stepping(steps, snap, control)
+    rows = finite("the history", history)
+    is_shaped = rows.ndim == 2 and rows.shape[1] == 2 and len(rows) > 1 and not rows[0].any()
+    if not is_shaped or np.diff(rows[:, 0]).min() <= 0 or rows.min() < 0 or rows[:, 1].max() > 1:
+        raise InputError(
+            "a history is rows of rising seconds and of load factors from 0 to 1, which start at "
+            "[0, 0]. Write it as [[0, 0], [60, 1], [120, 0]]."
+        )
+    if steps * (len(rows) - 1) > MAX_STEPS:
+        raise InputError(f"the history has over {MAX_STEPS:,} steps in all. Lower `steps`.")
+    return Stepping(steps, snap, control, tuple(map(tuple, rows.tolist())))

@@ -15,16 +15,14 @@ from .._materials.curve_reader import expand, read_curve, report_notes
 from .._materials.curve_units import Reading
 from .._materials.laws import CLASSICAL_LAWS
 from .._materials.library import Library
-from .schema import MaterialSection, NamedMaterialSection, Section
+from .sections import Section
 from .sources import Sources, number, one_of, refuse
 
 _FITTING_KEYS = "recipe", "seed", "code_size", "settings"
 CODES = "code", "code_2", "code_3", "code_4"
 
 
-def read_material(
-    section: MaterialSection, sources: Sources, columns: Table | None
-) -> dict[str, Any]:
+def read_material(section: Any, sources: Sources, columns: Table | None) -> dict[str, Any]:
     """Keywords for a `Problem`."""
 
     def per_member(key: str, value: float | None, unit: str) -> Any:
@@ -89,7 +87,7 @@ def properties_of(section: Section, sources: Sources) -> dict[str, Any]:
     return {key: number(section, key, unit) for key, unit in units.items()}
 
 
-def code_of(section: MaterialSection | NamedMaterialSection, library: Library) -> Floats:
+def code_of(section: Any, library: Library) -> Floats:
     code = library.space.centre if section.code is None else section.code
     if not isinstance(code, str) or code not in library.names:
         code = code if section.code is None or _is_name(code) else number(section, "code")
@@ -113,7 +111,7 @@ def _check_names(columns: Table, library: Library, codes: Floats) -> None:
             )
 
 
-def _prior(section: MaterialSection, sources: Sources) -> Any:
+def _prior(section: Any, sources: Sources) -> Any:
     one_of(section, "prior", "curves")
     curves = _curves(section, sources)
     from .._materials.fitting import fit_prior
@@ -126,7 +124,7 @@ def _prior(section: MaterialSection, sources: Sources) -> Any:
     return fit_prior(curves, **options, progress=True)
 
 
-def curves_of(section: MaterialSection | NamedMaterialSection, sources: Sources) -> list[Curve]:
+def curves_of(section: Any, sources: Sources) -> list[Curve]:
     curves, length = [], sources.units.length
     for entry in section.curves or ():
         options = entry.given("file") | {key: number(entry, key) for key in ("shift", "setting")}
@@ -140,7 +138,7 @@ def curves_of(section: MaterialSection | NamedMaterialSection, sources: Sources)
     return curves
 
 
-def _curves(section: MaterialSection, sources: Sources) -> list[Curve]:
+def _curves(section: Any, sources: Sources) -> list[Curve]:
     curves = curves_of(section, sources)
     for name in section.settings if curves else ():
         check_choice("a material in `settings`", name, (curve.name for curve in curves))

@@ -13,7 +13,7 @@ from .._materials.curve import Curve
 from .._materials.laws import CLASSICAL_LAWS
 from .materials import Material
 from .read_material import CODES, code_of, curves_of, properties_of, refuse_columns
-from .schema import Document, FileSection, MaterialSection, NamedMaterialSection
+from .sections import FileSection
 from .sources import Sources, dialect, number, one_of, refuse
 
 _COMMON = "name", "temperature", "temperature_change", "poisson"
@@ -21,12 +21,12 @@ _SCALES = {"c": "°C", "celsius": "°C", "k": "K", "kelvin": "K", "f": "°F", "f
 
 
 def read_named(
-    document: Document, sources: Sources, graph: Graph, columns: Table | None
+    document: Any, sources: Sources, graph: Graph, columns: Table | None
 ) -> dict[str, Any]:
     """Keywords for a `Problem`."""
     section, materials = document.material, {}
     with located("[material]"):
-        refuse(section, "named materials", *({*MaterialSection.model_fields} - {*_COMMON}))
+        refuse(section, "named materials", *({*type(section).model_fields} - {*_COMMON}))
         if section.name is not None:
             check_choice("the name", section.name, document.materials)
         if isinstance(section.temperature, str):
@@ -79,7 +79,7 @@ def read_named(
 
 def _material(
     name: str,
-    section: NamedMaterialSection,
+    section: Any,
     sources: Sources,
     tables: dict[str, Table],
     degree: str,
@@ -113,7 +113,7 @@ def _material(
     )
 
 
-def _tables(section: NamedMaterialSection, sources: Sources) -> dict[str, Table]:
+def _tables(section: Any, sources: Sources) -> dict[str, Table]:
     """Those against temperature, by their column. One file may hold both."""
     given = {key: getattr(section, key) for key in ("free_stretch", "modulus")}
     files = {key: each for key, each in given.items() if isinstance(each, FileSection)}
@@ -128,7 +128,7 @@ def _tables(section: NamedMaterialSection, sources: Sources) -> dict[str, Table]
     }
 
 
-def _degree(tables: list[Table], section: MaterialSection) -> str:
+def _degree(tables: list[Table], section: Any) -> str:
     """The unit of a change of temperature: that of the tables' scale."""
     scales = {}
     for table in (each for each in tables if each.units["temperature"]):
@@ -154,7 +154,7 @@ def _rows(table: Table | None, column: str, unit: str) -> Floats | None:
     return np.column_stack([table.numbers("temperature"), table.numbers(column, unit)])
 
 
-def _prior(name: str, section: NamedMaterialSection, sources: Sources) -> Any:
+def _prior(name: str, section: Any, sources: Sources) -> Any:
     """Several curves are tests of the one material, as in tension and in compression."""
     is_fitted = one_of(section, "prior", "curves") == "prior"
     curves = curves_of(section, sources)

@@ -21,11 +21,11 @@ from .._materials.laws import CLASSICAL_LAWS, Linear
 from .._model.goal import common_figure
 from .._model.part import Part
 from .._model.solution import made_of
-from . import schema
+from .arguments import ProblemArguments
 from .cases import Case, is_drive, unit_of_drive
 from .document import read_document
+from .key_kinds import read_keys
 from .options import Options, Scatter
-from .problem import Problem, model_of
 from .read_cases import CaseReader, node_rows
 from .read_material import read_material
 from .read_named import read_named
@@ -42,7 +42,8 @@ _COLUMNS_OVER = {
 }
 
 
-def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
+def read_problem(make: Any, path: PathLike, overrides: Mapping[str, Any]) -> Any:
+    """`make` is the class `Problem`."""
     document = read_document(path, overrides)
     with located(path):
         with located("[units]"):
@@ -50,17 +51,20 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
         with located("[lattice]"):
             graph, columns = _lattice(document, sources)
             graph = in_plane(graph, plane) if (plane := document.lattice.plane) else graph
-            members = _members(document.lattice, sources.units, columns)
+            sources.dimension = graph.dimension
+            members = read_keys(ProblemArguments, document.lattice, sources, "lattice")
+            members["orientation"] = _orientation(document.lattice, columns)
         _note_overridden(overrides, columns)
         reader, lattice = CaseReader(sources, graph), lattice_of(graph)
         whole = reader.case("", document)
         cases = [reader.case(case.name, case) for case in document.case]
         with located("[design]"):
             design = _design(document, sources, cases or [whole], graph.dimension)
-        with located("[scatter]"):
-            scatter = document.scatter and _scatter(document.scatter)
-        with located("[part]"):
-            part = document.part and _part(document.part, sources.units)
+        tables = {}
+        for table, kind in (("scatter", Scatter), ("part", Part)):
+            with located(f"[{table}]"):
+                given = getattr(document, table)
+                tables[table] = given and kind(**read_keys(kind, given, sources))
         common: dict[str, Any] = {
             "supports": whole.supports,
             "loads": whole.loads,
@@ -69,22 +73,19 @@ def read_problem(path: PathLike, overrides: Mapping[str, Any]) -> Problem:
             "requirements": whole.requirements,
             "units": sources.units,
             "design": design,
-            "scatter": scatter,
-            "part": part,
+            **tables,
             **members,
-            **document.solve.given(),
+            **read_keys(ProblemArguments, document.solve, sources, "solve"),
         }
-        Problem(
-            lattice, Linear(1.0), density=1000, **common
-        )  # so that faults show before a long fit
+        make(lattice, Linear(1.0), density=1000, **common)  # so that faults show before a long fit
         if document.materials:
             material = read_named(document, sources, graph, columns)
         else:
             with located("[material]"):
                 material = read_material(document.material, sources, columns)
-        problem = Problem(lattice, **material, **common, _inputs=tuple(sources.inputs))
+        problem = make(lattice, **material, **common, _inputs=tuple(sources.inputs))
         if document.materials and columns:
-            _note_unused(columns, made_of(model_of(problem)), sources.units)
+            _note_unused(columns, made_of(problem._model), sources.units)
         return problem
 
 
@@ -114,7 +115,7 @@ def _note_overridden(overrides: Mapping[str, Any], columns: Table | None) -> Non
                 break
 
 
-def _lattice(document: schema.Document, sources: Sources) -> tuple[Graph, Table | None]:
+def _lattice(document: Any, sources: Sources) -> tuple[Graph, Table | None]:
     section, unit = document.lattice, sources.units.length
     area, volume = number(section, "area", f"{unit}^2"), number(section, "volume", f"{unit}^3")
     one_of(section, "nodes", "mesh", "outline")
@@ -142,8 +143,7 @@ def _lattice(document: schema.Document, sources: Sources) -> tuple[Graph, Table 
     return lattice, columns
 
 
-def _members(section: schema.LatticeSection, units: Units, columns: Table | None) -> dict[str, Any]:
-    """Their joints and section, as keywords for a `Problem`."""
+def _orientation(section: Any, columns: Table | None) -> Any:
     orientation = number(section, "orientation")
     if columns and any(name in columns for name in ORIENTATION):
         for name in (name for name in ORIENTATION if name not in columns):
@@ -151,23 +151,11 @@ def _members(section: schema.LatticeSection, units: Units, columns: Table | None
         blanks = orientation if orientation and len(orientation) == 3 else [None] * 3
         parts = zip(ORIENTATION, blanks, strict=True)
         orientation = np.column_stack([columns.numbers(n, "", blank=b) for n, b in parts])
-    return {
-        "joints": section.joints,
-        "joint_zones": section.joint_zones,
-        "section": section.section,
-        "thickness": number(section, "thickness", units.length),
-        "orientation": orientation,
-        "bore": number(section, "bore"),
-    }
+    return orientation
 
 
-def _design(
-    document: schema.Document, sources: Sources, cases: list[Case], dimension: int
-) -> dict[str, Any]:
+def _design(document: Any, sources: Sources, cases: list[Case], dimension: int) -> dict[str, Any]:
     section, units, length = document.design, sources.units, sources.units.length
-    options = section.given()
-    options |= {key: sources.selection(options[key]) for key in {"lock", "free_nodes"} & {*options}}
-    options |= {"tie": [*map(sources.selection, section.tie)]} if section.tie else {}
     targets = [document.target, *(case.target for case in document.case)]
     figures = {
         kind.figure
@@ -176,14 +164,7 @@ def _design(
         if getattr(t, key, None) is not None
     }
     tolerance = ("dimensionless", length, f"{length}^2")[common_figure(figures).power]
-    for key, unit in (
-        ("tolerance", tolerance),
-        ("restore", tolerance),
-        ("smoothness", length),
-        ("max_mass", "kg"),
-    ):
-        if key in options:
-            options[key] = number(section, key, unit)
+    options = read_keys(Options, section, sources, error=tolerance)
     own = "modulus" if document.material.law in CLASSICAL_LAWS else "code"
     own = next(iter(document.material.parameters), own)
     first = [*section.variable, "material" if document.materials else own][0]
@@ -206,17 +187,3 @@ def _design(
             options[key] = converted(key, options[key], variable)
     Options.of(options, [*document.material.parameters])
     return options
-
-
-def _part(section: schema.PartSection, units: Units) -> Part:
-    sizes = {
-        key: number(section, key, units.length)
-        for key in ("min_width", "max_width", "bed", "holes", "width_offset")
-    }
-    strength = number(section, "bond_strength", units.stress)
-    return Part(**section.given() | sizes | {"bond_strength": strength})
-
-
-def _scatter(section: schema.ScatterSection) -> Scatter:
-    shares = {key: number(section, key) for key in ("stiffness", "area")}
-    return Scatter(**section.given() | shares)

@@ -1,319 +1,184 @@
-"""The keys of a problem file and their types. docs/problem-file.md explains each."""
+"""The tables of a problem file, made from the keys of the Python classes that they stand for.
 
-import re
+The classes here hold only the keys that Python has no argument for, such as the files to read.
+"""
+
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
+from pydantic import create_model
 
-from .values import (
-    Members,
-    Nodes,
-    Number,
-    Numbers,
-    SwitchOrList,
-    accepting,
-    as_table,
-    is_bounds,
-    is_number,
-    is_row,
-    is_rows,
-    is_selection,
-    listed,
-)
+from .._base.keys import Input, Key, inputs_of
+from .._base.units import Units
+from .._model.part import Part
+from .arguments import ProblemArguments
+from .cases import Case
+from .key_kinds import KINDS
+from .loading import TABLES
+from .materials import Material
+from .options import Options, Scatter
+from .sections import Section
+from .supports import Support
+from .targets import Requirement, Target
+from .values import Number
 
 FORMAT = 1
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+@dataclass
+class LatticeKeys:
+    """The nodes and members. Give one of `nodes`, `mesh` and `outline`."""
 
-    def given(self, *without: str) -> dict[str, Any]:
-        """The keys that the file sets."""
-        return {key: getattr(self, key) for key in sorted(self.model_fields_set - {*without})}
-
-
-class UnitsSection(Section):
-    length: str = "mm"
-    force: str = "N"
-    stress: str = "MPa"
-
-
-class FileSection(Section):
-    """A file, with overrides for what its reader would guess."""
-
-    file: str
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-
-class ShapeSection(FileSection):
-    layer: str | None = None
-    select: int | None = None
-    holes: bool = True
-    file_unit: str | None = None
-    scale: Number = None
-    width: Number = None
-    rotate: Number = 0.0
-    center: Numbers = None
-    crop: Annotated[Any, accepting(is_rows, "two corners, as [[x0, y0], [x1, y1]]")] = None
-
-
-class CurveSection(FileSection):
-    name: str | None = None
-    setting: Number = None
-    x: Number = None
-    y: Number = None
-    x_is: str | None = None
-    y_is: str | None = None
-    x_unit: str | None = None
-    y_unit: str | None = None
-    length: Number = None
-    area: Number = None
-    test: str | None = None
-    shift: Number = None
-    keep_rupture: bool = False
-    keep_unloading: bool = False
-
-
-File = Annotated[FileSection, BeforeValidator(as_table)]
-Shape = Annotated[ShapeSection, BeforeValidator(as_table)]
-Curves = Annotated[
-    list[Annotated[CurveSection, BeforeValidator(as_table)]], BeforeValidator(listed)
-]
-Code = Annotated[Any, accepting(lambda v: is_number(v) or is_row(v), "a number or a name")]
-
-
-def _number_or_table(value: Any) -> Any:
-    """A string is a file's name if it has an extension, as no unit does."""
-    if isinstance(value, dict) or re.search(r"\.[A-Za-z]\w{0,4}$", str(value)):
-        return FileSection.model_validate(as_table(value))
-    if isinstance(value, str) and not re.match(r"\s*[-+.\d]", value):
-        return FileSection(file=value)
-    if not is_number(value):
-        raise ValueError("should be a number, or the file of a table")
-    return value
-
-
-NumberOrTable = Annotated[Any, PlainValidator(_number_or_table)]
-
-
-class LatticeSection(Section):
-    nodes: File | None = None
-    members: File | None = None
-    boundary: File | None = None
-    mesh: Shape | None = None
-    outline: Shape | None = None
-    size: Number = None
-    pattern: str = "gmsh"
-    plane: str | None = None
-    rim: bool = False
-    joints: str | None = None
-    joint_zones: bool | None = None
-    section: str | None = None
-    thickness: Number = None
-    orientation: Numbers = None
-    bore: Number = None
-    area: Number = None
-    volume: Number = None
-
-
-class NamedMaterialSection(Section):
-    law: str | None = None
-    modulus: NumberOrTable = None
-    curves: Curves | None = None
-    prior: str | None = None
-    code: Code = None
-    stress_scale: Number = 1.0
-    expansion: Number = 0.0
-    free_stretch: File | None = None
-    free_strain: Number = 0.0
-    strength: Number = None
-    density: Number = None
-    poisson: Number = None
-    members: Members = None
-
-
-class MaterialSection(Section):
-    name: str | None = None
-    temperature: Number = None
-    strength: Number = None
-    density: Number = None
-    law: str | None = None
-    prior: str | None = None
-    curves: Curves | None = None
-    parameters: dict[str, float | list[float]] = {}
-    settings: dict[str, Number] = {}
-    code_size: int = 1
-    recipe: str = "default"
-    seed: int = 0
-    stress_scale: Number = 1.0
-    code: Code = None
-    modulus: Number = None
-    poisson: Number = None
-    expansion: Number = 0.0
-    temperature_change: Number = 0.0
-
-
-class SupportSection(Section):
-    nodes: Nodes
-    fix: Annotated[list[str], BeforeValidator(listed)] | None = None
-    move: dict[str, Number] = {}
-    give: Number = 0.0
-
-
-class LoadSection(Section):
-    nodes: Nodes = None
-    force: Numbers = None
-    moment: Annotated[
+    nodes: Annotated[Any, Key("A table of id, x, y[, z].", kind="file")] = None
+    members: Annotated[Any, Key("With `nodes`, a table of id, node_i, node_j.", kind="file")] = None
+    boundary: Annotated[
         Any,
-        accepting(lambda v: is_number(v) or is_row(v) or is_rows(v), "a number, or three in 3D"),
+        Key(
+            "With `nodes`, a table of node_i, node_j with the inside on the left, or in 3D with "
+            "node_k too and facing outward. By default it is found from the members.",
+            kind="file",
+        ),
     ] = None
-    file: File | None = None
-    traction: Number = None
-    weight: Numbers = None
-    gravity: Numbers = None
-    energy: str | None = None
-    pressure: Number = None
-    inside: Annotated[Any, accepting(lambda v: is_row(v) or is_rows(v), "a point or several")] = (
-        None
-    )
+    mesh: Annotated[Any, Key("A mesh, deck, drawing or .geo file.", kind="shape")] = None
+    outline: Annotated[Any, Key("A shape to fill.", kind="shape")] = None
+    size: Annotated[float | None, Key("With `outline`, the length of a member.", "{length}")] = None
+    pattern: Annotated[
+        str,
+        Key(
+            '"gmsh", "triangles", "squares" or "crossed". Or a cell: "honeycomb" or "re-entrant" '
+            'in 2D, and "octet", "bcc" or "kelvin" in 3D.'
+        ),
+    ] = "gmsh"
+    plane: Annotated[
+        str | None,
+        Key('"xy", "xz" or "yz" makes a flat 3D lattice 2D, with these axes as x and y.'),
+    ] = None
+    rim: Annotated[bool, Key("With a 2D cell, whether members run along the outline.")] = False
+    area: Annotated[
+        float | None, Key("Of each member, unless the file gives every area.", "{length}^2")
+    ] = None
+    volume: Annotated[float | None, Key("Of each member, in place of `area`.", "{length}^3")] = None
 
 
-class TendonSection(Section):
-    through: Annotated[
-        Any, accepting(lambda v: is_selection(v) or is_rows(v), "a list of ids or of points")
-    ]
-    tension: Number = None
-    pull: Number = None
-    stiffness: Number = None
+@dataclass
+class LawKeys:
+    """The keys that give a law, in either kind of material table."""
 
-
-class PlaneSection(Section):
-    point: Numbers
-    normal: Numbers
-
-
-class CircleSection(Section):
-    center: Numbers
-    radius: Number
-    axis: Numbers = None
-
-
-class ObstacleSection(Section):
-    plane: PlaneSection | None = None
-    circle: CircleSection | None = None
-    outline: Shape | None = None
-    move: Annotated[
+    law: Annotated[
+        str | None,
+        Key('"prior", "neo-hookean" or "linear". It may be left out beside `prior` or `curves`.'),
+    ] = None
+    prior: Annotated[str | None, Key("A file from `cprior fit`.")] = None
+    curves: Annotated[
         Any,
-        accepting(
-            lambda v: is_row([*v.values()] if isinstance(v, dict) else v), "[x, y] or { y = -2 }"
+        Key(
+            "In place of `prior`: files or patterns of tests, which are fitted once and cached.",
+            kind="curves",
         ),
     ] = None
 
 
-class ActuatorSection(Section):
-    members: Members
-    free_stretch: Number
+@dataclass
+class MaterialKeys(LawKeys):
+    """One law or one prior for all members.
+
+    Columns of the members' table override `modulus`, `code` and `expansion`. Beside named
+    materials, it may hold only `name`, `temperature`, `temperature_change` and `poisson`.
+    """
+
+    modulus: Annotated[float | None, Key("Of the neo-Hookean or linear law.", "{stress}")] = None
+    name: Annotated[str | None, Key("The named material that members have by default.")] = None
+    parameters: Annotated[
+        dict[str, float | list[float]],
+        Key('With law = "own", the values of a law of your own, as a saved result writes them.'),
+    ] = field(default_factory=dict)
+    settings: Annotated[
+        dict[str, Number], Key("With `curves`, each material's process setting by name.")
+    ] = field(default_factory=dict)
+    code_size: Annotated[int, Key("With `curves`, how many numbers a code has.")] = 1
+    recipe: Annotated[str, Key("With `curves`, how the prior is trained.")] = "default"
+    seed: Annotated[int, Key("With `curves`, the seed of that training.")] = 0
 
 
-class RequireSection(Section):
-    nodes: Nodes = None
-    moves_less_than: Number = None
-    along: str | None = None
-    of: str | None = None
-    force_at_least: Number = None
-    force_at_most: Number = None
+@dataclass
+class NamedMaterialKeys(LawKeys):
+    """One of several named materials. Its `curves` are all tests of this one material."""
+
+    members: Annotated[
+        Any,
+        Key(
+            "The members that are made of it. No member may be of two materials, here or by a "
+            "column `material` in the members' table.",
+            kind="members",
+        ),
+    ] = None
 
 
-class SolveSection(Section):
-    steps: int = 10
-    snap: bool = False
-    control: str = "load"
-    as_built: bool | None = None
+@dataclass
+class LoadKeys:
+    """Each entry is one kind of load, and loads add up."""
+
+    file: Annotated[
+        Any,
+        Key(
+            "A table of node, fx, fy[, fz]. It may also have the moments mx, my and mz, which "
+            "count as one more load after all the others.",
+            kind="file",
+        ),
+    ] = None
 
 
-class PartSection(Section):
-    min_width: Number = None
-    max_width: Number = None
-    bed: Numbers = None
-    max_islands: int | None = None
-    flush: bool = False
-    holes: Number = None
-    width_offset: Number = 0.0
-    bond_strength: Number = None
+#: For each table, the classes that declare its keys. A `Problem` spans several tables.
+OWNERS: dict[str, list[Any]] = {
+    "units": [Units],
+    "lattice": [LatticeKeys, ProblemArguments],
+    "material": [MaterialKeys, ProblemArguments],
+    "materials": [NamedMaterialKeys, Material],
+    "support": [Support],
+    **TABLES,
+    "load": [LoadKeys, *TABLES["load"]],
+    "solve": [ProblemArguments],
+    "part": [Part],
+    "target": [Target],
+    "require": [Requirement],
+    "design": [Options],
+    "scatter": [Scatter],
+    "case": [Case],
+}
+#: The tables that each load case may give several times.
+REPEATED = "support", *TABLES, "require"
 
 
-class TargetSection(Section):
-    points: File | None = None
-    outline: Shape | None = None
-    trajectory: File | None = None
-    displacements: File | None = None
-    curve: Shape | None = None
-    force: NumberOrTable = None
-    of: str | None = None
-    nodes: Nodes = None
-    start: File | None = None
+def keys_of(table: str, owner: Any) -> list[Input]:
+    return [*inputs_of(owner, table if owner is ProblemArguments else None)]
 
 
-class DesignSection(Section):
-    variable: Annotated[list[str], BeforeValidator(listed)] = []
-    bounds: Annotated[Any, accepting(is_bounds, "[low, high], or a table of those")] = None
-    field: str = "member"
-    optimizer: str | None = None
-    continuation: bool = True
-    rate: float | None = None
-    tolerance: Number = None
-    seed: int = 0
-    max_evaluations: int | None = None
-    stage_limit: int | None = None
-    catalogue: SwitchOrList = False
-    max_materials: int | None = None
-    stretch_limits: SwitchOrList = True
-    buckling: bool = False
-    smoothness: Number = None
-    symmetry: str = ""
-    lock: Members = None
-    tie: list[Members] = []
-    free_nodes: Nodes = None
-    prune: bool = False
-    strength: bool = True
-    max_mass: Number = None
-    restore: Number = None
+def _section(table: str, base: Any = Section) -> Any:
+    """Where one table holds several kinds of load, its reader finds the keys that are missing."""
+    fields: dict[str, Any] = {}
+    for owner in OWNERS[table]:
+        for each in keys_of(table, owner):
+            missing = None if len(OWNERS[table]) > 1 else ...
+            default = missing if each.is_required else each.default
+            fields[each.name] = KINDS[each.kind].schema or each.annotation, default
+    return create_model(f"{table.title()}Section", __base__=base, **fields)
 
 
-class ScatterSection(Section):
-    stiffness: Number = 0.0
-    area: Number = 0.0
-    samples: int = 100
-    robust: bool = False
-    seed: int = 0
-
-
-class LoadingSection(Section):
-    support: list[SupportSection] = []
-    load: list[LoadSection] = []
-    tendon: list[TendonSection] = []
-    obstacle: list[ObstacleSection] = []
-    actuator: list[ActuatorSection] = []
-    target: TargetSection | None = None
-    require: list[RequireSection] = []
-
-
-class CaseSection(LoadingSection):
-    name: str
-    weight: Number = 1.0
-
-
-class Document(LoadingSection):
-    format: int = FORMAT
-    units: UnitsSection = UnitsSection.model_construct()
-    lattice: LatticeSection
-    material: MaterialSection
-    materials: dict[str, NamedMaterialSection] = {}
-    solve: SolveSection = SolveSection.model_construct()
-    design: DesignSection = DesignSection.model_construct()
-    part: PartSection | None = None
-    scatter: ScatterSection | None = None
-    case: list[CaseSection] = []
+_loading: Any = {table: (list[_section(table)], []) for table in REPEATED}  # type: ignore[misc]
+_LoadingSection = create_model(
+    "LoadingSection", __base__=Section, target=(_section("target") | None, None), **_loading
+)
+_optional: Any = {
+    name: (section := _section(name), section.model_construct())
+    for name in ("units", "solve", "design")
+} | {name: (_section(name) | None, None) for name in ("part", "scatter")}
+_optional["materials"] = dict[str, _section("materials")], {}  # type: ignore[misc]
+_optional["case"] = list[_section("case", _LoadingSection)], []  # type: ignore[misc]
+Document: Any = create_model(
+    "Document",
+    __base__=_LoadingSection,
+    format=(int, FORMAT),
+    lattice=(_section("lattice"), ...),
+    material=(_section("material"), ...),
+    **_optional,
+)

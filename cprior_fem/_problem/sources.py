@@ -16,10 +16,10 @@ from .._geometry.outline import Outline
 from .._geometry.outline_files import read_curve
 from .._geometry.placement import Placement
 from .._geometry.surface import Surface
-from . import schema
+from . import sections
 
 
-def one_of(section: schema.Section, *keys: str) -> str:
+def one_of(section: sections.Section, *keys: str) -> str:
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) != 1:
         found = f"It has {' and '.join(given)}" if given else "It has none"
@@ -27,16 +27,16 @@ def one_of(section: schema.Section, *keys: str) -> str:
     return given[0]
 
 
-def refuse(section: schema.Section, reason: str, *keys: str) -> None:
+def refuse(section: sections.Section, reason: str, *keys: str) -> None:
     for key in sorted(section.model_fields_set.intersection(keys)):
         raise InputError(f"`{key}` has no use with {reason}. Leave it out.")
 
 
-def dialect(section: schema.FileSection) -> Dialect:
+def dialect(section: sections.FileSection) -> Dialect:
     return Dialect(**{field.name: getattr(section, field.name) for field in fields(Dialect)})
 
 
-def number(section: schema.Section, key: str, unit: str = "dimensionless") -> Any:
+def number(section: sections.Section, key: str, unit: str = "dimensionless") -> Any:
     """The key's number or list of numbers in this unit, or None."""
     with located(key):
         return converted(getattr(section, key), unit)
@@ -51,6 +51,7 @@ def converted(value: Any, unit: str) -> Any:
 class Sources:
     def __init__(self, path: Path, units: Units) -> None:
         self.folder, self.units, self.inputs = path.parent, units, [path]
+        self.dimension = 3  # of the lattice, once that has been read
 
     def path(self, name: str) -> Path:
         if not os.path.lexists(self.folder / name):
@@ -58,10 +59,10 @@ class Sources:
         self.inputs.append(self.folder / name)
         return self.inputs[-1]
 
-    def table(self, section: schema.FileSection, needed: list[str], *optional: str) -> Table:
+    def table(self, section: sections.FileSection, needed: list[str], *optional: str) -> Table:
         return read_table(self.path(section.file), needed, optional, dialect(section))
 
-    def placement(self, section: schema.ShapeSection) -> dict[str, Any]:
+    def placement(self, section: sections.ShapeSection) -> dict[str, Any]:
         length = self.units.length
         units = {"width": length, "center": length, "rotate": "degree", "scale": "dimensionless"}
         given = {
@@ -74,10 +75,10 @@ class Sources:
             return given
         return Box(*converted(given["box"], self.units.length))
 
-    def shape(self, section: schema.ShapeSection) -> Outline | Surface:
+    def shape(self, section: sections.ShapeSection) -> Outline | Surface:
         return read_shape(self.path(section.file), self.units.length, self.placement(section))
 
-    def curve(self, section: schema.ShapeSection) -> Floats:
+    def curve(self, section: sections.ShapeSection) -> Floats:
         return read_curve(
             self.path(section.file), self.units.length, Placement.of(self.placement(section))
         )

@@ -2,27 +2,47 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from .._base.arrays import number
 from .._base.errors import InputError, check_choice, check_type
+from .._base.keys import Key, documented
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
 
 ROTATIONS = "rx", "ry", "rz"
 
 
+@documented
 @dataclass(frozen=True)
 class Support:
-    """Holds the nodes in the directions `fix`, and moves them by `move`, such as {"y": 0.25}.
+    """Nodes that are held or moved. Several supports on one node act side by side."""
 
-    With neither, it holds them in every direction. Welded joints also have the rotations "rz", and
-    in 3D "rx" and "ry", in radians. With a `give`, each node yields by that length per force.
-    """
-
-    nodes: Selection
-    fix: Sequence[str] | None = None
-    move: Mapping[str, float] = field(default_factory=dict)
-    give: float = 0.0
+    nodes: Annotated[Selection, Key("The nodes that it holds.", kind="nodes")]
+    fix: Annotated[
+        Sequence[str] | None,
+        Key(
+            'Directions, as ["x", "y"]. With neither `fix` nor `move`, all of them. Welded joints '
+            'also have the rotation "rz", and in 3D "rx" and "ry".',
+            kind="names",
+        ),
+    ] = None
+    move: Annotated[
+        Mapping[str, float],
+        Key(
+            "Prescribed displacements by direction. A rotation is in radians.",
+            "{length}",
+            "moves",
+            is_size=True,
+        ),
+    ] = field(default_factory=dict)
+    give: Annotated[
+        float,
+        Key(
+            "Makes it a spring: each node yields by this much. Rotations stay rigid.",
+            "{length}/{force}",
+        ),
+    ] = 0.0
 
 
 def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, float]:

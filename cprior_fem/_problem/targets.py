@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import number
 from .._base.errors import InputError, check_choice
+from .._base.keys import Key, documented
 from .._geometry.graph import Selection
 from .._geometry.outline import Outline
 from .._geometry.surface import Surface
@@ -27,48 +28,99 @@ GOALS: dict[str, Any] = {
 }
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """One of six things for `nodes` to match.
+    """What the loaded lattice should match, in the problem's units.
 
-    - `points`: a cloud, in no order.
-    - `outline`: an `Outline`, or a `Surface` in 3D.
-    - `curve`: points in order along an open curve, which one edge is to lie on.
-    - `trajectory`: a cloud for each of some load steps, counted from 1.
-    - `displacements`: a row for each of the nodes, with NaN where a direction is free.
-    - `force`: rows of travel and force, for nodes that a support moves. Next to a force of NaN,
-      the curve is free. One number is the force under the full load. In place of `nodes`, it
-      may be the force `of` something, such as "obstacle 1" or "tendon 1".
-
-    `start` is where continuation sets out from: a cloud with a point for each of the target's,
-    or "affine". By default it is chosen for you.
+    Give one of `points`, `outline`, `curve`, `trajectory`, `displacements` and `force`. In Python
+    each is an array, and in a problem file it is the name of a file.
     """
 
-    points: ArrayLike | None = None
-    outline: Outline | Surface | None = None
-    trajectory: Mapping[int, ArrayLike] | None = None
-    displacements: ArrayLike | None = None
-    force: ArrayLike | None = None
-    nodes: Selection | None = None
-    start: ArrayLike | str | None = None
-    curve: ArrayLike | None = None
-    of: str | None = None
+    points: Annotated[ArrayLike | None, Key("Rows of x, y[, z], in no order.", kind="file")] = None
+    outline: Annotated[
+        Outline | Surface | None, Key("An `Outline`, or a `Surface` in 3D.", kind="shape")
+    ] = None
+    trajectory: Annotated[
+        Mapping[int, ArrayLike] | None,
+        Key(
+            "Points for some of the load steps, counted from 1. A file has rows of step, x, y[, "
+            "z].",
+            kind="file",
+        ),
+    ] = None
+    displacements: Annotated[
+        ArrayLike | None,
+        Key(
+            "A row for each of the `nodes`, with NaN where a direction is free. A file has rows "
+            "of node, ux, uy[, uz], with empty cells for NaN.",
+            kind="file",
+        ),
+    ] = None
+    force: Annotated[
+        ArrayLike | None,
+        Key(
+            "The force under the full load, or rows of travel and force. A force that is empty or "
+            "NaN leaves the curve free, up to the rows on either side.",
+            kind="number or file",
+        ),
+    ] = None
+    nodes: Annotated[
+        Selection | None,
+        Key(
+            "The nodes to match. By default they are the boundary, or for a `force` the moved "
+            "nodes. A `curve` has no default.",
+            kind="nodes",
+        ),
+    ] = None
+    start: Annotated[
+        ArrayLike | str | None,
+        Key(
+            "The shape that continuation sets out from: a point for each of the target's, or "
+            '"affine". By default it is chosen for you.',
+            kind="file",
+        ),
+    ] = None
+    curve: Annotated[
+        ArrayLike | None,
+        Key(
+            "Points in order along an open curve, for the `nodes` of one edge to lie on. A file "
+            "may also be an SVG or DXF drawing of it.",
+            kind="shape",
+        ),
+    ] = None
+    of: Annotated[
+        str | None, Key('Whose `force` it is, as "obstacle 1", "tendon 1" or "support 2".')
+    ] = None
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Requirement:
-    """What must hold under the full load, beside or in place of a target.
+    """A limit on a motion or on a force, beside a target or in place of one."""
 
-    Each of the `nodes` moves less than a length, in all or `along` some axes, such as "y". Or the
-    force `of` something, such as "obstacle 1", "tendon 1" or "support 2", is within bounds.
-    """
-
-    nodes: Selection | None = None
-    moves_less_than: float | None = None
-    along: str | None = None
-    of: str | None = None
-    force_at_least: float | None = None
-    force_at_most: float | None = None
+    nodes: Annotated[Selection | None, Key("The nodes whose motion is limited.", kind="nodes")] = (
+        None
+    )
+    moves_less_than: Annotated[
+        float | None, Key("The limit on each, all along the path.", "{length}")
+    ] = None
+    along: Annotated[
+        str | None, Key('Counts only the motion along these axes, as "y" or "xz".')
+    ] = None
+    of: Annotated[
+        str | None,
+        Key(
+            "Whose force is limited: an obstacle, a tendon with a `pull`, or a support with a "
+            '`move`, as "obstacle 1".'
+        ),
+    ] = None
+    force_at_least: Annotated[
+        float | None, Key("The least force, under the full load.", "{force}")
+    ] = None
+    force_at_most: Annotated[
+        float | None, Key("The largest force, all along the path.", "{force}")
+    ] = None
 
 
 def demands_of(given: Requirement, loading: Loading) -> list[Demand]:

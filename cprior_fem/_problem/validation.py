@@ -7,10 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from .._base.errors import InputError, suggestion
-from .schema import FORMAT, Document, FileSection, Section
+from .schema import FORMAT, Document
+from .sections import FileSection, Section
 
 
-def validated(content: Mapping[str, Any]) -> Document:
+def validated(content: Mapping[str, Any]) -> Any:
     if isinstance(content.get("format"), str):
         raise InputError(f"format is a number, and here it is text. Write format = {FORMAT}.")
     if content.get("format", FORMAT) != FORMAT:

@@ -2,15 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import tomli_w
 
 from .._base.tables import csv_text
-from .._geometry.graph import Selection
-from .._geometry.outline import Outline
 from .._geometry.surface import Surface
 from .._materials.laws import CLASSICAL_LAWS, Classical
 from .._measure.goals.placing import axes_of
@@ -19,12 +17,11 @@ from .._model.model import Model
 from .._model.solution import made_of
 from .cases import Case
 from .changing import design_by_ids
-from .drives import Actuation, Obstacle, Tendon
+from .key_kinds import written_keys
 from .loading import names_of
-from .loads import Energy, GivenLoad, Gravity, Moment, Traction, Weight, term_of
+from .loads import Energy, GivenLoad, term_of
 from .materials import Material, is_own
 from .options import Options
-from .pressure import Pressure
 from .problem import Modelled, Problem, cases_of, model_of, profile_of
 from .schema import FORMAT
 from .supports import Support, prescribed
@@ -129,24 +126,16 @@ class _Writer:
         self.numbers: dict[str, list[Any]] = {}  # the columns in each file
         pairs = zip(cases_of(problem), model.cases, strict=True)
         cases = [self._case(case, resolved.goal) for case, resolved in pairs]
-        control = None if problem.control == "load" else problem.control
         document = {
             "format": FORMAT,
             "units": vars(problem.units),
             "lattice": self._lattice_table(),
             **self._material(),
-            "solve": {
-                "steps": problem.steps,
-                "snap": problem.snap or None,
-                "control": control,
-                "as_built": problem.as_built,
-            },
+            "solve": written_keys(problem, model.graph, "solve"),
             **({"case": cases} if problem.cases else cases[0]),
             "design": design_by_ids(problem) or None,
-            "part": problem.part
-            and vars(problem.part) | {"width_offset": problem.part.width_offset or None},
-            "scatter": problem.scatter
-            and vars(problem.scatter) | {"robust": problem.scatter.robust or None},
+            "part": problem.part and written_keys(problem.part, model.graph),
+            "scatter": problem.scatter and written_keys(problem.scatter, model.graph),
         }
         self.document = _plain(document)
         self.files["problem.toml"] = tomli_w.dumps(self.document).encode()
@@ -158,11 +147,11 @@ class _Writer:
     def _lattice_table(self) -> dict[str, Any]:
         problem, facets = self._problem, self._graph.known_facets
         profile = profile_of(problem)
-        table = {
+        table: dict[str, Any] = {
             "nodes": "nodes.csv",
             "members": "members.csv",
-            "joints": problem.joints,
-            "joint_zones": problem.joint_zones,
+            **written_keys(problem, self._graph, "lattice"),
+            "orientation": None,  # it is in members.csv
             "section": profile.name,
             "thickness": profile.thickness,
             "bore": profile.bore,
@@ -204,31 +193,24 @@ class _Writer:
 
     def _named(self, stem: str, material: Material) -> dict[str, Any]:
         table = self._law(stem, material.law) | {"modulus": getattr(material.law, "modulus", None)}
-        table |= {key: getattr(material, key) or None for key in ("expansion", "free_strain")}
-        table |= {key: getattr(material, key) for key in ("code", *_PROPERTIES)}
-        table["stress_scale"] = None if material.stress_scale == 1 else material.stress_scale
+        table |= written_keys(material, self._graph)
         for key in ("free_stretch", "modulus"):
             if (rows := getattr(material, key)) is not None:
                 columns = dict(zip(("temperature", key), np.asarray(rows, float).T, strict=True))
                 table[key] = self._table(f"{stem}_{key}.csv", columns)
         return table
 
-    def _nodes(self, selection: Selection | None) -> Any:
-        keywords = {"all", "boundary"} - {*self._graph.groups}
-        is_keyword = isinstance(selection, str) and selection in keywords
-        return selection if selection is None or is_keyword else self._graph.select(selection)
-
     def _case(self, case: Case, goal: Goal | None) -> dict[str, Any]:
         prefix = f"{case.name}/" if case.name else ""
         tables: dict[str, Any] = {}
         for name, load in zip(names_of(case.loads), case.loads, strict=True):
-            entries = self._load(prefix + name.replace(" ", "_") + ".csv", load)
-            tables.setdefault(name.split()[0], []).extend(entries)
-        requirements = [vars(e) | {"nodes": self._nodes(e.nodes)} for e in case.requirements]
+            entry = self._load(prefix + name.replace(" ", "_") + ".csv", load)
+            tables.setdefault(name.split()[0], []).append(entry)
+        requirements = [written_keys(each, self._graph) for each in case.requirements]
         return {
             "name": case.name or None,
             "weight": None if case.weight == 1 else case.weight,
-            "support": [entry for each in case.supports if (entry := self._support(each))],
+            "support": [held for each in case.supports if (held := self._support(each))],
             **tables,
             "target": goal and self._target(prefix, as_target(case.target), goal),
             "require": requirements or None,
@@ -240,59 +222,21 @@ class _Writer:
             return None  # it held only the z of a plane lattice
         move = {name: value for name, value in held.items() if name in support.move}
         fix = None if support.fix is None else [name for name in held if name not in move]
-        return {
-            "nodes": self._nodes(support.nodes),
-            "fix": fix,
-            "move": move or None,
-            "give": support.give or None,
+        return written_keys(support, self._graph) | {"fix": fix, "move": move or None}
+
+    def _load(self, name: str, load: Any) -> dict[str, Any]:
+        """Columns among its keys go to the file of this name."""
+        if not isinstance(load, GivenLoad):
+            return {"energy": "own"}
+        term = term_of(load, self._graph, self._element, self._problem.units)
+        own = load.written(term, self._graph)
+        files = {
+            key: self._table(name, each) for key, each in own.items() if isinstance(each, dict)
         }
-
-    def _load(self, name: str, load: GivenLoad) -> Iterator[dict[str, Any]]:
-        graph, ids = self._graph, self._graph.node_ids
-        term = term_of(load, graph, self._element, self._problem.units)
-        values: Any = getattr(term, "values", None)
-        if isinstance(load, Tendon):
-            yield vars(load) | {"through": ids[term[0].through]}
-        elif isinstance(load, Obstacle):
-            yield self._obstacle(name, load)
-        elif isinstance(load, Actuation):
-            yield vars(load) | {"members": graph.member_ids[graph.member_rows(load.members)]}
-        elif isinstance(load, Pressure):
-            yield {"pressure": load.value, "nodes": self._nodes(load.nodes), "inside": load.inside}
-        elif isinstance(load, Energy):
-            yield {"energy": "own", "nodes": self._nodes(load.nodes)}
-        elif isinstance(load, Gravity):
-            yield {"gravity": load.acceleration}
-        elif isinstance(load, Traction):
-            yield {"traction": load.value, "nodes": self._nodes(load.nodes)}
-        elif isinstance(load, Weight):
-            yield {"weight": values}
-        elif isinstance(load, Moment):
-            rows = np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
-            moments = values[rows if np.ptp(values[rows], axis=0).any() else rows[0]]
-            yield {"nodes": ids[rows], "moment": moments.squeeze()}
-        else:
-            rows = np.flatnonzero(values.any(axis=1)) if values.any() else np.arange(1)
-            if (values[rows] == values[rows[0]]).all():
-                yield {"nodes": ids[rows], "force": values[rows[0]]}
-            else:
-                yield {"file": self._table(name, {"node": ids[rows], **axes_of(values[rows], "f")})}
-
-    def _obstacle(self, name: str, given: Obstacle) -> dict[str, Any]:
-        if given.plane is not None:
-            shape: Any = {"plane": dict(zip(("point", "normal"), given.plane, strict=True))}
-        elif given.circle is not None:
-            shape = {"circle": dict(zip(("center", "radius", "axis"), given.circle, strict=False))}
-        else:
-            points: Any = given.outline
-            outline = points if isinstance(points, Outline) else Outline(points)
-            rings = [outline.points, *outline.holes]
-            numbers = np.repeat(np.arange(len(rings)), [*map(len, rings)])
-            shape = {"outline": self._table(name, axes_of(np.vstack(rings)) | {"ring": numbers})}
-        return shape | {"move": given.move}
+        return written_keys(load, self._graph) | own | files
 
     def _target(self, prefix: str, target: Target, goal: Goal) -> dict[str, Any]:
-        table = {"nodes": self._nodes(target.nodes), "of": target.of}
+        table = written_keys(Target(nodes=target.nodes, of=target.of), self._graph)
         if np.isscalar(target.force):
             table["force"] = target.force
         elif isinstance(target.outline, Surface):

@@ -200,3 +200,53 @@ def test_a_saved_law_holds_no_code_and_says_so(tmp_path):
 def test_bad_input_is_named(make, message):
     with pytest.raises(cp.InputError, match=message):
         make()
+
+
+def test_gradcheck_passes_for_drives_stresses_and_moments():
+    problem = truss(cp.NeoHookean(1.0), joints="welded")
+    problem = replace(problem, loads=[*problem.loads, cp.Tendon([2, 4], pull=1.0)])
+
+    def outputs(pull, force, area):
+        state = solve(problem, area=area, drives={"tendon 1": pull, "load 1": force})
+        return state.stress, state.moment, state.displacement
+
+    inputs = leaf(0.8), leaf(0.05), leaf(np.linspace(3, 5, 6))
+    assert torch.autograd.gradcheck(outputs, inputs, atol=2e-6, rtol=1e-4)
+
+
+def test_the_root_of_a_cantilever_has_the_force_times_its_arm():
+    beam = cp.Lattice([[0, 0], [40, 0]], [[1, 2]], area=4.0)
+    conditions = [cp.Support([1])], [cp.Force([2], [0, 1.0])]
+    problem = cp.Problem(beam, cp.Linear(1e6), *conditions, joints="welded", as_built=False)
+    state = solve(problem, drives={"load 1": (force := leaf([0.5, 2.0]))})
+    state.moment.sum().backward()
+    assert state.moment.detach().ravel() == pytest.approx([20, 80], rel=1e-3)
+    assert force.grad == pytest.approx([40, 40], rel=1e-3)
+
+
+def test_the_path_has_the_problems_steps():
+    problem = truss(cp.NeoHookean(1.0), steps=4)
+    path = solve(problem, area=(area := leaf(4.0)), path=True).path
+    half = replace(problem, loads=[replace(e, force=np.divide(e.force, 2)) for e in problem.loads])
+    end = solve(replace(half, supports=problem.supports), area=(other := leaf(4.0)))
+    assert len(path) == 4 and torch.allclose(path[1].displacement, end.displacement, atol=1e-8)
+    (path[1].force.sum() + end.force.sum()).backward()
+    assert float(area.grad) == pytest.approx(float(other.grad), rel=1e-6)
+
+
+def test_a_batch_survives_a_sample_that_snaps():
+    arch = cp.Lattice([[-10, 0], [0, 2], [10, 0]], [[1, 2], [2, 3]], area=1.0)
+    problem = cp.Problem(arch, cp.Linear(1.0), [cp.Support([1, 3])], [cp.Force([2], [0, -0.1])])
+    moduli = leaf([[100.0], [1.0], [200.0]])
+    batch = solve(problem, modulus=moduli)
+    assert batch.converged.tolist() == [True, False, True] and batch.force[1].isnan().all()
+    batch.displacement[batch.converged].square().sum().backward()
+    assert (moduli.grad != 0).ravel().tolist() == [True, False, True]
+    assert solve(problem, modulus=moduli.detach() + 99, start=batch).converged.all()
+    with pytest.raises(cp.SolveError):
+        solve(problem, modulus=torch.ones(2, 1))
+
+
+def test_a_request_for_the_solid_is_refused_and_not_ignored():
+    with pytest.raises(cp.InputError, match="asks for its solid"):
+        solve(truss(cp.Linear(1.0), thickness=2.0, as_built=True))

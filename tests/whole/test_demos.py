@@ -96,6 +96,19 @@ def test_the_compliance_falls_for_a_given_volume(capsys):
     assert plug_in("own_objective", capsys)[-1] > 2.6
 
 
+def test_a_load_of_ones_own_acts_on_beams_and_on_the_solid(capsys):
+    beams, solid = plug_in("own_load", capsys)
+    assert beams == pytest.approx(1, abs=2e-3) and 0.96 < solid < 1  # its clamp shortens it
+
+
+def test_an_element_of_ones_own_has_its_closed_form(capsys):
+    assert plug_in("own_element", capsys) == [pytest.approx(1, abs=1e-8)]
+
+
+def test_three_plastic_bars_keep_the_published_stress(capsys):
+    assert plug_in("own_plasticity", capsys) == [pytest.approx(5650, rel=5e-3)]
+
+
 def test_a_graded_solid_is_designed_in_a_users_form(capsys):
     assert plug_in("own_graded_form", capsys)[0] < 1e-3
 

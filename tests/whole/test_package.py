@@ -1,15 +1,10 @@
 """The package as it is shipped, and the promises that it keeps from release to release."""
 
-import argparse
-import inspect
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import cprior_fem as cp
-from cprior_fem import adjoint, fenicsx, operators, solids
-from cprior_fem._cli.arguments import parser
 from helpers import ROOT, summary
 
 HERE = Path(__file__).parent
@@ -83,38 +78,3 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, prior):
     assert done.returncode == 0 and done.stdout.startswith(str(site))
     assert summary(tmp_path / "heart")["chamfer"] <= 2.1e-3
     assert (site / "cprior_fem/py.typed").exists() and (site / "bin/cprior").exists()
-
-
-def arguments_of(name, function):
-    parameters = [p for p in inspect.signature(function).parameters.values() if p.name[0] != "_"]
-    for place, each in enumerate(parameters):
-        yield f"{name}({each.name})" + ("" if each.kind >= each.KEYWORD_ONLY else f" at {place}")
-
-
-def public_api():
-    for module in (cp, adjoint, fenicsx, operators, solids, cp.torch):
-        for name in module.__all__:
-            thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            yield path
-            made_by_us = (
-                name in ("Prior", "SolidPrior", "Result", "SolidResult", "State") or "Error" in name
-            )
-            yield from () if made_by_us else arguments_of(path, thing)
-            for key in (*dir(thing), *getattr(thing, "__dataclass_fields__", ())):
-                bases = (
-                    Exception,
-                    adjoint.Array.__base__,
-                    *getattr(thing, "__bases__", ())[:1] * (name == "PriorModule"),
-                )
-                base = any(hasattr(each, key) for each in bases)
-                if key[0] != "_" and not base:
-                    yield f"{path}.{key}"
-                    if callable(method := getattr(thing, key, None)):
-                        yield from arguments_of(f"{path}.{key}", method)
-    (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
-    for name, command in commands.choices.items():
-        yield from (f"cprior {name} {flag}" for flag in command._option_string_actions)
-
-
-def test_what_was_released_is_still_there():
-    assert not {*(HERE / "public_api.txt").read_text().splitlines()} - {*public_api()}

@@ -1,7 +1,6 @@
 """A member between pins. It stays straight, and its one strain is λ / (1 + τ) − 1."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from ..findings import Finding, Verdict, worst_first
 from ..members import Members
 from ..mesh import Mesh
 from ..states import Internals, Trace
+from ..structure import Structure
 from ..symbols import Expr, Symbols
 from .line import Line, elastic
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 class Bar(Line):
@@ -57,7 +54,7 @@ class Bar(Line):
         swing = (change**2).sum(axis=1) - ((spans * change).sum(axis=1) / lengths) ** 2
         return push / lengths * swing.clip(0)
 
-    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+    def findings(self, model: Structure, trace: Trace) -> Iterator[Finding]:
         """Members that are pushed past their Euler load, where a bar stays straight."""
         members, pushes = model.members, -np.stack([frame.force for frame in trace.frames])
         if not pushes.max() > 0:

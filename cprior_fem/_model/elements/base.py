@@ -8,7 +8,7 @@ s its stiffness factor. The law enters as an external operator, and UFL takes ev
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from ..findings import Finding
 from ..members import Members
 from ..mesh import Mesh
 from ..states import Internals, Trace
+from ..structure import Structure
 from ..symbols import Expr, Symbols
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 class Element(ABC):
@@ -66,10 +64,10 @@ class Element(ABC):
         """The share of a member that deforms."""
         return 1
 
-    def spans(self, model: "Model", members: Members) -> Floats:
+    def spans(self, model: Structure, members: Members) -> Floats:
         return np.ones(len(members))
 
-    def span_slopes(self, model: "Model", members: Members, variable: str) -> Any:
+    def span_slopes(self, model: Structure, members: Members, variable: str) -> Any:
         """A sparse matrix, or None if the spans are constant."""
         return None
 
@@ -82,7 +80,7 @@ class Element(ABC):
         return self
 
     @abstractmethod
-    def penalty(self, model: "Model", members: Members) -> float:
+    def penalty(self, model: Structure, members: Members) -> float:
         """A spring that is as good as rigid beside these members, as a stress times a length."""
 
     def data(self, mesh: Mesh) -> Mapping[str, Floats | float]:
@@ -138,6 +136,6 @@ class Element(ABC):
         """Each member's Euler load between pins, over E A."""
         return np.full(len(area), np.inf)
 
-    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+    def findings(self, model: Structure, trace: Trace) -> Iterator[Finding]:
         """Where the path leaves what this element can be trusted for."""
         yield from ()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from ..findings import Finding, Verdict
 from ..members import Members
 from ..mesh import Mesh
 from ..states import Internals, Trace
+from ..structure import Structure
 from ..symbols import Expr, Symbols
 from .base import Element
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _LOCKING = 50  # bulk over shear modulus
 _RIGID = 300  # times the stiffness that a point of the solid has
@@ -52,12 +50,12 @@ class Continuum(Element):
         faces = (members.area * mesh.sizes ** (mesh.dimension - 1))[:, None]
         return faces, faces / mesh.sizes[:, None]
 
-    def penalty(self, model: "Model", members: Members) -> float:
+    def penalty(self, model: Structure, members: Members) -> float:
         mesh, rest = self.mesh(model.graph), np.zeros((1, 1, 1))
         depth = members.area.max() * np.median(mesh.sizes) ** (mesh.dimension - 2)
         return _RIGID * float(depth) * self._stiffest(model, members, rest + np.eye(3))
 
-    def _stiffest(self, model: "Model", members: Members, rest: Floats) -> float:
+    def _stiffest(self, model: Structure, members: Members, rest: Floats) -> float:
         """About three times the greatest shear modulus."""
         kinds = np.unique(members.parameters, axis=0)
         return 3 * float(model.law.bind(kinds)(rest.repeat(len(kinds), 0))[1][:, 0, 1, 0, 1].max())
@@ -75,7 +73,7 @@ class Continuum(Element):
     def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
         return {"gradient": inside.strain[:, 0], "stress": inside.stress[:, 0]}
 
-    def findings(self, model: "Model", trace: Trace) -> Iterator[Finding]:
+    def findings(self, model: Structure, trace: Trace) -> Iterator[Finding]:
         middle = np.median(model.members.parameters, axis=0, keepdims=True)
         moduli = model.law.bind(middle)(np.eye(3)[None])[1][0]
         if (ratio := moduli[0, 0, 1, 1] / moduli[0, 1, 0, 1] + 2 / 3) > _LOCKING:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,12 +13,10 @@ from ..._materials.laws import Law
 from ..members import Members
 from ..sections import Rectangle, Section
 from ..slots import POSITION, diagonal
+from ..structure import Structure
 from ..symbols import Expr, Symbols
 from ..zones import JointZones
 from .base import Element
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _RIGID = 1e4  # times a member's own stiffness
 
@@ -61,7 +59,7 @@ class Line(Element):
     def on(self, graph: Graph) -> "Line":
         return replace(self, zones=self.zones and replace(self.zones, graph=graph))
 
-    def penalty(self, model: "Model", members: Members) -> float:
+    def penalty(self, model: Structure, members: Members) -> float:
         moduli = self._for_zones(model.law, members)[1]
         typical = np.mean(moduli * members.area / model.graph.lengths)
         # It goes in steps, so that the adjoint is right to take it for a constant.
@@ -71,14 +69,14 @@ class Line(Element):
         moduli = law.bind(members.parameters)(np.zeros(len(members)))[1]
         return self.section.sides(members.area)[0], moduli * members.stiffness
 
-    def _zones_of(self, model: "Model", members: Members) -> JointZones | None:
+    def _zones_of(self, model: Structure, members: Members) -> JointZones | None:
         return self.on(model.graph_of(members)).zones if self.movable else self.zones
 
-    def spans(self, model: "Model", members: Members) -> Floats:
+    def spans(self, model: Structure, members: Members) -> Floats:
         zones = self._zones_of(model, members)
         return zones.spans(*self._for_zones(model.law, members)) if zones else np.ones(len(members))
 
-    def span_slopes(self, model: "Model", members: Members, variable: str) -> Any:
+    def span_slopes(self, model: Structure, members: Members, variable: str) -> Any:
         if (zones := self._zones_of(model, members)) is None:
             return None
         given = self._for_zones(model.law, members)

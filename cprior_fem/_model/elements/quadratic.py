@@ -1,7 +1,7 @@
 """The cells of a part as built: quadratic triangles and tetrahedra. Their strain is Fₑ − I."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from ..._geometry.ids import Ids
 from ..._materials.laws import Law, Response
 from ..members import Members
 from ..mesh import Mesh
+from ..structure import Structure
 from ..symbols import Expr, Symbols
 from .continuum import Continuum
 from .line import free_strain
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Quadratic(Continuum):
 
         return _elastic(ufl.grad(symbols.unknowns), symbols)
 
-    def _stiffest(self, model: "Model", members: Members, rest: Floats) -> float:
+    def _stiffest(self, model: Structure, members: Members, rest: Floats) -> float:
         size = 3 if len(self.cells.scales) > 2 else 2
         return super()._stiffest(model, members, np.zeros((1, size, size)))
 

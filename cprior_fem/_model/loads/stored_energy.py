@@ -44,8 +44,8 @@ class StoredEnergy(Load):
 
 
 def not_stored(*arguments: Any) -> Any:
-    """It stands for an energy that was read from a file."""
+    """It stands for a user's own load or element that was read from a file."""
     raise InputError(
-        "a load is one of your own, and files never hold code. In Python, put it back "
-        "with `dataclasses.replace(problem, loads=...)`."
+        "a load or the element is one of your own, and files never hold code. In Python, put it "
+        "back with `dataclasses.replace(problem, loads=..., element=...)`."
     )

@@ -1,0 +1,49 @@
+"""The public names. The package imports each of them on first use."""
+
+from . import adjoint as adjoint
+from . import fenicsx as fenicsx
+from . import operators as operators
+from . import solids as solids
+from . import terms as terms
+from . import torch as torch
+from ._base.errors import CpriorError as CpriorError
+from ._base.errors import InputError as InputError
+from ._base.errors import SolveError as SolveError
+from ._base.units import Units as Units
+from ._export.exporting import export as export
+from ._geometry.graph import Box as Box
+from ._geometry.lattice import Lattice as Lattice
+from ._geometry.outline import Outline as Outline
+from ._geometry.surface import Surface as Surface
+from ._jobs.lattices import design as design
+from ._jobs.lattices import solve as solve
+from ._learning.calibrating import calibrate as calibrate
+from ._learning.measuring import measure as measure
+from ._materials.curve import Curve as Curve
+from ._materials.curve_reader import read_curves as read_curves
+from ._materials.fitting import fit_prior as fit_prior
+from ._materials.inelastic_law import InelasticLaw as InelasticLaw
+from ._materials.laws import Linear as Linear
+from ._materials.laws import NeoHookean as NeoHookean
+from ._materials.own_law import Law as Law
+from ._materials.prior import Prior as Prior
+from ._model.part import Part as Part
+from ._output.result import Result as Result
+from ._problem.cases import Case as Case
+from ._problem.drives import Actuation as Actuation
+from ._problem.drives import Obstacle as Obstacle
+from ._problem.drives import Tendon as Tendon
+from ._problem.loads import Force as Force
+from ._problem.loads import Gravity as Gravity
+from ._problem.loads import Moment as Moment
+from ._problem.loads import Traction as Traction
+from ._problem.loads import Weight as Weight
+from ._problem.materials import Material as Material
+from ._problem.options import Scatter as Scatter
+from ._problem.pressure import Pressure as Pressure
+from ._problem.problem import Problem as Problem
+from ._problem.supports import Support as Support
+from ._problem.targets import Requirement as Requirement
+from ._problem.targets import Target as Target
+
+__version__: str

@@ -1,0 +1,48 @@
+"""What an element or a design variable may read of the model that it belongs to."""
+
+from typing import Protocol
+
+from .._base.arrays import Floats, Ints
+from .._base.units import Units
+from .._geometry.graph import Graph
+from .._geometry.ids import Ids
+from .._materials.laws import Law
+from .._materials.stock import Stock
+from .members import Members
+
+
+class Structure(Protocol):
+    """`Model` implements this, and explains each name. It cannot be named here: it holds them."""
+
+    @property
+    def graph(self) -> Graph: ...
+
+    @property
+    def ids(self) -> Ids: ...
+
+    @property
+    def law(self) -> Law: ...
+
+    @property
+    def members(self) -> Members: ...
+
+    @property
+    def stock(self) -> Stock: ...
+
+    @property
+    def units(self) -> Units: ...
+
+    @property
+    def temperature_change(self) -> float: ...
+
+    @property
+    def forbids_buckling(self) -> bool: ...
+
+    @property
+    def initial_moduli(self) -> Floats: ...
+
+    def graph_of(self, members: Members) -> Graph: ...
+
+    def stress_factors(self, members: Members, load_factor: float) -> Floats: ...
+
+    def are(self, rows: Ints) -> str: ...

@@ -1,0 +1,23 @@
+"""The protocols for adding your own load, contact or element. See the manual's how-to on them."""
+
+from ._model.elements.bar import Bar
+from ._model.elements.base import Element
+from ._model.elements.beam import Beam
+from ._model.loads.kinds import Load, SolidBody
+from ._model.loads.restraints import Gaps, Restraint
+from ._model.mesh import Mesh
+from ._model.states import Internals
+from ._model.symbols import Symbols
+
+__all__ = [
+    "Bar",
+    "Beam",
+    "Element",
+    "Gaps",
+    "Internals",
+    "Load",
+    "Mesh",
+    "Restraint",
+    "SolidBody",
+    "Symbols",
+]

@@ -15,7 +15,7 @@ from accuracy import SHARED, kinds, problem
 from run import heading, row
 
 import cprior_fem as cp
-from cprior_fem._built.adapting import rms
+from cprior_fem._as_built.refinement import rms
 from cprior_fem._part.build import Build
 
 ANGLES = np.linspace(0, 2 * np.pi, 400, endpoint=False)
@@ -32,7 +32,7 @@ DESIGNS = {
 
 def independently(result: cp.Result) -> float:
     import independent
-    from cprior_fem._measure.objectives import value
+    from cprior_fem._objectives.distances import value
 
     model = result.problem._model
     build, (case,) = Build(model), model.cases

@@ -19,9 +19,9 @@ from mpi4py import MPI
 from scipy.spatial import KDTree
 
 import cprior_fem as cp
-from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._fem.paths import load
-from cprior_fem._fem.tracing import frame_of
+from cprior_fem._solvers.equilibrium import equilibria_of
+from cprior_fem._solvers.frames import frame_of
+from cprior_fem._solvers.paths import load
 
 DEMOS = Path(__file__).parents[1] / "demos"
 PROBLEMS = Path(__file__).parents[2] / "shared" / "problems"

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cprior_fem._base.files import cache_folder
+from cprior_fem._io.files import cache_folder
 
 HERE = Path(__file__).parent
 QUICK = "--quick" in sys.argv[1:]

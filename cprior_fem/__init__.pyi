@@ -6,10 +6,12 @@ from . import operators as operators
 from . import solids as solids
 from . import terms as terms
 from . import torch as torch
-from ._base.errors import CpriorError as CpriorError
-from ._base.errors import InputError as InputError
-from ._base.errors import SolveError as SolveError
-from ._base.units import Units as Units
+from ._calibration.calibrate import calibrate as calibrate
+from ._calibration.photographs import measure as measure
+from ._core.errors import CpriorError as CpriorError
+from ._core.errors import InputError as InputError
+from ._core.errors import SolveError as SolveError
+from ._core.units import Units as Units
 from ._export.exporting import export as export
 from ._geometry.graph import Box as Box
 from ._geometry.lattice import Lattice as Lattice
@@ -17,8 +19,6 @@ from ._geometry.outline import Outline as Outline
 from ._geometry.surface import Surface as Surface
 from ._jobs.lattices import design as design
 from ._jobs.lattices import solve as solve
-from ._learning.calibrating import calibrate as calibrate
-from ._learning.measuring import measure as measure
 from ._materials.curve import Curve as Curve
 from ._materials.curve_reader import read_curves as read_curves
 from ._materials.fitting import fit_prior as fit_prior
@@ -28,7 +28,7 @@ from ._materials.laws import NeoHookean as NeoHookean
 from ._materials.own_law import Law as Law
 from ._materials.prior import Prior as Prior
 from ._model.part import Part as Part
-from ._output.result import Result as Result
+from ._post.result import Result as Result
 from ._problem.cases import Case as Case
 from ._problem.drives import Actuation as Actuation
 from ._problem.drives import Obstacle as Obstacle

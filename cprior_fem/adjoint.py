@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from ._base.arrays import Floats, finite
-from ._base.errors import InputError, check_type
-from ._base.parallel import agree, among, one_thread
-from ._fem.block import record
-from ._fem.linearisation import Linearisation
-from ._fem.outputs import displacement, outputs_of
-from ._fem.path_tape import PathBlock
-from ._fem.tape import pyadjoint
-from ._fem.taped_array import Array
-from ._fem.taped_forms import AssembleBlock, FormSolveBlock, assign, values_in
-from ._fem.torch_block import TorchBlock
-from ._jobs.varying import Varied, checked_drives
+from ._adjoint.block import record
+from ._adjoint.linearisation import Linearisation
+from ._adjoint.outputs import displacement, outputs_of
+from ._adjoint.path_tape import PathBlock
+from ._adjoint.tape import pyadjoint
+from ._adjoint.taped_array import Array
+from ._adjoint.taped_forms import AssembleBlock, FormSolveBlock, assign, values_in
+from ._adjoint.torch_block import TorchBlock
+from ._core.arrays import Floats, finite
+from ._core.errors import InputError, check_type
+from ._core.parallel import agree, among, one_thread
+from ._jobs.parametric_solve import ParametricSolve, checked_drives
 from ._model.identity import identity_of
 from ._model.readings import DeferredReading, Reading
 from ._problem import solid
@@ -40,7 +40,7 @@ class _Outputs(NamedTuple):
 
 
 def solve(
-    problem: Problem | solid.Problem,
+    problem: Problem | solid.SolidProblem,
     *,
     drives: Mapping[str, Array] | None = None,
     case: str | None = None,
@@ -67,7 +67,7 @@ def solve(
 
 
 def trajectory(
-    problem: Problem | solid.Problem,
+    problem: Problem | solid.SolidProblem,
     load_factors: Sequence[float],
     *,
     drives: Mapping[str, Array] | None = None,
@@ -119,24 +119,24 @@ def state(
 
 
 def _solved(
-    problem: Problem | solid.Problem,
+    problem: Problem | solid.SolidProblem,
     case: str | None,
     wanted: list[float],
     read: Callable[[Linearisation], Sequence[Reading]],
     variables: Mapping[str, Array],
 ) -> list[Array]:
-    check_type("the problem", problem, Problem, solid.Problem)
+    check_type("the problem", problem, Problem, solid.SolidProblem)
     given: dict[str, Floats] = {name: np.asarray(each) for name, each in variables.items()}
     agree(lambda: identity_of(model_of(problem), case, wanted, given))
-    varied = Varied(problem, case, [*variables])
-    for (name, value), shape in zip(variables.items(), varied.shapes, strict=True):
+    parametric = ParametricSolve(problem, case, [*variables])
+    for (name, value), shape in zip(variables.items(), parametric.shapes, strict=True):
         if not isinstance(value, Array) or value.values.shape not in (shape, (*shape, 1)):
             sizes = " × ".join(map(str, shape or [1]))
             raise InputError(f"`{name}` must be an Array of {sizes} values.")
 
     def from_rest(values: Sequence[Floats], is_strict: bool = False) -> list[Linearisation]:
-        changes = [*map(np.subtract, values, varied.offsets)]
-        return varied.solved(varied.members(changes, is_strict), wanted)
+        changes = [*map(np.subtract, values, parametric.offsets)]
+        return parametric.solved(parametric.members(changes, is_strict), wanted)
 
     block = PathBlock(from_rest([*given.values()], is_strict=True), from_rest, read)
     _record(block, [*variables.values()], found := [*map(Array, block.tape.values)])

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ._base.errors import InputError, case_number, check_choice, check_type
-from ._base.files import PathLike
-from ._base.parallel import among
-from ._fem.exchange import Fields, graph_from, write_steps
+from ._core.errors import InputError, case_number, check_choice, check_type
+from ._core.parallel import among
+from ._fem.dolfinx_exchange import Fields, graph_from, write_steps
 from ._geometry.lattice import Lattice, lattice_of
+from ._io.files import PathLike
 from ._model.solution import CaseSolution
 from ._model.states import Frame
-from ._output.result import Result, ranks_of, solution_of
-from ._output.staging import staged
-from ._output.tables import state_columns, with_numbered_materials
+from ._post.result import Result, ranks_of, solution_of
+from ._post.staging import staged
+from ._post.tables import state_columns, with_numbered_materials
 from ._problem.loads import Energy
 
 __all__ = ["Energy", "functions", "lattice", "write"]
@@ -73,5 +73,5 @@ def write(result: Result, to: PathLike, case: str | None = None) -> Path:
             raise InputError(
                 f"{path}: cannot be written ({error}). Choose another place."
             ) from None
-        fields.mesh.comm.Barrier()
+        fields.mesh.comm.ObstacleContact()
     return path

@@ -4,8 +4,10 @@ from ._jobs.solids import design, solve
 from ._materials.deformations import Deformations
 from ._materials.solid_prior import SolidPrior
 from ._materials.solid_training import fit_prior
-from ._output.solid_result import SolidResult
-from ._problem.solid import Mesh, Problem
+from ._post.solid_result import SolidResult
+from ._problem.solid import SolidMesh, SolidProblem
+
+Mesh, Problem = SolidMesh, SolidProblem
 
 __all__ = [
     "Deformations",

@@ -3,10 +3,10 @@
 from ._model.elements.bar import Bar
 from ._model.elements.base import Element
 from ._model.elements.beam import Beam
-from ._model.loads.kinds import Load, SolidBody
-from ._model.loads.restraints import Gaps, Restraint
+from ._model.loads.base import Load, SolidBody
+from ._model.loads.gap_constraints import GapConstraint, Gaps
 from ._model.mesh import Mesh
-from ._model.states import Internals
+from ._model.states import CellState
 from ._model.symbols import Symbols
 
 __all__ = [
@@ -14,10 +14,10 @@ __all__ = [
     "Beam",
     "Element",
     "Gaps",
-    "Internals",
+    "CellState",
     "Load",
     "Mesh",
-    "Restraint",
+    "GapConstraint",
     "SolidBody",
     "Symbols",
 ]

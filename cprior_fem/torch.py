@@ -8,21 +8,23 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ._base.checksums import fingerprint
-from ._base.errors import InputError, OutOfMemoryError, SolveError, check_type
-from ._base.parallel import agree, among, communicator, one_thread
-from ._base.progress import log
-from ._fem.linearisation import Linearisation
-from ._fem.tensors import State, stacked, states_of, steps_of
-from ._jobs.varying import Varied, checked_drives
+from ._adjoint.linearisation import Linearisation
+from ._adjoint.tensors import TensorState, stacked, states_of, steps_of
+from ._core.checksums import fingerprint
+from ._core.errors import InputError, OutOfMemoryError, SolveError, check_type
+from ._core.parallel import agree, among, communicator, one_thread
+from ._core.progress import log
+from ._jobs.parametric_solve import ParametricSolve, checked_drives
 from ._materials.prior_module import PriorModule
 from ._model.identity import identity_of
 from ._model.model import Model
 from ._problem.problem import Problem, model_of
 
+State = TensorState
+
 __all__ = ["PriorModule", "State", "solve"]
 
-_set_ups: weakref.WeakKeyDictionary[Model, dict[Any, Varied]] = weakref.WeakKeyDictionary()
+_set_ups: weakref.WeakKeyDictionary[Model, dict[Any, ParametricSolve]] = weakref.WeakKeyDictionary()
 
 
 def solve(
@@ -30,11 +32,11 @@ def solve(
     *,
     drives: Mapping[str, Any] | None = None,
     path: bool = False,
-    start: State | None = None,
+    start: TensorState | None = None,
     case: str | None = None,
     comm: Any = None,
     **tensors: Any,
-) -> State:
+) -> TensorState:
     """The equilibrium at the end of the loading, with gradients in all the tensors.
 
     A part is solved as beams with joint zones, so `as_built=True` is refused.
@@ -60,29 +62,31 @@ def solve(
         own values. A further axis in front makes a batch, which survives a sample that fails.
     """
     check_type("the problem", problem, Problem)
-    check_type("start", start, State, type(None))
+    check_type("start", start, TensorState, type(None))
     tensors |= checked_drives(drives)
     with among(comm), one_thread():
         known = _set_ups.setdefault(model_of(problem), {})
         if (key := (case, tuple(tensors), path, id(communicator()))) not in known:
             agree(lambda: identity_of(model_of(problem), case, [*tensors], path))
-            known[key] = Varied(problem, case, [*tensors], reads_path=path)
-        varied = known[key]
-        given = [*map(_shaped, tensors, tensors.values(), varied.shapes)]
-        pairs = zip(given, varied.shapes, strict=True)
+            known[key] = ParametricSolve(problem, case, [*tensors], reads_path=path)
+        parametric = known[key]
+        given = [*map(_shaped, tensors, tensors.values(), parametric.shapes)]
+        pairs = zip(given, parametric.shapes, strict=True)
         sizes = {len(each) for each, shape in pairs if each.ndim > len(shape)}
         if len(sizes) > 1 or 0 in sizes:
             raise InputError(f"the batches have the sizes {sorted(sizes)}. Give them one above 0.")
         count, starts = max(sizes, default=1), steps_of(start) if start and not path else [None]
-        samples: list[State | None] = []
+        samples: list[TensorState | None] = []
         for number in range(count):
             inputs = [
                 (each[number] if each.ndim > len(shape) else each) - torch.as_tensor(offset)
-                for each, shape, offset in zip(given, varied.shapes, varied.offsets, strict=True)
+                for each, shape, offset in zip(
+                    given, parametric.shapes, parametric.offsets, strict=True
+                )
             ]
             near = starts[number if len(starts) == count else 0]
             try:
-                samples.append(_solved(varied, inputs, path, near))
+                samples.append(_solved(parametric, inputs, path, near))
             except SolveError as error:
                 if isinstance(error, OutOfMemoryError) or (
                     number == count - 1 and not any(samples)
@@ -93,12 +97,14 @@ def solve(
     return samples[0] if samples[0] and not sizes else stacked(samples)
 
 
-def _solved(varied: Varied, inputs: list[Tensor], path: bool, near: Linearisation | None) -> State:
+def _solved(
+    parametric: ParametricSolve, inputs: list[Tensor], path: bool, near: Linearisation | None
+) -> TensorState:
     values = [each.detach().numpy() for each in inputs]
     agree(lambda: fingerprint(values))
-    times = varied.model.stepping.times if path else [1.0]
-    steps = varied.solved(
-        varied.members(values, is_strict=False), times, near.state if near else None
+    times = parametric.model.stepping.times if path else [1.0]
+    steps = parametric.solved(
+        parametric.members(values, is_strict=False), times, near.state if near else None
     )
     steps[0].keep_alive()
     states = states_of(steps, inputs)

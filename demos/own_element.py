@@ -22,7 +22,7 @@ class GreenBar(terms.Bar):
         stretch = np.sqrt(1 + 2 * strain)
         return stretch - 1, 1 / stretch[..., None]
 
-    def resultants(self, mesh: terms.Mesh, inside: terms.Internals) -> dict[str, np.ndarray]:
+    def resultants(self, mesh: terms.Mesh, inside: terms.CellState) -> dict[str, np.ndarray]:
         stretch = np.sqrt(1 + 2 * inside.strain[:, 0])
         return {"stretch": stretch, "force": inside.cells.area * inside.stress[:, 0] * stretch}
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import cprior_fem as cp
-from cprior_fem._problem.changing import as_designed
+from cprior_fem._problem.updates import as_designed
 
 ROOT = Path(__file__).parents[1]
 SQUARE = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]

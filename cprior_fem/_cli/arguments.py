@@ -29,7 +29,7 @@ def parser() -> argparse.ArgumentParser:
 
     _materials(command)
     _problems(command)
-    _learning(command)
+    _calibration(command)
     export = command("export", "runs", "write a result as files to build from")
     export.add_argument("folder", type=Path, metavar="DIR")
     export.add_argument(
@@ -79,9 +79,9 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _learning(command: Any) -> None:
-    measure = command("measure", "learning", "find a flat part's joints in two photographs")
-    calibrate = command("calibrate", "learning", "find why a real part differs from its result")
+def _calibration(command: Any) -> None:
+    measure = command("measure", "calibration", "find a flat part's joints in two photographs")
+    calibrate = command("calibrate", "calibration", "find why a real part differs from its result")
     for each in (measure, calibrate):
         each.add_argument("folder", type=Path, metavar="DIR", help="the result that was built")
     measure.add_argument("--rest", type=Path, required=True, metavar="PHOTO")

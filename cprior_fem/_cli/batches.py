@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._base.checksums import fingerprint
-from .._base.errors import CpriorError, InputError, located
-from .._base.files import read_bytes, writing
-from .._base.parallel import on_root, shared_out
-from .._base.progress import log
+from .._core.checksums import fingerprint
+from .._core.errors import CpriorError, InputError, located
+from .._core.parallel import on_root, shared_out
+from .._core.progress import log
+from .._io.files import read_bytes, writing
 from .._model.goal import FIGURES
-from .._output import folder
+from .._post import folder
 from .._problem.document import parse_settings, parse_value, read_document
 from .._problem.problem import Problem, inputs_of, model_of
 from . import sweep_runs

@@ -9,9 +9,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from .._base.errors import MissingStackError
-from .._base.files import cache_folder
-from .._base.parallel import communicator
+from .._core.errors import MissingStackError
+from .._core.parallel import communicator
+from .._io.files import cache_folder
 from .printing import say, table
 
 _MODULES = (
@@ -39,7 +39,7 @@ def _cache() -> str:
 
 
 def _solvers() -> str:
-    from .._fem.factor import missing_solvers
+    from .._solvers.factor import missing_solvers
 
     if missing := missing_solvers():
         raise RuntimeError(f"PETSc lacks {missing}. Install conda-forge's real build of it.")

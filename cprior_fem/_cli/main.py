@@ -9,8 +9,8 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
-from .._base.errors import CpriorError, SolveError
-from .._base.parallel import fail_together
+from .._core.errors import CpriorError, SolveError
+from .._core.parallel import fail_together
 from .arguments import parser
 
 

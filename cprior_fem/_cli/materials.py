@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from .._base.container import is_container
-from .._base.errors import InputError, check_choice, located
-from .._base.files import check_replaceable, write_atomically
-from .._base.parallel import on_root
-from .._base.progress import log
-from .._base.tables import csv_text, read_table
-from .._base.units import convert
+from .._core.errors import InputError, check_choice, located
+from .._core.parallel import on_root
+from .._core.progress import log
+from .._core.units import convert
+from .._io.container import is_container
+from .._io.files import check_replaceable, write_atomically
+from .._io.tables import csv_text, read_table
 from .._materials.curve_reader import expand, read_curve, report_notes
-from .._materials.curve_units import Reading
+from .._materials.curve_units import CurveOptions
 from .printing import say, table
 
 
-def _reading(arguments: Namespace) -> Reading:
-    names = {field.name for field in fields(Reading)} - {"setting"}
-    return Reading(**{name: value for name, value in vars(arguments).items() if name in names})
+def _reading(arguments: Namespace) -> CurveOptions:
+    names = {field.name for field in fields(CurveOptions)} - {"setting"}
+    return CurveOptions(**{name: value for name, value in vars(arguments).items() if name in names})
 
 
 def read(arguments: Namespace) -> None:
@@ -46,8 +46,8 @@ def fit(arguments: Namespace) -> None:
 
     from .._materials.fitting import fit_prior
     from .._materials.recipes import doubt
-    from .._output.pictures import png
-    from .._output.plots import fit_figure
+    from .._post.pictures import png
+    from .._post.plots import fit_figure
 
     options = {name: getattr(arguments, name) for name in ("code_size", "seed", "recipe")}
     prior = fit_prior(
@@ -73,7 +73,7 @@ def _check_replaceable(out: Path, plot: Path) -> None:
     """`--out tests/*.csv` with the name forgotten must not replace a measurement."""
     if plot.suffix.lower() != ".png" or plot == out:
         raise InputError(f"{plot}: the picture is a PNG. Give it a name of its own that ends so.")
-    from .._output.pictures import is_our_picture
+    from .._post.pictures import is_our_picture
 
     check_replaceable(out, is_container, "a prior")
     check_replaceable(plot, is_our_picture, "a picture")

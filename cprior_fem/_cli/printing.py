@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._base.parallel import is_root
+from .._core.parallel import is_root
 
 
 def say(text: str, end: str = "\n") -> None:

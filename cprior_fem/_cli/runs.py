@@ -10,16 +10,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import InputError, SolveError, check_choice, counted, listing, located
-from .._base.files import check_replaceable, demos_folder, write_atomically
-from .._base.parallel import on_root
-from .._base.progress import log
-from .._base.units import convert
+from .._core.errors import InputError, SolveError, check_choice, counted, listing, located
+from .._core.parallel import on_root
+from .._core.progress import log
+from .._core.units import convert
+from .._io.files import check_replaceable, demos_folder, write_atomically
 from .arguments import STUDIES
 from .printing import FINISHED, say, table
 
 if TYPE_CHECKING:
-    from .._output.result import Result
+    from .._post.result import Result
     from .._problem.problem import Problem
 
 CHECKPOINT = "checkpoint.safetensors"
@@ -47,8 +47,8 @@ def run_and_save(
     """
     from .._jobs import lattices
     from .._jobs.checkpoint import holding_signals
-    from .._output import folder
-    from .._output.saving import check_folder
+    from .._post import folder
+    from .._post.saving import check_folder
     from .._problem.problem import inputs_of
 
     with ExitStack() as stack:
@@ -87,8 +87,8 @@ def run_and_save(
 
 
 def tell(result: "Result", out: Path) -> int:
-    from .._output.facts import headline, key_facts
-    from .._output.result import solution_of
+    from .._post.facts import headline, key_facts
+    from .._post.result import solution_of
 
     solution, summary = solution_of(result), result.summary
     notes = [f"note: {note}" for note in summary.get("notes", ())]
@@ -120,8 +120,8 @@ def design(arguments: Namespace) -> int:
 def check(arguments: Namespace) -> None:
     problem, out = _problem(arguments), arguments.out or Path(f"{arguments.problem.stem}.png")
     out = out if out.suffix.lower() == ".png" else out / "problem.png"
-    from .._jobs.checking import check as find_warnings
-    from .._output.pictures import is_our_picture, png, problem_figure
+    from .._jobs.check import check as find_warnings
+    from .._post.pictures import is_our_picture, png, problem_figure
     from .._problem.problem import model_of
 
     model = model_of(problem)
@@ -141,7 +141,7 @@ def check(arguments: Namespace) -> None:
             f"{sides} {units.length}",
         )
     ]
-    if names := model.library.names if model.library else model.stock.names:
+    if names := model.library.names if model.library else model.material_set.names:
         rows.append(("materials", listing(names)))
     for case, loading in ((case, case.loading) for case in model.cases):
         forces = model.forces(loading)
@@ -155,12 +155,12 @@ def check(arguments: Namespace) -> None:
             words = f"{size:.4g} {units.force} on {counted(loaded, 'node')}"
             words += f", with the resultant ({total})"
             rows.append((f"{prefix}loads, as forces", words))
-        if names := [each.name for each in loading.restraints if each.kind != "load"]:
+        if names := [each.name for each in loading.gap_constraints if each.kind != "load"]:
             rows.append((f"{prefix}also", listing(names)))
         if actuated := len(loading.actuated):
             rows.append((f"{prefix}actuators", counted(actuated, "member")))
-        if case.demands:
-            rows.append((f"{prefix}requirements", str(len(case.demands))))
+        if case.requirements:
+            rows.append((f"{prefix}requirements", str(len(case.requirements))))
         if twisted := loading.moments.any(axis=1).sum():
             size = sum(math.hypot(*moment) for moment in loading.moments)
             words = f"{size:.4g} {units.force} {units.length} on {counted(twisted, 'node')}"

@@ -7,16 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._base.files import write_atomically
-from .._base.progress import log
-from .._base.tables import csv_text
-from .._output import folder
+from .._core.progress import log
+from .._io.files import write_atomically
+from .._io.tables import csv_text
+from .._post import folder
 
 _RECORD = ".cprior-run.json"
 TABLE = "sweep.csv"
 _EARLIER = "earlier"
 
-type Row = dict[str, Any]
+type SweepRow = dict[str, Any]
 
 
 def _result_in(run: Path) -> str:
@@ -33,7 +33,7 @@ def _record_of(run: Path) -> dict[str, Any]:
     return {}
 
 
-def finished(run: Path, problem: str) -> Row | None:
+def finished(run: Path, problem: str) -> SweepRow | None:
     """The row of a run that has already been done for this very problem."""
     record = _record_of(run)
     return record["row"] if record.get("problem") == problem else None
@@ -63,7 +63,7 @@ def forget(run: Path, checkpoint: str | None, replace: bool) -> None:
         run.rmdir()
 
 
-def keep(run: Path, settings: str, problem: str, row: Row) -> None:
+def keep(run: Path, settings: str, problem: str, row: SweepRow) -> None:
     record = {"format": 1, "settings": settings, "problem": problem, "result": _result_in(run)}
     write_atomically(run / _RECORD, json.dumps(record | {"row": row}).encode())
 
@@ -82,9 +82,9 @@ def others(out: Path, settings: dict[str, str]) -> dict[Path, bool]:
     return found
 
 
-def write_table(out: Path, names: list[str], headings: list[str]) -> list[Row]:
+def write_table(out: Path, names: list[str], headings: list[str]) -> list[SweepRow]:
     """Of the runs that have ended. Ranks take turns, and each sees all that came before."""
-    rows: list[Row] = []
+    rows: list[SweepRow] = []
 
     def files() -> dict[str, bytes]:
         rows[:] = [record["row"] for name in names if (record := _record_of(out / name))]

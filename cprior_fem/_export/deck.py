@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
-from .._base.units import force_per_stress_area
-from .._model.loads.base import Loading
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError
+from .._core.units import force_per_stress_area
+from .._model.loads.load_case import Loading
 from .._model.solution import Solution
 from .._part.build import Build
 from .deck_text import deck, labels_of, row, step_end
@@ -25,9 +25,9 @@ def inp(
     is_solid = not joints and model.is_part and solution.judged[0].solid
     for loading in (case.loading for case in model.cases):
         is_own = loading.has_own_terms or model.element.is_own or model.is_path_dependent
-        is_strained = loading.actuates or model.stock.each("swelling").any()
+        is_strained = loading.actuates or model.material_set.each("swelling").any()
         gives = loading.springs is not None and not is_solid
-        if loading.restraints or is_strained or is_own or gives:
+        if loading.gap_constraints or is_strained or is_own or gives:
             raise InputError(
                 "a deck is linear, and holds no tendon, obstacle, actuator, free strain, give, "
                 "history, pressure in 3D, or Energy or other term of your own. Export the part "
@@ -63,7 +63,7 @@ def inp(
 def _share_of_torsion(build: Build, solution: Solution) -> float:
     """In the strain energy, roughly, in the case where it is greatest."""
     model, section, shares = build.model, build.element.section, [0.0]
-    area, shear = model.members.area, model.stock.of("shear_ratio", model.members.parameters)
+    area, shear = model.members.area, model.material_set.of("shear_ratio", model.members.parameters)
     compliance = model.graph.lengths / area / model.initial_moduli
     for found in (e.last.resultants for e in solution.cases if "torque" in e.last.resultants):
         twist = compliance @ (found["torque"] ** 2 / shear / section.torsion(area, section.size))

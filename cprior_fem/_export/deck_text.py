@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._base.arrays import Ints
-from .._base.files import SIGNATURE
-from .._base.progress import log
+from .._core.arrays import Ints
+from .._core.progress import log
 from .._geometry.ids import Ids
+from .._io.files import SIGNATURE
 from .._model.model import Model
 
 

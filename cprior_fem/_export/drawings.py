@@ -8,12 +8,12 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 import shapely
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
-from .._base.files import SIGNATURE
-from .._output.colours import colours_of
+from .._core.arrays import Floats
+from .._core.errors import InputError
+from .._io.files import SIGNATURE
 from .._part.build import Build
 from .._part.plate import faces_of
+from .._post.colours import colours_of
 from .printing import printable
 
 

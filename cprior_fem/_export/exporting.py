@@ -5,22 +5,15 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from .._base.arrays import finite
-from .._base.errors import InputError, check_choice
-from .._base.files import (
-    PathLike,
-    check_replaceable,
-    checksum_of,
-    is_signed,
-    signed,
-    write_together,
-)
-from .._base.parallel import among, on_root
-from .._base.progress import log
+from .._core.arrays import finite
+from .._core.errors import InputError, check_choice
+from .._core.parallel import among, on_root
+from .._core.progress import log
+from .._io.files import PathLike, check_replaceable, checksum_of, is_signed, signed, write_together
 from .._model.findings import Verdict
-from .._output.result import Result, ranks_of, solution_of, sources_of
 from .._part.build import Build
 from .._part.limits import misfits
+from .._post.result import Result, ranks_of, solution_of, sources_of
 from .._problem.joints import JOINTS
 from .._problem.problem import inputs_of
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.errors import InputError, SolveError
-from .._base.progress import log
+from .._core.errors import InputError, SolveError
+from .._core.progress import log
+from .._jobs.design_status import miss_in_words
 from .._jobs.lattices import solution_for
-from .._jobs.shortfall import miss_in_words
 from .._model.findings import Verdict
 from .._model.solution import Solution
-from .._output.result import Result, result_of, solution_of
 from .._part.build import Build
+from .._post.result import Result, result_of, solution_of
 from .._problem.problem import Problem
 
 _ALLOWED = 0.03  # of the largest motion: how far the part's joints may end from the result's

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from manifold3d import Manifold
 
-from .._base.arrays import Floats
-from .._base.files import SIGNATURE
-from .._base.progress import log
+from .._core.arrays import Floats
+from .._core.progress import log
+from .._io.files import SIGNATURE
 from .._part.build import Build
 from .printing import stl_bytes
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.errors import listing
-from .._base.files import SIGNATURE
-from .._base.progress import log
+from .._core.errors import listing
+from .._core.progress import log
 from .._geometry.boundary import outward_areas
-from .._output.colours import colours_of
+from .._io.files import SIGNATURE
 from .._part.build import Build
-from .solids import Solid, mould, solids, volume
+from .._post.colours import colours_of
+from .solids import TriangleBody, mould, solids, volume
 from .three_mf import Volume, package
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
@@ -23,7 +23,7 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", str(text))
 
 
-def _parts(build: Build) -> dict[int, Solid]:
+def _parts(build: Build) -> dict[int, TriangleBody]:
     made = dict(enumerate(solids(build)))
     total, bars = sum(map(volume, made.values())), build.area @ build.lengths
     log.info(
@@ -35,7 +35,7 @@ def _parts(build: Build) -> dict[int, Solid]:
     return made
 
 
-def stl_bytes(solid: Solid) -> bytes:
+def stl_bytes(solid: TriangleBody) -> bytes:
     points, triangles = solid
     facets, normals = np.zeros(len(triangles), _FACET), outward_areas(points, triangles)
     facets["corners"] = points[triangles]

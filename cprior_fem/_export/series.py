@@ -7,17 +7,17 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from .._base.files import SIGNATURE
-from .._base.parallel import one_thread
-from .._base.progress import log
-from .._fem.equilibrium import equilibria_of
-from .._fem.paths import resolved
-from .._fem.tracing import frame_of
+from .._core.parallel import one_thread
+from .._core.progress import log
+from .._io.files import SIGNATURE
 from .._model.mesh import Mesh
 from .._model.solution import Solution, made_of
 from .._model.states import Frame
-from .._output.saving import vtu
 from .._part.build import Build
+from .._post.saving import vtu
+from .._solvers.equilibrium import equilibria_of
+from .._solvers.frames import frame_of
+from .._solvers.paths import resolved
 
 _REMARK = f"<!-- {SIGNATURE} -->\n"
 

@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
-from .._base.units import force_per_stress_area
-from .._built.discs import mean_gradients, thinned
-from .._built.modelling import Solid, is_thick
+from .._as_built.discs import mean_gradients, thinned
+from .._as_built.solid import Solid, is_thick
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError
+from .._core.units import force_per_stress_area
 from .._materials.marlow import MOST_POISSON
-from .._model.loads.base import Loading
-from .._model.loads.over_joints import Couples
-from .._model.loads.pressure import Sides
-from .._model.loads.restraints import Matrix
+from .._model.loads.couples import Couples
+from .._model.loads.gap_constraints import Matrix
+from .._model.loads.load_case import Loading
+from .._model.loads.pressure import EdgePressure
 from .._model.model import LoadCase
 from .._model.solution import Solution
-from .._output.encoding import FROM_BASIX
 from .._part.build import Build
 from .._part.meshes import PartMesh
+from .._post.encoding import FROM_BASIX
 from .deck_text import deck, labels_of, row, step_end
 
 _JOINT_POINTS = 40  # that a joint's printed motion is the mean of
@@ -100,7 +100,7 @@ def _cells(solid: Solid, labels: Ints) -> Iterator[str]:
     mirrored = [0, 2, 1, 5, 4, 3] if build.is_plate else [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]
     points = np.where((np.linalg.det(sides) < 0)[:, None], points[:, mirrored], points)
     moduli = model.initial_moduli * model.stress_factors(model.members, 1.0)
-    ratios = np.minimum(model.stock.of("poisson", model.members.parameters), MOST_POISSON)
+    ratios = np.minimum(model.material_set.of("poisson", model.members.parameters), MOST_POISSON)
     for material in np.unique(cells.materials):
         name, member = f"M{material + 1}", build.materials.first[material]
         yield f"*ELEMENT, TYPE={'CPS6' if build.is_plate else 'C3D10'}, ELSET={name}"
@@ -137,7 +137,7 @@ def _forces(solid: Solid, loading: Loading) -> Floats:
     cells, size = solid.cells, solid.cells.dimension
     forces, volumes = np.zeros_like(cells.points), solid.depth * cells.volumes[:, None]
     for load in loading.loads:
-        if isinstance(load, Sides):
+        if isinstance(load, EdgePressure):
             owners, facing = load.places.T
             points = np.column_stack([load.ends, cells.cells[owners, 3 + facing]])
             pushes = np.diff(cells.corners[load.ends], axis=1)[..., ::-1] * [-1, 1]

@@ -8,13 +8,13 @@ import shapely
 from manifold3d import CrossSection, JoinType, Manifold, OpType
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError
 from .._part.build import Build
 from .._part.plate import faces_of
 from .._part.struts import frames, struts_of
 
-type Solid = tuple[Floats, Ints]  # points, and triangles that face outward
+type TriangleBody = tuple[Floats, Ints]  # points, and triangles that face outward
 
 _RIM, _FLOOR = 4.0, 2.0  # of a mould, in mm
 
@@ -60,7 +60,7 @@ def _struts(build: Build, seed: int) -> list[Manifold]:
     return shares[::-1]
 
 
-def solids(build: Build) -> list[Solid]:
+def solids(build: Build) -> list[TriangleBody]:
     if not build.is_plate:
         return _watertight(lambda attempt: _struts(build, attempt), build)
     shares, step = regions(build), 1e-3 * build.widths.min()
@@ -69,7 +69,7 @@ def solids(build: Build) -> list[Solid]:
     )
 
 
-def mould(build: Build) -> Solid:
+def mould(build: Build) -> TriangleBody:
     """An open tray. The whole part is its cavity, and a rim is left around that."""
     hair, region = 2e-3 * build.widths.min(), faces_of(build).region()
     cavity = section_of(region).offset(-hair, JoinType.Miter).offset(hair, JoinType.Square)
@@ -83,7 +83,7 @@ def mould(build: Build) -> Solid:
     return _watertight(shapes, build)[0]
 
 
-def _watertight(attempts: Callable[[int], list[Manifold]], build: Build) -> list[Solid]:
+def _watertight(attempts: Callable[[int], list[Manifold]], build: Build) -> list[TriangleBody]:
     """Also in an STL, which has single precision and knows corners only by place."""
     for shapes in map(attempts, range(3)):
         meshes = [shape.to_mesh64() for shape in shapes]
@@ -98,7 +98,7 @@ def _watertight(attempts: Callable[[int], list[Manifold]], build: Build) -> list
     )
 
 
-def _welded(points: Floats, triangles: Ints) -> Solid:
+def _welded(points: Floats, triangles: Ints) -> TriangleBody:
     points, places = np.unique(
         points.astype(np.float32) + np.float32(0), axis=0, return_inverse=True
     )
@@ -106,7 +106,7 @@ def _welded(points: Floats, triangles: Ints) -> Solid:
     return points.astype(float), triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
 
 
-def _without_specks(solid: Solid, least: float) -> Solid:
+def _without_specks(solid: TriangleBody, least: float) -> TriangleBody:
     """Cuts that nearly coincide leave shells of next to no volume, which slicers complain of."""
     points, triangles = solid
     links = np.ones(triangles.size), (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
@@ -124,6 +124,6 @@ def _is_closed(triangles: Ints) -> bool:
     return bool(np.array_equal(forward, backward) and np.diff(forward).all())
 
 
-def volume(solid: Solid) -> float:
+def volume(solid: TriangleBody) -> float:
     points, triangles = solid
     return float(np.linalg.det((points - points[:1])[triangles]).sum() / 6)

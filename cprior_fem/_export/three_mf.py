@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from xml.sax.saxutils import quoteattr
 
-from .._base.arrays import Floats, Ints
-from .._base.files import SIGNATURE
+from .._core.arrays import Floats, Ints
+from .._io.files import SIGNATURE
 
 _OPEN_XML = "http://schemas.openxmlformats.org/package/2006"
 _PACKAGING = {

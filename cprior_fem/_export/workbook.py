@@ -10,8 +10,8 @@ import numpy as np
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
-from .._base.errors import InputError
-from .._base.files import SIGNATURE
+from .._core.errors import InputError
+from .._io.files import SIGNATURE
 from .._materials.code_space import code_columns
 from .._part.build import Build
 from .printing import printable

@@ -1,10 +1,10 @@
-"""Equilibrium and its derivatives. The only package that imports DOLFINx or PETSc."""
+"""The finite-element discretisation: meshes, UFL forms, and the assembly of terms."""
 
 from importlib import import_module
 from importlib.util import find_spec
 
-from .._base.errors import MissingStackError
-from .._base.signals import kept_handlers
+from .._core.errors import MissingStackError
+from .._core.signals import kept_handlers
 
 _missing = [
     name for name in ("dolfinx", "petsc4py", "dolfinx_external_operator") if not find_spec(name)

@@ -9,44 +9,44 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.fem import petsc
 
-from .._base.arrays import Bools, Floats, Ints
-from .._base.units import force_per_stress_area
-from .._model.loads.kinds import Load
+from .._core.arrays import Bools, Floats, Ints
+from .._core.units import force_per_stress_area
+from .._model.loads.base import Load
 from .._model.model import Model
-from .._model.slots import Slots
+from .._model.properties import MemberProperties
 from .coefficients import Coefficients
-from .forms import LOAD_FACTOR, UNKNOWNS, Name, template_for
-from .lawful import STRESS, Stresses
+from .forms import LOAD_FACTOR, UNKNOWNS, Name, form_library
 from .partition import Partition
+from .stress_operator import STRESS, StressOperator
 from .terms import Term
 
 _MOVES: Name = "moves", None
 _RATE: Name = "rate", ()
 
 
-def _cache_forms(reference: Any, template: Any, forms: Any) -> None:
+def _cache_forms(reference: Any, library: Any, forms: Any) -> None:
     """Keep the coefficients and the bound forms, for reuse on this mesh."""
     if (partition := reference()) is not None and partition.is_kept:
-        partition.spares[template] = forms
+        partition.spares[library] = forms
 
 
 class BoundForms:
     """The compiled forms on one rank's mesh, with the coefficients that they share."""
 
     #: What each cell is made of. Its stiffness factor also converts a stress to the force's unit.
-    cells: Slots
+    cells: MemberProperties
     #: The slopes of the cells' properties in the load factor.
     rates: Mapping[str, Floats]
 
     def __init__(self, model: Model, partition: Partition, fixed: Bools) -> None:
         self.partition, whole = partition, partition.whole
-        self.template = template_for(model.element, whole, model.members.parameters.shape[1])
-        kept: Any = partition.spares.pop(self.template, None)
+        self.library = form_library(model.element, whole, model.members.parameters.shape[1])
+        kept: Any = partition.spares.pop(self.library, None)
         kept = kept or (Coefficients(partition), {}, {}, {})
-        weakref.finalize(self, _cache_forms, weakref.ref(partition), self.template, kept)
+        weakref.finalize(self, _cache_forms, weakref.ref(partition), self.library, kept)
         self.values, operators, self._forms, self._samplers = kept
         law = model.element.law(model.law)
-        self.stresses = Stresses(law, self.template, partition.mesh, operators)
+        self.stresses = StressOperator(law, self.library, partition.mesh, operators)
         self._unit = force_per_stress_area(model.units)
         self._owners = whole.owners[partition.cells]
         self.values.set({"one": 1.0, "load_factor": 0.0, "rate": 0.0, **model.element.data(whole)})
@@ -55,20 +55,22 @@ class BoundForms:
         self.fixed = np.flatnonzero(fixed.ravel()[partition.dofs]).astype(np.int32)
         self.condition = fem.dirichletbc(self.u, [self.fixed, self.fixed], partition.space)
 
-    def set_cells(self, of_members: Slots) -> None:
+    def set_cells(self, of_members: MemberProperties) -> None:
         cells = of_members.at(self._owners)
         self.cells = replace(cells, stiffness=self._unit * cells.stiffness)
         self.values.set(vars(self.cells), local=True)
 
-    def set_rate(self, slot: str) -> None:
-        rate = self.unit_of(slot) * self.rates[slot][self._owners]
+    def set_rate(self, quantity: str) -> None:
+        rate = self.unit_of(quantity) * self.rates[quantity][self._owners]
         self.values.set({"rate": rate}, local=True)
 
-    def unit_of(self, slot: str) -> float:
-        return self._unit if slot == "stiffness" else 1.0
+    def unit_of(self, quantity: str) -> float:
+        return self._unit if quantity == "stiffness" else 1.0
 
-    def name_of(self, slot: str) -> Name:
-        return STRESS if slot == "stress" else (slot, getattr(self.cells, slot).shape[1:])
+    def name_of(self, quantity: str) -> Name:
+        return (
+            STRESS if quantity == "stress" else (quantity, getattr(self.cells, quantity).shape[1:])
+        )
 
     def function(self, name: Name) -> Any:
         if isinstance(name[0], int):
@@ -82,14 +84,14 @@ class BoundForms:
             spaces = [self.partition.space]
             if by is not None and way is None:
                 spaces.append(self.function(by).function_space)
-            kernel = self.template.form(load, by, way)
+            kernel = self.library.form(load, by, way)
             self._forms[key] = kernel and kernel.on(self.partition, spaces, self.function, places)
         return self._forms[key]
 
     def sampled(self, by: Name | None, cells: Ints) -> Any:
         """The strain at these local cells' quadrature points, or its slope. None if it is zero."""
         if by not in self._samplers:
-            samples, space = self.template.sampled(by), self.function(by or UNKNOWNS).function_space
+            samples, space = self.library.sampled(by), self.function(by or UNKNOWNS).function_space
             self._samplers[by] = samples and samples.on(self.partition, space, self.function)
         return self._samplers[by] and self._samplers[by](cells)
 
@@ -126,8 +128,8 @@ class FormTerm(Term):
             self._add(vector, LOAD_FACTOR, ("one", ()))
 
     def add_load_slope(self, vector: Floats, moves: Floats) -> None:
-        for slot in self._bound.rates:
-            self._bound.set_rate(slot)
-            self._add(vector, self._bound.name_of(slot), _RATE)
+        for quantity in self._bound.rates:
+            self._bound.set_rate(quantity)
+            self._add(vector, self._bound.name_of(quantity), _RATE)
         if moves.any():
             self._add(vector, UNKNOWNS, _MOVES)

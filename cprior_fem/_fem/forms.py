@@ -16,12 +16,12 @@ from dolfinx_external_operator import FEMExternalOperator, replace_external_oper
 from mpi4py import MPI
 from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients, extract_type
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError
 from .._model.elements.base import Element
-from .._model.loads.kinds import Load
+from .._model.loads.base import Load
 from .._model.mesh import Mesh
-from .compiling import compiled_expression, compiled_form
+from .compilation import compiled_expression, compiled_form
 from .operators import quadrature_space
 from .partition import SHAPES, Partition, unknowns_space
 
@@ -46,7 +46,7 @@ class _Grown:
         return self.factor * integrand * self.measure
 
 
-class Template:
+class FormLibrary:
     """The `Symbols` of one kind of element, and every form that has been asked of them."""
 
     def __init__(self, element: Element, whole: Mesh, code_size: int) -> None:
@@ -150,7 +150,7 @@ class Template:
         form = expand_derivatives(form) if isinstance(form, ufl.Form) else None
         return None if form is None or form.empty() else form
 
-    def sampled(self, by: Name | None) -> "Samples | None":
+    def sampled(self, by: Name | None) -> "PointKernel | None":
         """The strain at the quadrature points, or its derivative. None where that is zero."""
         if (key := ("strain", by)) not in self._kernels:
             value = self._virtual_strain if by == UNKNOWNS else self.strain
@@ -160,17 +160,17 @@ class Template:
                 value = expand_derivatives(ufl.derivative(value, symbol, direction))
             is_zero = isinstance(value, ufl.classes.Zero)
             points = self.stress.eval_points
-            self._kernels[key] = None if is_zero else Samples(value, points, self._names)
+            self._kernels[key] = None if is_zero else PointKernel(value, points, self._names)
         return self._kernels[key]
 
 
-_templates: dict[Hashable, Template] = {}
+_libraries: dict[Hashable, FormLibrary] = {}
 
 
-def template_for(element: Element, whole: Mesh, code_size: int) -> Template:
-    if (key := (element.variant, whole.dimension, whole.corners, code_size)) not in _templates:
-        _templates[key] = Template(element, whole, code_size)
-    return _templates[key]
+def form_library(element: Element, whole: Mesh, code_size: int) -> FormLibrary:
+    if (key := (element.variant, whole.dimension, whole.corners, code_size)) not in _libraries:
+        _libraries[key] = FormLibrary(element, whole, code_size)
+    return _libraries[key]
 
 
 class Kernel:
@@ -191,7 +191,7 @@ class Kernel:
         return fem.create_form(self._compiled, spaces, part.mesh, domains, bound, {})
 
 
-class Samples:
+class PointKernel:
     """A compiled expression. DOLFINx's own `Expression` cannot be bound to another mesh."""
 
     def __init__(self, expression: Any, points: Floats, names: dict[Any, Name]) -> None:

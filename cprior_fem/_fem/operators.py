@@ -17,9 +17,9 @@ from dolfinx_external_operator import (
 )
 from petsc4py import PETSc
 
-from .._base.arrays import Floats, number
-from .._base.errors import InputError, check_choice, check_type
-from .options import petsc_options
+from .._core.arrays import Floats, number
+from .._core.errors import InputError, check_choice, check_type
+from .petsc_options import petsc_options
 
 if TYPE_CHECKING:
     from .._materials.own_law import Law

@@ -9,8 +9,8 @@ import ufl
 from dolfinx import common, cpp, fem, mesh
 from petsc4py import PETSc
 
-from .._base.arrays import Floats, Ints
-from .._base.parallel import communicator
+from .._core.arrays import Floats, Ints
+from .._core.parallel import communicator
 from .._model.mesh import Mesh
 from .communicators import free_unused, watch
 

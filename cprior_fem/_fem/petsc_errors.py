@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from petsc4py import PETSc
 
-from .._base.errors import CpriorError, InputError, OutOfMemoryError
+from .._core.errors import CpriorError, InputError, OutOfMemoryError
 
 NO_MEMORY = (
     "the linear solver ran out of memory. Use fewer members or a coarser lattice, share the job "

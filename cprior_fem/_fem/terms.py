@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Bools, Floats
-from .._model.loads.restraints import Matrix
+from .._core.arrays import Bools, Floats
+from .._model.loads.gap_constraints import Matrix
 from .partition import Partition
 
 

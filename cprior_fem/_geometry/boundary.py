@@ -5,8 +5,8 @@ import scipy.sparse
 import scipy.sparse.csgraph
 from scipy.spatial import ConvexHull, Delaunay, QhullError
 
-from .._base.arrays import Floats, Ints, extent
-from .._base.errors import InputError
+from .._core.arrays import Floats, Ints, extent
+from .._core.errors import InputError
 
 
 def facets(nodes: Floats, ends: Ints) -> Ints:

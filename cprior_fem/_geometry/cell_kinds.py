@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 
 
 @dataclass(frozen=True)

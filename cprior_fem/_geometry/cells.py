@@ -7,8 +7,8 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, QhullError
 
-from .._base.arrays import Bools, Floats, Ints, extent
-from .._base.errors import InputError
+from .._core.arrays import Bools, Floats, Ints, extent
+from .._core.errors import InputError
 from .boundary import adjacency, edges_of, facets_of
 from .cell_kinds import Cell
 from .nearest import Facets

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base.arrays import Bools, Floats, Ints
-from .._base.parallel import shared_out
+from .._core.arrays import Bools, Floats, Ints
+from .._core.parallel import shared_out
 
 _AT_ONCE = 2000  # segments, so that their pairs stay in the processor's cache
 

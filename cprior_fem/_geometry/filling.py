@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._base.arrays import Floats, extent
-from .._base.errors import InputError, check_choice
-from .._base.files import PathLike
-from .._base.parallel import on_root
+from .._core.arrays import Floats, extent
+from .._core.errors import InputError, check_choice
+from .._core.parallel import on_root
+from .._io.files import PathLike
 from .cell_kinds import CELLS
 from .cells import cellular
 from .formats.meshes import SURFACES

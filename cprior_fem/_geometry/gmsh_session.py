@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._base.errors import CpriorError, InputError, MissingStackError
+from .._core.errors import CpriorError, InputError, MissingStackError
 
 
 def _gmsh() -> Any:

@@ -10,8 +10,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats, Ints, extent, finite, per_member, point_rows
-from .._base.errors import InputError, listing, suggestion
+from .._core.arrays import Floats, Ints, extent, finite, per_member, point_rows
+from .._core.errors import InputError, listing, suggestion
 from . import boundary
 from .ids import Ids, as_ids, first_repeat, positions
 from .profile import Profile

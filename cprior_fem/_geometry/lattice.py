@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, per_member, point_rows
-from .._base.axes import axes_for, lines
-from .._base.cells import Dialect
-from .._base.errors import InputError, check_choice
-from .._base.files import PathLike
+from .._core.arrays import Floats, Ints, per_member, point_rows
+from .._core.axes import axes_for, lines
+from .._core.errors import InputError, check_choice
+from .._io.files import PathLike
+from .._io.text_files import Dialect
 from .graph import Graph, Selection
 from .ids import Ids
 from .outline import Outline

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.arrays import Floats, extent
-from .._base.cells import Dialect
-from .._base.doubts import with_doubts
-from .._base.errors import InputError, check_choice, listing, located
-from .._base.files import PathLike
-from .._base.parallel import on_root
-from .._base.progress import log
-from .._base.tables import Table, read_table
-from .._base.unused_columns import SUMMARY
+from .._core.arrays import Floats, extent
+from .._core.doubts import with_doubts
+from .._core.errors import InputError, check_choice, listing, located
+from .._core.parallel import on_root
+from .._core.progress import log
+from .._io.files import PathLike
+from .._io.tables import Table, read_table
+from .._io.text_files import Dialect
+from .._io.unused_columns import SUMMARY
 from .boundary import facets_of
 from .formats import abaqus, beam_lattices, dxf, gmsh_files, meshes, nastran, wireframes
 from .graph import Graph

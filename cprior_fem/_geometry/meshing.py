@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError, MissingStackError
-from .._base.progress import log
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError, MissingStackError
+from .._core.progress import log
 from .gmsh_session import gmsh_model, in_own_process, kept_apart
 from .raw import MAX_MEMBERS, RawMesh
 

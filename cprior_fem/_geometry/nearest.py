@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .boundary import outward_areas
 
 _MOST_MARKS = 700  # only a point far from a fine mesh needs more, and there any near facet will do

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, extent, finite, point_rows
-from .._base.doubts import with_doubts
-from .._base.errors import InputError, located
-from .._base.files import PathLike
+from .._core.arrays import Floats, Ints, extent, finite, point_rows
+from .._core.doubts import with_doubts
+from .._core.errors import InputError, located
+from .._io.files import PathLike
 from .placement import Placement
 
 

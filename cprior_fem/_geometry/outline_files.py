@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats, extent
-from .._base.doubts import doubt
-from .._base.errors import InputError, listing, located
-from .._base.files import PathLike
-from .._base.progress import log
-from .._base.tables import read_table
+from .._core.arrays import Floats, extent
+from .._core.doubts import doubt
+from .._core.errors import InputError, listing, located
+from .._core.progress import log
+from .._io.files import PathLike
+from .._io.tables import read_table
 from .placement import Placement
 from .raw import MAX_POINTS, Drawing, merged
 

@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from scipy.spatial import ConvexHull
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
+from .._core.arrays import Floats
+from .._core.errors import InputError
 from .boundary import outward_areas
 from .raw import RawMesh
 

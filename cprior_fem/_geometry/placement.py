@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, finite
-from .._base.cells import Dialect
-from .._base.errors import InputError, check_choice
-from .._base.progress import log
-from .._base.units import factor
+from .._core.arrays import Floats, finite
+from .._core.errors import InputError, check_choice
+from .._core.progress import log
+from .._core.units import factor
+from .._io.text_files import Dialect
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse.csgraph
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError
 from .boundary import adjacency, edges_of
 from .profile import Profile
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .graph import Graph
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import NoSolidError
+from .._core.arrays import Floats, Ints
+from .._core.errors import NoSolidError
 from .boundary import adjacency
 from .gmsh_session import gmsh_model, kept_apart
 from .meshing import elements_of, nodes_of

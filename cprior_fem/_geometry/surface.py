@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, point_rows
-from .._base.errors import InputError, located
-from .._base.files import PathLike
+from .._core.arrays import Floats, Ints, point_rows
+from .._core.errors import InputError, located
+from .._io.files import PathLike
 from .boundary import outward_areas
 from .placement import Placement
 

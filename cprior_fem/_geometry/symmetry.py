@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base.arrays import Ints
-from .._base.errors import InputError, check_choice, listing
+from .._core.arrays import Ints
+from .._core.errors import InputError, check_choice, listing
 from .graph import Graph
 from .ids import positions
 

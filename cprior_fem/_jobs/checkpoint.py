@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._base.arrays import Floats, finite
-from .._base.container import Stored, is_container, reading
-from .._base.errors import InputError, listing, located
-from .._base.files import check_replaceable, read_bytes, write_atomically
-from .._base.parallel import communicator, on_root
-from .._base.progress import log
-from .._base.signals import kept_handlers
+from .._core.arrays import Floats, finite
+from .._core.errors import InputError, listing, located
+from .._core.parallel import communicator, on_root
+from .._core.progress import log
+from .._core.signals import kept_handlers
+from .._io.container import Stored, is_container, reading
+from .._io.files import check_replaceable, read_bytes, write_atomically
 
 KIND, FORMAT = "checkpoint", 2
 _SECONDS_BETWEEN = 0.5
@@ -61,7 +61,7 @@ class Progress:
     penalty: float | None = None
 
 
-class Keeper:
+class Checkpointer:
     """Saves progress to `path`, if there is one, and passes on a request to stop.
 
     `problem` describes the problem by the tables of its file.

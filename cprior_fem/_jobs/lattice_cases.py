@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.progress import Report, silent
-from .._fem.equilibrium import Equilibrium, equilibria_of
-from .._fem.paths import resolved
-from .._fem.tracing import frame_of, trace_of
+from .._core.errors import InputError
+from .._core.progress import Report, silent
 from .._geometry.crossing import nodes_on_members
-from .._measure.collisions import fused_members, set_backs, touching_sides
-from .._measure.verdict import judged, out_of_plane
-from .._model.built import Joints
+from .._model.built import JointResults
 from .._model.findings import Finding, Verdict
 from .._model.model import Model
 from .._model.solution import CaseSolution, joints_of
-from .._model.states import Path, Trace
+from .._model.states import EquilibriumPath, PathRecord
+from .._objectives.collisions import fused_members, set_backs, touching_sides
+from .._objectives.verdict import judged, out_of_plane
 from .._problem.problem import Problem, model_of, pinned_model_of
+from .._solvers.equilibrium import Equilibrium, equilibria_of
+from .._solvers.frames import frame_of, trace_of
+from .._solvers.paths import resolved
 
 _FEW = 50  # members: beams are quick enough for the search
 _ALIKE = 0.5  # of the motion under a small load: by how much pins may differ from beams
@@ -30,7 +30,7 @@ class LoadedLattice:
     """Each case's equilibrium, and the path that it took from rest."""
 
     equilibria: Sequence[Equilibrium]
-    paths: Sequence[Path]
+    paths: Sequence[EquilibriumPath]
 
     @classmethod
     def of(cls, model: Model, report: Report = silent) -> "LoadedLattice":
@@ -42,7 +42,7 @@ class LoadedLattice:
     def is_carried(self) -> bool:
         return not any(path.failure for path in self.paths)
 
-    def joints(self, case: int, load_factor: float) -> Joints:
+    def joints(self, case: int, load_factor: float) -> JointResults:
         equilibrium, state = self.equilibria[case], self.paths[case].stops[load_factor]
         return joints_of(frame_of(equilibrium, state), equilibrium.loading)
 
@@ -57,14 +57,14 @@ class LoadedLattice:
 
 
 def _of_centre_lines(
-    model: Model, equilibrium: Equilibrium, path: Path, trace: Trace
+    model: Model, equilibrium: Equilibrium, path: EquilibriumPath, trace: PathRecord
 ) -> Iterator[Finding]:
     yield from model.element.findings(model, trace)
     yield from touching_sides(model, trace)
     if model.is_part:
-        yield from set_backs(model, (e.on(trace.mesh) for e in equilibrium.loading.restraints))
+        yield from set_backs(model, (e.on(trace.mesh) for e in equilibrium.loading.gap_constraints))
     if model.element.bends and model.graph.dimension == 2 and path.last.load_factor:
-        from .._built.out_of_plane import onset_in_beams
+        from .._as_built.out_of_plane import onset_in_beams
 
         if onset := onset_in_beams(equilibrium, path):
             yield out_of_plane(onset)

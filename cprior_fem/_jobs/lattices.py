@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._base.errors import InputError, SolveError, check_type
-from .._base.files import PathLike
-from .._base.parallel import among, one_thread
-from .._fem.options import users_options
+from .._core.errors import InputError, SolveError, check_type
+from .._core.parallel import among, one_thread
+from .._fem.petsc_options import users_options
+from .._io.files import PathLike
 from .._model.model import Model
 from .._model.solution import Solution, Status
-from .._output.migrations import with_earlier_defaults
-from .._output.result import Result, result_of
-from .._problem.changing import as_designed
+from .._post.migrations import with_earlier_defaults
+from .._post.result import Result, result_of
 from .._problem.problem import Problem, for_design, model_of
 from .._problem.targets import as_target
+from .._problem.updates import as_designed
 from .._problem.writer import description_of
 from . import solving
 from .lattice_cases import fast_model_of
@@ -85,7 +85,7 @@ def design(
     A design that misses its tolerance is returned, with the status "target not met".
     `SolveError` is raised if no design was found that carries the full load.
     """
-    from .designing import Job, Request
+    from .design_driver import DesignDriver, DesignRequest
 
     check_type("the problem", problem, Problem)
     target = problem.target if target is None else as_target(target)
@@ -95,7 +95,7 @@ def design(
     def designed(problem: Problem, is_first: bool = True) -> tuple[Problem, Solution]:
         is_own, path = objective is not None or bool(constraints), checkpoint if is_first else None
         own = {"objective": objective is not None, "constraints": len(constraints)}
-        request = Request(
+        request = DesignRequest(
             model_of(problem),
             problem.design,
             problem.scatter,
@@ -106,7 +106,7 @@ def design(
             callback,
             (objective, constraints),
         )
-        solution = Job(request).run(resume and is_first, progress)
+        solution = DesignDriver(request).run(resume and is_first, progress)
         return as_designed(problem, solution.model), solution
 
     check_type("constraints", constraints, list, tuple)

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Bools, Floats, Ints
-from .._base.errors import InputError
-from .._base.parallel import communicator, one_thread
-from .._fem.equilibrium import equilibria_of
+from .._core.arrays import Bools, Floats, Ints
+from .._core.errors import InputError
+from .._core.parallel import communicator, one_thread
+from .._design.fields import classes_of
+from .._design.positions import needed_joints
 from .._geometry.boundary import adjacency, edges_of
-from .._inverse.fields import classes_of
-from .._inverse.positions import needed_joints
-from .._measure.goals.shape import Shape
 from .._model.findings import Finding
-from .._model.loads.pressure import Skin, Walls
+from .._model.loads.pressure import SkinPressure, WallPressure
 from .._model.model import Model
-from .._model.slots import POSITION
+from .._model.properties import POSITION
 from .._model.solution import Solution, Status, Work
-from .._problem.changing import by_ids, with_only
+from .._objectives.goals.shape import Shape
 from .._problem.options import Options
 from .._problem.problem import Problem, model_of
+from .._problem.updates import by_ids, with_only
+from .._solvers.equilibrium import equilibria_of
 from . import solving
-from .shortfall import with_status
+from .design_status import with_status
 
 _IDLE = 0.05  # the members that may go hold no more than this share of the strain energy
 _SPARED = 1.05  # with no room under a tolerance, the error may grow by this factor
@@ -50,10 +50,12 @@ def _needed_members(model: Model, options: Options) -> Bools:
     for case in model.cases:
         loading, goal = case.loading, case.goal
         needed |= np.not_equal(loading.strains, 0)
-        for walls in (each for each in loading.loads if isinstance(each, Walls)):
+        for walls in (each for each in loading.loads if isinstance(each, WallPressure)):
             needed |= walls.values.any(axis=1)
         uses = [getattr(each, "is_spread", False) for each in loading.loads]
-        uses += [isinstance(each, Skin | Shape) for each in (goal, *loading.restraints)]
+        uses += [
+            isinstance(each, SkinPressure | Shape) for each in (goal, *loading.gap_constraints)
+        ]
         if any(uses):
             needed |= adjacency(len(graph.nodes), edges_of(graph.facets))[tuple(graph.ends.T)]
     return needed

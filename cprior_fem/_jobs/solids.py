@@ -5,28 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.files import PathLike
-from .._base.parallel import one_thread
-from .._output.solid_result import SolidResult, solid_result_of
+from .._core.errors import InputError
+from .._core.parallel import one_thread
+from .._io.files import PathLike
+from .._post.solid_result import SolidResult, solid_result_of
 from .._problem.problem import model_of
-from .._problem.solid import Problem
+from .._problem.solid import SolidProblem
 from .._problem.writer import description_of_solid
 from . import solving
-from .designing import Job, Request
+from .design_driver import DesignDriver, DesignRequest
 from .lattices import check_aims, checked
 
 _OF_LATTICES = "catalogue", "max_materials", "buckling", "symmetry", "lock", "tie", "prune"
 
 
-def solve(solid: Problem) -> SolidResult:
+def solve(solid: SolidProblem) -> SolidResult:
     """Load the solid from rest. Raises `SolveError` if it cannot carry the full load."""
     solution = solving.solve(model_of(solid))
     return checked(solution, solid_result_of(solid.prior, solution))
 
 
 def design(
-    solid: Problem,
+    solid: SolidProblem,
     target: Any = None,
     *,
     checkpoint: PathLike | None = None,
@@ -46,6 +46,6 @@ def design(
     check_aims(model)
     with one_thread():
         described = description_of_solid(solid, options) if checkpoint else {}
-        request = Request(model, options, checkpoint=checkpoint, description=described)
-        solution = Job(request).run(resume, progress)
+        request = DesignRequest(model, options, checkpoint=checkpoint, description=described)
+        solution = DesignDriver(request).run(resume, progress)
     return checked(solution, solid_result_of(solid.prior, solution))

@@ -3,15 +3,15 @@
 import time
 from dataclasses import asdict, replace
 
-from .._base.errors import InputError
-from .._base.parallel import agree, communicator, one_thread
-from .._base.progress import progress_bar
+from .._core.errors import InputError
+from .._core.parallel import agree, communicator, one_thread
+from .._core.progress import progress_bar
 from .._model.findings import Finding, Verdict
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.solution import Solution, Status, Work
 from .._problem.options import Scatter
-from .assessing import Assessment
+from .assessment import Assessment
 
 
 def solve(
@@ -54,7 +54,7 @@ def work_since(started: float, iterations: int) -> Work:
 def with_spread(solution: Solution, found: Assessment, scatter: Scatter | None) -> Solution:
     if not scatter or solution.status is Status.FAILED or not solution.headline:
         return solution
-    from .._inverse.scatter import spread
+    from .._design.scatter import spread
 
     lattice, findings = found.lattice, [*solution.findings]
     if not lattice.is_carried:

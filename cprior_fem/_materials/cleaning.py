@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.arrays import Bools, Floats
-from .._base.errors import InputError
+from .._core.arrays import Bools, Floats
+from .._core.errors import InputError
 
 _FEW_ROWS = 0.25
 _OFFSET = 0.02  # of the range of stress: any less at stretch 1 is left as it is

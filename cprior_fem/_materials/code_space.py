@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 
 
 class CodeSpace:

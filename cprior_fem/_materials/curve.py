@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats, finite
-from .._base.errors import InputError
+from .._core.arrays import Floats, finite
+from .._core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.units import convert, factor
+from .._core.errors import InputError
+from .._core.units import convert, factor
 from .curve_table import CurveTable
 
 _ABSURD = 20  # a factor that neither slip in the grips nor the machine's own give explains

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base.cells import doubting
-from .._base.errors import InputError, check_choice, listing, located
-from .._base.files import PathLike
-from .._base.progress import log
+from .._core.errors import InputError, check_choice, listing, located
+from .._core.progress import log
+from .._io.files import PathLike
+from .._io.text_files import doubting
 from .cleaning import clean
 from .curve import Curve
 from .curve_table import CurveTable, read_curve_table
-from .curve_units import Reading, converted, looks_like_stretch
+from .curve_units import CurveOptions, converted, looks_like_stretch
 from .headings import Heading
 
 _WARNING = "warning: "  # the start of a note that casts doubt on the curve
@@ -30,9 +30,9 @@ def read_curves(files: PathLike | Iterable[PathLike], **options: Any) -> list[Cu
     assumed is logged, and is in each curve's `notes`.
     """
     for key in options:
-        check_choice("an option", key, (field.name for field in fields(Reading)))
+        check_choice("an option", key, (field.name for field in fields(CurveOptions)))
     names = [files] if isinstance(files, str | OsPath) else list(files)
-    curves = [read_curve(path, Reading(**options)) for name in names for path in expand(name)]
+    curves = [read_curve(path, CurveOptions(**options)) for name in names for path in expand(name)]
     report_notes(curves)
     return curves
 
@@ -60,7 +60,7 @@ def expand(pattern: PathLike, folder: Path = Path()) -> list[Path]:
     return [folder / match for match in matches]
 
 
-def read_curve(path: PathLike, reading: Reading) -> Curve:
+def read_curve(path: PathLike, reading: CurveOptions) -> Curve:
     table = read_curve_table(path, reading)
     notes = list(table.notes)
     stem = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", Path(path).stem)  # as in PureShear
@@ -80,7 +80,7 @@ def read_curve(path: PathLike, reading: Reading) -> Curve:
         return Curve(name, stretch, stress, told, reading.setting, doubts)
 
 
-def _check_legible(table: CurveTable, pair: tuple[int, int], reading: Reading) -> None:
+def _check_legible(table: CurveTable, pair: tuple[int, int], reading: CurveOptions) -> None:
     """A heading that a wrong code page has garbled may have said "true" or "compressive"."""
     for place, kind in zip(pair, (reading.x_is, reading.y_is), strict=True):
         heading = table.headings[place]
@@ -108,7 +108,9 @@ def _best_columns(table: CurveTable, quantities: tuple[str, ...], kind: str | No
     return []
 
 
-def _choose_columns(table: CurveTable, reading: Reading, notes: list[str]) -> list[tuple[int, int]]:
+def _choose_columns(
+    table: CurveTable, reading: CurveOptions, notes: list[str]
+) -> list[tuple[int, int]]:
     """One (x, y) pair of columns for each specimen."""
     xs, ys = (
         _best_columns(table, quantities, kind) if column is None else [table.find(column)]

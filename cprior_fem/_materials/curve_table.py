@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from .._base.arrays import Floats
-from .._base.cells import Dialect, Row, doubting, read_rows
-from .._base.errors import InputError, listing, located, suggestion
-from .._base.files import PathLike
-from .._base.numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
-from .._base.unused_columns import SUMMARY
+from .._core.arrays import Floats
+from .._core.errors import InputError, listing, located, suggestion
+from .._io.files import PathLike
+from .._io.numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
+from .._io.text_files import Dialect, Row, doubting, read_rows
+from .._io.unused_columns import SUMMARY
 from .headings import VOCABULARY, Heading, interpret, is_qualifier, is_unit
 
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
+from .._core.arrays import Floats
+from .._core.errors import InputError
 from .headings import COMPRESSION, TENSION
 
 _ABOUT_TEST = re.compile(

@@ -6,15 +6,15 @@ from itertools import compress
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.cells import Dialect
-from .._base.errors import InputError, check_choice, listing
-from .._base.units import convert, factor
+from .._core.arrays import Floats
+from .._core.errors import InputError, check_choice, listing
+from .._core.units import convert, factor
+from .._io.text_files import Dialect
 from .curve_checks import strain_agrees, stress_agrees
 from .curve_table import CurveTable
 from .curve_tests import refuse_other_tests, signs, stiffening
 from .headings import STRESS_UNIT, Heading, interpret, is_true
-from .wild_rows import wild_rows
+from .outliers import wild_rows
 
 X_KINDS = ("stretch", "strain", "percent", "true-strain", "travel", "position")
 Y_KINDS = ("stress", "true-stress", "force")
@@ -24,7 +24,7 @@ _ABOUT_UNITS = re.compile(r"\bunit|einheit|\bunid|единиц|单位|単位", r
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(Dialect):
+class CurveOptions(Dialect):
     """Overrides for each guess of the reader. docs/curves.md explains them."""
 
     name: str | None = None
@@ -51,7 +51,7 @@ class Reading(Dialect):
 
 
 def converted(
-    table: CurveTable, first: int, second: int, reading: Reading, stem: str, notes: list[str]
+    table: CurveTable, first: int, second: int, reading: CurveOptions, stem: str, notes: list[str]
 ) -> tuple[Floats, Floats]:
     """`stem` is the file's name, which may tell the kind of test."""
     x, y = table.pair(first, second)
@@ -162,7 +162,9 @@ def _is_offset(x: Floats, y: Floats) -> bool:
     return bool(np.abs(x).min() > 0.03 * np.ptp(x) and is_idle)
 
 
-def _guess_x_kind(heading: Heading, up: Heading, x: Floats, y: Floats, reading: Reading) -> str:
+def _guess_x_kind(
+    heading: Heading, up: Heading, x: Floats, y: Floats, reading: CurveOptions
+) -> str:
     rest, reach, unit = _unloaded_at(x, y), np.abs(x).max(), reading.x_unit or heading.unit
     if heading.quantity == "travel" or unit in ("mm", "cm", "m", "in", "inch"):
         if unit == "%":
@@ -243,7 +245,7 @@ def _unstated_stress_unit(
     raise InputError(f"'{heading.text}' has no unit, and {doubt}. Set `y_unit`, such as kPa.")
 
 
-def _factor(heading: Heading, usual: str, reading: Reading, notes: list[str]) -> float:
+def _factor(heading: Heading, usual: str, reading: CurveOptions, notes: list[str]) -> float:
     option = "x_unit" if usual == "mm" else "y_unit"
     unit = getattr(reading, option) or heading.unit
     if unit is None:

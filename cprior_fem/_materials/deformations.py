@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite
-from .._base.errors import InputError, located
+from .._core.arrays import Floats, finite
+from .._core.errors import InputError, located
 from .curve import Curve
 
 _VOLUMES = np.array([0.9, 0.97, 0.99, 1.01, 1.03, 1.1])
@@ -44,7 +44,7 @@ class Deformations:
     def from_curve(cls, curve: Curve, bulk_modulus: float) -> "Deformations":
         """A uniaxial test of a material whose mean Cauchy stress is `bulk_modulus` × (J − 1).
 
-        That gives the sideways stretch, and a few pure changes of volume are added.
+        That gives the lateral stretch, and a few pure changes of volume are added.
         """
         if not finite("the bulk modulus", bulk_modulus) > 0:
             raise InputError(f"the bulk modulus is {bulk_modulus:g}. Give a positive one, in MPa.")

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Self
 
 import torch
 
-from .._base.arrays import Floats, finite
-from .._base.container import Stored, is_container, reading
-from .._base.errors import InputError, listing, located
-from .._base.files import PathLike, check_replaceable, read_bytes, write_atomically
-from .._base.parallel import on_root
+from .._core.arrays import Floats, finite
+from .._core.errors import InputError, listing, located
+from .._core.parallel import on_root
+from .._io.container import Stored, is_container, reading
+from .._io.files import PathLike, check_replaceable, read_bytes, write_atomically
 from .library import Library
 from .picnn import Weights
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.errors import InputError, check_choice, listing
-from .._base.files import cache_folder, write_atomically
-from .._base.parallel import on_root, one_thread
-from .._base.progress import log, progress_bar
+from .._core.errors import InputError, check_choice, listing
+from .._core.parallel import on_root, one_thread
+from .._core.progress import log, progress_bar
+from .._io.files import cache_folder, write_atomically
 from . import least_squares, paper_training, picnn, training
 from .curve import Curve
 from .family import library_of

@@ -9,8 +9,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
+from .._core.arrays import Floats
+from .._core.errors import InputError
 from .laws import Response
 from .own_law import Law, check_at_rest, slope_of
 

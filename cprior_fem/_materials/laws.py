@@ -10,12 +10,12 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 
 type Response = Callable[[Floats], tuple[Floats, Floats]]  # strain -> stress, tangent
 
 
-class Law(Protocol):
+class ConstitutiveLaw(Protocol):
     """A family of laws. `parameters` and the strains have one row for each place."""
 
     def bind(self, parameters: Floats) -> Response:
@@ -49,7 +49,7 @@ class Classical:
     """A law in closed form. `modulus` is one value or one per member, in the problem's unit."""
 
     modulus: ArrayLike
-    _law: ClassVar[Law]
+    _law: ClassVar[ConstitutiveLaw]
 
 
 def _neo_hookean(strain: Floats) -> tuple[Floats, Floats]:

@@ -8,8 +8,8 @@ import scipy.stats
 import torch
 from torch import Tensor
 
-from .._base.arrays import Floats, Ints
-from .._base.progress import Report
+from .._core.arrays import Floats, Ints
+from .._core.progress import Report
 from .picnn import Weights
 
 _ANCHOR = 0.3  # towards the first codes

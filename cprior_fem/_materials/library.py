@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Bools, Floats, Ints, finite
-from .._base.errors import InputError, check_choice, listing
+from .._core.arrays import Bools, Floats, Ints, finite
+from .._core.errors import InputError, check_choice, listing
 from .code_space import CodeSpace
 from .curve import Curve
 

@@ -13,8 +13,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._base.arrays import Floats, Ints
-from .laws import Law, Response
+from .._core.arrays import Floats, Ints
+from .laws import ConstitutiveLaw, Response
 
 _STRAINS = np.expm1(np.log(40) * np.linspace(0, 1, 500) ** 1.5) + 1e-6
 _FLAT = 1e-8  # g keeps few digits near rest, so under about this W′ is held constant
@@ -30,7 +30,7 @@ _COFACTOR_SLOPES = {
 }
 
 
-class Volume(Protocol):
+class VolumetricEnergy(Protocol):
     least: ClassVar[float]  # a J under any that a part has outside its corners
 
     def terms(self, logarithm: Floats, poisson: Floats) -> tuple[Floats, Floats, Floats]:
@@ -73,11 +73,11 @@ class Bulk:
         return stretch**2 + 2 * side - 3 + energy, side
 
 
-class _Foreseen:
+class _PredictedPressure:
     """A step of Newton's method turns cells along straight lines, and so swells them.
 
     The pressure of that swelling would spoil the next tangent. So the tangent takes the pressure
-    that the last one foresaw, as a mixed method would. The two agree at an equilibrium.
+    that the last one predicted, as a mixed method would. The two agree at an equilibrium.
     """
 
     def __init__(self) -> None:
@@ -95,7 +95,9 @@ class _Foreseen:
 class Marlow:
     """Its first parameter is a row of `materials` and of `poisson`, and its strain is F − I."""
 
-    def __init__(self, member: Law, materials: Floats, poisson: Floats, volume: Volume) -> None:
+    def __init__(
+        self, member: ConstitutiveLaw, materials: Floats, poisson: Floats, volume: VolumetricEnergy
+    ) -> None:
         self.volume, self.poisson, stretch = volume, poisson, 1 + _STRAINS
         invariants, sides = volume.uniaxial(stretch, poisson[:, None])
         respond = member.bind(materials.repeat(len(stretch), axis=0))
@@ -138,7 +140,7 @@ class Marlow:
         return gradient, cofactor, *self.slopes(invariant, materials), first + lost * second, second
 
     def bind(self, parameters: Floats) -> Response:
-        volume = _Foreseen()
+        volume = _PredictedPressure()
 
         def respond(strain: Floats) -> tuple[Floats, Floats]:
             gradient, cofactor, first, second, swell, bulk = self.parts(strain, parameters[:, 0])
@@ -148,9 +150,9 @@ class Marlow:
             tangent = vectors * np.column_stack([second, first * bulk])[:, None] @ vectors.mT
             tangent = tangent.reshape(count, size**2)
             tangent[:, :: size + 1] += 2 * first[:, None]
-            foreseen = swell - bulk * volume.surplus(gradient, cofactor) if size == 9 else swell
+            predicted = swell - bulk * volume.surplus(gradient, cofactor) if size == 9 else swell
             along = gradient.reshape(count, size) if size == 9 else np.ones((count, 1))
-            tangent += (first * foreseen)[:, None] * along @ _COFACTOR_SLOPES[size]
+            tangent += (first * predicted)[:, None] * along @ _COFACTOR_SLOPES[size]
             return first[:, None, None] * normal, tangent.reshape(strain.shape + strain.shape[1:])
 
         return respond

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import isotonic_regression
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 from .curve import Curve, tested_sides
 from .family import library_of
-from .laws import Law, Response
+from .laws import ConstitutiveLaw, Response
 from .library import Library
 from .picnn import rubber
 from .prior import PriorLaw
@@ -25,7 +25,7 @@ class MeasuredLaw:
     scale: float
 
     @classmethod
-    def like(cls, law: Law | None) -> "MeasuredLaw":
+    def like(cls, law: ConstitutiveLaw | None) -> "MeasuredLaw":
         """The curves that a prior's law was fitted to, in the same unit."""
         if isinstance(law, cls):
             return law

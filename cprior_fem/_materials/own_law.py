@@ -9,8 +9,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from .._base.arrays import Floats, finite
-from .._base.errors import CpriorError, InputError
+from .._core.arrays import Floats, finite
+from .._core.errors import CpriorError, InputError
 from .laws import Response
 
 # These are inputs of a solve, or headings of members.csv.

@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from .._base.arrays import Floats
-from .._base.progress import Report, log
+from .._core.arrays import Floats
+from .._core.progress import Report, log
 from .curve import Curve
 from .picnn import Network, Weights, weight_shapes
 

@@ -9,9 +9,9 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from .._base.arrays import Floats, finite
-from .._base.axes import axes_for
-from .._base.errors import InputError
+from .._core.arrays import Floats, finite
+from .._core.axes import axes_for
+from .._core.errors import InputError
 from .curve import Curve, tested_range, tested_sides
 from .family import Family, library_of, stored_weights, weights_of
 from .laws import Response

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .._base.errors import InputError, check_type
+from .._core.errors import InputError, check_type
 from .code_space import code_columns
 from .family import library_of, weights_of
 from .prior import AtCodes, Prior

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
+from .._core.arrays import Floats
+from .._core.errors import InputError
 from .curve import Curve
 from .family import library_of
 from .fitting import fit_prior
@@ -68,7 +68,7 @@ def settings_for(prior: Prior, codes: Floats) -> Floats | None:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class LeftOutPrediction:
     """Relative errors for a material that was left out of training.
 
     `from_setting` and `linear` use its setting alone, and need settings with a monotone code.
@@ -80,7 +80,9 @@ class Prediction:
     linear: float | None = None
 
 
-def leave_one_out(prior: Prior, seed: int = 0, progress: bool = False) -> Iterator[Prediction]:
+def leave_one_out(
+    prior: Prior, seed: int = 0, progress: bool = False
+) -> Iterator[LeftOutPrediction]:
     """Fit again without each material that lies between others."""
     if prior.code_size > 1 or len(prior.names) < 3:
         raise InputError("leaving one out needs three or more curves, and a code of one number.")
@@ -92,13 +94,15 @@ def leave_one_out(prior: Prior, seed: int = 0, progress: bool = False) -> Iterat
         stresses = rest.evaluate(left.stretch, codes[:, None]).stress
         best = min(_error(left, stress) for stress in stresses)
         if left.setting is None or doubt(prior) or doubt(rest):
-            yield Prediction(left.name, best)
+            yield LeftOutPrediction(left.name, best)
             continue
         settings = np.asarray(settings_for(rest, codes[:, None]))
         order = np.argsort(settings)
         code = np.interp(left.setting, settings[order], codes[order])
         predicted = _error(left, rest.evaluate(left.stretch, code).stress)
-        yield Prediction(left.name, best, predicted, _linear_error(*curves[place - 1 : place + 2]))
+        yield LeftOutPrediction(
+            left.name, best, predicted, _linear_error(*curves[place - 1 : place + 2])
+        )
 
 
 def _linear_error(before: Curve, left: Curve, after: Curve) -> float:

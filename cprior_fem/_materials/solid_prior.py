@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
+from .._core.arrays import Floats
+from .._core.errors import InputError
 from .deformations import Deformations, gradients
 from .family import Family, stored_weights
 from .laws import Response

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
-from .._base.parallel import on_root, one_thread
-from .._base.progress import Report, log, progress_bar
+from .._core.arrays import Floats
+from .._core.errors import InputError
+from .._core.parallel import on_root, one_thread
+from .._core.progress import Report, log, progress_bar
 from .deformations import Deformations
 from .fitting import POOR_FIT, check_names, check_seed
 from .least_squares import Unknowns, codes_by_stiffness, minimise, normalised
@@ -93,7 +93,7 @@ def _train(
 ) -> tuple[Weights, Floats]:
     states = [_States.of(each, max(_MOST_STATES // len(materials), 40)) for each in materials]
     codes = codes_by_stiffness([each.shear_modulus for each in states])
-    fit = _Fit(states, codes, _first_weights(states, codes, inputs, seed))
+    fit = _SolidFit(states, codes, _first_weights(states, codes, inputs, seed))
     return normalised(*minimise(fit, _ITERATIONS, report), ("code", "log_scale"))
 
 
@@ -125,7 +125,7 @@ def _stress(weights: Weights, code: Tensor, stretches: Tensor, way: Tensor) -> T
     return (torch.func.grad(stored)(stretches) * stretches * way).sum(-1)
 
 
-class _Fit:
+class _SolidFit:
     def __init__(self, states: list[_States], codes: Floats, weights: Weights) -> None:
         self.unknowns = Unknowns(weights, codes, _DECAY)
         self._material = np.repeat(range(len(states)), [each.stress.size for each in states])

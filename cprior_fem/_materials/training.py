@@ -8,8 +8,8 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
-from .._base.arrays import Floats, Ints
-from .._base.progress import Report
+from .._core.arrays import Floats, Ints
+from .._core.progress import Report
 from .curve import Curve, tested_sides
 from .least_squares import Unknowns, codes_by_stiffness, minimise, normalised
 from .picnn import Network, Weights, rubber, weight_shapes
@@ -33,7 +33,7 @@ def train(curves: list[Curve], size: int, seed: int, report: Report) -> tuple[We
     codes = codes_by_stiffness([_secant(curve, strain) for curve in curves])
     while codes.shape[1] < size:
         codes = np.column_stack([codes, _further_code(curves, codes)])
-    fit = _Fit(curves, codes, _first_weights(curves, codes, seed))
+    fit = _CurveFit(curves, codes, _first_weights(curves, codes, seed))
     return normalised(*minimise(fit, _ITERATIONS, report), _CODE_INPUTS)
 
 
@@ -179,7 +179,7 @@ def _lines_through(codes: Floats) -> tuple[list[Floats], float, float]:
     return lines, line[1] - line[0], 2 / max(count ** (1 / size) - 1, 1)
 
 
-class _Fit:
+class _CurveFit:
     """The residuals of training, as a function of all weights and codes in one vector.
 
     The first rows are weighted errors. The rest are the curvature and the falls of ln P over a

@@ -5,32 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Joints:
+class JointResults:
     """The motion of each joint, and the supports' force on it, or a change of both.
 
-    `efforts` has a row for each tendon or obstacle: its force, its least gap and its resultant.
+    `constraint_forces` has a row for each tendon or obstacle: its force, its least gap and its
+    resultant.
     """
 
     displacement: Floats
     reaction: Floats
-    efforts: Floats
+    constraint_forces: Floats
 
-    def __add__(self, other: "Joints") -> "Joints":
-        return Joints(*map(np.add, vars(self).values(), vars(other).values()))
+    def __add__(self, other: "JointResults") -> "JointResults":
+        return JointResults(*map(np.add, vars(self).values(), vars(other).values()))
 
-    def __mul__(self, factor: float) -> "Joints":
-        return Joints(*(factor * each for each in vars(self).values()))
+    def __mul__(self, factor: float) -> "JointResults":
+        return JointResults(*(factor * each for each in vars(self).values()))
 
-    def __sub__(self, other: "Joints") -> "Joints":
+    def __sub__(self, other: "JointResults") -> "JointResults":
         return self + other * -1
 
 
 #: What takes a lattice's joints to the part's, by the case's number and the load factor.
-type Corrections = Mapping[tuple[int, float], Joints]
+type Corrections = Mapping[tuple[int, float], JointResults]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 
 
 class Verdict(StrEnum):

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
-from .._base.arrays import Floats, Ints
-from .._base.units import Units
+from .._core.arrays import Floats, Ints
+from .._core.units import Units
 from .._geometry.graph import Graph, Selection
-from .loads.base import Loading
-from .readings import Measure, View
+from .loads.load_case import Loading
+from .readings import JointView, Measure
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class RequirementValue:
         return self.excess <= 0
 
 
-class Demand(Measure, Protocol):
+class RequirementMeasure(Measure, Protocol):
     """A requirement. Its observation's `excess` is how far it is missed."""
 
     @property
@@ -81,7 +81,7 @@ class Demand(Measure, Protocol):
 
     def joints(self) -> Ints: ...
 
-    def value(self, view: View, units: Units) -> RequirementValue: ...
+    def value(self, view: JointView, units: Units) -> RequirementValue: ...
 
 
 SHAPE_ERROR = Figure("shape_error", "shape error", 1)
@@ -98,7 +98,7 @@ def common_figure(figures: set[Figure]) -> Figure:
 
 
 @dataclass(frozen=True)
-class Request:
+class TargetRequest:
     """What the user gave for a target, and what it is for."""
 
     value: Any

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._base.arrays import Floats, finite
+from .._core.arrays import Floats, finite
 
 _OWN = "expansion", "area", "stiffness"
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

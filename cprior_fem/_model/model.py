@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError, check_choice, listing
-from .._base.units import Units, factor
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError, check_choice, listing
+from .._core.units import Units, factor
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph
 from .._geometry.ids import Ids
-from .._materials.laws import Law
+from .._materials.laws import ConstitutiveLaw
 from .._materials.library import Library
-from .._materials.stock import Stock
+from .._materials.material_set import MaterialSet
 from .elements.base import Element
 from .elements.line import Line
-from .goal import Demand, Figure, Goal, common_figure
-from .loads.base import FORCES, MOVES, Loading
-from .loads.obstacles import Barrier
-from .loads.pressure import Skin, Walls
-from .loads.weight import BodyForce, Heaviness
+from .goal import Figure, Goal, RequirementMeasure, common_figure
+from .loads.load_case import FORCES, MOVES, Loading
+from .loads.obstacles import ObstacleContact
+from .loads.pressure import SkinPressure, WallPressure
+from .loads.self_weight import BodyForce, SelfWeight
 from .members import Members
 from .parameters import Parameter
 from .part import JOINT_RADIUS, Part
-from .slots import POSITION
+from .properties import POSITION
 from .stepping import Stepping
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class LoadCase:
     name: str
     loading: Loading
     goal: Goal | None = None
-    demands: Sequence[Demand] = ()
+    requirements: Sequence[RequirementMeasure] = ()
     weight: float = 1.0
     stops: Sequence[float] = ()
 
@@ -56,7 +56,7 @@ class Model:
 
     graph: Graph
     element: Element
-    law: Law
+    law: ConstitutiveLaw
     members: Members
     parameters: Sequence[Parameter]
     cases: Sequence[LoadCase]
@@ -72,7 +72,7 @@ class Model:
     is_part: bool = False  # made in one piece, and not a truss of ideal pins
     as_built: bool = False
     waits_for_solid: bool = False  # even where it is slow, since `as_built = true` was given
-    stock: Stock = Stock()
+    material_set: MaterialSet = MaterialSet()
     doubts: Sequence[str] = ()  # what was left out of the files of its shapes
 
     @cached_property
@@ -110,7 +110,7 @@ class Model:
 
     @property
     def has_aims(self) -> bool:
-        return any(case.goal or case.demands for case in self.cases)
+        return any(case.goal or case.requirements for case in self.cases)
 
     @property
     def branches(self) -> bool:
@@ -135,47 +135,47 @@ class Model:
     @property
     def is_tested(self) -> bool:
         """Whether a law comes from curves."""
-        return bool(self.library or any(each.library for each in self.stock.substances))
+        return bool(self.library or any(each.library for each in self.material_set.substances))
 
     def tested(self, members: Members, untested: tuple[float, float] = (1, 1)) -> list[Floats]:
         """The least and the greatest stretch that each member's law has been tested to."""
         if self.library:
             return self.library.tested_at(members.parameters, untested)
-        ends = np.array([each.tested(untested) for each in self.stock.substances])
+        ends = np.array([each.tested(untested) for each in self.material_set.substances])
         # A law that is not from curves has no limit, which must not swamp another's in a blend.
         return [1 + 1 / (members.parameters @ (1 / (side - 1 + 1e-12))) for side in ends.T]
 
     @property
     def expansions(self) -> Floats:
         """Of the members, over the whole change of temperature."""
-        heating, stock = self.temperature_change, self.stock
-        each = stock.each("expansion")
-        if heating and stock.has_tables:
-            each = np.array([one.heated(heating)[0] / heating for one in stock.substances])
-        return self.members.expansion + stock.shares(self.members.parameters) @ each
+        heating, material_set = self.temperature_change, self.material_set
+        each = material_set.each("expansion")
+        if heating and material_set.has_tables:
+            each = np.array([one.heated(heating)[0] / heating for one in material_set.substances])
+        return self.members.expansion + material_set.shares(self.members.parameters) @ each
 
     def stress_factors(self, members: Members, load_factor: float) -> Floats:
         """On each member's stress, from its batch and from its temperature at this load factor."""
         change = load_factor * self.temperature_change
-        softening = [each.heated(change)[1] for each in self.stock.substances]
-        return members.stiffness * np.exp(self.stock.shares(members.parameters) @ softening)
+        softening = [each.heated(change)[1] for each in self.material_set.substances]
+        return members.stiffness * np.exp(self.material_set.shares(members.parameters) @ softening)
 
     @property
     def masses(self) -> Floats:
         """In kg, of members that are as long as their centre lines. NaN with no density."""
         volumes = self.members.area * self.graph.lengths * factor(self.units.length, "m") ** 3
-        return volumes * self.stock.of("density", self.members.parameters)
+        return volumes * self.material_set.of("density", self.members.parameters)
 
     def forces(self, loading: Loading) -> Floats:
         """What the loads come to on each joint at rest."""
         forces = loading.forces
-        for skin, pressure in zip(loading.restraints, loading.amounts, strict=True):
-            if isinstance(skin, Skin):
+        for skin, pressure in zip(loading.gap_constraints, loading.amounts, strict=True):
+            if isinstance(skin, SkinPressure):
                 places, forces = self.graph.nodes[skin.joints()], forces.copy()
                 pushes = skin.gaps(places, places).slopes.toarray().reshape(places.shape)
                 forces[skin.joints()] += pressure * pushes
-        for load in (each for each in loading.loads if isinstance(each, Heaviness)):
-            heavy = self.members.area * self.stock.of("density", self.members.parameters)
+        for load in (each for each in loading.loads if isinstance(each, SelfWeight)):
+            heavy = self.members.area * self.material_set.of("density", self.members.parameters)
             forces = forces + BodyForce(load.values).forces(replace(self.graph, area=heavy))
         return forces
 
@@ -184,18 +184,18 @@ class Model:
         graph, volumes = self.graph, self.members.area * self.graph.lengths
         forces = np.zeros((len(volumes), graph.dimension))
         for load in loading.loads:
-            if isinstance(load, Walls):
+            if isinstance(load, WallPressure):
                 forces -= np.diff(load.values) * outward_areas(graph.nodes, graph.ends)
             elif isinstance(load, BodyForce):
-                heavy = isinstance(load, Heaviness)
-                density = self.stock.of("density", self.members.parameters) if heavy else 1.0
+                heavy = isinstance(load, SelfWeight)
+                density = self.material_set.of("density", self.members.parameters) if heavy else 1.0
                 forces += np.outer(volumes * density, load.values)
         return forces
 
     def stays_in(self, loading: Loading, normal: int) -> bool:
         """Whether no load, move or obstacle acts out of the plane across this axis, in 3D."""
         ways = [self.forces(loading), loading.shifts]
-        ways += [each.ways(self.graph) for each in loading.restraints]
+        ways += [each.ways(self.graph) for each in loading.gap_constraints]
         turns = np.abs(loading.moments) + np.abs(loading.moves[:, 3:])
         twists = bool(turns.size) and np.delete(turns, normal, axis=1).any()
         return not (twists or any(each[:, normal].any() for each in ways))
@@ -214,7 +214,7 @@ class Model:
             each.check(self, members.values(each.name))
 
     def check_densities(self, user: str) -> None:
-        for each in (each for each in self.stock.substances if np.isnan(each.density)):
+        for each in (each for each in self.material_set.substances if np.isnan(each.density)):
             whose = f"the material '{each.name}'" if each.name else "[material]"
             raise InputError(f"{user} needs every material's `density`. Give one for {whose}.")
 
@@ -237,8 +237,10 @@ class Model:
     def meets_obstacles_at_its_surface(self) -> bool:
         """A truss meets them with its centre lines, unless it stands in for a part."""
         is_stout = self.is_part or (self.as_built and getattr(self.element, "zones", None))
-        restraints = (each for case in self.cases for each in case.loading.restraints)
-        return bool(is_stout) and any(isinstance(e, Barrier) and e.skin is None for e in restraints)
+        gap_constraints = (each for case in self.cases for each in case.loading.gap_constraints)
+        return bool(is_stout) and any(
+            isinstance(e, ObstacleContact) and e.skin is None for e in gap_constraints
+        )
 
     def touched_at_its_surface(self) -> "Model":
         """With obstacles that meet its members at the widths that they now have."""
@@ -253,11 +255,11 @@ class Model:
         widest = np.zeros(len(self.graph.nodes))
         np.maximum.at(widest, self.cells, widths[:, None])
         radii = JOINT_RADIUS * widest, widths / 2
-        restraints = [
-            replace(each, radii=radii) if isinstance(each, Barrier) else each
-            for each in loading.restraints
+        gap_constraints = [
+            replace(each, radii=radii) if isinstance(each, ObstacleContact) else each
+            for each in loading.gap_constraints
         ]
-        return replace(loading, restraints=restraints)
+        return replace(loading, gap_constraints=gap_constraints)
 
     def graph_of(self, members: Members) -> Graph:
         shifts = members.shared.get(POSITION)

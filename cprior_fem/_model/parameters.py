@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.errors import InputError, listing, located
+from .._core.arrays import Floats
+from .._core.errors import InputError, listing, located
 from .._materials.library import Library
 from .scales import Hull, Logarithmic, Scale, Shares, Uniform
 from .structure import Structure
@@ -105,13 +105,13 @@ class Choice:
         """Any shares make a law."""
 
     def scale(self, model: Structure, bounds: Bounds) -> Scale:
-        if len(model.stock.names) < 2:
+        if len(model.material_set.names) < 2:
             raise InputError(
                 "there is one named material, so there is no choice. Name two or more."
             )
         if bounds is not None:
             raise InputError("a choice of material has no `bounds`. List a `catalogue` of names.")
-        return Shares(len(model.stock.names))
+        return Shares(len(model.material_set.names))
 
 
 @dataclass(frozen=True)

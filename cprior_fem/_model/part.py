@@ -6,9 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
-from .._base.arrays import finite, number
-from .._base.errors import InputError
-from .._base.keys import Key, documented
+from .._core.arrays import finite, number
+from .._core.errors import InputError
+from .._core.keys import Key, documented
 
 JOINT_RADIUS = 0.55  # over the width of its widest member
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .states import State
 
 type Residuals = tuple[Floats, scipy.sparse.csr_array]  # r, and its slopes in some values
@@ -42,7 +42,7 @@ class DeferredReading(Reading):
         return getattr(self._read(), name)
 
 
-class View(Protocol):
+class JointView(Protocol):
     """The joints in one state."""
 
     @property
@@ -54,18 +54,18 @@ class View(Protocol):
     def reaction(self, weights: Floats) -> Reading:
         """The supports' forces, summed with a weight for each joint and freedom."""
 
-    def effort(self, number: int) -> Reading:
-        """The force of one of the restraints, and its least gap."""
+    def constraint_force(self, number: int) -> Reading:
+        """The force of one of the gap constraints, and its least gap."""
 
 
-class Inside(View, Protocol):
+class MemberView(JointView, Protocol):
     """One state of a lattice, and the variables that derivatives are wanted in."""
 
     state: State
     variables: Sequence[str]
 
     def strains(self) -> Floats:
-        """As in `Internals`."""
+        """As in `CellState`."""
 
     def weighed_strains(self, cells: Ints, weights: Floats) -> Reading:
         """For each of the cells, the sum of its strains times its weights."""
@@ -89,8 +89,8 @@ class Observation:
 class Measure(Protocol):
     """What a target reads: the joints alone, so that it can be read off the part as built too."""
 
-    def observe(self, view: View) -> Observation: ...
+    def observe(self, view: JointView) -> Observation: ...
 
 
 class InnerMeasure(Protocol):
-    def observe(self, view: Inside) -> Observation: ...
+    def observe(self, view: MemberView) -> Observation: ...

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 from .._materials.code_space import CodeSpace
 
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 
 
 class Section(Protocol):

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 from .._materials.code_space import code_columns
-from .built import Joints, SolidField
+from .built import JointResults, SolidField
 from .calibration import Calibration
 from .findings import Finding, Verdict, worst_of
 from .goal import RequirementValue, Score
-from .loads.base import Loading, Stroke
+from .loads.load_case import Loading, Stroke
 from .model import OWN_LAW, LoadCase, Model
-from .states import Frame, Trace
+from .states import Frame, PathRecord
 
 
 class Status(StrEnum):
@@ -78,7 +78,7 @@ class ForceFit:
 @dataclass(frozen=True)
 class CaseSolution:
     case: LoadCase
-    trace: Trace
+    trace: PathRecord
     findings: Sequence[Finding]
     score: Score | None = None
     force_fit: ForceFit | None = None
@@ -89,10 +89,10 @@ class CaseSolution:
     def last(self) -> Frame:
         return self.trace.frames[-1]
 
-    def joints_at(self, load_factor: float) -> Joints:
+    def joints_at(self, load_factor: float) -> JointResults:
         return joints_of(self.trace.at(load_factor), self.case.loading)
 
-    def effort(self, actuator: Stroke, frame: Frame) -> float:
+    def stroke_force(self, actuator: Stroke, frame: Frame) -> float:
         """The force or moment that it takes, along its move."""
         rows = np.searchsorted(self.case.loading.held, actuator.rows)
         return float(frame.reaction[rows].sum(axis=0) @ actuator.direction)
@@ -217,13 +217,13 @@ def mean_score(model: Model, cases: Sequence[CaseSolution]) -> Score | None:
     )
 
 
-def joints_of(frame: Frame, loading: Loading) -> Joints:
+def joints_of(frame: Frame, loading: Loading) -> JointResults:
     reaction = frame.reaction_at_all(loading.held)[:, : frame.displacement.shape[1]]
-    return Joints(frame.displacement, reaction, frame.efforts)
+    return JointResults(frame.displacement, reaction, frame.constraint_forces)
 
 
 def made_of(model: Model) -> dict[str, Any]:
-    members, library, named = model.members, model.library, model.stock.names
+    members, library, named = model.members, model.library, model.material_set.names
     names = code_columns(members.parameters.shape[1]) if library else members.columns
     columns: dict[str, Any] = {"area": members.area}
     columns |= dict(zip(names, members.parameters.T, strict=False))

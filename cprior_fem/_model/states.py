@@ -6,11 +6,11 @@ from enum import StrEnum
 
 import numpy as np
 
-from .._base.arrays import Bools, Floats, Ints
-from .._base.errors import SolveError
+from .._core.arrays import Bools, Floats, Ints
+from .._core.errors import SolveError
 from .members import Members
 from .mesh import Mesh
-from .slots import Slots
+from .properties import MemberProperties
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Step:
 
 
 @dataclass
-class Path:
+class EquilibriumPath:
     """What was met on the way. `states` holds those that are worth a picture, in order.
 
     `stops` has some of them by time: the wanted ones, and some of the problem's steps.
@@ -99,13 +99,13 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Internals:
+class CellState:
     """What the law sees and gives, as cells × quadrature points × the strain's own shape.
 
     The stress is a force per length squared, and `cells` is what each cell is made of.
     """
 
-    cells: Slots
+    cells: MemberProperties
     strain: Floats
     stress: Floats
 
@@ -124,7 +124,8 @@ class Frame:
     resultants: Mapping[str, Floats]  # for each member, under the headings of members.csv
     extremes: tuple[Floats, Floats]  # the least and the most elastic stretch in each member
     imbalance: float  # the residual over the largest force
-    efforts: Floats  # for each restraint: its force, its least gap, and the resultant on it
+    #: The force, smallest gap and resultant of each contact or tendon.
+    constraint_forces: Floats
     history_time: float | None = None  # where the problem has a history
 
     @property
@@ -158,7 +159,7 @@ class CriticalPoint:
 
 
 @dataclass(frozen=True)
-class Trace:
+class PathRecord:
     """A path as users read it."""
 
     mesh: Mesh

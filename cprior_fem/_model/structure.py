@@ -2,12 +2,12 @@
 
 from typing import Protocol
 
-from .._base.arrays import Floats, Ints
-from .._base.units import Units
+from .._core.arrays import Floats, Ints
+from .._core.units import Units
 from .._geometry.graph import Graph
 from .._geometry.ids import Ids
-from .._materials.laws import Law
-from .._materials.stock import Stock
+from .._materials.laws import ConstitutiveLaw
+from .._materials.material_set import MaterialSet
 from .members import Members
 
 
@@ -21,13 +21,13 @@ class Structure(Protocol):
     def ids(self) -> Ids: ...
 
     @property
-    def law(self) -> Law: ...
+    def law(self) -> ConstitutiveLaw: ...
 
     @property
     def members(self) -> Members: ...
 
     @property
-    def stock(self) -> Stock: ...
+    def material_set(self) -> MaterialSet: ...
 
     @property
     def units(self) -> Units: ...

@@ -18,7 +18,7 @@ class Symbols(Protocol):
     at_joints: Any  # over the joints that a load names, once each
 
     def cellwise(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
-        """A value for each cell: one of the `Slots`, "load_factor", or one of the term's data."""
+        """A value for each cell: one of the term's data, "load_factor", or a member property."""
 
     def nodal(self, name: str) -> Expr:
         """One of the term's data, with a value for each unknown."""

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .._geometry.graph import Graph
 from .._geometry.slopes import angle_slopes, length_slopes
 from .part import JOINT_RADIUS

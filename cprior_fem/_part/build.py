@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
-from .._base.units import factor
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError
+from .._core.units import factor
 from .._geometry.graph import Graph
 from .._model.elements.line import Line
 from .._model.model import Model

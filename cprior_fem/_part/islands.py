@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .._geometry.boundary import adjacency
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 from .._model.findings import Finding, Verdict, worst_first
 from .._model.model import Model
 from .._model.sections import Tube

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .._model.model import Model
 
 _MOST_MATERIALS = 32
@@ -51,7 +51,7 @@ class Materials:
 def _by_law(model: Model) -> tuple[Floats, list[str], bool]:
     """Each member's parameters as they are built, their name, and whether they were rounded."""
     parameters, library = model.members.parameters, model.library
-    if named := model.stock.names:
+    if named := model.material_set.names:
         rows: Ints = parameters.argmax(axis=1)
         return np.eye(len(named))[rows], [named[row] for row in rows], False
     if library:

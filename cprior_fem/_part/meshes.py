@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 import shapely
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import NoSolidError
-from .._base.parallel import on_root
+from .._core.arrays import Floats, Ints
+from .._core.errors import NoSolidError
+from .._core.parallel import on_root
 from .._geometry.solid_meshing import Shapes, tetrahedra_in, triangles_in
 from .._model.elements.continuum import volumes
 from .build import Build

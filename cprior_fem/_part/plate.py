@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .._geometry.boundary import adjacency
 from .build import SIDES, Build
 

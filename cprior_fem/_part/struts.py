@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._core.arrays import Floats
 from .._model.sections import Rectangle
 from .build import SIDES, Build
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from numpy.typing import ArrayLike
 
-from .._base.keys import PYTHON_ONLY, Key
-from .._base.units import Units
+from .._core.keys import PYTHON_ONLY, Key
+from .._core.units import Units
 from .._geometry.lattice import Lattice
 from .._materials.laws import Classical
 from .._model.elements.line import Line

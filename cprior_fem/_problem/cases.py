@@ -7,19 +7,19 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._base.arrays import finite, number
-from .._base.errors import InputError, check_each, located, suggestion
-from .._base.keys import PYTHON_ONLY, Key, documented, inputs_of
-from .._base.units import Units
+from .._core.arrays import finite, number
+from .._core.errors import InputError, check_each, located, suggestion
+from .._core.keys import PYTHON_ONLY, Key, documented, inputs_of
+from .._core.units import Units
 from .._geometry.graph import Graph
 from .._model.elements.base import Element
-from .._model.loads.base import Drive, Loading
-from .._model.loads.kinds import Load
+from .._model.loads.base import Load
+from .._model.loads.load_case import Drive, Loading
 from .._model.model import LoadCase
-from .loading import loading_of, names_of
+from .load_case import loading_of, names_of
 from .loads import GivenLoad
 from .supports import ROTATIONS, Support
-from .targets import Requirement, Target, as_target, demands_of, goal_of
+from .targets import Requirement, Target, as_target, goal_of, requirement_measures
 
 _DRIVE = re.compile(r"(?:(.+?): ?)?(load|tendon|obstacle|actuator|support)[. ](\d+)")
 
@@ -122,7 +122,7 @@ def unit_of_drive(cases: Sequence[Case], variable: str, units: Units, dimension:
 
 
 @dataclass(frozen=True)
-class Setting:
+class CaseResolver:
     """What a load case is resolved against."""
 
     graph: Graph
@@ -161,13 +161,13 @@ class Setting:
             drives = {name: self._drive(case, loading, name) for name in variables}
             loading = replace(loading, drives={k: v for k, v in drives.items() if v is not None})
             check_each("requirements", case.requirements, Requirement)
-            demands = []
+            requirements = []
             for place, requirement in enumerate(case.requirements, 1):
                 with located(f"require {place}"):
-                    demands += demands_of(requirement, loading)
+                    requirements += requirement_measures(requirement, loading)
             if not (weight := number("the weight", case.weight)) > 0:
                 raise InputError(f"the weight is {weight:g}. Give a positive one.")
         with located(f"target of case '{case.name}'" if case.name else "target"):
             target = case.target
             goal = None if target is None else goal_of(as_target(target), loading, self.steps)
-        return LoadCase(case.name, loading, goal, demands, weight)
+        return LoadCase(case.name, loading, goal, requirements, weight)

@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .._base.cells import decode
-from .._base.errors import InputError, located
-from .._base.files import PathLike, read_bytes
+from .._core.errors import InputError, located
+from .._io.files import PathLike, read_bytes
+from .._io.text_files import decode
 from .validation import validated
 
 MAX_PROBLEM_BYTES = 64 << 20

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._base.arrays import Floats, Ints, number
-from .._base.errors import InputError
-from .._base.keys import Key, documented
-from .._base.units import Units
+from .._core.arrays import Floats, Ints, number
+from .._core.errors import InputError
+from .._core.keys import Key, documented
+from .._core.units import Units
 from .._geometry.graph import Box, Graph, Selection
 from .._geometry.outline import Outline
-from .._measure.goals.placing import axes_of
 from .._model.elements.base import Element
-from .._model.loads.obstacles import Barrier, Form, HalfSpace, Polygon, Round
-from .._model.loads.tendon import Cord
-from .loads import GivenLoad, Term, vectors_of
+from .._model.loads.obstacles import Form, HalfSpace, ObstacleContact, Polygon, Sphere
+from .._model.loads.tendon import TendonConstraint
+from .._objectives.goals.placing import axes_of
+from .loads import GivenLoad, ResolvedLoad, vectors_of
 
 _TOUCHING = 1e-7  # of the lattice's size: an overlap at rest that is taken for round-off
 
@@ -51,10 +51,10 @@ class Tendon(GivenLoad):
         Key("With `pull`, its force over its strain. By default it does not stretch.", "{force}"),
     ] = None
 
-    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+    def _written(self, term: Any, graph: Graph) -> dict[str, Any]:
         return {"through": graph.node_ids[term[0].through]}
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def _term(self, graph: Graph, element: Element, units: Units) -> ResolvedLoad:
         if (self.tension is None) == (self.pull is None):
             raise InputError("give a tendon either its `tension` or its `pull`, one of the two.")
         rows, compliance = way_of(self, graph), 0.0
@@ -64,12 +64,12 @@ class Tendon(GivenLoad):
             length = np.linalg.norm(np.diff(graph.nodes[rows], axis=0), axis=1).sum()
             compliance = float(length / self.stiffness)
         if self.pull is not None:
-            return Cord(rows, compliance=compliance), number("the pull", self.pull)
+            return TendonConstraint(rows, compliance=compliance), number("the pull", self.pull)
         if (tension := number("the tension", self.tension)) < 0:
             raise InputError(
                 f"the tension is {tension:g}, and a tendon never pushes. Give its size."
             )
-        return Cord(rows, is_forced=True), tension
+        return TendonConstraint(rows, is_forced=True), tension
 
 
 def way_of(tendon: Tendon, graph: Graph) -> Ints:
@@ -129,18 +129,18 @@ class Obstacle(GivenLoad):
         ),
     ] = None
 
-    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+    def _written(self, term: Any, graph: Graph) -> dict[str, Any]:
         if not isinstance(form := term[0].form, Polygon):
             return {}
         rings = [form.outline.points, *form.outline.holes]
         numbers = np.repeat(np.arange(len(rings)), [*map(len, rings)])
         return {"outline": axes_of(np.vstack(rings)) | {"ring": numbers}}
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def _term(self, graph: Graph, element: Element, units: Units) -> ResolvedLoad:
         form, move = self._form(graph), np.zeros(graph.dimension)
         move = move if self.move is None else vectors_of("move", self.move, graph).ravel()
         travel, mesh = float(np.linalg.norm(move)), element.mesh(graph)
-        probes = Barrier(form, move).probes(mesh) @ mesh.points
+        probes = ObstacleContact(form, move).probes(mesh) @ mesh.points
         gaps = form.distances(probes)[0]
         if (depth := -float(gaps.min())) > _TOUCHING * graph.size:
             near = graph.node_ids[KDTree(graph.nodes).query(probes[gaps.argmin()])[1]]
@@ -149,7 +149,7 @@ class Obstacle(GivenLoad):
                 f"at rest the lattice lies {depth:.4g} {units.length} inside it, near node {near}. "
                 f"Move it back{turn}."
             )
-        return Barrier(form, move / (travel or 1), set_back=max(depth, 0.0)), travel
+        return ObstacleContact(form, move / (travel or 1), set_back=max(depth, 0.0)), travel
 
     def _form(self, graph: Graph) -> Form:
         if sum(each is not None for each in (self.plane, self.circle, self.outline)) != 1:
@@ -169,7 +169,7 @@ class Obstacle(GivenLoad):
             return HalfSpace(point, _unit("normal", given[1], graph))
         if not (radius := number("the radius", given[1])) > 0:
             raise InputError(f"the radius is {radius:g}. Give a positive one.")
-        return Round(point, radius, _unit("axis", given[2], graph) if given[2:] else 0 * point)
+        return Sphere(point, radius, _unit("axis", given[2], graph) if given[2:] else 0 * point)
 
 
 def _unit(name: str, given: ArrayLike, graph: Graph) -> Floats:
@@ -194,7 +194,7 @@ class Actuation(GivenLoad):
         ),
     ]
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def _term(self, graph: Graph, element: Element, units: Units) -> ResolvedLoad:
         if not (stretch := number("the free stretch", self.free_stretch)) > 0:
             raise InputError(f"the free stretch is {stretch:g}. It is a length over that at rest.")
         strains = np.zeros(len(graph.ends))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, finite, number
-from .._base.errors import InputError, check_choice, listing
+from .._core.arrays import Floats, finite, number
+from .._core.errors import InputError, check_choice, listing
 from .._geometry.graph import Graph
 from .._geometry.profile import Profile
 from .._model.elements.bar import Bar

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from .._base.errors import InputError, check_choice, located
-from .._base.keys import inputs_of
-from .._base.units import convert
+from .._core.errors import InputError, check_choice, located
+from .._core.keys import inputs_of
+from .._core.units import convert
 from .._geometry.graph import Graph
 from .._model.loads.stored_energy import not_stored
 from . import sections, values

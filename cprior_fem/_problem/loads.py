@@ -8,22 +8,22 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, Ints, finite, number
-from .._base.errors import InputError
-from .._base.keys import Key, documented
-from .._base.units import Units, factor
+from .._core.arrays import Floats, Ints, finite, number
+from .._core.errors import InputError
+from .._core.keys import Key, documented
+from .._core.units import Units, factor
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph, Selection
-from .._measure.goals.placing import axes_of
 from .._model.elements.base import Element
-from .._model.loads.at_joints import Forces, Moments
-from .._model.loads.kinds import Load
-from .._model.loads.restraints import Restraint
+from .._model.loads.base import Load
+from .._model.loads.gap_constraints import GapConstraint
+from .._model.loads.nodal import Forces, Moments
+from .._model.loads.self_weight import BodyForce, SelfWeight
 from .._model.loads.stored_energy import StoredEnergy
-from .._model.loads.weight import BodyForce, Heaviness
+from .._objectives.goals.placing import axes_of
 
-#: A term of the weak form, a restraint with its amount, or each member's free strain.
-type Term = Load | tuple[Restraint, float] | Floats
+#: A term of the weak form, a gap constraint with its amount, or each member's free strain.
+type ResolvedLoad = Load | tuple[GapConstraint, float] | Floats
 
 
 class GivenLoad(ABC):
@@ -33,10 +33,10 @@ class GivenLoad(ABC):
     table: ClassVar[str] = "load"
 
     @abstractmethod
-    def term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def _term(self, graph: Graph, element: Element, units: Units) -> ResolvedLoad:
         """What it comes to on this lattice."""
 
-    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+    def _written(self, term: Any, graph: Graph) -> dict[str, Any]:
         """The keys that a saved problem gives otherwise than as their fields are."""
         return {}
 
@@ -45,7 +45,7 @@ def term_of(load: Any, graph: Graph, element: Element, units: Units) -> Any:
     """A user's own load is its own term."""
     if isinstance(load, Load):
         return replace(load, values=finite("its values", load.values))
-    return (load, 0.0) if isinstance(load, Restraint) else load.term(graph, element, units)
+    return (load, 0.0) if isinstance(load, GapConstraint) else load._term(graph, element, units)
 
 
 def loaded_rows(values: Floats) -> Ints:
@@ -89,12 +89,12 @@ class Force(GivenLoad):
         ),
     ]
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         rows, forces = graph.rows(self.nodes), np.zeros_like(graph.nodes)
         forces[rows] = vectors_of("force", self.force, graph, len(rows))
         return Forces(forces)
 
-    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+    def _written(self, term: Any, graph: Graph) -> dict[str, Any]:
         ids, forces = graph.node_ids[rows := loaded_rows(term.values)], term.values[rows]
         if (forces == forces[0]).all():
             return {"nodes": ids, "force": forces[0]}
@@ -119,7 +119,7 @@ class Traction(GivenLoad):
         Selection, Key("It acts on the boundary between these nodes.", kind="nodes")
     ] = "all"
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         facets = boundary_between(graph, self.nodes)
         share = number("a traction", self.value) / facets.shape[1]
         forces = np.zeros_like(graph.nodes)
@@ -144,7 +144,7 @@ class Moment(GivenLoad):
         ),
     ]
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         if not element.bends:
             raise InputError('only a welded joint takes a moment. Set joints = "welded".')
         rows, given = graph.rows(self.nodes), finite("moment", self.moment)
@@ -159,7 +159,7 @@ class Moment(GivenLoad):
             raise InputError("the lattice is 2D, so a moment is one number. Give that.")
         return Moments(moments)
 
-    def written(self, term: Any, graph: Graph) -> dict[str, Any]:
+    def _written(self, term: Any, graph: Graph) -> dict[str, Any]:
         ids, moments = graph.node_ids[rows := loaded_rows(term.values)], term.values[rows]
         moments = moments if np.ptp(moments, axis=0).any() else moments[0]
         return {"nodes": ids, "moment": moments.squeeze()}
@@ -181,7 +181,7 @@ class Weight(GivenLoad):
         ),
     ]
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         return BodyForce(vectors_of("weight", self.per_volume, graph).ravel())
 
 
@@ -194,9 +194,9 @@ class Gravity(GivenLoad):
         ArrayLike, Key("A vector, such as [0, -9.81].", "m/s^2", "vector", "gravity", is_size=True)
     ]
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         scale = factor(units.length, "m") ** 3 * factor("N", units.force)
-        return Heaviness(scale * vectors_of("gravity", self.acceleration, graph).ravel())
+        return SelfWeight(scale * vectors_of("gravity", self.acceleration, graph).ravel())
 
 
 class _Token:
@@ -222,7 +222,7 @@ class Energy(GivenLoad):
     ] = None
     _token: _Token = field(default_factory=_Token, init=False, repr=False)
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Load:
+    def _term(self, graph: Graph, element: Element, units: Units) -> Load:
         if not callable(self.density):
             raise InputError("an Energy takes a function, as density(u, x, load_factor).")
         rows = None if self.nodes is None else np.sort(graph.rows(self.nodes))

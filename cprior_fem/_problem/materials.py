@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite, number, per_member
-from .._base.errors import InputError, check_choice, check_type, located
-from .._base.keys import PYTHON_ONLY, Key, documented
-from .._base.units import Units, factor
-from .._materials.laws import Classical, Law, Linear
+from .._core.arrays import Floats, finite, number, per_member
+from .._core.errors import InputError, check_choice, check_type, located
+from .._core.keys import PYTHON_ONLY, Key, documented
+from .._core.units import Units, factor
+from .._materials.laws import Classical, ConstitutiveLaw, Linear
 from .._materials.library import Library
-from .._materials.stock import Stock, Substance
+from .._materials.material_set import MaterialSet, Substance
 from .._model.parameters import Choice, Code, OwnParameter, Parameter, Positive
 
 if TYPE_CHECKING:
@@ -65,13 +65,13 @@ class Material:
 
 
 @dataclass(frozen=True)
-class Made:
+class ResolvedMaterial:
     """A law with each member's `values` for it, and the `parameters` that those are."""
 
-    law: Law
+    law: ConstitutiveLaw
     values: Floats
     parameters: Sequence[Parameter]
-    stock: Stock = Stock()
+    material_set: MaterialSet = MaterialSet()
     library: Library | None = None
     prior: "Prior | None" = None
     columns: tuple[str, ...] = ()
@@ -88,13 +88,15 @@ def codes_of(library: Library, code: ArrayLike | str | None, count: int) -> Floa
     return np.column_stack([per_member("code", column.squeeze(), count) for column in columns])
 
 
-def of_one_law(law: Any, code: Any, scale: float, units: Units, count: int) -> Made:
+def of_one_law(law: Any, code: Any, scale: float, units: Units, count: int) -> ResolvedMaterial:
     if isinstance(law, Classical):
         if code is not None or scale != 1:
             raise InputError("`code` and `stress_scale` belong to a prior. Leave them out.")
         values = per_member("modulus", law.modulus, count)[:, None]
-        stock = Stock([Substance(is_linear=isinstance(law, Linear))])
-        return Made(law._law, values, [Positive("modulus", units.stress, span=1e3)], stock)
+        material_set = MaterialSet([Substance(is_linear=isinstance(law, Linear))])
+        return ResolvedMaterial(
+            law._law, values, [Positive("modulus", units.stress, span=1e3)], material_set
+        )
     from .._materials import own_law
     from .._materials.family import library_of
     from .._materials.prior import Prior, PriorLaw
@@ -106,12 +108,14 @@ def of_one_law(law: Any, code: Any, scale: float, units: Units, count: int) -> M
         own = law._for_solver()
         values = np.column_stack(columns or [np.zeros(count)])
         own.check(values)
-        return Made(own, values, [*map(OwnParameter, own.names)], columns=own.names)
+        return ResolvedMaterial(own, values, [*map(OwnParameter, own.names)], columns=own.names)
     if not isinstance(law, Prior):
         raise InputError("a lattice's material is a `Prior`, `NeoHookean`, `Linear` or `Law`.")
     library = library_of(law)
     scaled = PriorLaw(law, positive("stress_scale", scale) * factor("MPa", units.stress))
-    return Made(scaled, codes_of(library, code, count), [Code(library)], Stock(), library, law)
+    return ResolvedMaterial(
+        scaled, codes_of(library, code, count), [Code(library)], MaterialSet(), library, law
+    )
 
 
 def positive(name: str, value: Any) -> float:
@@ -142,7 +146,7 @@ def of_named(
     poisson: float | None,
     units: Units,
     count: int,
-) -> Made:
+) -> ResolvedMaterial:
     """`temperatures` are the one at rest, and its change. `poisson` serves those that lack one."""
     if not materials or not all(isinstance(name, str) and name.strip() for name in materials):
         raise InputError("name each material with some text, and give one or more.")
@@ -160,7 +164,9 @@ def of_named(
     for name in np.unique(chosen).tolist():
         check_choice("a member's material", name, known)
     shares = np.broadcast_to(chosen, count)[:, None] == np.array(known)
-    return Made(stock := Stock(substances), 1.0 * shares, [Choice()], stock)
+    return ResolvedMaterial(
+        material_set := MaterialSet(substances), 1.0 * shares, [Choice()], material_set
+    )
 
 
 def _substance(
@@ -175,7 +181,7 @@ def _substance(
             raise InputError("a `Law` of your own cannot be named. Make it the problem's material.")
         if made.library and len(made.library.names) > 1 and material.code is None:
             raise InputError("its prior holds several materials. Choose one with `code`.")
-        own = made.stock.substances[0]
+        own = made.material_set.substances[0]
         return replace(
             own, name=name, law=made.law, parameters=made.values[0], library=made.library
         )
@@ -184,7 +190,7 @@ def _substance(
     stretches, _ = _against_temperature("free_stretch", material.free_stretch, *temperatures)
     moduli, at_rest = _against_temperature("modulus", material.modulus, *temperatures)
     if moduli is not None:
-        scale *= at_rest / Stock([scaled(1.0)]).moduli[0]
+        scale *= at_rest / MaterialSet([scaled(1.0)]).moduli[0]
     substance = replace(
         with_properties(scaled(scale), material.strength, material.density, material.poisson),
         expansion=number("the expansion", material.expansion),

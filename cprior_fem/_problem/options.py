@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._base.arrays import finite, number
-from .._base.errors import InputError, check_choice, check_each, check_type
-from .._base.keys import Key, documented
+from .._core.arrays import finite, number
+from .._core.errors import InputError, check_choice, check_each, check_type
+from .._core.keys import Key, documented
 from .._geometry.graph import Selection
 from .cases import is_drive
 

@@ -7,17 +7,17 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats, finite, number
-from .._base.errors import InputError
-from .._base.keys import Key, documented
-from .._base.units import Units, force_per_stress_area
+from .._core.arrays import Floats, finite, number
+from .._core.errors import InputError
+from .._core.keys import Key, documented
+from .._core.units import Units, force_per_stress_area
 from .._geometry.boundary import outward_areas
 from .._geometry.graph import Box, Graph, Selection
 from .._geometry.ids import positions
 from .._model.elements.base import Element
-from .._model.loads.pressure import Skin, Walls
+from .._model.loads.pressure import SkinPressure, WallPressure
 from .._model.sections import Rectangle
-from .loads import GivenLoad, Term, boundary_between
+from .loads import GivenLoad, ResolvedLoad, boundary_between
 
 
 @documented
@@ -41,7 +41,7 @@ class Pressure(GivenLoad):
         ),
     ] = None
 
-    def term(self, graph: Graph, element: Element, units: Units) -> Term:
+    def _term(self, graph: Graph, element: Element, units: Units) -> ResolvedLoad:
         value = number("a pressure", self.value) * force_per_stress_area(units)
         if self.nodes is not None and self.inside is not None:
             raise InputError(
@@ -56,7 +56,7 @@ class Pressure(GivenLoad):
             sides = -_outer_sides(graph, "all" if self.nodes is None else self.nodes)
         else:
             sides = np.array([_sides_around(graph, each) for each in self._points(graph)]).max(0)
-        return Walls(value * section.size * sides, graph.ends)
+        return WallPressure(value * section.size * sides, graph.ends)
 
     def _points(self, graph: Graph) -> Floats:
         points = np.atleast_2d(finite("`inside`", self.inside))  # type: ignore[arg-type]
@@ -66,7 +66,7 @@ class Pressure(GivenLoad):
             )
         return points
 
-    def _skin(self, graph: Graph) -> Skin:
+    def _skin(self, graph: Graph) -> SkinPressure:
         facets = boundary_between(graph, "all" if self.nodes is None else self.nodes)
         for point in () if self.inside is None else self._points(graph):
             corners = graph.nodes[facets] - point
@@ -77,7 +77,7 @@ class Pressure(GivenLoad):
                     f"{point.tolist()} is in no closed cell. In 3D that is the inside of a hollow "
                     "shell of members. Leave out `inside` to load the boundary."
                 )
-        return Skin(facets, is_forced=True)
+        return SkinPressure(facets, is_forced=True)
 
 
 def _outer_sides(graph: Graph, nodes: Selection) -> Floats:

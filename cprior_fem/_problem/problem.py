@@ -9,14 +9,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._base.arrays import finite, number, per_member
-from .._base.errors import InputError, case_number, check_choice, check_each, check_type, located
-from .._base.files import PathLike
-from .._base.keys import documented
-from .._base.units import Units
+from .._core.arrays import finite, number, per_member
+from .._core.errors import InputError, case_number, check_choice, check_each, check_type, located
+from .._core.keys import documented
+from .._core.units import Units
 from .._geometry.lattice import Lattice, graph_of
 from .._geometry.profile import Profile
-from .._materials.stock import Stock
+from .._io.files import PathLike
+from .._materials.material_set import MaterialSet
 from .._model.members import Members
 from .._model.model import Model
 from .._model.parameters import Expansion, Positive
@@ -24,11 +24,11 @@ from .._model.part import Part
 from .._model.stepping import Stepping
 from .._model.zones import JointZones
 from .arguments import ProblemArguments
-from .cases import Case, Setting, is_drive
+from .cases import Case, CaseResolver, is_drive
 from .drives import Obstacle
 from .joints import JOINTS, element_of, profile_in_file, section_of
 from .loads import Gravity
-from .materials import Made, of_named, of_one_law, with_properties
+from .materials import ResolvedMaterial, of_named, of_one_law, with_properties
 from .options import Scatter
 from .pressure import Pressure
 
@@ -95,7 +95,7 @@ class Problem(ProblemArguments):
         """Draw it with its supports, loads and target. Gives the axes."""
         number = 0 if case is None else case_number(case, (each.name for each in cases_of(self)))
         # Drawing lies in a later layer, which a method of this thin face may call on.
-        drawing = import_module(".._output.drawing", __package__)
+        drawing = import_module(".._post.drawing", __package__)
         return drawing.draw_model(ax, model_of(self), number)
 
     @cached_property
@@ -107,7 +107,10 @@ class Problem(ProblemArguments):
         section, is_part = section_of(*astuple(profile_of(self))), _is_part(self)
         made, heating = self._made(), float(finite("temperature_change", self.temperature_change))
         element = element_of(graph, is_part, section, self.orientation, self.element)
-        setting, variables = Setting(graph, element, self.units, self.steps), variables_of(self)
+        setting, variables = (
+            CaseResolver(graph, element, self.units, self.steps),
+            variables_of(self),
+        )
         drives = [name for name in variables if is_drive(name)]
         cases = [setting.resolved(case, drives) for case in cases_of(self)]
         as_built = is_part if self.as_built is None else bool(self.as_built)
@@ -124,11 +127,11 @@ class Problem(ProblemArguments):
             element,
             made.law,
             replace(members, shared=sizes, columns=made.columns),
-            [*made.parameters, *[Expansion()] * (not made.stock.names), area],
+            [*made.parameters, *[Expansion()] * (not made.material_set.names), area],
             cases,
             self.units,
             stepping,
-            "named materials" if made.stock.names else type(self.material).__name__,
+            "named materials" if made.material_set.names else type(self.material).__name__,
             stress_scale=self.stress_scale,
             temperature_change=heating,
             library=made.library,
@@ -138,7 +141,7 @@ class Problem(ProblemArguments):
             is_part=is_part,
             as_built=as_built,
             waits_for_solid=bool(self.as_built),
-            stock=made.stock,
+            material_set=made.material_set,
             doubts=_doubts_of_shapes(self),
         )
         model.check(model.members)
@@ -147,15 +150,15 @@ class Problem(ProblemArguments):
             model.check_densities("gravity")
         return model.touched_at_its_surface()
 
-    def _made(self) -> Made:
+    def _made(self) -> ResolvedMaterial:
         count, material = len(self.lattice.ends), self.material
         if not isinstance(material, Mapping):
             if self.temperature is not None:
                 raise InputError("a `temperature` serves the tables of named materials. Name one.")
             made = of_one_law(material, self.code, self.stress_scale, self.units, count)
             properties = self.strength, self.density, self.poisson
-            own = with_properties(made.stock.substances[0], *properties)
-            return replace(made, stock=Stock([own]))
+            own = with_properties(made.material_set.substances[0], *properties)
+            return replace(made, material_set=MaterialSet([own]))
         alone = self.strength, self.density, np.any(self.expansion), self.stress_scale != 1
         if any(alone):
             raise InputError(
@@ -233,7 +236,7 @@ def _check_supported(model: Model) -> None:
         )
     if model.stepping.history and any(goal.follows_path for goal in model.goals.values()):
         raise InputError("with a `history`, a target is a shape at its end. Give such a one.")
-    if model.stepping.history and model.stock.each("swelling").any():
+    if model.stepping.history and model.material_set.each("swelling").any():
         raise InputError("with a `history`, unloading would undo a `free_strain`. Leave one out.")
 
 

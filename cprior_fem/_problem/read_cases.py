@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._base.errors import located
-from .._base.keys import inputs_of
-from .._base.tables import Table
+from .._core.arrays import Floats, Ints
+from .._core.errors import located
+from .._core.keys import inputs_of
 from .._geometry.graph import Graph, Selection
 from .._geometry.ids import first_repeat, positions
+from .._io.tables import Table
 from .cases import Case
 from .key_kinds import read_keys
-from .loading import TABLES
+from .load_case import TABLES
 from .loads import Force, GivenLoad, Moment
 from .sections import FileSection
 from .sources import Sources, number, one_of, refuse

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.errors import InputError, check_choice, located
-from .._base.tables import Table
-from .._base.units import convert
+from .._core.arrays import Floats
+from .._core.errors import InputError, check_choice, located
+from .._core.units import convert
+from .._io.tables import Table
 from .._materials.code_space import code_columns
 from .._materials.curve import Curve
 from .._materials.curve_reader import expand, read_curve, report_notes
-from .._materials.curve_units import Reading
+from .._materials.curve_units import CurveOptions
 from .._materials.laws import CLASSICAL_LAWS
 from .._materials.library import Library
-from .sections import Section
+from .sections import FileTable
 from .sources import Sources, number, one_of, refuse
 
 _FITTING_KEYS = "recipe", "seed", "code_size", "settings"
@@ -82,7 +82,7 @@ def refuse_columns(columns: Table | None, reason: str, *names: str) -> None:
             columns.refuse(name, reason)
 
 
-def properties_of(section: Section, sources: Sources) -> dict[str, Any]:
+def properties_of(section: FileTable, sources: Sources) -> dict[str, Any]:
     units = {"strength": sources.units.stress, "density": "kg/m^3", "poisson": "dimensionless"}
     return {key: number(section, key, unit) for key, unit in units.items()}
 
@@ -133,7 +133,7 @@ def curves_of(section: Any, sources: Sources) -> list[Curve]:
                 options[key] = f"{number(entry, key, unit)!r} {unit}"
         for path in expand(entry.file.replace("\\", "/"), sources.folder):
             sources.inputs.append(path)
-            curves.append(read_curve(path, Reading(**options)))
+            curves.append(read_curve(path, CurveOptions(**options)))
     report_notes(curves)
     return curves
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.errors import InputError, check_choice, located
-from .._base.tables import Table, read_table
+from .._core.arrays import Floats
+from .._core.errors import InputError, check_choice, located
 from .._geometry.graph import Graph
+from .._io.tables import Table, read_table
 from .._materials.curve import Curve
 from .._materials.laws import CLASSICAL_LAWS
 from .materials import Material

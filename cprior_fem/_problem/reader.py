@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import InputError, located
-from .._base.files import PathLike
-from .._base.progress import log
-from .._base.tables import Table, heading
-from .._base.units import Units, convert
+from .._core.errors import InputError, located
+from .._core.progress import log
+from .._core.units import Units, convert
 from .._geometry.filling import fill
 from .._geometry.graph import Graph
 from .._geometry.lattice import lattice_of
 from .._geometry.lattice_files import ORIENTATION, in_plane, read_mesh, read_tables
 from .._geometry.placement import Placement
+from .._io.files import PathLike
+from .._io.tables import Table, heading
 from .._materials.laws import CLASSICAL_LAWS, Linear
 from .._model.goal import common_figure
 from .._model.part import Part

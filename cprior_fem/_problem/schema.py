@@ -8,16 +8,16 @@ from typing import Annotated, Any
 
 from pydantic import create_model
 
-from .._base.keys import Input, Key, inputs_of
-from .._base.units import Units
+from .._core.keys import Input, Key, inputs_of
+from .._core.units import Units
 from .._model.part import Part
 from .arguments import ProblemArguments
 from .cases import Case
 from .key_kinds import KINDS
-from .loading import TABLES
+from .load_case import TABLES
 from .materials import Material
 from .options import Options, Scatter
-from .sections import Section
+from .sections import FileTable
 from .supports import Support
 from .targets import Requirement, Target
 from .values import Number
@@ -153,7 +153,7 @@ def keys_of(table: str, owner: Any) -> list[Input]:
     return [*inputs_of(owner, table if owner is ProblemArguments else None)]
 
 
-def _section(table: str, base: Any = Section) -> Any:
+def _section(table: str, base: Any = FileTable) -> Any:
     """Where one table holds several kinds of load, its reader finds the keys that are missing."""
     fields: dict[str, Any] = {}
     for owner in OWNERS[table]:
@@ -166,7 +166,7 @@ def _section(table: str, base: Any = Section) -> Any:
 
 _loading: Any = {table: (list[_section(table)], []) for table in REPEATED}  # type: ignore[misc]
 _LoadingSection = create_model(
-    "LoadingSection", __base__=Section, target=(_section("target") | None, None), **_loading
+    "LoadingSection", __base__=FileTable, target=(_section("target") | None, None), **_loading
 )
 _optional: Any = {
     name: (section := _section(name), section.model_construct())

@@ -5,19 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
 
-from .values import (
-    Number,
-    Numbers,
-    accepting,
-    as_table,
-    is_number,
-    is_row,
-    is_rows,
-    listed,
-)
+from .values import Number, Numbers, accepting, as_table, is_number, is_row, is_rows, listed
 
 
-class Section(BaseModel):
+class FileTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
     def given(self, *without: str) -> dict[str, Any]:
@@ -25,7 +16,7 @@ class Section(BaseModel):
         return {key: getattr(self, key) for key in sorted(self.model_fields_set - {*without})}
 
 
-class FileSection(Section):
+class FileSection(FileTable):
     """A file, with overrides for what its reader would guess."""
 
     file: str
@@ -86,12 +77,12 @@ def _number_or_table(value: Any) -> Any:
 NumberOrTable = Annotated[Any, PlainValidator(_number_or_table)]
 
 
-class PlaneSection(Section):
+class PlaneSection(FileTable):
     point: Numbers
     normal: Numbers
 
 
-class CircleSection(Section):
+class CircleSection(FileTable):
     center: Numbers
     radius: Number
     axis: Numbers = None

@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Ints, point_rows
-from .._base.errors import InputError, listing
-from .._base.files import PathLike
-from .._base.units import Units, factor
+from .._core.arrays import Ints, point_rows
+from .._core.errors import InputError, listing
+from .._core.units import Units, factor
 from .._geometry.boundary import edges_of, facets_of
 from .._geometry.graph import Graph, Selection
 from .._geometry.ids import Ids
 from .._geometry.lattice import Lattice, graph_of
+from .._io.files import PathLike
 from .._materials.family import library_of
 from .._materials.solid_prior import SolidLaw, SolidPrior
 from .._model.elements.continuum import Continuum, volumes
 from .._model.members import Members
 from .._model.model import Model
 from .._model.parameters import Code
-from .cases import Case, Setting
+from .cases import Case, CaseResolver
 from .loads import Force, GivenLoad, Moment, Traction
 from .materials import codes_of
 from .problem import stepping_of
 from .supports import Support
 
 
-class Mesh:
+class SolidMesh:
     """`cells` holds triangles in 2D or tetrahedra in 3D, as rows of `nodes` counted from 0.
 
     Node ids count from 1, unless a file gives its own.
@@ -43,7 +43,7 @@ class Mesh:
         edges = Graph.checked(points, edges_of(corners) + 1, area=1.0)
         self._take(replace(edges, cells=corners, known_facets=facets_of(points, corners)))
 
-    def _take(self, edges: Graph) -> "Mesh":
+    def _take(self, edges: Graph) -> "SolidMesh":
         if edges.cells is None:
             raise InputError("a solid needs triangles in 2D or tetrahedra in 3D. Mesh its inside.")
         self._edges, self.nodes, self.node_ids = edges, edges.nodes, edges.node_ids
@@ -54,14 +54,14 @@ class Mesh:
         return self
 
     @classmethod
-    def fill(cls, outline: Any, size: float, *, pattern: str = "gmsh") -> "Mesh":
+    def fill(cls, outline: Any, size: float, *, pattern: str = "gmsh") -> "SolidMesh":
         """As `Lattice.fill`."""
         return cls.__new__(cls)._take(
             graph_of(Lattice.fill(outline, size, area=1.0, pattern=pattern))
         )
 
     @classmethod
-    def read(cls, file: PathLike, **options: Any) -> "Mesh":
+    def read(cls, file: PathLike, **options: Any) -> "SolidMesh":
         """As `Lattice.read` does a mesh file."""
         return cls.__new__(cls)._take(graph_of(Lattice.read(file, area=1.0, **options)))
 
@@ -71,13 +71,13 @@ class Mesh:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SolidProblem:
     """A solid with its supports and loads. `code` is one value, or one for each cell.
 
     In 2D it is in plane strain, and one unit of length deep.
     """
 
-    mesh: Mesh
+    mesh: SolidMesh
     prior: SolidPrior
     supports: Sequence[Support]
     loads: Sequence[GivenLoad] = ()
@@ -92,7 +92,7 @@ class Problem:
 
     @cached_property
     def _model(self) -> Model:
-        if not isinstance(self.mesh, Mesh):
+        if not isinstance(self.mesh, SolidMesh):
             raise InputError("a solid needs a `solids.Mesh`. Fill a shape, or read a file.")
         if not isinstance(self.prior, SolidPrior):
             raise InputError("a solid needs a `SolidPrior`. Get one from `solids.fit_prior`.")
@@ -110,7 +110,7 @@ class Problem:
             SolidLaw(self.prior, factor("MPa", self.units.stress)),
             Members.of(codes_of(library, self.code, len(ones)), 0 * ones, ones),
             [Code(library)],
-            [Setting(graph, element, self.units, self.steps).resolved(case)],
+            [CaseResolver(graph, element, self.units, self.steps).resolved(case)],
             self.units,
             stepping,
             "SolidPrior",

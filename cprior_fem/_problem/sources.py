@@ -5,21 +5,21 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .._base.arrays import Floats
-from .._base.cells import Dialect
-from .._base.errors import InputError, located
-from .._base.tables import Table, read_table
-from .._base.units import Units, convert
+from .._core.arrays import Floats
+from .._core.errors import InputError, located
+from .._core.units import Units, convert
 from .._geometry.filling import read_shape
 from .._geometry.graph import Box
 from .._geometry.outline import Outline
 from .._geometry.outline_files import read_curve
 from .._geometry.placement import Placement
 from .._geometry.surface import Surface
+from .._io.tables import Table, read_table
+from .._io.text_files import Dialect
 from . import sections
 
 
-def one_of(section: sections.Section, *keys: str) -> str:
+def one_of(section: sections.FileTable, *keys: str) -> str:
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) != 1:
         found = f"It has {' and '.join(given)}" if given else "It has none"
@@ -27,7 +27,7 @@ def one_of(section: sections.Section, *keys: str) -> str:
     return given[0]
 
 
-def refuse(section: sections.Section, reason: str, *keys: str) -> None:
+def refuse(section: sections.FileTable, reason: str, *keys: str) -> None:
     for key in sorted(section.model_fields_set.intersection(keys)):
         raise InputError(f"`{key}` has no use with {reason}. Leave it out.")
 
@@ -36,7 +36,7 @@ def dialect(section: sections.FileSection) -> Dialect:
     return Dialect(**{field.name: getattr(section, field.name) for field in fields(Dialect)})
 
 
-def number(section: sections.Section, key: str, unit: str = "dimensionless") -> Any:
+def number(section: sections.FileTable, key: str, unit: str = "dimensionless") -> Any:
     """The key's number or list of numbers in this unit, or None."""
     with located(key):
         return converted(getattr(section, key), unit)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
-from .._base.arrays import number
-from .._base.errors import InputError, check_choice, check_type
-from .._base.keys import Key, documented
+from .._core.arrays import number
+from .._core.errors import InputError, check_choice, check_type
+from .._core.keys import Key, documented
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
 

@@ -7,21 +7,21 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import number
-from .._base.errors import InputError, check_choice
-from .._base.keys import Key, documented
+from .._core.arrays import number
+from .._core.errors import InputError, check_choice
+from .._core.keys import Key, documented
 from .._geometry.graph import Selection
 from .._geometry.outline import Outline
 from .._geometry.surface import Surface
-from .._measure.demands import ForceBound, MovesLess
-from .._measure.gauges import gauge_of
-from .._measure.goals.curve import OpenCurve
-from .._measure.goals.displacements import Displacements
-from .._measure.goals.force import ForceCurve
-from .._measure.goals.points import Points, Trajectory
-from .._measure.goals.shape import Shape
-from .._model.goal import Demand, Goal, Request
-from .._model.loads.base import Loading
+from .._model.goal import Goal, RequirementMeasure, TargetRequest
+from .._model.loads.load_case import Loading
+from .._objectives.gauges import gauge_of
+from .._objectives.goals.curve import OpenCurve
+from .._objectives.goals.displacements import Displacements
+from .._objectives.goals.force import ForceCurve
+from .._objectives.goals.points import Points, Trajectory
+from .._objectives.goals.shape import Shape
+from .._objectives.requirements import ForceBound, MovesLess
 
 GOALS: dict[str, Any] = {
     kind.key: kind for kind in (Points, Shape, OpenCurve, Trajectory, Displacements, ForceCurve)
@@ -123,7 +123,7 @@ class Requirement:
     ] = None
 
 
-def demands_of(given: Requirement, loading: Loading) -> list[Demand]:
+def requirement_measures(given: Requirement, loading: Loading) -> list[RequirementMeasure]:
     graph, bounds = loading.graph, {}
     for name in ("moves_less_than", "force_at_least", "force_at_most"):
         if (value := getattr(given, name)) is not None:
@@ -163,5 +163,7 @@ def goal_of(target: Target, loading: Loading, steps: int) -> Goal:
         raise InputError(f"a target of {kind.key} needs no `start`. Leave that out.")
     if target.of is not None and not kind.takes_of:
         raise InputError("only a force is `of` something. Leave that out.")
-    asked = Request(value, target.nodes, target.start, loading.graph, loading, steps, target.of)
+    asked = TargetRequest(
+        value, target.nodes, target.start, loading.graph, loading, steps, target.of
+    )
     return kind(asked)

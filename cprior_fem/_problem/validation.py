@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .._base.errors import InputError, suggestion
+from .._core.errors import InputError, suggestion
 from .schema import FORMAT, Document
-from .sections import FileSection, Section
+from .sections import FileSection, FileTable
 
 
 def validated(content: Mapping[str, Any]) -> Any:
@@ -58,6 +58,6 @@ def _nearest_key(path: tuple[str | int, ...]) -> str:
 
 
 def _section_in(annotation: Any) -> Any:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
+    if isinstance(annotation, type) and issubclass(annotation, FileTable):
         return annotation
     return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

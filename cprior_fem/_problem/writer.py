@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from .._base.tables import csv_text
 from .._geometry.surface import Surface
+from .._io.tables import csv_text
 from .._materials.laws import CLASSICAL_LAWS, Classical
-from .._measure.goals.placing import axes_of
 from .._model.goal import Goal
 from .._model.model import Model
 from .._model.solution import made_of
+from .._objectives.goals.placing import axes_of
 from .cases import Case
-from .changing import design_by_ids
 from .key_kinds import written_keys
-from .loading import names_of
+from .load_case import names_of
 from .loads import Energy, GivenLoad, term_of
 from .materials import Material, is_own
 from .options import Options
@@ -26,6 +25,7 @@ from .problem import Modelled, Problem, cases_of, model_of, profile_of
 from .schema import FORMAT
 from .supports import Support, prescribed
 from .targets import Target, as_target
+from .updates import design_by_ids
 
 _PROPERTIES = "strength", "density", "poisson"
 
@@ -45,7 +45,7 @@ def description_of(problem: Problem) -> dict[str, Any]:
     digests = {name: _digest(*columns) for name, columns in writer.numbers.items()}
     digests["nodes.csv"] = _digest(graph.nodes)
     # A fit on another machine differs in its last digits, so a code counts to a few.
-    made = made_of(model) | ({"modulus": 0, "expansion": 0} if model.stock.names else {})
+    made = made_of(model) | ({"modulus": 0, "expansion": 0} if model.material_set.names else {})
     columns = [np.round(v, 3) if k.startswith("code") else v for k, v in sorted(made.items())]
     digests["members.csv"] = _digest(ends, *columns, getattr(model.element, "orientation", None))
 
@@ -229,7 +229,7 @@ class _Writer:
         if not isinstance(load, GivenLoad):
             return {"energy": "own"}
         term = term_of(load, self._graph, self._element, self._problem.units)
-        own = load.written(term, self._graph)
+        own = load._written(term, self._graph)
         files = {
             key: self._table(name, each) for key, each in own.items() if isinstance(each, dict)
         }

@@ -8,15 +8,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .._base.errors import SolveError
-from .._base.files import demos_folder
+from .._core.errors import SolveError
+from .._io.files import demos_folder
 from .._jobs.lattices import design
 from .._materials.curve_reader import read_curves
 from .._materials.fitting import fit_prior
 from .._materials.prior import Prior
 from .._problem.problem import Problem
 
-type Row = dict[str, Any]
+type TrialRow = dict[str, Any]
 
 QUICK_EPOCHS = 100
 
@@ -25,9 +25,9 @@ QUICK_EPOCHS = 100
 class Study:
     """`run` takes one trial's settings. `conclude` draws on a figure, and gives the finding."""
 
-    trials: Callable[[bool], list[Row]]
-    run: Callable[..., Row]
-    conclude: Callable[[Sequence[Row], Figure], str]
+    trials: Callable[[bool], list[TrialRow]]
+    run: Callable[..., TrialRow]
+    conclude: Callable[[Sequence[TrialRow], Figure], str]
 
 
 @functools.cache
@@ -47,9 +47,13 @@ def scaled_rate(prior: Prior, rate: float) -> float:
     return rate / (prior.code_range[1] - prior.code_range[0])
 
 
-def as_in_the_paper(problem: Problem, limit: int, **options: Any) -> Row:
+def as_in_the_paper(problem: Problem, limit: int, **options: Any) -> TrialRow:
     """Adam with no limit on stretch, which gives up on a stage after `limit` evaluations."""
-    settings: Row = {"optimizer": "adam", "stretch_limits": False, "stage_limit": limit} | options
+    settings: TrialRow = {
+        "optimizer": "adam",
+        "stretch_limits": False,
+        "stage_limit": limit,
+    } | options
     try:
         result = design(problem, **settings)
     except SolveError as error:
@@ -69,12 +73,12 @@ def as_in_the_paper(problem: Problem, limit: int, **options: Any) -> Row:
     }
 
 
-def done(rows: Sequence[Row]) -> str:
+def done(rows: Sequence[TrialRow]) -> str:
     return f"{sum(row['met'] for row in rows)} of {len(rows)} trials done"
 
 
 def draw_histories(
-    axes: Any, rows: Sequence[Row], label: Callable[[Row], str], tolerance: float | None
+    axes: Any, rows: Sequence[TrialRow], label: Callable[[TrialRow], str], tolerance: float | None
 ) -> None:
     colours: dict[str, str] = {}
     for row in rows:

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import expit
 
-from .common import Row, Study, as_in_the_paper, demo, done, draw_field, draw_histories
+from .common import Study, TrialRow, as_in_the_paper, demo, done, draw_field, draw_histories
 
 _SUCCESSES, _SEEDS = 3, 6
 
 
-def _continuation(continuation: bool, quick: bool) -> Row:
+def _continuation(continuation: bool, quick: bool) -> TrialRow:
     return as_in_the_paper(demo("heart")["build"](), 2 if quick else 300, continuation=continuation)
 
 
-def _continuation_finding(rows: Sequence[Row], figure: Figure) -> str:
-    def label(row: Row) -> str:
+def _continuation_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
+    def label(row: TrialRow) -> str:
         return "with continuation" if row["continuation"] else "without"
 
     history, work = figure.subplots(1, 2, width_ratios=[2, 1])
@@ -32,7 +32,7 @@ def _continuation_finding(rows: Sequence[Row], figure: Figure) -> str:
     )
 
 
-def _circle(field: str, seed: int, quick: bool, **options: Any) -> Row:
+def _circle(field: str, seed: int, quick: bool, **options: Any) -> TrialRow:
     problem = demo("circle")["build"]()
     if field == "member":  # the paper's start: a normal variable under the sigmoid
         shares = expit(np.random.default_rng(seed).standard_normal(len(problem.lattice.ends)))
@@ -42,13 +42,13 @@ def _circle(field: str, seed: int, quick: bool, **options: Any) -> Row:
     return as_in_the_paper(problem, 2 if quick else 300, field=field, **options)
 
 
-def _field_trials(quick: bool) -> list[Row]:
+def _field_trials(quick: bool) -> list[TrialRow]:
     return [
         {"field": f, "seed": s} for f in ("siren", "member") for s in range(1 if quick else _SEEDS)
     ]
 
 
-def _field_finding(rows: Sequence[Row], figure: Figure) -> str:
+def _field_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
     problem, parts, grid = demo("circle")["build"](), [], figure.subplots(2, _SUCCESSES)
     for field, panels in zip(("siren", "member"), grid, strict=True):
         own = [row for row in rows if row["field"] == field]
@@ -62,12 +62,12 @@ def _field_finding(rows: Sequence[Row], figure: Figure) -> str:
     return "; ".join(parts)
 
 
-def _optimiser(optimizer: str, quick: bool) -> Row:
+def _optimiser(optimizer: str, quick: bool) -> TrialRow:
     budget = 4 if quick else 301 if optimizer == "mma" else None
     return _circle("siren", 0, quick, optimizer=optimizer, max_evaluations=budget)
 
 
-def _optimiser_finding(rows: Sequence[Row], figure: Figure) -> str:
+def _optimiser_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
     draw_histories(figure.subplots(), rows, lambda row: row["optimizer"], 2.8e-3)
     return "; ".join(
         f"{row['optimizer']} {'meets' if row['met'] else 'misses'} the tolerance after "

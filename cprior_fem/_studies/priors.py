@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .common import (
-    Row,
     Study,
+    TrialRow,
     as_in_the_paper,
     demo,
     done,
@@ -23,12 +23,12 @@ _PAPERS_BEST = {"A": (1e-4, 3e-4, 3e-3), "B": (3e-2, 1e-1, 3e-1)}
 _LIMIT = 100
 
 
-def _bar_trials(quick: bool) -> list[Row]:
+def _bar_trials(quick: bool) -> list[TrialRow]:
     choices = itertools.product("AB", _RATES[3:4] if quick else _RATES, range(1 if quick else 3))
     return [{"prior": prior, "rate": rate, "seed": seed} for prior, rate, seed in choices]
 
 
-def _bar(prior: str, rate: float, seed: int, quick: bool) -> Row:
+def _bar(prior: str, rate: float, seed: int, quick: bool) -> TrialRow:
     laws, script = paper_prior(prior, quick), demo("bar")
     hidden, *starts = np.random.default_rng(0).uniform(*laws.code_range, 4)
     bar = script["pulled_bar"](laws, 2.0)
@@ -40,12 +40,12 @@ def _bar(prior: str, rate: float, seed: int, quick: bool) -> Row:
     return row | {"stress_along_codes": laws.evaluate(2.0, codes).stress.tolist()}
 
 
-def _means(rows: Sequence[Row]) -> list[float]:
+def _means(rows: Sequence[TrialRow]) -> list[float]:
     """The distance decides between rates at which no trial is done."""
     return [float(np.mean([row[key] for row in rows])) for key in ("evaluations", "chamfer")]
 
 
-def _bar_finding(rows: Sequence[Row], figure: Figure) -> str:
+def _bar_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
     landscape, history = figure.subplots(1, 2)
     parts, best_rows = [], []
     for prior in "AB":
@@ -65,7 +65,7 @@ def _bar_finding(rows: Sequence[Row], figure: Figure) -> str:
     return "; ".join(parts)
 
 
-def _heart_trials(quick: bool) -> list[Row]:
+def _heart_trials(quick: bool) -> list[TrialRow]:
     count = 1 if quick else 3
     choices = (
         (p, rate, seed) for p in "AB" for rate in _PAPERS_BEST[p][:count] for seed in range(count)
@@ -73,14 +73,14 @@ def _heart_trials(quick: bool) -> list[Row]:
     return [{"prior": prior, "rate": rate, "seed": seed} for prior, rate, seed in choices]
 
 
-def _heart(prior: str, rate: float, seed: int, quick: bool) -> Row:
+def _heart(prior: str, rate: float, seed: int, quick: bool) -> TrialRow:
     laws, heart = paper_prior(prior, quick), demo("heart")["build"]()
     shares = np.random.default_rng(seed).uniform(0.45, 0.55, len(heart.lattice.ends))
     problem = replace(heart, material=laws, code=np.interp(shares, [0, 1], laws.code_range))
     return as_in_the_paper(problem, 2 if quick else _LIMIT, rate=scaled_rate(laws, rate))
 
 
-def _heart_finding(rows: Sequence[Row], figure: Figure) -> str:
+def _heart_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
     parts = []
     for prior, axes in zip("AB", figure.subplots(1, 2, sharey=True), strict=True):
         own = [row for row in rows if row["prior"] == prior]

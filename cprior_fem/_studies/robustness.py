@@ -10,22 +10,22 @@ from matplotlib.figure import Figure
 from .._materials.curve import Curve
 from .._materials.fitting import fit_prior
 from .._materials.laws import NeoHookean
-from .._measure.objectives import chamfer
-from .common import QUICK_EPOCHS, Row, Study, as_in_the_paper, demo, draw_field, scaled_rate
+from .._objectives.distances import chamfer
+from .common import QUICK_EPOCHS, Study, TrialRow, as_in_the_paper, demo, draw_field, scaled_rate
 
 _NOISES = (0.0, 0.05, 0.10)
 _STRETCHES = np.linspace(0.5, 3, 20)
 _TRUE_MODULUS = 1.5
 
 
-def _from_random_start(seed: int, quick: bool) -> Row:
+def _from_random_start(seed: int, quick: bool) -> TrialRow:
     crack = demo("crack")["build"]()
     start = np.exp(np.random.default_rng(seed).standard_normal(len(crack.lattice.ends)))
     row = as_in_the_paper(replace(crack, material=NeoHookean(start)), 2 if quick else 300)
     return row | {"start": start.tolist()}
 
 
-def _uniqueness_finding(rows: Sequence[Row], figure: Figure) -> str:
+def _uniqueness_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
     crack, (*fields, spread) = demo("crack")["build"](), figure.subplots(1, 3)
     midpoints, means = crack.lattice.nodes[crack.lattice.ends].mean(axis=1), []
     for key, label in (("start", "starts"), ("values", "designs")):
@@ -48,11 +48,11 @@ def _neo_hookean(modulus: float) -> np.ndarray:
     return modulus / 2 * (_STRETCHES - 1 / _STRETCHES)
 
 
-def _noise_trials(quick: bool) -> list[Row]:
+def _noise_trials(quick: bool) -> list[TrialRow]:
     return [{"noise": n, "seed": seed} for n in _NOISES for seed in range(1 if quick else 5)]
 
 
-def _with_noise(noise: float, seed: int, quick: bool) -> Row:
+def _with_noise(noise: float, seed: int, quick: bool) -> TrialRow:
     random, script = np.random.default_rng(seed), demo("bar")
     curves = [
         Curve(
@@ -74,7 +74,7 @@ def _with_noise(noise: float, seed: int, quick: bool) -> Row:
     }
 
 
-def _noise_finding(rows: Sequence[Row], figure: Figure) -> str:
+def _noise_finding(rows: Sequence[TrialRow], figure: Figure) -> str:
     parts, truth = [], _neo_hookean(_TRUE_MODULUS)
     for noise, axes in zip(_NOISES, figure.subplots(1, 3, sharey=True), strict=True):
         own = [row for row in rows if row["noise"] == noise]

@@ -7,13 +7,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
-from .._base.files import write_atomically
-from .._base.parallel import on_root, shared_out
-from .._base.progress import log
-from .._base.tables import csv_text
-from .._output.pictures import png
+from .._core.parallel import on_root, shared_out
+from .._core.progress import log
+from .._io.files import write_atomically
+from .._io.tables import csv_text
+from .._post.pictures import png
 from . import methods, priors, robustness
-from .common import Row
+from .common import TrialRow
 
 FORMAT = 1
 _STUDIES = {
@@ -31,7 +31,7 @@ def run_study(name: str, out: Path, quick: bool) -> str:
     """Writes NAME.csv and NAME.png, and gives the finding."""
     study, out = _STUDIES[name], out / "quick" if quick else out
 
-    def trial(settings: Row) -> Row:
+    def trial(settings: TrialRow) -> TrialRow:
         label = "_".join([name, *(f"{key}-{value}" for key, value in settings.items())])
         file = out / "trials" / f"{label}.json"
         with suppress(OSError, ValueError, KeyError, TypeError):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._fem.paths import load
-from cprior_fem._inverse.fields import roughness
+from cprior_fem._design.fields import roughness
+from cprior_fem._solvers.equilibrium import equilibria_of
+from cprior_fem._solvers.paths import load
 from helpers import SQUARE, arch, cantilever, with_members
 
 ANGLES = np.linspace(0, 2 * np.pi, 200, endpoint=False)

@@ -14,19 +14,19 @@ from scipy.optimize import lsq_linear
 from scipy.spatial.distance import cdist
 
 import cprior_fem as cp
-from cprior_fem._fem.equilibrium import equilibria_of
+from cprior_fem._design import trial
+from cprior_fem._design.adam import Adam
+from cprior_fem._design.bounded_least_squares import bounded_least_squares
+from cprior_fem._design.criteria import Criteria
+from cprior_fem._design.evaluator import Evaluator
+from cprior_fem._design.fields import make_field, roughness
+from cprior_fem._design.mma import MovingAsymptotes
 from cprior_fem._geometry.nearest import Facets
-from cprior_fem._inverse import trial
-from cprior_fem._inverse.adam import Adam
-from cprior_fem._inverse.bounded import bounded_least_squares
-from cprior_fem._inverse.criteria import Criteria
-from cprior_fem._inverse.evaluator import Evaluator
-from cprior_fem._inverse.fields import make_field, roughness
-from cprior_fem._inverse.mma import MovingAsymptotes
-from cprior_fem._jobs.preparing import prepared
-from cprior_fem._measure.limits import Limits
-from cprior_fem._measure.objectives import ShapeError, chamfer, value
-from cprior_fem._measure.registration import register
+from cprior_fem._jobs.design_setup import prepared
+from cprior_fem._objectives.distances import ShapeError, chamfer, value
+from cprior_fem._objectives.limits import Limits
+from cprior_fem._objectives.registration import register
+from cprior_fem._solvers.equilibrium import equilibria_of
 from helpers import SQUARE, cantilever
 
 seeds = st.integers(0, 10**6)
@@ -180,7 +180,7 @@ def test_taylor_rates_of_the_design_objective(prior, kind, options):
         for h in steps
     ]
     assert -np.diff(np.log2(np.abs(left))).max() > 1.9
-    assert here.push(way) == pytest.approx(here.jacobian @ way, abs=1e-11)
+    assert here.jvp(way) == pytest.approx(here.jacobian @ way, abs=1e-11)
 
 
 def test_a_design_without_a_dense_jacobian_meets_the_same_tolerance(prior, monkeypatch):

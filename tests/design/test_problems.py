@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 import cprior_fem as cp
 from cprior_fem._jobs import solving
 from cprior_fem._materials.measured import MeasuredLaw
-from cprior_fem._output.result import result_of
+from cprior_fem._post.result import result_of
 from helpers import columns, shared, summary
 
 PAPER = {"airfoil": 3e-6, "crack": 1e-3, "circle": 2.8e-3, "heart": 2.1e-3}

@@ -11,7 +11,7 @@ import pytest
 
 import cprior_fem as cp
 from cprior_fem._jobs import checkpoint
-from cprior_fem._output import folder
+from cprior_fem._post import folder
 from helpers import columns, shared, summary
 
 DESIGN = "design", "in/problem.toml", "--out", "r"

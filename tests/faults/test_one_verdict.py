@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import cprior_fem as cp
-from cprior_fem._output.result import solution_of
+from cprior_fem._post.result import solution_of
 from helpers import kinds, shared, summary
 
 

@@ -114,7 +114,7 @@ def test_a_finer_mesh_that_fails_leaves_the_coarser_answer(monkeypatch):
         raise MemoryError
 
     fine = solved("pivot_clamped_as_built", **{"material.strength": 100})
-    monkeypatch.setattr("cprior_fem._built.adapting.bisected", short_of_memory)
+    monkeypatch.setattr("cprior_fem._as_built.refinement.bisected", short_of_memory)
     coarse = solved("pivot_clamped_as_built", **{"material.strength": 100})
     assert (fine.verdict, coarse.verdict, kinds(coarse)) == ("sound", "unchecked", {"mesh"})
     assert coarse.displacement == pytest.approx(fine.displacement, abs=0.1)

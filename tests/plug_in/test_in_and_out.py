@@ -105,7 +105,7 @@ def test_a_saved_design_comes_back_whole(prior, tmp_path, options, monkeypatch):
     )
     result = cp.design(problem, catalogue=True, tolerance=0.3)
     result.save(tmp_path / "a")
-    monkeypatch.setattr("cprior_fem._fem.newton.Newton.solve", None)
+    monkeypatch.setattr("cprior_fem._solvers.newton.Newton.solve", None)
     again = cp.Result.load(tmp_path / "a")
     assert_alike(result, again)
     again.save(tmp_path / "b")

@@ -122,7 +122,7 @@ def test_huge_file(tmp_path, name, read, size):
 
 
 def test_workbook_that_unpacks_to_too_much(tmp_path, monkeypatch):
-    monkeypatch.setattr("cprior_fem._base.workbooks.MAX_FILE_BYTES", 1 << 20)
+    monkeypatch.setattr("cprior_fem._io.workbooks.MAX_FILE_BYTES", 1 << 20)
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(2 << 20))
     with pytest.raises(cp.InputError, match="unpacks to over"):

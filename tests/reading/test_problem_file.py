@@ -178,6 +178,6 @@ def test_reference_problems_are_read(prior, monkeypatch):
 def test_manual_names_every_key():
     pages = [ROOT / "docs" / f"{name}.md" for name in ("problem-file", "curves", "shapes")]
     named = set(re.findall(r"`\[*(\w+)", "".join(page.read_text() for page in pages)))
-    kinds = [s for s in vars(sections).values() if isinstance(s, type(sections.Section))]
-    keys = {key for s in kinds if issubclass(s, sections.Section) for key in s.model_fields}
+    kinds = [s for s in vars(sections).values() if isinstance(s, type(sections.FileTable))]
+    keys = {key for s in kinds if issubclass(s, sections.FileTable) for key in s.model_fields}
     assert keys - named == set()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._jobs.checking import check
+from cprior_fem._jobs.check import check
 from helpers import summary
 
 

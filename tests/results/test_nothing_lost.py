@@ -17,7 +17,7 @@ import safetensors.numpy
 
 import cprior_fem as cp
 from cprior_fem._jobs import checkpoint
-from cprior_fem._output import folder
+from cprior_fem._post import folder
 from helpers import ROOT, columns, summary
 
 TOLERANCE = "--set", "design.tolerance=0.1"

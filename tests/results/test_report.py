@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._output.report import report_html
+from cprior_fem._post.report import report_html
 from helpers import arch
 
 DRAWN = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"

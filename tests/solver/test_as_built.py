@@ -162,8 +162,8 @@ def test_a_snap_ends_the_solve_unless_it_is_allowed():
 
 
 def test_the_error_of_the_mesh_is_estimated_to_within_a_factor_of_two():
-    from cprior_fem._built.adapting import refined, rms
-    from cprior_fem._jobs.building import coarse
+    from cprior_fem._as_built.refinement import refined, rms
+    from cprior_fem._jobs.solid_model import coarse
 
     lattice = cp.Lattice.fill([[0, 0], [20, 0], [20, 10], [0, 10]], 10, area=4, pattern="crossed")
     moduli = np.random.default_rng(0).choice([1, 4, 16], len(lattice.ends))

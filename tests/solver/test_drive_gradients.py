@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._inverse.criteria import Criteria
-from cprior_fem._inverse.evaluator import Evaluator
-from cprior_fem._inverse.fields import make_field
-from cprior_fem._jobs.preparing import prepared
+from cprior_fem._design.criteria import Criteria
+from cprior_fem._design.evaluator import Evaluator
+from cprior_fem._design.fields import make_field
+from cprior_fem._jobs.design_setup import prepared
 from cprior_fem._problem.problem import model_of
+from cprior_fem._solvers.equilibrium import equilibria_of
 from helpers import kinds
 
 LEFT, BOTTOM, TIP = cp.Box([0, 0], [0, 20]), cp.Box([0, 0], [40, 0]), cp.Box([40, 20], [40, 20])
@@ -53,7 +53,7 @@ def taylor_rates(problem):
     start = field.start + 0.1 * (random.random(len(field.start)) - field.start)
     here, way = evaluator.evaluate(start, 1.0), random.standard_normal(len(start))
     slope, (residuals, slopes) = here.gradient @ way, here.residuals
-    assert 2 * residuals @ slopes @ here.push(way) == pytest.approx(slope, rel=1e-7)
+    assert 2 * residuals @ slopes @ here.jvp(way) == pytest.approx(slope, rel=1e-7)
     steps = 2e-3 / 2.0 ** np.arange(3)
     rests = [
         evaluator.evaluate(start + h * way, 1.0, here).objective - here.objective - h * slope

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._fem.equilibrium import equilibria_of
-from cprior_fem._fem.paths import load
+from cprior_fem._solvers.equilibrium import equilibria_of
+from cprior_fem._solvers.paths import load
 from helpers import SQUARE, arch, cantilever, summary
 
 ARCH = """
@@ -92,7 +92,7 @@ def test_supports_cannot_drive_a_bar_through_itself(move):
 
 
 def test_a_lack_of_memory_is_not_blamed_on_the_lattice(monkeypatch):
-    from cprior_fem._fem import factor
+    from cprior_fem._solvers import factor
 
     capped = "mumps", {"icntl_23": 1}  # in MB
     monkeypatch.setattr(factor, "_METHODS", dict.fromkeys(factor._METHODS, capped))

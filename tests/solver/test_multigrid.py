@@ -8,8 +8,8 @@ import torch
 from scipy.spatial import KDTree
 
 import cprior_fem as cp
-from cprior_fem._fem import multigrid
 from cprior_fem._problem.problem import model_of
+from cprior_fem._solvers import multigrid
 
 
 def block(sides, force, **options):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.errors import InputError, located
+from ..._core.errors import InputError, located
 from ..raw import MAX_POINTS, RawMesh
 from .decks import Deck, lines_of, real, warn_of_unread, whole
 from .profiles import abaqus_area, profile_of
@@ -44,7 +44,7 @@ _HARMLESS = re.compile(
 
 
 @dataclass
-class _Section:
+class _SectionCard:
     """`first_axis` is None for that of a truss."""
 
     elements: str
@@ -57,7 +57,7 @@ class _Section:
 class _Scope:
     deck: Deck = field(default_factory=Deck)
     sets: dict[str, dict[str, list[int]]] = field(default_factory=lambda: {"NSET": {}, "ELSET": {}})
-    sections: list[_Section] = field(default_factory=list)
+    sections: list[_SectionCard] = field(default_factory=list)
 
     def nodes_of(self, elements: list[int]) -> list[int]:
         return [node for label in elements for node in self.deck.elements.get(label, ())]
@@ -112,7 +112,7 @@ class _Reader:
         elif self._keyword in _SECTIONS and self._row == 1 and cells[0]:
             names = self._options.get("ELSET", ""), self._options.get("SECTION", "GENERAL")
             axis = None if self._keyword == "SOLIDSECTION" else [0.0, 0.0, -1.0]
-            section = _Section(names[0].upper(), names[1].upper(), [*map(real, cells)], axis)
+            section = _SectionCard(names[0].upper(), names[1].upper(), [*map(real, cells)], axis)
             self._scope.sections.append(section)
         elif self._keyword in _SECTIONS[1:] and self._row == 2 and self._scope.sections:
             self._scope.sections[-1].first_axis = [real(e) for e in [*cells, "", ""][:3]]

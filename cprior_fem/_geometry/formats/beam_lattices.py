@@ -9,10 +9,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints, extent
-from ..._base.doubts import doubt
-from ..._base.errors import InputError
-from ..._base.files import MAX_FILE_BYTES, read_bytes
+from ..._core.arrays import Floats, Ints, extent
+from ..._core.doubts import doubt
+from ..._core.errors import InputError
+from ..._io.files import MAX_FILE_BYTES, read_bytes
 from ..profile import Profile
 from ..raw import MAX_NESTING, MAX_POINTS, RawMesh, merged
 from .xml_files import parsed

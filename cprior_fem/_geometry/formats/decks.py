@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.cells import decode
-from ..._base.doubts import doubt
-from ..._base.errors import InputError, listing, located
-from ..._base.files import read_bytes
-from ..._base.progress import log
+from ..._core.doubts import doubt
+from ..._core.errors import InputError, listing, located
+from ..._core.progress import log
+from ..._io.files import read_bytes
+from ..._io.text_files import decode
 from ..profile import Profile
 from ..raw import RawMesh
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._base.arrays import Floats, Ints, extent
-from ..._base.cells import plain_lines
-from ..._base.doubts import doubt
-from ..._base.errors import InputError, suggestion
-from ..._base.files import read_bytes
-from ..._base.progress import log
+from ..._core.arrays import Floats, Ints, extent
+from ..._core.doubts import doubt
+from ..._core.errors import InputError, suggestion
+from ..._core.progress import log
+from ..._io.files import read_bytes
+from ..._io.text_files import plain_lines
 from ..raw import MAX_NESTING, MAX_POINTS, Drawing, RawMesh, merged
 
 _UNITS = {1: "inch", 2: "ft", 4: "mm", 5: "cm", 6: "m", 9: "thou", 10: "yd", 13: "um", 14: "dm"}

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from ..._base.cells import decode, plain_lines
-from ..._base.errors import InputError, located
-from ..._base.files import read_bytes
+from ..._core.errors import InputError, located
+from ..._io.files import read_bytes
+from ..._io.text_files import decode, plain_lines
 from ..meshing import read_gmsh
 from ..raw import RawMesh
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..._base.errors import InputError, located
+from ..._core.errors import InputError, located
 from ..profile import Profile
 from ..raw import RawMesh
 from .decks import Deck, lines_of, real, warn_of_unread, whole

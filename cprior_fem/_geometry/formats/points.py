@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.cells import Dialect, Row, read_rows
-from ..._base.errors import InputError
-from ..._base.numerals import decimal_mark, is_numeral, parse_column
-from ..._base.progress import log
-from ..._base.tables import heading, read_table
+from ..._core.arrays import Floats
+from ..._core.errors import InputError
+from ..._core.progress import log
+from ..._io.numerals import decimal_mark, is_numeral, parse_column
+from ..._io.tables import heading, read_table
+from ..._io.text_files import Dialect, Row, read_rows
 from ..raw import Drawing
 
 _STATED_UNIT = re.compile(

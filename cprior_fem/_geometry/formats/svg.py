@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 import numpy as np
 import svgelements
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError
-from ..._base.files import read_bytes
-from ..._base.progress import log
-from ..._base.units import convert
+from ..._core.arrays import Floats
+from ..._core.errors import InputError
+from ..._core.progress import log
+from ..._core.units import convert
+from ..._io.files import read_bytes
 from ..raw import MAX_NESTING, MAX_POINTS, Drawing
 from .svg_tree import prepare, settings_of
 from .xml_files import parsed

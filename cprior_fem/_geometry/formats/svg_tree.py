@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.doubts import doubt
-from ..._base.errors import InputError, listing
+from ..._core.arrays import Floats
+from ..._core.doubts import doubt
+from ..._core.errors import InputError, listing
 from .xml_files import tag_of
 
 _NAMESPACE = "{http://www.w3.org/2000/svg}"

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.arrays import Floats, extent
-from ..._base.cells import decode, plain_lines
-from ..._base.errors import InputError
-from ..._base.files import read_bytes
+from ..._core.arrays import Floats, extent
+from ..._core.errors import InputError
+from ..._io.files import read_bytes
+from ..._io.text_files import decode, plain_lines
 from ..boundary import edges_of
 from ..raw import RawMesh, merged
 

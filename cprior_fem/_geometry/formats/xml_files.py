@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import defusedxml.ElementTree
 
-from ..._base.errors import InputError
+from ..._core.errors import InputError
 
 _PLAIN_ENTITY = re.compile(rb"""<!ENTITY\s+([\w.-]+)\s+"([^"&%<>]{0,1000})"\s*>""")
 _MOST_GROWTH = 64 << 20

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
-from ..._base.units import force_per_stress_area
+from ..._core.arrays import Floats, Ints
+from ..._core.units import force_per_stress_area
 from ..._geometry.graph import Graph
 from ..findings import Finding, Verdict, worst_first
 from ..members import Members
 from ..mesh import Mesh
-from ..states import Internals, Trace
+from ..states import CellState, PathRecord
 from ..structure import Structure
 from ..symbols import Expr, Symbols
 from .line import Line, elastic
@@ -37,15 +37,15 @@ class Bar(Line):
     def fibres(self, strain: Floats) -> tuple[Floats, Floats]:
         return strain, np.broadcast_to(1.0, (len(strain), 1, 1))
 
-    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+    def resultants(self, mesh: Mesh, inside: CellState) -> dict[str, Floats]:
         swell = 1 + inside.cells.free_strain
         return {
             "stretch": swell * (1 + inside.strain[:, 0]),
             "force": inside.cells.area * inside.stress[:, 0] / swell,
         }
 
-    def blame(
-        self, mesh: Mesh, inside: Internals, unknowns: Floats, mode: Floats, straining: Floats
+    def mode_shares(
+        self, mesh: Mesh, inside: CellState, unknowns: Floats, mode: Floats, straining: Floats
     ) -> Floats:
         """The stiffness that a pushed bar takes away: −N/l times the square of its ends' swing."""
         push = (-self.resultants(mesh, inside)["force"]).clip(0)
@@ -54,7 +54,7 @@ class Bar(Line):
         swing = (change**2).sum(axis=1) - ((spans * change).sum(axis=1) / lengths) ** 2
         return push / lengths * swing.clip(0)
 
-    def findings(self, model: Structure, trace: Trace) -> Iterator[Finding]:
+    def findings(self, model: Structure, trace: PathRecord) -> Iterator[Finding]:
         """Members that are pushed past their Euler load, where a bar stays straight."""
         members, pushes = model.members, -np.stack([frame.force for frame in trace.frames])
         if not pushes.max() > 0:

@@ -12,14 +12,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
-from ..._materials.laws import Law
+from ..._materials.laws import ConstitutiveLaw
 from ..findings import Finding
 from ..members import Members
 from ..mesh import Mesh
-from ..states import Internals, Trace
+from ..states import CellState, PathRecord
 from ..structure import Structure
 from ..symbols import Expr, Symbols
 
@@ -87,7 +87,7 @@ class Element(ABC):
         """The values of the symbols that `strain` names: one for each cell, or one for all."""
         return {}
 
-    def law(self, material: Law) -> Law:
+    def law(self, material: ConstitutiveLaw) -> ConstitutiveLaw:
         """From the material's law to one in this element's strain."""
         return material
 
@@ -110,19 +110,19 @@ class Element(ABC):
         """
 
     @abstractmethod
-    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+    def resultants(self, mesh: Mesh, inside: CellState) -> dict[str, Floats]:
         """For each member, under the headings of its table."""
 
     def reactions(self, turns: Floats, residual: Floats) -> Floats:
         """From the residual at some joints with these rotations, to forces and moments in space."""
         return residual
 
-    def splits(self, mesh: Mesh, inside: Internals, law: Law) -> Floats:
+    def splits(self, mesh: Mesh, inside: CellState, law: ConstitutiveLaw) -> Floats:
         """How many cells each member needs in this state."""
         return np.ones(len(mesh.splits))
 
-    def blame(
-        self, mesh: Mesh, inside: Internals, unknowns: Floats, mode: Floats, straining: Floats
+    def mode_shares(
+        self, mesh: Mesh, inside: CellState, unknowns: Floats, mode: Floats, straining: Floats
     ) -> Floats:
         """Each member's share in a mode that gives way. `straining` is the mode's strain."""
         squares = (straining**2).reshape(len(straining), -1).sum(axis=1)
@@ -136,6 +136,6 @@ class Element(ABC):
         """Each member's Euler load between pins, over E A."""
         return np.full(len(area), np.inf)
 
-    def findings(self, model: Structure, trace: Trace) -> Iterator[Finding]:
+    def findings(self, model: Structure, trace: PathRecord) -> Iterator[Finding]:
         """Where the path leaves what this element can be trusted for."""
         yield from ()

@@ -11,12 +11,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 from ..._geometry.graph import Graph
-from ..._materials.laws import Law
+from ..._materials.laws import ConstitutiveLaw
 from ..members import Members
 from ..mesh import Mesh
-from ..states import Internals
+from ..states import CellState
 from ..symbols import Expr, Symbols
 from . import rotations
 from .beam_law import BeamLaw
@@ -36,7 +36,7 @@ _TURNING = {2: [1], 3: [1, 2, 5]}  # the parts of the strain that are bending or
 _WAVE = 1.8  # k h in compression
 _LAYER = 6.0  # k h in tension, where bending dies out next to the joints
 _MOST_FOR_LAYERS = 6  # in a cable the layers are thinner still, and no longer matter
-_MOST_SIDEWAYS = 4  # a member that needs more has buckled out of its plane long before
+_MOST_OUT_OF_PLANE = 4  # a member that needs more has buckled out of its plane long before
 _TURN = 0.8  # radians
 
 
@@ -110,7 +110,7 @@ class Beam(Line):
             ]
         )
 
-    def law(self, material: Law) -> Law:
+    def law(self, material: ConstitutiveLaw) -> ConstitutiveLaw:
         return BeamLaw(material)
 
     def _levers(self, area: Floats, shear_ratio: Floats | float, dimension: int) -> Floats:
@@ -137,13 +137,13 @@ class Beam(Line):
         slopes[:, 1:] = (ways[:, :, :, None] * _STATIONS[:, :, None]).reshape(count, 6, 3, parts)
         return np.einsum("cfqk,cqk->cf", slopes, strain), slopes
 
-    def _moments(self, inside: Internals, dimension: int) -> Floats:
+    def _moments(self, inside: CellState, dimension: int) -> Floats:
         """As cells × stations × (bending moments, torque)."""
         cells = inside.cells
         arms = cells.area[:, None] * self._levers(cells.area, cells.shear_ratio, dimension)
         return arms[:, None] * (_STATIONS @ inside.stress[..., _TURNING[dimension]])
 
-    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+    def resultants(self, mesh: Mesh, inside: CellState) -> dict[str, Floats]:
         swell, moments = 1 + inside.cells.free_strain, self._moments(inside, mesh.dimension)
         means = {
             "stretch": swell * (1 + inside.strain[..., 0] @ _WEIGHTS),
@@ -160,7 +160,7 @@ class Beam(Line):
         forces, conjugates = np.hsplit(residual, [-turns.shape[1]])
         return np.hstack([forces, rotations.moments_in_space(turns, conjugates)])
 
-    def splits(self, mesh: Mesh, inside: Internals, law: Law) -> Floats:
+    def splits(self, mesh: Mesh, inside: CellState, law: ConstitutiveLaw) -> Floats:
         """Enough for the way that a member bends, and for any way that it might buckle."""
         area, axial = inside.cells.area, inside.strain[..., 0] @ _WEIGHTS
         modulus = law.bind(inside.cells.parameters)(axial)[1] * inside.cells.stiffness
@@ -177,7 +177,7 @@ class Beam(Line):
             np.where(force < 0, lengths * waves / _WAVE, layers), bent * turning / _TURN
         )
         if mesh.dimension == 2:  # it is also checked for buckling out of its plane, by N or by M
-            sideways = modulus * area * self.section.gyration(area, self.section.size)[1]
+            out_of_plane = modulus * area * self.section.gyration(area, self.section.size)[1]
             twist = (
                 modulus
                 * area
@@ -185,8 +185,10 @@ class Beam(Line):
                 * self.section.torsion(area, self.section.size)
             )
             moments = np.abs(self._moments(inside, 2))[..., 0]
-            squares = ((-force).clip(0) + moments**2 / twist[:, None]) / sideways[:, None]
-            needs = np.maximum(needs, np.minimum(lengths * squares**0.5 / _WAVE, _MOST_SIDEWAYS))
+            squares = ((-force).clip(0) + moments**2 / twist[:, None]) / out_of_plane[:, None]
+            needs = np.maximum(
+                needs, np.minimum(lengths * squares**0.5 / _WAVE, _MOST_OUT_OF_PLANE)
+            )
         return mesh.by_member(needs.max(axis=1), np.maximum)
 
 

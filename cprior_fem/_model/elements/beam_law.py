@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._materials.laws import Law, Response
+from ..._core.arrays import Floats
+from ..._materials.laws import ConstitutiveLaw, Response
 
 _PROBE = 1e-6  # the strain that E₀ is the secant of
 _STRAIGHT = 1e-6  # under this, the fibres' stresses differ by too few digits
@@ -32,7 +32,7 @@ def _bending(strain: Floats) -> tuple[slice, Floats, Floats]:
 
 @dataclass(frozen=True)
 class BeamLaw:
-    fibre: Law
+    fibre: ConstitutiveLaw
 
     def bind(self, parameters: Floats) -> Response:
         fibre = self.fibre.bind(parameters)

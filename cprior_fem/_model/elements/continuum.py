@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
 from ..findings import Finding, Verdict
 from ..members import Members
 from ..mesh import Mesh
-from ..states import Internals, Trace
+from ..states import CellState, PathRecord
 from ..structure import Structure
 from ..symbols import Expr, Symbols
 from .base import Element
@@ -70,10 +70,10 @@ class Continuum(Element):
         slopes = np.einsum("cqif,cqfj->cfqij", left[..., ends], right[..., ends, :])
         return stretches[:, 0, ends] - 1, slopes
 
-    def resultants(self, mesh: Mesh, inside: Internals) -> dict[str, Floats]:
+    def resultants(self, mesh: Mesh, inside: CellState) -> dict[str, Floats]:
         return {"gradient": inside.strain[:, 0], "stress": inside.stress[:, 0]}
 
-    def findings(self, model: Structure, trace: Trace) -> Iterator[Finding]:
+    def findings(self, model: Structure, trace: PathRecord) -> Iterator[Finding]:
         middle = np.median(model.members.parameters, axis=0, keepdims=True)
         moduli = model.law.bind(middle)(np.eye(3)[None])[1][0]
         if (ratio := moduli[0, 0, 1, 1] / moduli[0, 1, 0, 1] + 2 / 3) > _LOCKING:

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
-from ..._materials.laws import Law
+from ..._materials.laws import ConstitutiveLaw
 from ..members import Members
+from ..properties import POSITION, diagonal
 from ..sections import Rectangle, Section
-from ..slots import POSITION, diagonal
 from ..structure import Structure
 from ..symbols import Expr, Symbols
 from ..zones import JointZones
@@ -65,7 +65,7 @@ class Line(Element):
         # It goes in steps, so that the adjoint is right to take it for a constant.
         return _RIGID * float(2 ** np.ceil(np.log2(typical) + 0.3))
 
-    def _for_zones(self, law: Law, members: Members) -> tuple[Floats, Floats]:
+    def _for_zones(self, law: ConstitutiveLaw, members: Members) -> tuple[Floats, Floats]:
         moduli = law.bind(members.parameters)(np.zeros(len(members)))[1]
         return self.section.sides(members.area)[0], moduli * members.stiffness
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._materials.laws import Law
+from ..._core.arrays import Floats
+from ..._materials.laws import ConstitutiveLaw
 from ..members import Members
 from ..mesh import Mesh
 from ..symbols import Expr, Symbols
@@ -41,7 +41,7 @@ class OutOfPlaneBeam(Beam):
         (x, y, _), slope, arm = symbols.unknowns, self.along(symbols)[1], symbols.cellwise("arm")
         return ufl.as_vector([x / arm, y / arm, slope[0] / arm, slope[1] / arm, slope[2]])
 
-    def law(self, material: Law) -> Law:
+    def law(self, material: ConstitutiveLaw) -> ConstitutiveLaw:
         return material
 
     def gauges(self, mesh: Mesh, members: Members) -> tuple[Floats, Floats]:

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 from ..._geometry.graph import Graph
 from ..._geometry.ids import Ids
-from ..._materials.laws import Law, Response
+from ..._materials.laws import ConstitutiveLaw, Response
 from ..members import Members
 from ..mesh import Mesh
 from ..structure import Structure
@@ -103,7 +103,7 @@ class ThickPlate(Quadratic):
             levels.append([[strain[i, j] for j in range(3)] for i in range(3)])
         return ufl.as_tensor(levels)
 
-    def law(self, material: Law) -> Law:
+    def law(self, material: ConstitutiveLaw) -> ConstitutiveLaw:
         return _AtLevels(material)
 
     def mean(self, values: Floats) -> Floats:
@@ -115,7 +115,7 @@ class ThickPlate(Quadratic):
 
 @dataclass(frozen=True)
 class _AtLevels:
-    solid: Law
+    solid: ConstitutiveLaw
 
     def bind(self, parameters: Floats) -> Response:
         solids = [self.solid.bind(parameters) for _ in _SHARES]

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._core.arrays import Floats
 from ..symbols import Expr, Symbols
 
 type Vector = Sequence[Expr]

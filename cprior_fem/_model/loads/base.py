@@ -1,184 +1,99 @@
-"""The supports and loads of one load case."""
+"""The protocol of a load that is a term of the weak form."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ..._base.arrays import Bools, Floats, Ints
+from ..._core.arrays import Bools, Floats, Ints
+from ..._core.errors import InputError
 from ..._geometry.graph import Graph
-from .at_joints import Forces, Moments
-from .kinds import Load
-from .restraints import Matrix, Restraint
-
-FORCES, MOVES = "forces", "moves"  # variables that are added to those of the joints
+from ..elements.base import Element
+from ..mesh import Mesh
+from ..symbols import Symbols
 
 
-@dataclass(frozen=True)
-class Stroke:
-    """A support that moves its joints by `travel` along a unit `direction` of their freedoms."""
+class SolidBody(Protocol):
+    """What a load needs to know of the solid part, in order to act on it."""
 
-    support: int  # counted from 1
-    rows: Ints
-    direction: Floats
-    travel: float
-    turns: bool  # the travel is an angle, and what it takes is a moment
+    @property
+    def densities(self) -> Floats:
+        """Of each cell, in kg/m³."""
 
+    def in_part(self, vectors: Floats) -> Floats:
+        """Vectors in the lattice's axes, converted to the axes of the solid."""
 
-@dataclass(frozen=True)
-class Constraints:
-    """Linear conditions C u = d on the flat unknowns, each held by a spring of this `stiffness`.
+    def axial_in_part(self, moments: Floats) -> Floats:
+        """Moments in the lattice's axes, converted to the axes of the solid."""
 
-    `at` gives C and d at a load factor. C changes with it only if the conditions `turn`.
-    """
+    def spread(self, at_joints: Floats) -> Floats:
+        """A value per volume for each cell, which spreads each joint's value over its disc."""
 
-    stiffness: Floats
-    at: Callable[[float], tuple[Matrix, Floats]]
-    turn: bool
-
-
-@dataclass(frozen=True)
-class Drive:
-    """A load or a stroke that is designed. `unit` is what one more of its `size` adds."""
-
-    size: float
-    unit: "Loading"
-    measured_in: str = ""
+    def on_sides(self, pressures: Floats) -> "Load":
+        """The pressures on the left and right of each member, as a load on the solid's surface."""
 
 
 @dataclass(frozen=True, eq=False)
-class Loading:
-    """One load case at load factor 1. The arrays have a row for each joint.
+class Load(ABC):
+    """A load, as its virtual work in UFL. A subclass needs only `virtual_work` and `data`.
 
-    `supported` is what the user holds. `fixed` also has what keeps a flat problem in its plane.
-    A support that gives is not `fixed`, and has `springs`. `amounts` drive the `restraints`, and
-    `strains` are the free strains of the members that actuate. A joint is `clamped` if a support
-    holds all of its disc. The other supports of a solid are its `constraints`.
+    Parameters
+    ----------
+    values
+        An array that the work is proportional to, in the problem's units. Loads of one class are
+        added by adding their values, and a design scales the values to size the load.
     """
 
-    graph: Graph
-    supported: Bools
-    fixed: Bools
-    moves: Floats
-    loads: Sequence[Load] = ()
-    actuators: Sequence[Stroke] = ()
-    restraints: Sequence[Restraint] = ()
-    amounts: Floats = field(default_factory=lambda: np.zeros(0))
-    strains: Floats | float = 0.0
-    springs: Floats | None = None
-    drives: Mapping[str, Drive] = field(default_factory=dict)
-    clamped: Bools = field(default_factory=lambda: np.zeros(0, bool))
-    constraints: Constraints | None = None
+    values: Floats
+
+    #: Whether it comes from outside the package, so that no saved file or deck can hold it.
+    is_own: ClassVar[bool] = True
 
     @property
-    def holding(self) -> Bools:
-        return self.fixed | self.supported
+    def kind(self) -> Hashable:
+        """Loads of one kind share one compiled form."""
+        return type(self)
 
-    @property
-    def has_own_terms(self) -> bool:
-        """Whether a load comes from outside the package."""
-        return any(each.is_own for each in self.loads) or any(e.is_own for e in self.restraints)
+    @abstractmethod
+    def virtual_work(self, symbols: Symbols, element: Element) -> Any:
+        """The UFL form, linear in `symbols.test`. It must be proportional to the load factor."""
 
-    @property
-    def actuates(self) -> bool:
-        return any(np.any(e.strains) for e in (self, *(d.unit for d in self.drives.values())))
+    @abstractmethod
+    def data(self, mesh: Mesh) -> Mapping[str, Any]:
+        """The value of each symbol that the form names: a float, or a row for each cell or point.
 
-    @property
-    def actuated(self) -> Ints:
-        return np.flatnonzero(self.strains)
+        A form is compiled only once, so every number that may change must come in this way.
+        """
 
-    @property
-    def is_symmetric(self) -> bool:
-        loads = [*self.loads, *(load for each in self.drives.values() for load in each.unit.loads)]
-        restrained = all(each.is_symmetric() for each in self.restraints)
-        return restrained and all(load.is_symmetric(self.fixed) for load in loads)
+    def joints(self) -> Ints:
+        """The rows of the joints that `symbols.at_joints` sums over. By default there are none."""
+        return np.empty(0, int)
 
-    @property
-    def has_strokes(self) -> bool:
-        """Whether anything is driven by its travel, and so shows a force."""
-        pairs = zip(self.restraints, self.amounts, strict=True)
-        return bool(self.moves.any() or any(size and not each.is_forced for each, size in pairs))
+    def forces(self, graph: Graph) -> Floats:
+        """What it comes to on each joint at rest, for pictures and tables. By default, zero."""
+        return np.zeros_like(graph.nodes)
 
-    @property
-    def fastened(self) -> Ints:
-        """The joints that are held, or that a load or a tendon acts on directly."""
-        loaded = [each.joints() for each in self.loads] + [e.joints() for e in self.restraints]
-        return np.unique(np.concatenate([self.shown_held, *loaded]))
+    def is_symmetric(self, fixed: Bools) -> bool:
+        """Whether its part of the tangent is symmetric, with these freedoms of the joints held.
 
-    @cached_property
-    def held(self) -> Ints:
-        return np.flatnonzero(self.supported.any(axis=1))
+        That is so if the load has a potential. The default, False, is always right but slower.
+        """
+        return False
 
-    @property
-    def shown_held(self) -> Ints:
-        """Without the joints that are held only in the plane of a flat lattice."""
-        flat = self.graph.flat_axes if self.graph.dimension == 3 else []
-        return np.flatnonzero(np.delete(self.supported, flat, axis=1).any(axis=1))
-
-    @property
-    def twisted(self) -> Ints:
-        """The joints that a moment acts on, or that a support turns."""
-        turns = self.moves[:, self.graph.dimension :]
-        return np.flatnonzero(turns.any(axis=1) | self.moments.any(axis=1))
-
-    @property
-    def moments(self) -> Floats:
-        none = np.zeros_like(self.moves[:, self.graph.dimension :])
-        return next((load.values for load in self.loads if isinstance(load, Moments)), none)
-
-    @property
-    def shifts(self) -> Floats:
-        """The moves without the turns."""
-        return self.moves[:, : self.graph.dimension]
-
-    @cached_property
-    def forces(self) -> Floats:
-        return sum(
-            (load.forces(self.graph) for load in self.loads), np.zeros_like(self.graph.nodes)
+    def on_solid(self, solid: SolidBody) -> Sequence["Load"]:
+        """The loads that stand for it on the solid part. By default, it refuses to act on one."""
+        raise InputError(
+            f"the load {type(self).__name__} does not say how it acts on a solid. Give it a method "
+            "`on_solid`, or set as_built=False to study the centre lines."
         )
 
-    def scaled(self, factor: float) -> "Loading":
-        """With the loads, but not the strokes, multiplied."""
-        loads = [replace(load, values=factor * load.values) for load in self.loads]
-        forced = [each.is_forced for each in self.restraints]
-        return replace(self, loads=loads, amounts=self.amounts * np.where(forced, factor, 1))
 
-    def plus(self, other: "Loading", times: float) -> "Loading":
-        """The other has the same supports and restraints."""
-        moves = self.moves + times * other.moves
-        return replace(
-            self,
-            moves=moves,
-            loads=summed([*self.loads, *other.scaled(times).loads]),
-            actuators=[
-                replace(each, travel=float(moves[each.rows[0]] @ each.direction))
-                for each in self.actuators
-            ],
-            amounts=self.amounts + times * other.amounts,
-            strains=self.strains + times * other.strains,
-        )
+class DeadLoad(Load):
+    """One of the package's loads that keeps its size and direction as the lattice moves."""
 
-    def driven(self, shared: Mapping[str, Floats]) -> "Loading":
-        """With the sizes that these variables give its drives, forces and moves."""
-        loading = self
-        for name, drive in self.drives.items():
-            if name in shared and (size := shared[name].item()) != drive.size:
-                drives = {**loading.drives, name: replace(drive, size=size)}
-                loading = replace(loading.plus(drive.unit, size - drive.size), drives=drives)
-        if FORCES in shared:
-            loading = replace(loading, loads=summed([*loading.loads, Forces(shared[FORCES])]))
-        if MOVES in shared:
-            more = np.pad(shared[MOVES], ((0, 0), (0, self.moves.shape[1] - self.graph.dimension)))
-            loading = replace(loading, moves=loading.moves + more * self.supported)
-        return loading
+    is_own: ClassVar[bool] = False
 
-
-def summed(loads: Sequence[Load]) -> list[Load]:
-    """One of each kind, and none that is zero."""
-    kinds: dict[Hashable, Load] = {}
-    for load in loads:
-        before = kinds.get(load.kind)
-        leader = before if before and getattr(before, "is_spread", False) else load
-        kinds[load.kind] = replace(leader, values=load.values + before.values) if before else load
-    return [load for load in kinds.values() if load.values.any()]
+    def is_symmetric(self, fixed: Bools) -> bool:
+        return True

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse
 import shapely
 
-from ..._base.arrays import Floats, Ints, extent
+from ..._core.arrays import Floats, Ints, extent
 from ..._geometry.graph import Graph
 from ..._geometry.nearest import Facets
 from ..._geometry.outline import Outline, polygon_of
 from ..mesh import Mesh
-from .restraints import Gaps, Matrix, Restraint, across, blocks
+from .gap_constraints import GapConstraint, Gaps, Matrix, across, blocks
 
 _MOST_PROBES = 16  # on one edge
 
@@ -60,7 +60,7 @@ class HalfSpace:
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class Sphere:
     """A disc or a ball. With an `axis`, which is else zero, it is an endless cylinder."""
 
     center: Floats
@@ -119,7 +119,7 @@ class Polygon:
 
 
 @dataclass(frozen=True, eq=False)
-class Barrier(Restraint):
+class ObstacleContact(GapConstraint):
     """It travels along the unit `direction`, which is zero if it stands still.
 
     It meets a lattice's centre lines, or the points `skin` of a solid. Where it overlaps them at
@@ -135,7 +135,7 @@ class Barrier(Restraint):
     reach: Floats | float = 0.0
     is_own, acts_on_solid = False, True
 
-    def on(self, mesh: Mesh) -> "Barrier":
+    def on(self, mesh: Mesh) -> "ObstacleContact":
         if self.radii is None or self.skin is not None:
             return self
         radii, probes = np.empty(len(mesh.points)), self.probes(mesh)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._base.arrays import Bools, Floats, Ints
+from ..._core.arrays import Bools, Floats, Ints
 from ..._geometry.boundary import outward_areas
 from ..._geometry.graph import Graph
 from ..elements.base import Element
@@ -15,8 +15,8 @@ from ..elements.line import Line
 from ..elements.quadratic import pushed_side
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .kinds import Load, SolidBody
-from .restraints import Gaps, Matrix, Restraint
+from .base import Load, SolidBody
+from .gap_constraints import GapConstraint, Gaps, Matrix
 
 
 def _is_closed(ends: Ints, pressures: Floats, fixed: Bools) -> bool:
@@ -27,7 +27,7 @@ def _is_closed(ends: Ints, pressures: Floats, fixed: Bools) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Walls(Load):
+class WallPressure(Load):
     """δW = γ ∫ q (t + u′)⊥ · v dx, with q the pressure on the right less that on the left.
 
     `values` has those two for each member, times the thickness.
@@ -63,7 +63,7 @@ class Walls(Load):
 
 
 @dataclass(frozen=True, eq=False)
-class Sides(Walls):
+class EdgePressure(WallPressure):
     """δW = −γ ∫ p cof F N · v ds on a plate. `ends` are the sides with the solid on their left.
 
     `values` holds their pressures, and `places` the cell of each and the corner that it faces.
@@ -91,7 +91,7 @@ class Sides(Walls):
 
 
 @dataclass(frozen=True, eq=False)
-class Skin(Restraint):
+class SkinPressure(GapConstraint):
     """Triangles between joints, each of which hands a third of its force to each corner.
 
     If they are closed, the one gap is the volume inside.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Bools, Ints
-from ..._base.errors import InputError
+from ..._core.arrays import Bools, Ints
+from ..._core.errors import InputError
 from ..elements.base import Element
 from ..mesh import Mesh
 from ..symbols import Symbols
-from .kinds import Load
+from .base import Load
 
 
 @dataclass(frozen=True, eq=False)

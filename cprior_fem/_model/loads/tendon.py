@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from ..._base.arrays import Floats, Ints
-from .restraints import Gaps, Restraint, across, blocks
+from ..._core.arrays import Floats, Ints
+from .gap_constraints import GapConstraint, Gaps, across, blocks
 
 
 @dataclass(frozen=True, eq=False)
-class Cord(Restraint):
+class TendonConstraint(GapConstraint):
     """Its one gap is its slack: its length at rest, less the length of its way now."""
 
     through: Ints

@@ -1,0 +1,67 @@
+"""A lattice's pressures, tendons and obstacles, as they act on its solid."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from .._core.arrays import Floats
+from .._core.errors import InputError
+from .._model.loads.gap_constraints import GapConstraint, Matrix
+from .._model.loads.obstacles import ObstacleContact
+from .._model.loads.pressure import EdgePressure
+from .._part.build import Build
+from .._part.meshes import PartMesh
+from .discs import thinned
+
+_MOST_TIED = 1000  # unknowns that one tendon joins, since each is coupled to all the others
+_LEAST_POINTS = 12  # in a joint
+_MORE_AT_ENDS = 40  # where the whole tension goes into the part
+
+
+def on_sides(build: Build, cells: PartMesh, at_walls: Floats) -> EdgePressure:
+    """Each side of the surface takes the pressure on that face of the member nearest to it."""
+    owners, facing, ends = cells.outline
+    outward = -cells.share_slopes[owners, facing]
+    lift = 0.05 * build.widths.min() / build.scale / np.linalg.norm(outward, axis=1, keepdims=True)
+    places, nodes = cells.corners[ends].mean(axis=1) + lift * outward, build.lattice.nodes
+    faces = _faces_at(build, places)
+    pressures = at_walls.ravel()[faces]
+    for joint in np.flatnonzero(radii := build.hole_radii / build.scale):
+        pressures[np.linalg.norm(places - nodes[joint], axis=1) < 1.02 * radii[joint]] = 0
+    rows = np.flatnonzero(pressures)
+    return EdgePressure(pressures[rows], ends[rows], np.column_stack([owners, facing])[rows])
+
+
+def _faces_at(build: Build, places: Floats) -> np.ndarray:
+    """Twice the nearest member's row, and one more on its right.
+
+    Beyond a joint several members are equally near. The one that points most at the place tells.
+    """
+    graph = build.lattice
+    lines = shapely.STRtree(shapely.linestrings(graph.nodes[graph.ends]))
+    found, members = lines.query_nearest(shapely.points(places))
+    arms = places[found, None] - graph.nodes[graph.ends[members]]
+    ends = 2 * members + np.linalg.norm(arms, axis=2).argmin(axis=1)
+    arms, way = arms[np.arange(len(ends)), ends % 2], graph.away[2 * members]
+    order = np.lexsort((-(arms * graph.away[ends]).sum(axis=1), found))
+    best = order[np.unique(found[order], return_index=True)[1]]
+    return (2 * members + (way[:, 0] * arms[:, 1] < way[:, 1] * arms[:, 0]))[best]
+
+
+def on_solid(
+    constraint: GapConstraint, build: Build, cells: PartMesh, means: Matrix
+) -> GapConstraint:
+    """`means` takes the points to the joints."""
+    if not constraint.acts_on_solid:
+        raise InputError(
+            f"{constraint.name} does not say that it acts on a solid. Set its `acts_on_solid`, or "
+            "set as_built=False to study the centre lines."
+        )
+    if not isinstance(constraint, ObstacleContact):
+        joints, most = constraint.joints(), np.zeros(len(build.nodes), int)
+        most[joints] = max(_MOST_TIED // cells.dimension // len(joints), _LEAST_POINTS)
+        most[joints[[0, -1]]] += _MORE_AT_ENDS
+        return replace(constraint, spread=thinned(means, cells.points, most))
+    overlap = -float(constraint.form.distances(cells.points[cells.skin])[0].min())
+    return replace(constraint, skin=cells.skin, set_back=max(overlap, 0.0))

@@ -1,0 +1,145 @@
+"""From a lattice's model and a mesh of its part to the model of that solid."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+from scipy.spatial import KDTree
+
+from .._core.arrays import Floats, Ints
+from .._geometry.graph import Graph
+from .._materials.marlow import Bulk, Marlow, PlaneStress
+from .._model.elements.quadratic import Quadratic, ThickPlate
+from .._model.loads.base import Load
+from .._model.loads.gap_constraints import GapConstraint
+from .._model.loads.load_case import Loading, summed
+from .._model.members import Members
+from .._model.mesh import Mesh
+from .._model.model import LoadCase, Model
+from .._model.stepping import Stepping
+from .._part.build import Build
+from .._part.meshes import PartMesh
+from .drives import on_sides, on_solid
+from .supports import Supports
+
+THICK = 2.5  # a plate that is thicker than this many typical widths is not in plane stress
+
+
+def is_thick(build: Build) -> bool:
+    typical = np.average(build.widths, weights=build.lengths)
+    return bool(build.is_plate and build.thickness > THICK * typical)
+
+
+class Solid:
+    """The part on one mesh. Its axes are those that it is exported in."""
+
+    def __init__(self, build: Build, cells: PartMesh, thick: bool) -> None:
+        self.build, self.cells, self.thick = build, cells, thick
+        self.depth = build.thickness / build.scale if build.is_plate else 1.0
+        inside = np.flatnonzero(cells.joints >= 0)
+        self._joint_volumes = self.depth * np.bincount(cells.joints[inside], cells.volumes[inside])
+        shares = self.depth * cells.volumes[inside] / self._joint_volumes[cells.joints[inside]]
+        shape = len(build.nodes), len(cells.joints)
+        of_cells = scipy.sparse.csr_array((shares, (cells.joints[inside], inside)), shape)
+        #: What takes a field on the points to its mean over each joint.
+        self.means = of_cells @ cells.means
+
+    @cached_property
+    def point_joints(self) -> Ints:
+        """Each point's joint, or −1. Where two touch, a held one has the points between them."""
+        held = np.zeros(len(self.build.nodes) + 1, int)
+        held[-1] = -1
+        for case in self.build.model.cases:
+            held[case.loading.shown_held] = 1
+        order = np.argsort(held[self.cells.joints], kind="stable")
+        joints = np.empty(len(self.cells.points), int)
+        joints[self.cells.cells[order]] = self.cells.joints[order, None]
+        return joints
+
+    @cached_property
+    def law(self) -> Marlow:
+        model, parameters = self.build.model, self.build.materials.parameters
+        volume = PlaneStress() if self.build.is_plate and not self.thick else Bulk()
+        return Marlow(model.law, parameters, model.material_set.of("poisson", parameters), volume)
+
+    def mesh(self, width: int) -> Mesh:
+        """Its edges run along the members, so a path is judged by those and not by its corners."""
+        cells, lattice = self.cells, self.build.lattice
+        ends = self.build.in_part(lattice.nodes)[lattice.ends]
+        marks = ends[:, :1] + np.linspace(0, 1, 4)[:, None] * np.diff(ends, axis=1)
+        chains = KDTree(cells.points).query(marks)[1]
+        edges = np.column_stack([chains[:, :-1].ravel(), chains[:, 1:].ravel()])
+        sizes, owners = cells.volumes ** (1 / cells.dimension), np.arange(len(cells.joints))
+        shape = cells.points, len(cells.points), cells.cells, cells.dimension + 1
+        return Mesh(*shape, owners, sizes, edges[edges[:, 0] != edges[:, 1]], np.ones(width))
+
+    @property
+    def width(self) -> int:
+        """How many unknowns a point has."""
+        return 6 if self.thick else self.cells.dimension
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.cells.points) * self.width
+
+    @cached_property
+    def element(self) -> Quadratic:
+        return (ThickPlate if self.thick else Quadratic)(self.mesh(self.width))
+
+    def supports(self, loading: Loading) -> Supports:
+        return Supports(self.build, self.element.cells, self.point_joints, self.means, loading)
+
+    def model(self, case: LoadCase) -> Model:
+        lattice, materials, given = self.build.model, self.build.materials, case.loading
+        mesh, of, supports = self.element.cells, self.cells.materials, self.supports(given)
+        graph = Graph(mesh.points, mesh.edges, np.arange(mesh.joints), mesh.owners, mesh.sizes)
+        constraints = supports.constraints()
+        loading = Loading(
+            graph,
+            supports.held,
+            supports.fixed,
+            supports.moves,
+            summed([each for load in given.loads for each in load.on_solid(self)]),
+            gap_constraints=self.gap_constraints(given),
+            amounts=given.amounts,
+            strains=(0 * lattice.members.area + given.strains)[materials.first[of]],
+            constraints=constraints,
+        )
+        parameters = np.column_stack(
+            [of, materials.parameters[of, : len(lattice.material_set.names)]]
+        )
+        control = "energy" if lattice.stepping.control == "load" else lattice.stepping.control
+        return replace(
+            lattice,
+            graph=graph,
+            element=self.element,
+            law=self.law,
+            members=Members.of(parameters, materials.expansion[of], np.full(len(of), self.depth)),
+            cases=[LoadCase(case.name, loading)],
+            stepping=Stepping(1, lattice.stepping.snap, control),
+            forbids_buckling=False,
+        )
+
+    def gap_constraints(self, loading: Loading) -> list[GapConstraint]:
+        return [
+            on_solid(each, self.build, self.cells, self.means) for each in loading.gap_constraints
+        ]
+
+    @property
+    def densities(self) -> Floats:
+        material_set, materials = self.build.model.material_set, self.build.materials
+        return material_set.of("density", materials.parameters)[self.cells.materials]
+
+    def in_part(self, vectors: Floats) -> Floats:
+        return self.build.in_part(vectors)
+
+    def axial_in_part(self, moments: Floats) -> Floats:
+        return self.build.as_axial(moments)[:, 2 * self.build.is_plate :]
+
+    def spread(self, at_joints: Floats) -> Floats:
+        per_volume = at_joints / self._joint_volumes[:, None]
+        return np.vstack([per_volume, 0 * at_joints[:1]])[self.cells.joints]
+
+    def on_sides(self, pressures: Floats) -> Load:
+        return on_sides(self.build, self.cells, pressures)

@@ -1,1 +1,0 @@
-"""Errors, units, tables, files and ranks: what every other layer needs."""

@@ -1,0 +1,1 @@
+"""Errors, arrays, units, ranks and the keys of inputs: what every other layer needs."""

@@ -1,0 +1,191 @@
+"""The term of a tendon, an obstacle or a contact pair, which acts through gaps.
+
+A step of Newton's method slides along a curved surface in a straight line, and so lifts off it or
+cuts in. Behind a stiff spring that would spoil the next tangent. So a gap stays closed, and the
+tangent takes its force, by what the last linearisation predicted. This is the primal-dual active
+set method (Hintermüller, Ito and Kunisch, 2002). At an equilibrium the two agree.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from .._core.arrays import Bools, Floats, Ints
+from .._model.loads.gap_constraints import GapConstraint, Gaps, Matrix
+from .partition import Partition
+from .terms import SparseTerm
+
+_CLOSED = 1e-15  # of the mesh's size: a gap that is round-off
+_DEEPEST = 0.015  # likewise: how far a guess may lie inside anything
+_AT_ONCE = 0.8  # of the deepest overrun: those that close in the same iteration
+
+
+@dataclass(frozen=True, eq=False)
+class _GapState:
+    """One gap constraint at one iterate. `predicted` are the gaps that the tangent goes by."""
+
+    places: Floats
+    travel: float
+    gaps: Gaps
+    values: Floats
+    closed: Bools
+    predicted: Floats
+    stiffness: float
+
+    @cached_property
+    def closed_slopes(self) -> Matrix:
+        return self.gaps.slopes[np.flatnonzero(self.closed)]
+
+
+class GapTerm(SparseTerm):
+    """One tendon, obstacle or contact pair. `amount` is its travel or force at the full load."""
+
+    current: _GapState
+    amount: float
+
+    def __init__(self, constraint: GapConstraint, partition: Partition, fixed: Bools) -> None:
+        super().__init__(partition, fixed)
+        mesh = partition.whole
+        self.constraint, self._probes = constraint.on(mesh), constraint.probes(mesh)
+        picks = scipy.sparse.eye_array(mesh.dimension, mesh.shape[1])
+        self._from_unknowns = scipy.sparse.kron(self._probes, picks, "csr")
+        self._to_unknowns = self._from_unknowns.T.tocsr()
+        direction, self._closing = constraint.motion()
+        self._way = (np.zeros((self._probes.shape[0], mesh.dimension)) + direction).ravel()
+        self._size = float(np.abs(mesh.points).max())
+        self._extent = float(np.ptp(mesh.points, axis=0).max())
+        self._settled: _GapState | None = None  # at the last equilibrium
+        self._before: _GapState | None = None  # at the last linearisation
+
+    def set_up(self, points: Floats, spring: float) -> None:
+        self._rest = self._probes @ points
+        self._stiffness = 0.0 if self.constraint.is_forced else spring
+        self._stiffness /= 1 + spring * self.constraint.compliance
+
+    def begin_step(self) -> None:
+        """The next iterate is a first guess."""
+        self._before = self._settled
+
+    def linearise(self) -> None:
+        self._before = self.current
+
+    def commit(self) -> None:
+        """Take the present iterate for an equilibrium."""
+        current, is_free = self.current, not self.constraint.is_forced
+        closed = (current.values <= _CLOSED * self._size) & is_free
+        self._settled = self.current = replace(current, closed=closed, predicted=current.values)
+
+    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
+        travel, before = load_factor * self.amount, self._before
+        places = self._rest.ravel() + self._from_unknowns @ unknowns - travel * self._way
+        gaps = self.constraint.gaps(self._rest, places.reshape(self._rest.shape))
+        values = gaps.values - travel * self._closing * (not self.constraint.is_forced)
+        closed, predicted = values <= _CLOSED * self._size, 0 * values
+        if before is not None:
+            predicted = np.where(before.closed, before.values, 0)
+            if before is not self._settled:
+                change = before.gaps.slopes @ (places - before.places)
+                predicted += before.closed * (change - (travel - before.travel) * self._closing)
+            # Closing every overrun gap at once would flatten a round surface against the obstacle.
+            deepest = values[~before.closed].min(initial=0.0)
+            closed &= values <= _AT_ONCE * deepest + _CLOSED * self._size
+            closed = np.where(before.closed, predicted <= _CLOSED * self._size, closed)
+        closed &= not self.constraint.is_forced
+        self.current = _GapState(places, travel, gaps, values, closed, predicted, self._stiffness)
+
+    def _forces(self, values: Floats) -> Floats:
+        current = self.current
+        return (
+            -current.stiffness * values * current.closed
+            + current.travel * self.constraint.is_forced
+        )
+
+    def residual(self) -> Floats:
+        return self._to_unknowns @ -(self._forces(self.current.values) @ self.current.gaps.slopes)
+
+    def mismatch(self) -> float:
+        """The largest force of a gap that pulls, or of one that is overrun and not yet closed."""
+        current = self.current
+        wrong = np.where(current.closed, current.values, -current.values)
+        return current.stiffness * float(wrong.max(initial=0.0))
+
+    def noise(self) -> float:
+        return self.current.stiffness * _CLOSED * self._size * bool(self.current.closed.any())
+
+    def has_switched(self) -> bool:
+        return self._before is not None and bool((self._before.closed != self.current.closed).any())
+
+    def _hessian(self) -> Matrix:
+        current, slopes = self.current, self.current.closed_slopes
+        bending = current.gaps.curvature(self._forces(current.predicted))
+        return current.stiffness * (slopes.T @ slopes) - bending
+
+    def tangent(self) -> Matrix:
+        return (self._to_unknowns @ self._hessian() @ self._from_unknowns).tocsr()
+
+    def pattern(self) -> Matrix | None:
+        if not len(self.constraint.joints()):
+            return None
+        size = self._from_unknowns.shape[0] // self._probes.shape[0]
+        between = scipy.sparse.kron(self.constraint.couplings(), np.ones((size, size)))
+        return (abs(self._to_unknowns) @ between @ abs(self._from_unknowns)).tocsr()
+
+    def points_at(self, closed: Bools) -> Ints:
+        """Those of the mesh that these closed gaps press on, but for a tendon's joints."""
+        is_tied = len(self.constraint.joints()) > 0
+        return np.empty(0, int) if is_tied else self._probes[np.flatnonzero(closed)].indices
+
+    def _pushes(self) -> Floats:
+        """The slope of each force in the travel, while the places stay as they are."""
+        current = self.current
+        return np.where(
+            current.closed, current.stiffness * self._closing, self.constraint.is_forced
+        )
+
+    def add_size_slope(self, vector: Floats) -> None:
+        if self.amount:
+            slope = self._pushes() @ self.current.gaps.slopes + self._hessian() @ self._way
+            self._add(vector, self.amount * (self._to_unknowns @ -slope))
+
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        if moves.any():
+            self._add(vector, self.tangent() @ (moves * self._fixed))
+
+    def _by_rest(self, slopes: Matrix, by_gaps: Matrix) -> Matrix:
+        """In the mesh's points at rest, from slopes in the places and in the gaps."""
+        direct, size = self.current.gaps.by_rest, self._rest.shape[1]
+        slopes = slopes if direct is None else slopes + by_gaps @ direct
+        return slopes @ scipy.sparse.kron(self._probes, scipy.sparse.eye_array(size))
+
+    def position_slope(self) -> Matrix:
+        current = self.current
+        by_gaps = current.gaps.slopes.T.multiply(current.stiffness * current.closed)
+        return self._to_unknowns @ self._by_rest(self._hessian(), by_gaps)
+
+    def constraint_force(self) -> Floats:
+        """The sum of its forces, its least gap, and the resultant on it."""
+        forces, size = self._forces(self.current.values), self._rest.shape[1]
+        resultant = -(forces @ self.current.gaps.slopes).reshape(-1, size).sum(axis=0)
+        return np.array([forces.sum(), self.current.values.min(), *resultant]) + 0.0
+
+    def force_slopes(self) -> tuple[Matrix, Floats, Matrix]:
+        """Of the first two of those: in the unknowns, the travel, and the points at rest."""
+        current, is_forced = self.current, self.constraint.is_forced
+        least = np.arange(len(current.values)) == current.values.argmin()
+        by_gaps = scipy.sparse.csr_array(np.array([-current.stiffness * current.closed, least]))
+        slopes = by_gaps @ current.gaps.slopes
+        direct = np.array([self._pushes().sum(), -self._closing * (not is_forced)])
+        by_travel = direct - slopes @ self._way
+        return slopes @ self._from_unknowns, by_travel, self._by_rest(slopes, by_gaps)
+
+    def stride(self, rate: Floats, may_unload: bool) -> float:
+        """The rise of the load factor that takes the first open gap as deep as a guess may go."""
+        current, motion = self.current, self._from_unknowns @ rate - self.amount * self._way
+        closing = self.amount * self._closing - current.gaps.slopes @ motion
+        room = current.values + min(self.constraint.depth(), _DEEPEST * self._extent)
+        fastest = ((np.abs(closing) if may_unload else closing) / room)[~current.closed].max(
+            initial=0.0
+        )
+        return np.inf if self.constraint.is_forced or not fastest else float(1 / fastest)

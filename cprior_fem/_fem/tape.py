@@ -1,8 +1,0 @@
-"""pyadjoint, loaded so that the libraries behind it leave the signal handlers alone."""
-
-from .._base.signals import kept_handlers
-
-with kept_handlers():
-    import pyadjoint
-
-__all__ = ["pyadjoint"]

@@ -1,0 +1,85 @@
+"""The force of a support, an obstacle or a tendon, as one number that a target can name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.arrays import Floats, Ints
+from .._core.errors import InputError, suggestion
+from .._model.loads.load_case import Loading
+from .._model.readings import JointView, Reading
+
+_DRAW = 10.0  # a gap of the lattice's size counts as minus this many times the wanted force
+
+
+def drive_name(text: str) -> str:
+    """Both "tendon 1" and "tendon.1" name it, and so does "tendon" for the first."""
+    kind, _, number = text.strip().replace(".", " ").rpartition(" ")
+    return f"{kind}.{number}" if number.isdecimal() else f"{text.strip()}.1"
+
+
+@dataclass(frozen=True)
+class SupportGauge:
+    """The supports' forces on some joints, along their move."""
+
+    rows: Ints
+    weights: Floats
+    travel: float
+
+    @classmethod
+    def along_move(cls, loading: Loading, rows: Ints) -> "SupportGauge":
+        moves, weights = loading.shifts[rows], np.zeros_like(loading.shifts)
+        if not moves.any() or (moves != moves[0]).any():
+            raise InputError(
+                "a force needs `nodes` that one support moves together. Name those, or say what "
+                'it is the force `of`, as "obstacle 1".'
+            )
+        travel = float(np.linalg.norm(moves[0]))
+        weights[rows] = moves[0] / travel
+        return cls(rows, weights, travel)
+
+    def read(self, view: JointView) -> Reading:
+        return view.reaction(self.weights)
+
+    def force(self, values: Floats, wanted: float = 0.0) -> tuple[float, Floats]:
+        """From the values that were read, with its slopes in them."""
+        return float(values[0]), np.ones(1)
+
+
+@dataclass(frozen=True)
+class GapGauge:
+    """Where a force is `wanted`, an open gap counts as a negative one, which shows the way."""
+
+    rows: Ints
+    number: int
+    travel: float
+    size: float
+
+    def read(self, view: JointView) -> Reading:
+        return view.constraint_force(self.number)
+
+    def force(self, values: Floats, wanted: float = 0.0) -> tuple[float, Floats]:
+        slopes = np.array([1, -_DRAW * wanted / self.size * (values[0] <= 0 < values[1])])
+        return float(slopes @ values), slopes
+
+
+type Gauge = SupportGauge | GapGauge
+
+
+def gauge_of(loading: Loading, name: str) -> Gauge:
+    known: dict[str, Gauge] = {
+        f"support.{each.support}": SupportGauge.along_move(loading, each.rows)
+        for each in loading.actuators
+        if not each.turns and not np.ptp(loading.shifts[each.rows], axis=0).any()
+    }
+    for number, each in enumerate(loading.gap_constraints):
+        if not each.is_forced:
+            travel, size = float(loading.amounts[number]), loading.graph.size
+            known[drive_name(each.name)] = GapGauge(np.empty(0, int), number, travel, size)
+    if not isinstance(name, str) or drive_name(name) not in known:
+        hint = suggestion(str(name), (each.replace(".", " ") for each in known))
+        raise InputError(
+            f"there is no '{name}' with a force to read. That takes an obstacle, a tendon with a "
+            f"`pull`, or a support with a `move`. {hint}"
+        )
+    return known[drive_name(name)]

@@ -1,0 +1,110 @@
+"""From a case's supports and loads to its `Loading`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Floats, Ints, number
+from .._core.errors import InputError, check_each, located
+from .._core.units import Units
+from .._geometry.graph import Graph
+from .._model.elements.base import Element
+from .._model.loads.base import Load
+from .._model.loads.gap_constraints import GapConstraint
+from .._model.loads.load_case import Loading, Stroke, summed
+from .._model.loads.self_weight import BodyForce
+from .._model.loads.stored_energy import StoredEnergy
+from .drives import Actuation, Obstacle, Tendon
+from .loads import Energy, Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
+from .pressure import Pressure
+from .supports import Support, prescribed
+
+#: Every kind of load. A problem file's schema, its reader and its writer all go by this list.
+LOADS: tuple[type[GivenLoad], ...] = (
+    Force, Moment, Traction, Weight, Gravity, Pressure, Energy, Tendon, Obstacle, Actuation,
+)  # fmt: skip
+#: The kinds in each table of a problem file.
+TABLES = {kind.table: [each for each in LOADS if each.table == kind.table] for kind in LOADS}
+
+
+def names_of(loads: Sequence[GivenLoad]) -> list[str]:
+    """As "load 2" or "tendon 1"."""
+    tables = [getattr(each, "table", "load") for each in loads]
+    return [f"{name} {tables[: place + 1].count(name)}" for place, name in enumerate(tables)]
+
+
+def loading_of(
+    graph: Graph,
+    element: Element,
+    units: Units,
+    supports: Sequence[Support],
+    loads: Sequence[GivenLoad],
+) -> Loading:
+    check_each("supports", supports, Support)
+    check_each("loads", loads, *LOADS, Load, GapConstraint)
+    if not supports:
+        raise InputError("the lattice has no support, so it is free to drift. Add a [[support]].")
+    freedoms = element.freedoms(graph.dimension)
+    actuators: list[Stroke] = []
+    moves = np.zeros((len(graph.nodes), len(freedoms)))
+    fixed, springs = np.zeros(moves.shape, bool), np.zeros(moves.shape)
+    clamped = np.zeros(len(graph.nodes), bool)
+    for place, support in enumerate(supports, 1):
+        with located(f"support {place}"):
+            rows, move = graph.rows(support.nodes), np.zeros(len(freedoms))
+            clamped[rows] |= support.fix is None and not support.move
+            for name, distance in prescribed(support, graph, element).items():
+                column = freedoms.index(name)
+                for row in rows[fixed[rows, column] & (moves[rows, column] != distance)][:1]:
+                    raise InputError(
+                        f"it puts node {graph.node_ids[row]} at {name} = {distance:+g}, and an "
+                        f"earlier support at {moves[row, column]:+g}. Leave it out of one."
+                    )
+                fixed[rows, column], moves[rows, column], move[column] = True, distance, distance
+                springs[rows, column] += _spring(support) if column < graph.dimension else np.inf
+            actuators += _actuators(place, rows, move, graph.dimension)
+    # Supports on one node act side by side, so springs add up and a rigid support outweighs them.
+    springs[np.isinf(springs)] = 0
+    clamped = (clamped | (element.bends & fixed.all(axis=1))) & ~springs.any(axis=1)
+    loading = Loading(graph, fixed, fixed & (springs == 0), moves, actuators=actuators)
+    loading = replace(loading, springs=springs if springs.any() else None, clamped=clamped)
+    for name, load in zip(names_of(loads), loads, strict=True):
+        with located(name):
+            loading = _with_term(loading, name, term_of(load, graph, element, units))
+    if np.min(loading.strains) <= -1:
+        raise InputError("the actuators together shrink a member to nothing. Leave it out of one.")
+    # Pins cannot resist a move out of a plane. Welds can, and may buckle that way.
+    if graph.dimension == 3 and len(flat := graph.flat_axes) == 1 and not element.bends:
+        ways = [loading.forces, moves, *(each.ways(graph) for each in loading.gap_constraints)]
+        ways += [each.values[None] for each in loading.loads if isinstance(each, BodyForce)]
+        is_unknown = any(e.is_own and not isinstance(e, StoredEnergy) for e in loading.loads)
+        in_plane = not is_unknown and not any(each[:, flat].any() for each in ways)
+        return replace(loading, fixed=loading.fixed | (in_plane & (np.arange(3) == flat[0])))
+    return loading
+
+
+def _spring(support: Support) -> float:
+    """Its stiffness, which is infinite if it has no give."""
+    if (give := number("the give", support.give)) < 0:
+        raise InputError(f"the give is {give:g}. It is a length per force, from 0 up.")
+    return 1 / give if give else np.inf
+
+
+def _with_term(loading: Loading, name: str, term: Any) -> Loading:
+    if isinstance(term, tuple):
+        gap_constraints = [*loading.gap_constraints, replace(term[0], name=name)]
+        return replace(
+            loading, gap_constraints=gap_constraints, amounts=np.append(loading.amounts, term[1])
+        )
+    if isinstance(term, np.ndarray):
+        return replace(loading, strains=loading.strains + term)
+    return replace(loading, loads=summed([*loading.loads, term]))
+
+
+def _actuators(place: int, rows: Ints, move: Floats, dimension: int) -> Iterator[Stroke]:
+    for turns in (False, True):
+        part = move * ((np.arange(len(move)) >= dimension) == turns)
+        if travel := float(np.linalg.norm(part)):
+            yield Stroke(place, rows, part / travel, travel, turns)

@@ -73,5 +73,5 @@ def write(result: Result, to: PathLike, case: str | None = None) -> Path:
             raise InputError(
                 f"{path}: cannot be written ({error}). Choose another place."
             ) from None
-        fields.mesh.comm.ObstacleContact()
+        fields.mesh.comm.Barrier()
     return path

@@ -150,7 +150,7 @@ def of_gap_constraints(
         loading.gap_constraints,
         (load_factor * loading.amounts).tolist(),
         constraint_forces.tolist(),
-        strict=True,
+        strict=False,  # a saved problem lacks a user's own constraints
     )
     for each, travel, (force, gap, *resultant) in rows:
         kind, number = each.name.split()

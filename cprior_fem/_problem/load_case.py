@@ -70,7 +70,10 @@ def loading_of(
     clamped = (clamped | (element.bends & fixed.all(axis=1))) & ~springs.any(axis=1)
     loading = Loading(graph, fixed, fixed & (springs == 0), moves, actuators=actuators)
     loading = replace(loading, springs=springs if springs.any() else None, clamped=clamped)
-    for name, load in zip(names_of(loads), loads, strict=True):
+    # A user's own constraints come last, so that a saved problem, which lacks them, has the others
+    # in the same places.
+    named = zip(names_of(loads), loads, strict=True)
+    for name, load in sorted(named, key=lambda pair: isinstance(pair[1], GapConstraint)):
         with located(name):
             loading = _with_term(loading, name, term_of(load, graph, element, units))
     if np.min(loading.strains) <= -1:

@@ -35,7 +35,8 @@ class LoadControl(StepController):
 
     def _attempt(self, stop: float, exact: bool) -> State | None:
         last, model = self.path.last, self._model
-        self._size = min(self._size, last.stride / model.stepping.steepest)
+        if steepest := model.stepping.steepest:
+            self._size = min(self._size, last.stride / steepest)
         whole = self._size > 0.99 * (remaining := stop - last.time)
         self._tried = remaining if whole else min(self._size, remaining / 2)
         self._is_shortest = self._tried <= max(self._resolution * last.time, 1e-13)

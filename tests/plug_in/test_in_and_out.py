@@ -186,7 +186,7 @@ def test_a_call_runs_on_one_thread_and_gives_the_others_back(monkeypatch):
 
 FIRST_USE = """
 import torch, threadpoolctl
-from cprior_fem._base.parallel import one_thread
+from cprior_fem._core.parallel import one_thread
 with one_thread():
     torch.ones(100_000).exp()
     print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()})

@@ -114,7 +114,7 @@ def bracket():
     lattice = cp.Lattice.fill([[0, 0], [60, 0], [60, 20], [0, 20]], 20, area=8, pattern="squares")
     conditions = (
         [cp.Support(cp.Box([0, 0], [0, 20]))],
-        [cp.Force(cp.Box([60, 0], [60, 0]), [0, -6])],
+        [cp.Force(cp.Box([60, 0], [60, 0]), [0, -30])],
     )
     part = cp.Part(min_width=1.0, max_width=4.0)
     return cp.Problem(lattice, cp.Linear(2000.0), *conditions, thickness=4.0, part=part)

@@ -10,6 +10,7 @@ from cprior_fem._design.criteria import Criteria
 from cprior_fem._design.evaluator import Evaluator
 from cprior_fem._design.fields import make_field
 from cprior_fem._jobs.design_setup import prepared
+from cprior_fem._objectives.clearance import Clearance
 from cprior_fem._problem.problem import model_of
 from cprior_fem._solvers.equilibrium import equilibria_of
 from helpers import kinds
@@ -49,7 +50,8 @@ def problem_of(drive, joints, variables, target=None, **options):
 def taylor_rates(problem):
     model, options, space, _ = prepared(model_of(problem), problem.design)
     field, random = make_field(model, options, space), np.random.default_rng(0)
-    evaluator = Evaluator(Criteria(model), equilibria_of(model), space, field)
+    criteria = Criteria(model, clearance=Clearance(model) if model.as_built else None)
+    evaluator = Evaluator(criteria, equilibria_of(model), space, field)
     start = field.start + 0.1 * (random.random(len(field.start)) - field.start)
     here, way = evaluator.evaluate(start, 1.0), random.standard_normal(len(start))
     slope, (residuals, slopes) = here.gradient @ way, here.residuals

@@ -22,12 +22,22 @@ __all__ = ["Energy", "functions", "lattice", "write"]
 def lattice(
     mesh: Any, area: Any, tags: Any = None, names: Mapping[int, str] | None = None
 ) -> Lattice:
-    """The edges of a DOLFINx mesh. Each node's id is its number in the mesh's input, plus 1.
+    """A lattice of the edges of a DOLFINx mesh.
 
-    `tags` is one `MeshTags` or several. Each value becomes a group of nodes, under its entry in
-    `names` or else as text. Where several dimensions use one value, that is the group of the
-    lowest, and the others are named as "surfaces 1". `area` is a number, one for each member, a DG0
-    Function, or a dict by the tags of the edges.
+    Each node's id is its number in the mesh's input, plus 1.
+
+    Parameters
+    ----------
+    mesh
+        The mesh, in the problem's unit of length.
+    area
+        In length^2: a number, one for each member, a DG0 Function, or a dict by the tags of the
+        edges.
+    tags
+        One `MeshTags` or several. Each value becomes a group of nodes. Where several dimensions use
+        one value, that is the group of the lowest, and the others are named as "surfaces 1".
+    names
+        The groups' names by value. By default a group is named by its value as text.
     """
     return lattice_of(graph_from(mesh, area, tags, names or {}))
 
@@ -47,15 +57,31 @@ def _fill(fields: Fields, result: Result, frame: Frame) -> None:
 
 
 def functions(result: Result, case: str | None = None) -> tuple[Any, dict[str, Any]]:
-    """The mesh at rest, and Functions on it: the `displacement`, and each column of members.csv."""
+    """The mesh at rest, and Functions on it: the `displacement`, and each column of members.csv.
+
+    Parameters
+    ----------
+    result
+        A result of `solve` or `design`.
+    case
+        The name of the load case, if there are several.
+    """
     fields = _fields(result, case)[0]
     return fields.mesh, fields.functions
 
 
 def write(result: Result, to: PathLike, case: str | None = None) -> Path:
-    """Write those Functions as .xdmf or as VTX's .bp, with the load factor as the time.
+    """Write a result's `functions` to a file, with the load factor as the time.
 
-    An .xdmf file has an .h5 beside it. Only files that were written in this way are replaced.
+    Parameters
+    ----------
+    result
+        A result of `solve` or `design`.
+    to
+        An .xdmf file, which gets an .h5 beside it, or VTX's .bp. Only files that were written in
+        this way are replaced.
+    case
+        The name of the load case, if there are several.
     """
     path, (fields, solved) = Path(to), _fields(result, case)
     check_choice(f"{path}: the extension", path.suffix.lower(), (".xdmf", ".bp"))

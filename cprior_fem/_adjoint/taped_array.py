@@ -13,7 +13,13 @@ from .tape import pyadjoint
 
 
 class Array(pyadjoint.OverloadedType):
-    """A control, displacement or gradient. `values` is a NumPy array, the same on every rank."""
+    """An array on the pyadjoint tape, such as a control, a displacement or a gradient.
+
+    Parameters
+    ----------
+    values
+        Its numbers, in the problem's units. They are whole, and the same on every rank.
+    """
 
     def __init__(self, values: ArrayLike) -> None:
         super().__init__()

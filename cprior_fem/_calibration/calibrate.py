@@ -48,11 +48,27 @@ def calibrate(
     progress: bool = False,
     comm: Any = None,
 ) -> Result:
-    """Find why a real part differs from its result, or from the folder that holds one.
+    """Find why a real part differs from its result.
 
-    `measured` is a table or a dict of the columns `id`, `x`, `y` and in 3D `z`, with `load_factor`,
-    `case` and `specimen` if there are several. `forces` has `travel` and `force`. Gives the
-    solution of the problem with what was learnt, which `design` takes to a second print.
+    It returns the solution of the problem with what was learnt, which `design` takes to a second
+    print.
+
+    Parameters
+    ----------
+    result
+        The result that was built, or its folder.
+    measured
+        The loaded nodes' places in the problem's unit of length, as a table or a dict of the
+        columns `id`, `x`, `y` and in 3D `z`. It has `load_factor`, `case` and `specimen` too if
+        there are several.
+    forces
+        A table or a dict of the columns `travel` and `force`, if those were measured.
+    causes
+        Which of "stiffness", "free_strain", "width" and "give" to estimate. By default, all.
+    progress
+        Whether to show progress on standard error. Default False.
+    comm
+        The MPI ranks that share the work. By default, all of them.
     """
     check_each("causes", causes, str)
     for kind in causes or [""]:

@@ -194,9 +194,23 @@ def measure(
 ) -> Measurement:
     """Find the marked joints of a flat part in two photographs, and undo the perspective.
 
-    `corners` is the width and height of a rectangle of four larger marks in the part's plane. Or
-    `scale` is the length of a pixel, seen square on. With neither, the part at rest is taken to be
-    as drawn. Only with corners may the camera move between the two.
+    With neither `corners` nor `scale`, the part at rest is taken to be as drawn.
+
+    Parameters
+    ----------
+    result
+        The result that was built, or its folder.
+    rest, loaded
+        The files of the photographs, without the load and with it.
+    corners
+        The width and height of a rectangle of four larger marks in the part's plane, in the
+        problem's unit of length. Only with these may the camera move between the photographs.
+    scale
+        In place of `corners`, the length of one pixel in a photograph taken square on.
+    case
+        The name of the load case, if there are several.
+    load_factor
+        The share of the full load that the part carries. Default 1.
     """
     result = result if isinstance(result, Result) else Result.load(result)
     lattice = result.problem.lattice

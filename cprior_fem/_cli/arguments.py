@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .._core.keys import inputs_of
+from .._io.reader_options import CurveOptions
 
 DEMOS = (
     "bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion", "finger",
@@ -136,25 +138,11 @@ def _materials(command: Any) -> None:
 
 
 def _reading_options(group: Any) -> None:
-    for flag, purpose in {
-        "--x": "the column of stretch, strain or travel: its heading, or its number from 1",
-        "--y": "the column of stress or force",
-        "--x-is": "stretch, strain, percent, true-strain, travel or position",
-        "--y-is": "stress, true-stress or force",
-        "--x-unit": "of a travel, such as mm",
-        "--y-unit": "such as kPa or N",
-        "--length": "the specimen's gauge length, in mm or with a unit",
-        "--area": "the specimen's section, in mm^2 or with a unit",
-        "--test": "tension or compression",
-        "--separator": "between cells",
-        "--decimal": ". or ,",
-        "--encoding": "such as cp1252",
-        "--sheet": "of a workbook",
-    }.items():
-        group.add_argument(flag, help=purpose)
-    group.add_argument("--shift", type=float, help="slack to take off the strain")
-    group.add_argument("--keep-rupture", action="store_true")
-    group.add_argument("--keep-unloading", action="store_true")
+    for each in inputs_of(CurveOptions):
+        kind: dict[str, Any] = {"action": "store_true"} if each.annotation is bool else {}
+        kind |= {"type": float} if each.annotation == float | None else {}
+        if each.name not in ("name", "setting"):
+            group.add_argument(f"--{each.name.replace('_', '-')}", help=each.key.doc, **kind)
 
 
 def _problems(command: Any) -> None:

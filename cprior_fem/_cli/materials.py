@@ -14,9 +14,9 @@ from .._core.progress import log
 from .._core.units import convert
 from .._io.container import is_container
 from .._io.files import check_replaceable, write_atomically
+from .._io.reader_options import CurveOptions
 from .._io.tables import csv_text, read_table
 from .._materials.curve_reader import expand, read_curve, report_notes
-from .._materials.curve_units import CurveOptions
 from .printing import say, table
 
 

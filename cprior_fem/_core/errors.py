@@ -21,8 +21,12 @@ class NoSolidError(InputError):
 class SolveError(CpriorError, RuntimeError):
     """No equilibrium was found, or a part is refused for export. The command exits with status 3.
 
-    `load_factor` is the share of the load that was carried. Where the error comes from `solve`
-    or `design`, `result` holds that last equilibrium.
+    Attributes
+    ----------
+    load_factor
+        The share of the load that was carried.
+    result
+        The last equilibrium, if the error comes from `solve` or `design`.
     """
 
     def __init__(self, message: str, load_factor: float = 0.0, result: Any = None) -> None:

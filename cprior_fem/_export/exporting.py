@@ -48,17 +48,37 @@ def export(
     force: bool = False,
     progress: bool = False,
 ) -> list[Path]:
-    """Write a result, or the folder that holds one, as .stl, .3mf, .svg, .dxf, .xlsx, .inp or .pvd.
+    """Write a result as files to build from or to analyse, and return their paths.
 
-    `thickness` is that of a 2D lattice. `min_width` and `bed` are a printer's, and what does not
-    fit them is warned of. All three are in mm. `joints` and `load_factor` are for an .inp,
-    whose joints are the result's own by default. The `form` of a flat part may also be its "mould"
-    or its "cut" outline, or the "marks" that `measure` finds in photographs. A .3mf is laid out
-    for a `slicer`: "prusa", "orca" or "bambu". Gives the files written.
+    A file to print, cast or cut is first solved as it will be written, unless the result is of that
+    very part. If it is unsound or misses its tolerance, `SolveError` is raised and nothing is
+    written.
 
-    A file to print, cast or cut is first solved as it will be written, unless the result is of
-    that very part. If it is unsound or misses its tolerance, `SolveError` is raised and nothing is
-    written. `force` writes it with no such check.
+    Parameters
+    ----------
+    result
+        A result, or its folder.
+    to
+        The file. Its ending chooses the format: .stl, .3mf, .svg, .dxf, .xlsx, .inp or .pvd.
+    thickness
+        Of a 2D lattice, in mm. By default it is the problem's, or else the members are square.
+    min_width, bed
+        The printer's smallest width, and the size of its bed, in mm. What does not fit them is
+        warned of.
+    joints
+        "pinned" or "welded", for an .inp of the centre lines. By default the deck is of what was
+        solved.
+    load_factor
+        The share of the load in an .inp. Default 1.
+    form
+        The default is the "part" itself. A flat part also has a "mould", a "cut" outline, and the
+        "marks" that `measure` finds in photographs.
+    slicer
+        The slicer that a .3mf is laid out for: "prusa" (default), "orca" or "bambu".
+    force
+        Whether to write the part without that check. Default False.
+    progress
+        Whether to show progress on standard error. Default False.
     """
     to, suffix = Path(to), Path(to).suffix.lower()
     check_choice("the form", form, _WRITERS)

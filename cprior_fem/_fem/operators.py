@@ -40,12 +40,24 @@ def stress(
     *,
     degree: int = 1,
 ) -> FEMExternalOperator:
-    """The first Piola-Kirchhoff stress, for a form integrated at this quadrature `degree`.
+    """The first Piola-Kirchhoff stress as an external operator, for use in your own form.
 
-    `deformation` is the stretch for a `Prior`, and F for a `SolidPrior`, where 2 × 2 means plane
-    strain. Their stress is in MPa, and `code` is a number, a material's name or any UFL expression.
-    A `Law` gets either, and `code` may map some of its parameters to UFL expressions. The operator
-    has first derivatives in both.
+    It has first derivatives in the deformation and in the code.
+
+    Parameters
+    ----------
+    prior
+        A `Prior` or a `SolidPrior`, whose stress is in MPa, or a `Law`.
+    mesh
+        The DOLFINx mesh.
+    deformation
+        The stretch for a `Prior`, and F for a `SolidPrior`, where 2 × 2 means plane strain. A `Law`
+        takes either.
+    code
+        A number, a material's name or any UFL expression. For a `Law`, it may map some of its
+        parameters to UFL expressions.
+    degree
+        The quadrature degree that your form is integrated at. Default 1.
     """
     from .._materials.family import Family
     from .._materials.own_law import Law
@@ -121,7 +133,17 @@ def nonlinear_problem(
 ) -> NonlinearProblem:
     """DOLFINx's `NonlinearProblem` for a form that holds external operators.
 
-    The options go to it. By default it solves directly, and raises if it does not converge.
+    Parameters
+    ----------
+    residual
+        The UFL form.
+    u
+        The Function to solve for.
+    bcs
+        Its Dirichlet conditions. By default there are none.
+    **options
+        They go to `NonlinearProblem`. By default it solves directly, and raises if it does not
+        converge.
     """
     # Unless it is expanded first, the material stiffness can silently drop out of the tangent.
     residual, tangent, operators = linearised(ufl.algorithms.expand_derivatives(residual), u)

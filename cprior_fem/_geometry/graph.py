@@ -22,7 +22,13 @@ _TOUCHING = 1e-9  # of the lattice's size
 
 @dataclass(frozen=True)
 class Box:
-    """Selects the nodes between two opposite corners, the faces included."""
+    """Selects the nodes between two opposite corners, the faces included.
+
+    Parameters
+    ----------
+    corner, opposite
+        The coordinates of the two corners, in the lattice's unit of length.
+    """
 
     corner: ArrayLike
     opposite: ArrayLike

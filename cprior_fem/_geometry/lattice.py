@@ -11,7 +11,7 @@ from .._core.arrays import Floats, Ints, per_member, point_rows
 from .._core.axes import axes_for, lines
 from .._core.errors import InputError, check_choice
 from .._io.files import PathLike
-from .._io.text_files import Dialect
+from .._io.reader_options import Dialect
 from .graph import Graph, Selection
 from .ids import Ids
 from .outline import Outline
@@ -22,8 +22,19 @@ from .surface import Surface
 class Lattice:
     """Nodes in 2D or 3D, and members that each join two of them.
 
-    `members` holds pairs of node ids. Ids count from 1 unless given. Give either each member's
-    `area` or its `volume`. `groups` names lists of node ids.
+    Parameters
+    ----------
+    nodes
+        A row of coordinates for each node, in the problem's unit of length.
+    members
+        A pair of node ids for each member.
+    area, volume
+        Of each member, in length^2 or length^3: one number, or one for each member. Give one of the
+        two.
+    node_ids, member_ids
+        Whole numbers or text. By default they count from 1.
+    groups
+        Lists of node ids by name, which supports and loads can then select. By default, none.
     """
 
     def __init__(
@@ -71,10 +82,20 @@ class Lattice:
         unit: str = "mm",
         **options: Any,
     ) -> "Lattice":
-        """From a mesh file, or from a table of nodes and a table of members.
+        """Read a mesh file, or a table of nodes and a table of members.
 
-        Lengths are converted to `unit` if the file states its own. The options, such as `layer`
-        or `separator`, are those of a file in a problem.
+        Parameters
+        ----------
+        file
+            The mesh file, or the table of nodes.
+        members
+            The table of members, if `file` is that of the nodes.
+        area, volume
+            Of each member, in length^2 or length^3. Give one, unless the file has every area.
+        unit
+            The unit to convert lengths to, if the file states its own. Default "mm".
+        **options
+            The reader's options for a shape, such as `layer` or `separator`.
         """
         from .lattice_files import read_mesh, read_tables
 
@@ -96,11 +117,22 @@ class Lattice:
         pattern: str = "gmsh",
         rim: bool = False,
     ) -> "Lattice":
-        """The edges of triangles or tetrahedra that fill a shape, each about `size` long.
+        """Fill a shape with members.
 
-        In 2D, `pattern` may also be "triangles", "squares" or "crossed". The cells "honeycomb" and
-        "re-entrant" in 2D, and "octet", "bcc" and "kelvin" in 3D, are cut off at the shape's edge.
-        In 2D, `rim` runs members along that edge.
+        Parameters
+        ----------
+        outline
+            An `Outline`, a `Surface`, the file of either, or the corners of a polygon.
+        size
+            About how long a member is, in the shape's unit of length.
+        area, volume
+            Of each member, in length^2 or length^3. Give one of the two.
+        pattern
+            The default, "gmsh", gives the edges of Gmsh's triangles or tetrahedra. In 2D there are
+            also "triangles", "squares" and "crossed". The cells "honeycomb" and "re-entrant" in 2D,
+            and "octet", "bcc" and "kelvin" in 3D, are cut off at the shape's edge.
+        rim
+            With a 2D cell, whether members run along that edge. Default False.
         """
         from .filling import fill
 
@@ -121,7 +153,17 @@ class Lattice:
         area: ArrayLike | None = None,
         without: Selection | None = None,
     ) -> "Lattice":
-        """A copy with other nodes or areas, or without some members and their lone nodes."""
+        """A copy with some changes.
+
+        Parameters
+        ----------
+        nodes
+            New coordinates for all nodes. By default they stay.
+        area
+            New areas in length^2: one number, or one for each member. By default they stay.
+        without
+            Members to remove. Nodes that then have no member are removed too.
+        """
         graph = graph_of(self)
         points = graph.nodes if nodes is None else point_rows("nodes", nodes)
         if points.shape != graph.nodes.shape:
@@ -136,14 +178,26 @@ class Lattice:
         return lattice_of(kept)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the members. Gives the axes."""
+        """Draw the members, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default, new ones.
+        """
         ax = axes_for(ax, self.dimension, "")
         lines(ax, self.nodes, self.ends, color="tab:blue", linewidth=1)
         ax.set_aspect("equal")
         return ax
 
     def select(self, nodes: Selection) -> Ids:
-        """The ids meant by a list of ids, a `Box`, a group's name, "all" or "boundary"."""
+        """The ids of some nodes.
+
+        Parameters
+        ----------
+        nodes
+            A list of ids, a `Box`, a group's name, "all" or "boundary".
+        """
         return self._graph.select(nodes)
 
 

@@ -12,8 +12,8 @@ from .._core.errors import InputError, check_choice, listing, located
 from .._core.parallel import on_root
 from .._core.progress import log
 from .._io.files import PathLike
+from .._io.reader_options import Dialect
 from .._io.tables import Table, read_table
-from .._io.text_files import Dialect
 from .._io.unused_columns import SUMMARY
 from .boundary import facets_of
 from .formats import abaqus, beam_lattices, dxf, gmsh_files, meshes, nastran, wireframes

@@ -15,9 +15,17 @@ from .placement import Placement
 
 
 class Outline:
-    """A polygon with optional holes. `points` runs anticlockwise, and `holes` clockwise.
+    """A polygon, which may have holes.
 
-    `doubts` say what was left out of the drawing that it was read from.
+    Its `points` are stored anticlockwise, and its `holes` clockwise. Its `doubts` say what was left
+    out of the drawing that it was read from.
+
+    Parameters
+    ----------
+    points
+        The x and y of each corner in order, in the problem's unit of length.
+    holes
+        The corners of each hole. By default there are none.
     """
 
     doubts: tuple[str, ...] = ()
@@ -33,9 +41,16 @@ class Outline:
 
     @classmethod
     def read(cls, path: PathLike, *, unit: str = "mm", **options: Any) -> "Outline":
-        """From an SVG, DXF or airfoil file or a table, converted to `unit` if it states its own.
+        """Read an outline from a file.
 
-        The options, such as `select` and `width`, choose, scale and place it.
+        Parameters
+        ----------
+        path
+            An SVG, DXF or airfoil file, or a table of x and y.
+        unit
+            The unit to convert lengths to, if the file states its own. Default "mm".
+        **options
+            The reader's options for a shape, such as `select` and `width`.
         """
         from .outline_files import read_rings
 

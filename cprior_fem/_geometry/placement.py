@@ -3,30 +3,54 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from .._core.arrays import Floats, finite
 from .._core.errors import InputError, check_choice
+from .._core.keys import Key, documented
 from .._core.progress import log
 from .._core.units import factor
-from .._io.text_files import Dialect
+from .._io.reader_options import Dialect
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Placement(Dialect):
-    """Options for a drawing, surface or mesh. docs/shapes.md explains them."""
+    """How to choose, scale and place a drawing, surface or mesh. They apply in this order."""
 
-    layer: str | None = None
-    select: int | None = None
-    holes: bool = True
-    file_unit: str | None = None
-    scale: float | None = None
-    width: float | None = None
-    rotate: float = 0.0
-    center: Sequence[float] | None = None
-    crop: Sequence[Sequence[float]] | None = None
+    layer: Annotated[str | None, Key("Read only this layer of a DXF file.")] = None
+    select: Annotated[int | None, Key("The outline to take, counted from 1.")] = None
+    holes: Annotated[bool, Key("Whether to keep the outline's holes.")] = True
+    file_unit: Annotated[
+        str | None,
+        Key(
+            'The unit of the file\'s numbers, such as "inch" or "px". By default it is the one '
+            "that the file states, or else the problem's."
+        ),
+    ] = None
+    rotate: Annotated[float, Key("Anticlockwise about z, through the origin.", "degree")] = 0.0
+    scale: Annotated[
+        float | None,
+        Key("A factor on all lengths. The areas and sections in a mesh file are scaled too.", ""),
+    ] = None
+    width: Annotated[
+        float | None, Key("In place of `scale`, the extent in x to scale to.", "{length}")
+    ] = None
+    center: Annotated[
+        Sequence[float] | None,
+        Key("Where the middle of its bounding box goes.", "{length}", "vector"),
+    ] = None
+    crop: Annotated[
+        Sequence[Sequence[float]] | None,
+        Key(
+            "Keep only the part of an outline in the box [[x0, y0], [x1, y1]]. That part must be "
+            "one piece.",
+            "{length}",
+            "rows",
+        ),
+    ] = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Placement":

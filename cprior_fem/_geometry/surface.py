@@ -14,7 +14,15 @@ from .placement import Placement
 
 
 class Surface:
-    """`triangles` holds rows of `points`, counted from 0."""
+    """A closed surface of triangles.
+
+    Parameters
+    ----------
+    points
+        The x, y and z of each corner, in the problem's unit of length.
+    triangles
+        For each triangle, three rows of `points`, counted from 0.
+    """
 
     def __init__(self, points: ArrayLike, triangles: ArrayLike) -> None:
         self.points: Floats = point_rows("the surface", points)
@@ -33,7 +41,17 @@ class Surface:
 
     @classmethod
     def read(cls, path: PathLike, *, unit: str = "mm", **options: Any) -> "Surface":
-        """From an STL, OBJ, PLY or OFF file. The options, such as `width`, scale and place it."""
+        """Read a surface from a file.
+
+        Parameters
+        ----------
+        path
+            An STL, OBJ, PLY or OFF file.
+        unit
+            The unit to convert lengths to, if you give a `file_unit`. Default "mm".
+        **options
+            The reader's options for a shape, such as `width` and `center`.
+        """
         from .formats.meshes import read_triangles
 
         path, placement = Path(path), Placement.of(options)

@@ -15,7 +15,8 @@ from .._core.progress import log
 from .._core.units import factor
 from .files import PathLike
 from .numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
-from .text_files import Dialect, Row, doubting, read_rows
+from .reader_options import Dialect
+from .text_files import Row, doubting, read_rows
 from .unused_columns import SUMMARY, check_unused, is_remark, written_among
 
 _ALIASES = {

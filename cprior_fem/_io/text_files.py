@@ -5,7 +5,6 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import chardet
@@ -13,6 +12,7 @@ import chardet
 from .._core.errors import InputError, located, suggestion
 from .._core.progress import log
 from .files import PathLike, read_bytes
+from .reader_options import Dialect
 from .workbooks import sheets_of
 
 _UNICODE = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
@@ -26,16 +26,6 @@ _BLANKS = " "
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _WORD = re.compile(r"\S*[^\W\d]\s+[(\[](?:[^\W\d]|[%-])[^()\[\]]*[)\]](?!\S)|\S+")
 _SPREADSHEET_ERROR = re.compile(r"#[^\s#]+[!?]|#N/?[ABDV]|#{3,}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Dialect:
-    """How a table is written. What is None is worked out from the file."""
-
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
 
 class Row(NamedTuple):

@@ -47,10 +47,19 @@ def solve(
 ) -> Result:
     """Load the lattice from rest. A part is solved as built.
 
-    A result that would break is returned with the `verdict` "unsound".
-    Raises `SolveError` if it cannot carry the full load. The error's `result` then holds the last
-    equilibrium. The ranks of `comm`, by default all of them, share the work. `petsc_options` go to
-    SNES and its linear solver, for this call alone.
+    A result that would break is returned with the `verdict` "unsound". `SolveError` is raised if
+    the lattice cannot carry the full load, and its `result` then holds the last equilibrium.
+
+    Parameters
+    ----------
+    problem
+        The lattice with its materials, supports and loads.
+    progress
+        Whether to show progress on standard error. Default False.
+    comm
+        The MPI ranks that share the work. By default, all of them.
+    petsc_options
+        Options for SNES and its linear solver, for this call alone.
     """
     check_type("the problem", problem, Problem)
     with among(comm), users_options(petsc_options):
@@ -72,18 +81,37 @@ def design(
     petsc_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Result:
-    """Choose each member's material so that the loaded lattice meets the target.
+    """Choose the members' materials or sizes, so that the loaded lattice meets its target.
 
-    `target` is a `Target`, an `Outline`, a `Surface` or rows of points, and replaces the
-    problem's own. The options are the keys of a problem file's [design], and override those.
-    With a `checkpoint` file, Ctrl-C ends the run with the best design so far.
+    A design that misses its tolerance is returned, with the status "target not met". `SolveError`
+    is raised if no design was found that carries the full load.
 
-    `objective` and `constraints` are torch functions of a `cprior_fem.torch.State`. The first is
-    minimised, with each of the others at or under zero. `callback` gets each row of the history,
-    with the `variables`, and stops the design by returning True.
-
-    A design that misses its tolerance is returned, with the status "target not met".
-    `SolveError` is raised if no design was found that carries the full load.
+    Parameters
+    ----------
+    problem
+        The lattice with its materials, supports and loads. The search starts from its values.
+    target
+        A `Target`, an `Outline`, a `Surface` or rows of points. By default, the problem's own.
+    checkpoint
+        A file that keeps the progress. With it, Ctrl-C ends the run with the best design so far.
+    resume
+        Whether to go on from that file. Default False.
+    progress
+        Whether to show progress on standard error. Default False.
+    comm
+        The MPI ranks that share the work. By default, all of them.
+    objective
+        A torch function of a `cprior_fem.torch.State`, to be minimised in place of the target's
+        error.
+    constraints
+        More such functions. Every number that they return is kept at or under zero.
+    callback
+        A function that gets each row of the history, with the `variables`. It stops the design by
+        returning True.
+    petsc_options
+        Options for SNES and its linear solver, for this call alone.
+    **options
+        The keys of a problem file's [design] table. They override the problem's own.
     """
     from .design_driver import DesignDriver, DesignRequest
 

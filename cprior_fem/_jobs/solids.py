@@ -20,7 +20,13 @@ _OF_LATTICES = "catalogue", "max_materials", "buckling", "symmetry", "lock", "ti
 
 
 def solve(solid: SolidProblem) -> SolidResult:
-    """Load the solid from rest. Raises `SolveError` if it cannot carry the full load."""
+    """Load the solid from rest. Raises `SolveError` if it cannot carry the full load.
+
+    Parameters
+    ----------
+    solid
+        The solid's `Problem`.
+    """
     solution = solving.solve(model_of(solid))
     return checked(solution, solid_result_of(solid.prior, solution))
 
@@ -36,7 +42,20 @@ def design(
 ) -> SolidResult:
     """Choose each cell's code so that the loaded solid meets the target.
 
-    The arguments are those of a lattice's `design`, but for the options that concern members.
+    Parameters
+    ----------
+    solid
+        The solid's `Problem`.
+    target
+        As for a lattice's `design`. By default, the problem's own.
+    checkpoint
+        A file that keeps the progress. With it, Ctrl-C ends the run with the best design so far.
+    resume
+        Whether to go on from that file. Default False.
+    progress
+        Whether to show progress on standard error. Default False.
+    **options
+        The keys of [design], but for those that concern members.
     """
     if unfit := [name for name in _OF_LATTICES if name in options]:
         raise InputError(f"`{unfit[0]}` is for lattices only. Leave it out.")

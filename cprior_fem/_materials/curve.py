@@ -10,10 +10,22 @@ from .._core.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Engineering stress in MPa against stretch. `notes` says what was assumed in reading it.
+    """One uniaxial test of one material.
 
-    `setting` is the process setting that made the material, such as its share of thinner. `doubts`
-    are the notes that could make a result wrong, so a result that uses the curve is "unchecked".
+    Parameters
+    ----------
+    name
+        The material's name.
+    stretch
+        The length over the length at rest, for each point.
+    stress
+        The engineering stress at each point, in MPa. It is negative in compression.
+    notes
+        What was assumed in reading it. By default, nothing.
+    setting
+        The process setting that made the material, such as its share of thinner. By default, none.
+    doubts
+        The notes that could make a result wrong. A result that uses such a curve is "unchecked".
     """
 
     name: str

@@ -13,21 +13,28 @@ import numpy as np
 from .._core.errors import InputError, check_choice, listing, located
 from .._core.progress import log
 from .._io.files import PathLike
+from .._io.reader_options import CurveOptions
 from .._io.text_files import doubting
 from .cleaning import clean
 from .curve import Curve
 from .curve_table import CurveTable, read_curve_table
-from .curve_units import CurveOptions, converted, looks_like_stretch
+from .curve_units import converted, looks_like_stretch
 from .headings import Heading
 
 _WARNING = "warning: "  # the start of a note that casts doubt on the curve
 
 
 def read_curves(files: PathLike | Iterable[PathLike], **options: Any) -> list[Curve]:
-    """Read one curve from each file. A name may be a pattern such as "tests/*.csv".
+    """Read one curve from each file, as stretch against engineering stress in MPa.
 
-    The options, such as `y_unit="kPa"`, override the reader's guesses for every file. What was
-    assumed is logged, and is in each curve's `notes`.
+    What was assumed is logged, and is kept in each curve's `notes`.
+
+    Parameters
+    ----------
+    files
+        One name or several. A name may be a pattern, such as "tests/*.csv".
+    **options
+        The reader's options for a curve, such as `y_unit="kPa"`. They apply to every file.
     """
     for key in options:
         check_choice("an option", key, (field.name for field in fields(CurveOptions)))

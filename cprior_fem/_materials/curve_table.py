@@ -8,7 +8,8 @@ from .._core.arrays import Floats
 from .._core.errors import InputError, listing, located, suggestion
 from .._io.files import PathLike
 from .._io.numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
-from .._io.text_files import Dialect, Row, doubting, read_rows
+from .._io.reader_options import Dialect
+from .._io.text_files import Row, doubting, read_rows
 from .._io.unused_columns import SUMMARY
 from .headings import VOCABULARY, Heading, interpret, is_qualifier, is_unit
 

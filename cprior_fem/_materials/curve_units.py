@@ -1,53 +1,23 @@
 """What two columns hold, in which unit and with which sign: as stretch and stress in MPa."""
 
 import re
-from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.errors import InputError, check_choice, listing
+from .._core.errors import InputError, listing
 from .._core.units import convert, factor
-from .._io.text_files import Dialect
+from .._io.reader_options import X_KINDS, Y_KINDS, CurveOptions
 from .curve_checks import strain_agrees, stress_agrees
 from .curve_table import CurveTable
 from .curve_tests import refuse_other_tests, signs, stiffening
 from .headings import STRESS_UNIT, Heading, interpret, is_true
 from .outliers import wild_rows
 
-X_KINDS = ("stretch", "strain", "percent", "true-strain", "travel", "position")
-Y_KINDS = ("stress", "true-stress", "force")
 _LARGEST_PLAIN_STRAIN = 25.0  # no rubber goes further, so more is likely a percentage
 _SHORTEST_TEST = 0.5  # in percent: a strain that stays under this is a fraction
 _ABOUT_UNITS = re.compile(r"\bunit|einheit|\bunid|единиц|单位|単位", re.IGNORECASE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CurveOptions(Dialect):
-    """Overrides for each guess of the reader. docs/curves.md explains them."""
-
-    name: str | None = None
-    setting: float | None = None
-    x: str | int | None = None
-    y: str | int | None = None
-    x_is: str | None = None
-    y_is: str | None = None
-    x_unit: str | None = None
-    y_unit: str | None = None
-    length: float | str | None = None
-    area: float | str | None = None
-    test: str | None = None
-    shift: float | None = None
-    keep_rupture: bool = False
-    keep_unloading: bool = False
-    raw: bool = False
-
-    def __post_init__(self) -> None:
-        tests = ("tension", "compression")
-        for key, choices in (("x_is", X_KINDS), ("y_is", Y_KINDS), ("test", tests)):
-            if getattr(self, key) is not None:
-                check_choice(f"`{key}`", getattr(self, key), choices)
 
 
 def converted(

@@ -26,7 +26,17 @@ def gradients(values: ArrayLike, sizes: tuple[int, ...]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Deformations:
-    """`gradient` holds F and `stress` the first Piola-Kirchhoff P in MPa, each as n × 3 × 3."""
+    """Measured states of one solid material.
+
+    Parameters
+    ----------
+    name
+        The material's name.
+    gradient
+        The deformation gradient F of each state, as n × 3 × 3.
+    stress
+        The first Piola-Kirchhoff stress of each state, in MPa and in the same shape.
+    """
 
     name: str
     gradient: Floats
@@ -42,9 +52,15 @@ class Deformations:
 
     @classmethod
     def from_curve(cls, curve: Curve, bulk_modulus: float) -> "Deformations":
-        """A uniaxial test of a material whose mean Cauchy stress is `bulk_modulus` × (J − 1).
+        """The states of a uniaxial test, with a few pure changes of volume added.
 
-        That gives the lateral stretch, and a few pure changes of volume are added.
+        Parameters
+        ----------
+        curve
+            The test.
+        bulk_modulus
+            In MPa. The mean Cauchy stress is taken to be this times J − 1, which gives the lateral
+            stretch.
         """
         if not finite("the bulk modulus", bulk_modulus) > 0:
             raise InputError(f"the bulk modulus is {bulk_modulus:g}. Give a positive one, in MPa.")

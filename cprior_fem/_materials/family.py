@@ -60,7 +60,13 @@ class Family(ABC):
     def _restored(cls, arrays: Mapping[str, Floats], header: Mapping[str, Any]) -> Self: ...
 
     def save(self, path: PathLike) -> None:
-        """It replaces an earlier prior, and no other file."""
+        """Write the prior to a file.
+
+        Parameters
+        ----------
+        path
+            The file. It may replace an earlier prior, and no other kind of file.
+        """
 
         def write() -> None:
             check_replaceable(path, is_container, "a prior")
@@ -76,6 +82,13 @@ class Family(ABC):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a prior. The file holds only numbers and text, so no code is run.
+
+        Parameters
+        ----------
+        path
+            A file from `save` or from `cprior fit`.
+        """
         content = read_bytes(path)
         with located(path):
             return cls._from_bytes(content)

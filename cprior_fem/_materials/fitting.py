@@ -30,10 +30,24 @@ def fit_prior(
     cache: bool = True,
     progress: bool = False,
 ) -> Prior:
-    """Train one family of laws on the curves, with a code for each.
+    """Train one continuous family of convex laws on some curves, with a code for each.
 
-    `recipe` may be "paper" for the paper's prior A or "paper-b" for its prior B; `epochs` shortens
-    those. The same curves and settings give the same prior, so it is kept in a cache.
+    Parameters
+    ----------
+    curves
+        One `Curve` for each material.
+    code_size
+        How many numbers a code has. Default 1.
+    seed
+        Of the network's first weights. Default 0.
+    recipe
+        How to train: "default", "paper" for the paper's prior A, or "paper-b" for its prior B.
+    epochs
+        Shortens the paper's two recipes. By default they run in full.
+    cache
+        Whether to keep the prior and reuse it for the same curves and settings. Default True.
+    progress
+        Whether to show progress on standard error. Default False.
     """
     chosen = _checked(list(curves))
     check_choice("the recipe", recipe, RECIPES)

@@ -58,13 +58,25 @@ def _neo_hookean(strain: Floats) -> tuple[Floats, Floats]:
 
 
 class NeoHookean(Classical):
-    """Ψ = E/4 (λ² − 1 − 2 ln λ), so P = E/2 (λ − 1/λ)."""
+    """Ψ = E/4 (λ² − 1 − 2 ln λ), so P = E/2 (λ − 1/λ).
+
+    Parameters
+    ----------
+    modulus
+        Young's modulus E, in the problem's unit of stress: one number, or one for each member.
+    """
 
     _law = Proportional(_neo_hookean)
 
 
 class Linear(Classical):
-    """Ψ = E/2 (λ − 1)², so P = E (λ − 1)."""
+    """Ψ = E/2 (λ − 1)², so P = E (λ − 1).
+
+    Parameters
+    ----------
+    modulus
+        Young's modulus E, in the problem's unit of stress: one number, or one for each member.
+    """
 
     _law = Proportional(lambda strain: (strain, np.ones_like(strain)))
 

@@ -55,9 +55,14 @@ class Prior(Family):
         return errors
 
     def evaluate(self, stretch: ArrayLike, code: ArrayLike | str) -> Evaluation:
-        """The law with this code, or of the material with this name.
+        """The energy, the engineering stress and the tangent of one of its laws, in MPa.
 
-        The arguments broadcast. A vector code lies along the last axis.
+        Parameters
+        ----------
+        stretch
+            The length over the length at rest. It broadcasts against the code.
+        code
+            A code, or the name of a measured material. A vector code lies along the last axis.
         """
         stretches, codes = finite("stretch", stretch), self._library.checked(code)
         codes = codes[..., None] if self.code_size == 1 else codes
@@ -76,7 +81,13 @@ class Prior(Family):
         return Evaluation(*results.reshape(3, *stretches.shape[:-1]))
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each material's curve and its fit. Gives the axes."""
+        """Draw each material's curve and its fit, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default, new ones.
+        """
         ax = axes_for(ax)
         for curve in self._curves:
             stretch = np.linspace(*tested_range(curve), 200)

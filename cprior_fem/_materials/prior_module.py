@@ -13,6 +13,11 @@ class PriorModule(torch.nn.Module):
     """A prior's energy in MPa, with a copy of its weights as parameters.
 
     `Law(module, code=...)` makes it a lattice's law. It stays convex for any weights.
+
+    Parameters
+    ----------
+    prior
+        The prior whose weights it starts from.
     """
 
     def __init__(self, prior: Prior) -> None:
@@ -24,7 +29,15 @@ class PriorModule(torch.nn.Module):
         )
 
     def forward(self, stretch: Tensor, code: Tensor | float, **further: Tensor) -> Tensor:
-        """The numbers of a vector code come one by one, named as in members.csv."""
+        """The strain energy per volume at rest, in MPa.
+
+        Parameters
+        ----------
+        stretch
+            A tensor of stretches.
+        code, **further
+            The code. The numbers of a vector code come one by one, named as in members.csv.
+        """
         names, given = code_columns(self._library.space.size), {"code": code, **further}
         if {*names} != {*given}:
             raise InputError(f"a code of this prior is given as {', '.join(names)}.")

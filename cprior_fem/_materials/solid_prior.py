@@ -22,7 +22,10 @@ _DEPTH = torch.diag(torch.tensor([0.0, 0.0, 1.0], dtype=torch.float64))  # of pl
 
 
 class SolidPrior(Family):
-    """Polyconvex, objective and free of stress at rest, for every code."""
+    """A family of laws for solids. Get one from `solids.fit_prior` or `SolidPrior.load`.
+
+    For every code, the law is polyconvex, objective and free of stress at rest.
+    """
 
     _kind, _deformations = "solids", ((2, 2), (3, 3))
 
@@ -48,7 +51,15 @@ class SolidPrior(Family):
         return errors
 
     def evaluate(self, gradient: ArrayLike, code: ArrayLike | str) -> Evaluation:
-        """Ψ, P and dP/dF for one or more deformation gradients. A 2 × 2 one is in plane strain."""
+        """The energy Ψ, the first Piola-Kirchhoff stress P and the tangent dP/dF, in MPa.
+
+        Parameters
+        ----------
+        gradient
+            One or more deformation gradients F. A 2 × 2 one is in plane strain.
+        code
+            A code, or the name of a measured material.
+        """
         given = gradients(gradient, (2, 3))
         try:
             codes = np.broadcast_to(self._library.checked(code), given.shape[:-2]).ravel()

@@ -36,7 +36,16 @@ def fit_prior(
 ) -> SolidPrior:
     """Train one polyconvex family on the materials, with a code of one number for each.
 
-    Without `quadratic_inputs`, tr C and tr cof C are left out, as in the paper.
+    Parameters
+    ----------
+    materials
+        The `Deformations` of each material.
+    quadratic_inputs
+        Whether the network also gets tr C and tr cof C, which the paper leaves out. Default True.
+    seed
+        Of the network's first weights. Default 0.
+    progress
+        Whether to show progress on standard error. Default False.
     """
     chosen = list(materials)
     if not chosen or not all(isinstance(each, Deformations) for each in chosen):

@@ -54,7 +54,34 @@ def _case_result(model: Model, solved: CaseSolution) -> CaseResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`problem` is the lattice as designed. `summary` holds what summary.json does."""
+    """What `solve`, `design` and `calibrate` return.
+
+    Rows are in the order of your nodes and members, and values are in the problem's units. With
+    several load cases, read the arrays from `cases`.
+
+    Attributes
+    ----------
+    problem
+        The problem with its lattice as designed. It can be solved again.
+    status
+        "converged", "target not met", "out of evaluations", "interrupted" or "failed".
+    displacement, rotation, reaction
+        A row for each node. Rotations are in radians, and pins have none. A reaction is the
+        supports' force on the node, and then their moment.
+    stretch, stress, force
+        The axial stretch, the engineering stress and the axial force of each member.
+    path
+        The states on the way that were solved in full precision, ending with the last. Each has
+        those arrays, a `load_factor` and a `time` in seconds.
+    cases
+        Those arrays and the `path` for each load case, by name.
+    stable
+        Whether every case is stable.
+    history
+        The rows of history.csv.
+    summary
+        What summary.json holds.
+    """
 
     problem: Problem
     status: str
@@ -67,7 +94,13 @@ class Result:
 
     @classmethod
     def load(cls, folder: PathLike) -> "Result":
-        """A saved result, whole, with no solve."""
+        """Read a saved result. Nothing is solved.
+
+        Parameters
+        ----------
+        folder
+            A folder from `save`, or from the `--out` of a command.
+        """
         from .loading import read_result
 
         problem, solution, summary, sources = read_result(Path(folder))
@@ -148,16 +181,30 @@ class Result:
         return copy.deepcopy(dict(self._summary)) if self._summary else summary_of(self._solution)
 
     def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
-        """Draw it under load, in one case, over its rest shape and target. Gives the axes."""
+        """Draw the loaded lattice over its shape at rest and its target, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default, new ones.
+        case
+            The name of the load case. By default, the first.
+        """
         from .drawing import draw_solution
 
         number = 0 if case is None else case_number(case, self.cases)
         return draw_solution(ax, self._solution, number)
 
     def save(self, folder: PathLike, *, replace: bool = False) -> Path:
-        """Write the tables, pictures and report. Gives the report's path.
+        """Write the tables, pictures and report, and return the report's path.
 
-        A finished design in the folder gives way only to another, unless `replace` is true.
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be.
+        replace
+            Whether it may replace a finished design in the folder. By default, only a design that
+            is no worse may.
         """
         from .saving import save
 

@@ -24,7 +24,17 @@ from .summary import summary_of
 
 @dataclass(frozen=True, eq=False)
 class SolidResult:
-    """`displacement` has a row for each node. `code` and F, `gradient`, have one for each cell."""
+    """What `solids.solve` and `solids.design` return.
+
+    Attributes
+    ----------
+    displacement
+        A row for each node, in the problem's unit of length.
+    code, gradient
+        The code and the deformation gradient F of each cell.
+    summary, history
+        What summary.json and history.csv hold.
+    """
 
     summary: Mapping[str, Any]
     history: Sequence[Mapping[str, Any]] = field(repr=False)
@@ -51,9 +61,16 @@ class SolidResult:
         return list(self.summary["warnings"])
 
     def save(self, out: PathLike, *, replace: bool = False) -> Path:
-        """Write the tables, the prior, a picture and a file for ParaView. Gives the picture.
+        """Write the tables, the prior, a picture and a file for ParaView, and return the picture's
+        path.
 
-        A finished design in the folder gives way only to another, unless `replace` is true.
+        Parameters
+        ----------
+        out
+            The folder, which is made if need be.
+        replace
+            Whether it may replace a finished design in the folder. By default, only a design that
+            is no worse may.
         """
         on_root(lambda: folder.write_all(Path(out), self._files(), replace=replace))
         return Path(out) / "solid.png"

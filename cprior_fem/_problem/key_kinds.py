@@ -85,7 +85,7 @@ KINDS = {
     "plain": Kind(None),
     "number": Kind(values.Number, _quantity),
     "vector": Kind(values.Numbers, _quantity),
-    "rows": Kind(_accepting(is_rows, "a list of rows of numbers"), _quantity),
+    "rows": Kind(values.Rows, _quantity),
     "points": Kind(_accepting(lambda v: is_row(v) or is_rows(v), "a point or several"), _quantity),
     "moment": Kind(
         _accepting(lambda v: is_number(v) or is_row(v) or is_rows(v), "a number, or three in 3D"),

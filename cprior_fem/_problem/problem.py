@@ -92,7 +92,15 @@ class Problem(ProblemArguments):
         return read_problem(cls, path, overrides or {})
 
     def plot(self, ax: Any = None, *, case: str | None = None) -> Any:
-        """Draw it with its supports, loads and target. Gives the axes."""
+        """Draw the lattice with its supports, loads and target, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default, new ones.
+        case
+            The name of the load case. By default, the first.
+        """
         number = 0 if case is None else case_number(case, (each.name for each in cases_of(self)))
         # Drawing lies in a later layer, which a method of this thin face may call on.
         drawing = import_module(".._post.drawing", __package__)

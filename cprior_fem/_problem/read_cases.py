@@ -94,7 +94,7 @@ class CaseReader:
             raise table.error(row, "this has a z part and the lattice is 2D. Give its nodes a z.")
         return vectors[:, : len(self._axes)]
 
-    def _points(self, section: FileSection, *more: str) -> tuple[Floats, Table]:
+    def _points(self, section: Any, *more: str) -> tuple[Floats, Table]:
         table = self._sources.table(section, [*more, *self._axes], "z")
         return self._in_plane(table, table.vectors(unit=self._length)), table
 
@@ -129,7 +129,7 @@ class CaseReader:
             start = "affine" if start.file == "affine" else self._points(start)[0]
         return Target(**{kind: value}, nodes=nodes, start=start, of=section.of)
 
-    def _displacements(self, file: FileSection) -> tuple[Selection, Floats]:
+    def _displacements(self, file: Any) -> tuple[Selection, Floats]:
         table = self._sources.table(file, ["node", *(f"u{axis}" for axis in self._axes)], "uz")
         rows = node_rows(self._lattice, table)
         if (repeat := first_repeat(rows)) is not None:

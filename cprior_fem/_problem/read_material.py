@@ -8,11 +8,11 @@ import numpy as np
 from .._core.arrays import Floats
 from .._core.errors import InputError, check_choice, located
 from .._core.units import convert
+from .._io.reader_options import CurveOptions
 from .._io.tables import Table
 from .._materials.code_space import code_columns
 from .._materials.curve import Curve
 from .._materials.curve_reader import expand, read_curve, report_notes
-from .._materials.curve_units import CurveOptions
 from .._materials.laws import CLASSICAL_LAWS
 from .._materials.library import Library
 from .sections import FileTable

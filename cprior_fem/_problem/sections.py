@@ -3,9 +3,12 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, create_model
 
-from .values import Number, Numbers, accepting, as_table, is_number, is_row, is_rows, listed
+from .._core.keys import inputs_of
+from .._geometry.placement import Placement
+from .._io.reader_options import CurveOptions, Dialect
+from .values import Number, Numbers, Rows, accepting, as_table, is_number, is_row, listed
 
 
 class FileTable(BaseModel):
@@ -16,50 +19,24 @@ class FileTable(BaseModel):
         return {key: getattr(self, key) for key in sorted(self.model_fields_set - {*without})}
 
 
-class FileSection(FileTable):
-    """A file, with overrides for what its reader would guess."""
+def _reader_section(options: Any, base: Any) -> Any:
+    """The table of a file, with a key for each of its reader's options."""
+    types = {"number": Number, "vector": Numbers, "rows": Rows}
+    keys: Any = {e.name: (types.get(e.kind, e.annotation), e.default) for e in inputs_of(options)}
+    return create_model(f"{options.__name__}Section", __base__=base, **keys)
 
+
+class _NamedFile(FileTable):
     file: str
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
 
-class ShapeSection(FileSection):
-    layer: str | None = None
-    select: int | None = None
-    holes: bool = True
-    file_unit: str | None = None
-    scale: Number = None
-    width: Number = None
-    rotate: Number = 0.0
-    center: Numbers = None
-    crop: Annotated[Any, accepting(is_rows, "two corners, as [[x0, y0], [x1, y1]]")] = None
-
-
-class CurveSection(FileSection):
-    name: str | None = None
-    setting: Number = None
-    x: Number = None
-    y: Number = None
-    x_is: str | None = None
-    y_is: str | None = None
-    x_unit: str | None = None
-    y_unit: str | None = None
-    length: Number = None
-    area: Number = None
-    test: str | None = None
-    shift: Number = None
-    keep_rupture: bool = False
-    keep_unloading: bool = False
-
-
-File = Annotated[FileSection, BeforeValidator(as_table)]
-Shape = Annotated[ShapeSection, BeforeValidator(as_table)]
-Curves = Annotated[
-    list[Annotated[CurveSection, BeforeValidator(as_table)]], BeforeValidator(listed)
-]
+FileSection = _reader_section(Dialect, _NamedFile)
+ShapeSection = _reader_section(Placement, FileSection)
+CurveSection = _reader_section(CurveOptions, FileSection)
+File: Any = Annotated[FileSection, BeforeValidator(as_table)]
+Shape: Any = Annotated[ShapeSection, BeforeValidator(as_table)]
+_Curve: Any = Annotated[CurveSection, BeforeValidator(as_table)]
+Curves: Any = Annotated[list[_Curve], BeforeValidator(listed)]
 Code = Annotated[Any, accepting(lambda v: is_number(v) or is_row(v), "a number or a name")]
 
 

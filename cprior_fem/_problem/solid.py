@@ -30,9 +30,14 @@ from .supports import Support
 
 
 class SolidMesh:
-    """`cells` holds triangles in 2D or tetrahedra in 3D, as rows of `nodes` counted from 0.
+    """Triangles in 2D, or tetrahedra in 3D. Node ids count from 1, unless a file gives its own.
 
-    Node ids count from 1, unless a file gives its own.
+    Parameters
+    ----------
+    nodes
+        A row of coordinates for each node, in the problem's unit of length.
+    cells
+        The corners of each cell, as rows of `nodes` counted from 0.
     """
 
     def __init__(self, nodes: ArrayLike, cells: ArrayLike) -> None:
@@ -55,26 +60,61 @@ class SolidMesh:
 
     @classmethod
     def fill(cls, outline: Any, size: float, *, pattern: str = "gmsh") -> "SolidMesh":
-        """As `Lattice.fill`."""
+        """Mesh a shape.
+
+        Parameters
+        ----------
+        outline, size, pattern
+            As for `Lattice.fill`, with a pattern of triangles or tetrahedra.
+        """
         return cls.__new__(cls)._take(
             graph_of(Lattice.fill(outline, size, area=1.0, pattern=pattern))
         )
 
     @classmethod
     def read(cls, file: PathLike, **options: Any) -> "SolidMesh":
-        """As `Lattice.read` does a mesh file."""
+        """Read a mesh file.
+
+        Parameters
+        ----------
+        file
+            A mesh of triangles or tetrahedra.
+        **options
+            As for `Lattice.read`.
+        """
         return cls.__new__(cls)._take(graph_of(Lattice.read(file, area=1.0, **options)))
 
     def select(self, nodes: Selection) -> Ids:
-        """As `Lattice.select`."""
+        """The ids of some nodes.
+
+        Parameters
+        ----------
+        nodes
+            As for `Lattice.select`.
+        """
         return self._edges.select(nodes)
 
 
 @dataclass(frozen=True, eq=False)
 class SolidProblem:
-    """A solid with its supports and loads. `code` is one value, or one for each cell.
+    """A solid with its supports and loads. In 2D it is in plane strain, and one unit of length
+    deep.
 
-    In 2D it is in plane strain, and one unit of length deep.
+    Parameters
+    ----------
+    mesh
+        Its `Mesh`.
+    prior
+        The `SolidPrior` that gives its laws.
+    supports, loads, target
+        As for a lattice's `Problem`.
+    code
+        One code or one for each cell, or the name of a material. By default, the middle of the
+        range.
+    steps
+        The number of load steps. Default 10.
+    units
+        By default mm, N and MPa.
     """
 
     mesh: SolidMesh

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._core.arrays import Floats
 from .._core.errors import InputError, located
+from .._core.keys import inputs_of
 from .._core.units import Units, convert
 from .._geometry.filling import read_shape
 from .._geometry.graph import Box
@@ -14,8 +15,8 @@ from .._geometry.outline import Outline
 from .._geometry.outline_files import read_curve
 from .._geometry.placement import Placement
 from .._geometry.surface import Surface
+from .._io.reader_options import Dialect
 from .._io.tables import Table, read_table
-from .._io.text_files import Dialect
 from . import sections
 
 
@@ -32,7 +33,7 @@ def refuse(section: sections.FileTable, reason: str, *keys: str) -> None:
         raise InputError(f"`{key}` has no use with {reason}. Leave it out.")
 
 
-def dialect(section: sections.FileSection) -> Dialect:
+def dialect(section: Any) -> Dialect:
     return Dialect(**{field.name: getattr(section, field.name) for field in fields(Dialect)})
 
 
@@ -59,26 +60,25 @@ class Sources:
         self.inputs.append(self.folder / name)
         return self.inputs[-1]
 
-    def table(self, section: sections.FileSection, needed: list[str], *optional: str) -> Table:
+    def table(self, section: Any, needed: list[str], *optional: str) -> Table:
         return read_table(self.path(section.file), needed, optional, dialect(section))
 
-    def placement(self, section: sections.ShapeSection) -> dict[str, Any]:
-        length = self.units.length
-        units = {"width": length, "center": length, "rotate": "degree", "scale": "dimensionless"}
-        given = {
-            key: number(section, key, unit) for key, unit in (units | {"crop": length}).items()
+    def placement(self, section: Any) -> dict[str, Any]:
+        units = {e.name: e.key.unit for e in inputs_of(Placement) if e.key.unit is not None}
+        return section.given("file") | {
+            key: number(section, key, unit.format(**vars(self.units)) or "dimensionless")
+            for key, unit in units.items()
         }
-        return section.given("file") | given
 
     def selection(self, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
         return Box(*converted(given["box"], self.units.length))
 
-    def shape(self, section: sections.ShapeSection) -> Outline | Surface:
+    def shape(self, section: Any) -> Outline | Surface:
         return read_shape(self.path(section.file), self.units.length, self.placement(section))
 
-    def curve(self, section: sections.ShapeSection) -> Floats:
+    def curve(self, section: Any) -> Floats:
         return read_curve(
             self.path(section.file), self.units.length, Placement.of(self.placement(section))
         )

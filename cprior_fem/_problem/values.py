@@ -47,6 +47,7 @@ def as_table(value: object) -> object:
 
 Number = Annotated[Any, accepting(is_number, 'a number, or one with a unit such as "2 mm"')]
 Numbers = Annotated[Any, accepting(is_row, "a list of numbers")]
+Rows = Annotated[Any, accepting(is_rows, "a list of rows of numbers")]
 SwitchOrList = Annotated[
     Any,
     accepting(

@@ -9,8 +9,9 @@ from ..._core.arrays import Floats
 from ..._core.errors import InputError
 from ..._core.progress import log
 from ..._io.numerals import decimal_mark, is_numeral, parse_column
+from ..._io.reader_options import Dialect
 from ..._io.tables import heading, read_table
-from ..._io.text_files import Dialect, Row, read_rows
+from ..._io.text_files import Row, read_rows
 from ..raw import Drawing
 
 _STATED_UNIT = re.compile(

@@ -17,6 +17,11 @@ from .line import Line, elastic
 
 
 class Bar(Line):
+    """A straight member between pins, with one cell and one strain.
+
+    A subclass with another measure of strain overrides `strain`, `fibres` and `resultants`.
+    """
+
     def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh:
         owners, scales = np.arange(len(graph.ends)), np.ones(graph.dimension)
         nodes, ends = graph.nodes, graph.ends

@@ -25,6 +25,12 @@ from ..symbols import Expr, Symbols
 
 
 class Element(ABC):
+    """How the members are meshed and strained, and how their results are read.
+
+    Every element has the virtual work ∫ A σ(g) · δg dx, with its strain g, the stress σ that the
+    law gives for it, and the area A. To make your own, subclass `Bar` or `Beam`.
+    """
+
     body: ClassVar[str]  # the whole, and one part of it, as messages call them
     part: ClassVar[str]
     degree: ClassVar[int] = 1
@@ -48,6 +54,7 @@ class Element(ABC):
         return type(self)
 
     def freedoms(self, dimension: int) -> tuple[str, ...]:
+        """The names of a point's unknowns, as a support's `fix` has them."""
         return tuple("xyz"[:dimension])
 
     @abstractmethod
@@ -55,10 +62,12 @@ class Element(ABC):
         """Their ids, and the rows of their joints."""
 
     @abstractmethod
-    def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh: ...
+    def mesh(self, graph: Graph, splits: Ints | None = None) -> Mesh:
+        """The mesh of a lattice, with each member in as many cells as `splits` says."""
 
     @abstractmethod
-    def strain(self, symbols: Symbols) -> Expr: ...
+    def strain(self, symbols: Symbols) -> Expr:
+        """The strain that the law gets, as a UFL expression of `symbols.unknowns`."""
 
     def span(self, symbols: Symbols) -> Expr:
         """The share of a member that deforms."""

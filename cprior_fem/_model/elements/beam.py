@@ -42,6 +42,11 @@ _TURN = 0.8  # radians
 
 @dataclass(frozen=True, eq=False)
 class Beam(Line):
+    """A member that is welded at its ends, and that stretches, bends, shears and twists.
+
+    Its rotations may be large, and it is split into as many cubic cells as it needs.
+    """
+
     degree: ClassVar[int] = 3
     quadrature_degree: ClassVar[int] = 5
     bends: ClassVar[bool] = True

@@ -1,4 +1,4 @@
-"""The figures of docs/as-built.md: ./run python benchmarks/as_built.py [NAME...]
+"""The figures of docs/method/solid.md: ./run python benchmarks/as_built.py [NAME...]
 
 A name is one of the designs, "plain", "truss" or "zones". With --check, the STL files of each part
 are also solved by tests/independent.py, which takes ten minutes or more. It needs ../shared.

@@ -1,7 +1,7 @@
 """Our solve on your own pyadjoint tape.
 
 Nothing here changes the working tape or turns annotation on. Each function records itself only
-while you annotate. docs/plug-in.md has an example.
+while you annotate. docs/how-to/plug-in.md has an example.
 """
 
 from collections.abc import Callable, Mapping, Sequence

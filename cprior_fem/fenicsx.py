@@ -1,4 +1,4 @@
-"""DOLFINx in and out: meshes, Functions, files and an energy in UFL. See docs/plug-in.md."""
+"""DOLFINx in and out: meshes, Functions, files and an energy in UFL. See docs/how-to/plug-in.md."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

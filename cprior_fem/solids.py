@@ -1,4 +1,4 @@
-"""The prior for isotropic solids, and graded solids designed with it. See docs/solids.md."""
+"""The prior for isotropic solids, and graded solids designed with it. See docs/how-to/solids.md."""
 
 from ._jobs.solids import design, solve
 from ._materials.deformations import Deformations

@@ -1,4 +1,4 @@
-"""The protocols for adding your own load, contact or element. See the manual's how-to on them."""
+"""The base classes of your own load, contact or element. See docs/how-to/own-terms.md."""
 
 from ._model.elements.bar import Bar
 from ._model.elements.base import Element

@@ -1,4 +1,4 @@
-"""The solve as a torch operation, and the prior as a torch module. See docs/plug-in.md."""
+"""The solve as a torch operation, and the prior as a torch module. See docs/how-to/plug-in.md."""
 
 import weakref
 from collections.abc import Mapping

@@ -67,7 +67,8 @@ class Input:
         if unit:
             text += f" Unit: {unit.format(**_UNIT_WORDS)}."
         is_shown = isinstance(default, bool | int | float | str) and default != ""
-        return f"{text} Default: {default!r}." if is_shown else text
+        shown = f'"{default}"' if isinstance(default, str) else default
+        return f"{text} Default: {shown}." if is_shown else text
 
 
 def inputs_of(owner: Any, table: str | None = None) -> Iterator[Input]:

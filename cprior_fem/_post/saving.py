@@ -1,4 +1,4 @@
-"""The files of a result. docs/results.md describes them."""
+"""The files of a result. docs/reference/results.md describes them."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""summary.json. docs/results.md describes its keys."""
+"""summary.json. docs/reference/results.md describes its keys."""
 
 from dataclasses import asdict
 from typing import Any

@@ -1,14 +1,11 @@
 """The problem file: its units, its overrides and its errors."""
 
-import re
-
 import numpy as np
 import pytest
 
 import cprior_fem as cp
-from cprior_fem._problem import sections
 from cprior_fem._problem.document import parse_settings
-from helpers import ROOT, columns, shared
+from helpers import columns, shared
 
 PROBLEM = """format = 1
 [lattice]
@@ -173,11 +170,3 @@ def test_reference_problems_are_read(prior, monkeypatch):
         lattice = cp.Problem.read(path).lattice
         if (table := path.parent / "nodes.csv").exists():
             assert np.array_equal(lattice.node_ids, columns(table)["id"])
-
-
-def test_manual_names_every_key():
-    pages = [ROOT / "docs" / f"{name}.md" for name in ("problem-file", "curves", "shapes")]
-    named = set(re.findall(r"`\[*(\w+)", "".join(page.read_text() for page in pages)))
-    kinds = [s for s in vars(sections).values() if isinstance(s, type(sections.FileTable))]
-    keys = {key for s in kinds if issubclass(s, sections.FileTable) for key in s.model_fields}
-    assert keys - named == set()

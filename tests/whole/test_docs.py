@@ -1,6 +1,8 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import inspect
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -8,7 +10,8 @@ import pytest
 
 from helpers import ROOT, summary
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
+REFERENCE = runpy.run_path(ROOT / "tools" / "reference.py")
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
@@ -53,3 +56,31 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], anchor
+
+
+def test_the_reference_is_that_of_the_code():
+    for path, text in REFERENCE["pages"]().items():
+        assert path.read_text() == text, "run tools/reference.py"
+
+
+def test_public_docstrings_name_every_parameter():
+    """But for the classes that only the package makes, and the methods that a user overrides."""
+    made_by_us = r"terms\.|.*(Prior|Result|State|Error)$"
+    public = {k: v for k, v in REFERENCE["public"]().items() if not k.startswith("terms.")}
+    calls = {name: each for name, each in public.items() if not re.match(made_by_us, name)}
+    for name, owner in public.items():
+        members = REFERENCE["members_of"](owner) if inspect.isclass(owner) else ()
+        calls |= {f"{name}.{key}": each for key, each in members if callable(each)}
+    missing = [
+        (name, parameter)
+        for name, each in calls.items()
+        for parameter in inspect.signature(each).parameters
+        if parameter != "self"
+        and not parameter.startswith("_")
+        and not re.search(rf"^(\S.*)?\b{parameter}\b", listed(each), re.MULTILINE)
+    ]
+    assert len(calls) > 70 and not missing
+
+
+def listed(function):
+    return inspect.getdoc(function).partition("\nParameters\n")[2]

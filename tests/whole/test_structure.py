@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from collections import Counter
 from importlib.util import resolve_name
 
 from helpers import ROOT
@@ -25,20 +26,16 @@ def test_few_places_reach_into_another_objects_private_names():
     assert len(reaches) < 60, len(reaches)
 
 
-def imports(node):
-    """All that run, but for those in the thin methods that read and save."""
-    if isinstance(node, ast.ImportFrom) and node.level:
-        yield node
-    thin = isinstance(node, ast.FunctionDef) and node.name in ("read", "load", "save")
-    typing = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-    for child in () if thin or typing else ast.iter_child_nodes(node):
-        yield from imports(child)
+def test_no_class_name_means_two_things():
+    classes = [node for tree in FILES.values() for node in tree.body]
+    names = Counter(node.name.lstrip("_") for node in classes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_no_files_import_each_other_in_a_circle():
     graph = {name: set() for name in FILES}
     for name, tree in FILES.items():
-        for node in imports(tree):
+        for node in (e for e in ast.walk(tree) if isinstance(e, ast.ImportFrom) and e.level):
             module = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
             graph[name] |= {module, *(f"{module}.{each.name}" for each in node.names)} & {*FILES}
     assert len([*graphlib.TopologicalSorter(graph).static_order()]) == len(FILES)

@@ -119,7 +119,7 @@ SHORT_OF_MEMORY = """
 import resource, sys
 import numpy as np
 import cprior_fem as cp
-from cprior_fem._fem import factor, multigrid
+from cprior_fem._solvers import factor, multigrid
 
 side, room = int(sys.argv[1]), int(sys.argv[2]) << 20
 grid = np.indices((side,) * 3).reshape(3, -1).T

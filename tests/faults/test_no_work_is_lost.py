@@ -104,7 +104,7 @@ def test_the_cache_removes_only_its_own_files(inputs):
 
 def test_a_design_that_is_stopped_while_it_corrects_goes_on_from_there(inputs, cprior, monkeypatch):
     part = "--set=solve.as_built=", "--set=lattice.joints=", "--set=design.tolerance=0.07"
-    keep, calls = checkpoint.Keeper.keep_corrected, []
+    keep, calls = checkpoint.Checkpointer.keep_corrected, []
 
     def stopping(*arguments):
         keep(*arguments)
@@ -112,7 +112,7 @@ def test_a_design_that_is_stopped_while_it_corrects_goes_on_from_there(inputs, c
         if len(calls) == 2:
             os.kill(os.getpid(), signal.SIGINT)
 
-    monkeypatch.setattr(checkpoint.Keeper, "keep_corrected", stopping)
+    monkeypatch.setattr(checkpoint.Checkpointer, "keep_corrected", stopping)
     assert cprior(*DESIGN, *part).status == 3 and summary("r")["status"] == "interrupted"
     first = columns("r/history.csv")
     assert cprior(*DESIGN, *part, "--resume").status == 0

@@ -36,14 +36,14 @@ def failing(number):
 
 
 def signal_at(monkeypatch, call, number):
-    watch, calls = checkpoint.Keeper.watch, iter(range(1, 10**6))
+    watch, calls = checkpoint.Checkpointer.watch, iter(range(1, 10**6))
 
     def watched(*arguments):
         if next(calls) == call:
             os.kill(os.getpid(), number)
         return watch(*arguments)
 
-    monkeypatch.setattr(checkpoint.Keeper, "watch", watched)
+    monkeypatch.setattr(checkpoint.Checkpointer, "watch", watched)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

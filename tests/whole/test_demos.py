@@ -98,7 +98,9 @@ def test_the_compliance_falls_for_a_given_volume(capsys):
 
 def test_a_load_of_ones_own_acts_on_beams_and_on_the_solid(capsys):
     beams, solid = plug_in("own_load", capsys)
-    assert beams == pytest.approx(1, abs=2e-3) and 0.96 < solid < 1  # its clamp shortens it
+    assert beams == pytest.approx(1, abs=2e-3)
+    # The solid's round tip weighs as much as 0.95 mm of spoke, and its clamp holds 1.1 mm of it.
+    assert solid == pytest.approx(1 + 3 * 0.95 / 100 - 1.5 * 1.1 / 100, abs=5e-3)
 
 
 def test_an_element_of_ones_own_has_its_closed_form(capsys):

@@ -33,6 +33,7 @@ from ._problem.cases import Case as Case
 from ._problem.drives import Actuation as Actuation
 from ._problem.drives import Obstacle as Obstacle
 from ._problem.drives import Tendon as Tendon
+from ._problem.line_load import LineLoad as LineLoad
 from ._problem.loads import Force as Force
 from ._problem.loads import Gravity as Gravity
 from ._problem.loads import Moment as Moment

@@ -141,5 +141,19 @@ class Solid:
         per_volume = at_joints / self._joint_volumes[:, None]
         return np.vstack([per_volume, 0 * at_joints[:1]])[self.cells.joints]
 
+    def along_members(self, per_length: Floats) -> Floats:
+        """Each member's total is spread evenly over the cells that lie nearest to it."""
+        lattice, cells = self.build.lattice, self.cells
+        nodes, totals = self.build.in_part(lattice.nodes), per_length * lattice.lengths[:, None]
+        ends, along = nodes[lattice.ends], np.linspace(0.01, 0.99, 25)
+        marks = ends[:, :1] + along[:, None] * np.diff(ends, axis=1)
+        owners = KDTree(marks.reshape(-1, cells.dimension)).query(cells.centres)[1] // len(along)
+        volumes = self.depth * np.bincount(owners, cells.volumes, len(totals))
+        per_volume = totals[owners] / volumes[owners, None]
+        buried = np.flatnonzero(volumes == 0)  # in others, so that no cell is nearest to them
+        rows = KDTree(cells.centres).query(ends[buried].mean(axis=1))[1]
+        np.add.at(per_volume, rows, totals[buried] / (self.depth * cells.volumes[rows, None]))
+        return per_volume
+
     def on_sides(self, pressures: Floats) -> Load:
         return on_sides(self.build, self.cells, pressures)

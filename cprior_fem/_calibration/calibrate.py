@@ -22,7 +22,7 @@ from .._model.findings import Finding, Verdict
 from .._model.model import Model
 from .._post.result import Result, result_of, solution_of
 from .._problem.options import Options
-from .._problem.problem import Problem, inputs_of, model_of
+from .._problem.problem import Problem, model_of, source_files_of
 from .causes import Cause, by_batches, causes_of
 from .estimation import FURTHEST, CauseFit, Fitting, aligned
 from .measurements import MeasuredJoints, measured_forces_of, measured_joints_of
@@ -116,7 +116,7 @@ def calibrate(
         design = {**learnt.design, "restore": min(filter(None, (restore, tolerance)), default=None)}
         design |= _near_its_areas(learnt)
         inputs = [
-            *inputs_of(result.problem),
+            *source_files_of(result.problem),
             *(e for e in (measured, forces) if e and not isinstance(e, Mapping)),
         ]
         learnt = replace(learnt, design=design, _inputs=tuple(inputs))

@@ -48,7 +48,7 @@ def _table(
 ) -> Table:
     """A testing machine's log has many columns that are rightly passed over."""
     if isinstance(given, str | os.PathLike):
-        return read_table(given, needed, optional, passes_over=is_log)
+        return read_table(given, needed, optional, ignored_columns=is_log)
     if not isinstance(given, Mapping):
         raise InputError(f"measurements are a file, or a dict of the columns {', '.join(needed)}.")
     named = {"node" if key == "id" else key: np.ravel(each).tolist() for key, each in given.items()}

@@ -15,7 +15,7 @@ from .._core.parallel import on_root
 from .._core.progress import log
 from .._io.files import PathLike, write_atomically
 from .._io.tables import csv_text
-from .._post.pictures import as_text, png
+from .._post.pictures import escaped_label, png
 from .._post.result import Result
 from .._post.staging import staged
 from .dots import Photograph, candidates, read_photograph
@@ -162,16 +162,15 @@ class Measurement:
             axes.plot(*seen.corners.T, "s", color="tab:orange", fillstyle="none", markersize=16)
             for row in seen.rows[: 200 * (len(seen.rows) <= 200)]:
                 axes.annotate(
-                    as_text(lattice.node_ids[row]),
+                    escaped_label(lattice.node_ids[row]),
                     pixels[row],
                     color="tab:red",
                     size=6,
                     xytext=(3, 3),
                     textcoords="offset points",
                 )
-            axes.set_title(
-                f"{as_text(seen.photograph.path.name)}: {len(seen.rows)} of {len(pixels)} joints"
-            )
+            name = escaped_label(seen.photograph.path.name)
+            axes.set_title(f"{name}: {len(seen.rows)} of {len(pixels)} joints")
             shown = np.vstack([seen.pixels, seen.corners])
             low, high = (
                 e + 0.08 * s * np.ptp(shown, 0).max()

@@ -16,7 +16,7 @@ from .._io.files import read_bytes, writing
 from .._model.goal import FIGURES
 from .._post import folder
 from .._problem.document import parse_settings, parse_value, read_document
-from .._problem.problem import Problem, inputs_of, model_of
+from .._problem.problem import Problem, model_of, source_files_of
 from . import sweep_runs
 from .printing import FINISHED, say, table
 from .runs import CHECKPOINT, run_and_save
@@ -111,7 +111,7 @@ def _run(arguments: Namespace, overrides: dict[str, Any], out: Path) -> tuple[st
     try:
         problem = Problem.read(arguments.problem, overrides)
         job = arguments.run or ("design" if model_of(problem).has_aims else "solve")
-        identity = fingerprint(job, [*map(read_bytes, inputs_of(problem))], repr(overrides))
+        identity = fingerprint(job, [*map(read_bytes, source_files_of(problem))], repr(overrides))
         if row := sweep_runs.finished(out, identity):
             return identity, row
         sweep_runs.forget(out, None, arguments.replace)

@@ -13,10 +13,13 @@ def calibrate(arguments: Namespace) -> int:
     from .._calibration.calibrate import calibrate as fit
     from .._post.folder import check_design_kept, check_free
     from .._post.result import Result
-    from .._problem.problem import inputs_of
+    from .._problem.problem import source_files_of
 
     before, out = Result.load(arguments.folder), arguments.out
-    inputs = [*inputs_of(before.problem), *filter(None, (arguments.measured, arguments.forces))]
+    inputs = [
+        *source_files_of(before.problem),
+        *filter(None, (arguments.measured, arguments.forces)),
+    ]
     on_root(lambda: check_free(out, ["problem.toml", "summary.json"], inputs))
     if not arguments.replace:
         on_root(lambda: check_design_kept(out, {}))

@@ -49,7 +49,7 @@ def run_and_save(
     from .._jobs.checkpoint import holding_signals
     from .._post import folder
     from .._post.saving import check_folder
-    from .._problem.problem import inputs_of
+    from .._problem.problem import source_files_of
 
     with ExitStack() as stack:
 
@@ -61,7 +61,7 @@ def run_and_save(
 
         on_root(reserve)
         try:
-            with located(inputs_of(problem)[0]):
+            with located(source_files_of(problem)[0]):
                 if job == "solve":
                     result = lattices.solve(problem, progress=progress)
                 else:

@@ -95,7 +95,7 @@ def _dense_step(
     first = cost = residuals @ residuals + weight * step @ step
     about, linear, was_blocked = step, (residuals, slopes), False
     for _ in range(10):
-        matrix, offset = compressed(jacobian, *linear)
+        matrix, offset = reduced_least_squares(jacobian, *linear)
         aim = bounded_least_squares(matrix, offset - matrix @ about, weight, lower, upper)
         for share in (1, 0.5, 0.2, 0.05):
             tried = step + share * (aim - step)
@@ -114,7 +114,9 @@ def _dense_step(
     return step, float(residuals @ residuals)
 
 
-def compressed(jacobian: Floats, residuals: Floats, slopes: Any) -> tuple[Floats, Floats]:
+def reduced_least_squares(
+    jacobian: Floats, residuals: Floats, slopes: Any
+) -> tuple[Floats, Floats]:
     """A and b with ‖A δ + b‖² = ‖r + R S δ‖² but for a constant, in no more rows than S has."""
     curvature = (slopes.T @ slopes).toarray()
     factor, order, rank, _ = scipy.linalg.lapack.dpstrf(curvature, tol=1e-10 * curvature.max())

@@ -15,7 +15,7 @@ from .._part.build import Build
 from .._part.limits import misfits
 from .._post.result import Result, ranks_of, solution_of, sources_of
 from .._problem.joints import JOINTS
-from .._problem.problem import inputs_of
+from .._problem.problem import source_files_of
 
 _WRITERS = {
     "part": {
@@ -143,7 +143,10 @@ def _as_drawn(build: Build) -> Build:
 
 def _check_free(result: Result, paths: Sequence[Path]) -> None:
     """Only an earlier export is replaced, and not even that if the problem is read from it."""
-    inputs, sources = {Path(e).resolve() for e in inputs_of(result.problem)}, sources_of(result)
+    inputs, sources = (
+        {Path(e).resolve() for e in source_files_of(result.problem)},
+        sources_of(result),
+    )
     for path in paths:
         if path.resolve() in inputs or (path.is_file() and checksum_of(path) in sources):
             raise InputError(f"{path}: is one of the problem's own inputs. Choose another name.")

@@ -16,7 +16,7 @@ from .._core.units import factor
 from .files import PathLike
 from .numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
 from .reader_options import Dialect
-from .text_files import Row, doubting, read_rows
+from .text_files import Row, read_rows, with_encoding_hint
 from .unused_columns import SUMMARY, check_unused, is_remark, written_among
 
 _ALIASES = {
@@ -29,7 +29,7 @@ _ALIASES = {
     **{a: (f"{a}_coord", f"{a}_coordinate", f"coord_{a}", f"{a}/c") for a in "xyz"},
     **{f"{kind}{a}": (f"{kind}_{a}",) for kind in "fum" for a in "xyz"},
 }
-# Units that are known without brackets, and in any case.
+# Units that are known without brackets, in upper or lower case.
 _LENGTHS = ("mm", "cm", "m", "um", "µm", "in", "inch", "ft")
 _OTHER_UNITS = ("N", "kN", "lbf", "kgf", "Pa", "kPa", "MPa", "GPa", "psi", "ksi")
 _PLAIN_UNITS = {unit.lower(): unit for unit in _LENGTHS + _OTHER_UNITS} | {
@@ -37,9 +37,9 @@ _PLAIN_UNITS = {unit.lower(): unit for unit in _LENGTHS + _OTHER_UNITS} | {
 }
 _NAME_AND_PLAIN_UNIT = re.compile(r"(.+?)(?:[ _]in)?[ _/,]+([^ _/,]+)")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
-# Controls, the other separators, and commas that could pass for a decimal mark.
-_FRAGILE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff;|]|^[-+\d.\s]*,[\d.,\s]*$")
-_SPELT_OUT = re.compile(r"[\x00-\x1f\x7f-\x9f\s\ufeff;|,\\]")
+# Control characters, the separators ; and |, and commas that could pass for a decimal mark.
+_NEEDS_ESCAPING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff;|]|^[-+\d.\s]*,[\d.,\s]*$")
+_ESCAPED_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\s\ufeff;|,\\]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -47,7 +47,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 class Table:
     """The cells under each known heading, with the line that each row came from.
 
-    `is_ours` if it has the columns of a table that we write.
+    `is_ours` is true if the headings are those of a result table of this package.
     """
 
     path: PathLike
@@ -73,9 +73,11 @@ class Table:
         for row in (row for row, cell in enumerate(cells) if "%" in cell):
             raise self.error(row, f"column '{name}' is a percentage. Write a plain number.")
         filled = cells if blank is None else [cell or "0" for cell in cells]
-        with located(self.path), doubting(self.code_page):
+        with located(self.path), with_encoding_hint(self.code_page):
             values = parse_column(filled, self.lines, name, self.decimal)
-            if stated := self.units.get(name):
+            if (stated := self.units.get(name)) == "mPa":
+                raise InputError(f"the column '{name}' is in mPa. Write MPa if you mean that.")
+            if stated:
                 values *= factor(stated, unit or "dimensionless")
         if blank is not None:
             values[[not cell for cell in cells]] = blank
@@ -87,7 +89,7 @@ class Table:
         return np.column_stack([self.numbers(name, unit) for name in names])
 
     def refuse(self, name: str, reason: str) -> None:
-        """For a column that is known, and has no use in this problem."""
+        """Raise an InputError if this column has values that the problem would ignore."""
         if any(self.columns.get(name, ())) and not self.is_ours:
             raise InputError(
                 f"{self.path}: the column '{name}' would be ignored, since {reason}. Remove it."
@@ -102,15 +104,15 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     dialect: Dialect | None = None,
-    passes_over: bool | Collection[str] = False,
+    ignored_columns: bool | Collection[str] = False,
 ) -> Table:
     """Read the named columns, in any order and case, from under any title lines.
 
-    Any other column is refused, but for remarks, our own, and those that it `passes_over`.
+    Any other column is refused, except comments, the columns of a result and `ignored_columns`.
     """
     dialect = dialect or Dialect()
     rows, separator, code_page = read_rows(path, dialect)
-    with located(path), doubting(code_page):
+    with located(path), with_encoding_hint(code_page):
         start, places = _find_header(rows, required, optional)
         header, body = rows[start], rows[start + 1 :]
         if separator == " " and header.cells[0] in ("#", "%", "//", "!"):
@@ -125,7 +127,13 @@ def read_table(
         units = {name: heading(header.cells[place])[1] for name, place in places.items()}
         if body and all(map(_is_unit, body[0].cells)):
             under = body.pop(0).cells + [""] * len(header.cells)
-            units = {name: _unit(under[place]) or units[name] for name, place in places.items()}
+            for name, place in places.items():
+                if len({units[name], _unit(under[place])} - {""}) > 1:
+                    raise InputError(
+                        f"line {header.line} gives '{name}' in {units[name]}, and the line under "
+                        f"it in {_unit(under[place])}. Remove the wrong one."
+                    )
+                units[name] = units[name] or _unit(under[place])
         if not body:
             raise InputError("has no rows under its header. Add some.")
         width = max(place for place, cell in enumerate(header.cells) if cell) + 1
@@ -142,7 +150,7 @@ def read_table(
                 )
             row.cells.extend([""] * (width - len(row.cells)))
         columns = {name: [row.cells[place] for row in body] for name, place in places.items()}
-        for row in () if separator else body:  # of a workbook
+        for row in () if separator else body:  # only a workbook has no separator, and formulas
             refuse_formulas((row.cells[place] for place in places.values()), row.line)
         every_cell = (cell for cells in columns.values() for cell in cells)
         decimal = decimal_mark(every_cell, separator, dialect.decimal)
@@ -152,7 +160,9 @@ def read_table(
             name, cells = names[place], [row.cells[place] for row in body]
             if is_remark(name) and SUMMARY.fullmatch(cells[-1]):
                 raise InputError(f"line {body[-1].line} sums up the table. Remove it.")
-            is_passed = passes_over if isinstance(passes_over, bool) else name in passes_over
+            is_passed = (
+                ignored_columns if isinstance(ignored_columns, bool) else name in ignored_columns
+            )
             if not is_passed and not (ours and re.fullmatch(ours, name)):
                 with located(f"line {header.line}"):
                     check_unused(place, header.cells[place], name, cells, [*required, *optional])
@@ -160,7 +170,7 @@ def read_table(
 
 
 def heading(cell: str) -> tuple[str, str]:
-    """The name in a heading, made plain, and its unit."""
+    """The name in a heading, in lower case with underscores, and its unit."""
     name, unit = cell[:200], ""
     match = _NAME_AND_UNIT.fullmatch(name) or _NAME_AND_PLAIN_UNIT.fullmatch(name)
     if match and (match.re is _NAME_AND_UNIT or match[2].lower() in _PLAIN_UNITS):
@@ -170,6 +180,8 @@ def heading(cell: str) -> tuple[str, str]:
 
 def _unit(text: str) -> str:
     text = text.strip("()[] ")
+    if text == "mPa":  # a millipascal, so its case matters
+        return text
     return "" if text in ("-", "1") else _PLAIN_UNITS.get(text.lower(), text)
 
 
@@ -206,7 +218,7 @@ def _find_header(
     raise InputError(f"line {nearest.line} has no column '{missing}'.{hint} It needs: {wanted}.")
 
 
-def _is_risky(text: str) -> bool:
+def _looks_like_formula_or_comment(text: str) -> bool:
     return text.startswith((*_FORMULA_STARTS, "#")) and not is_numeral(text)
 
 
@@ -215,16 +227,19 @@ def _is_like_data(row: Row, header: Row) -> bool:
 
 
 def _escaped(text: str) -> str:
-    """An apostrophe keeps it from being a formula or a remark. What CSV would lose is spelt out."""
-    if text != text.strip() or _FRAGILE.search(text) or text != _unescaped(text):
-        return "'\\" + _SPELT_OUT.sub(lambda found: f"\\{ord(found[0]):x}.", text)
-    return f"'{text}" if _is_risky(text) else text
+    """An apostrophe in front keeps the text from being read as a formula or a comment.
+
+    Characters that CSV would lose become hexadecimal escapes.
+    """
+    if text != text.strip() or _NEEDS_ESCAPING.search(text) or text != _unescaped(text):
+        return "'\\" + _ESCAPED_CHARACTERS.sub(lambda found: f"\\{ord(found[0]):x}.", text)
+    return f"'{text}" if _looks_like_formula_or_comment(text) else text
 
 
 def _unescaped(cell: str) -> str:
     if cell.startswith("'\\"):
         return re.sub(r"\\([0-9a-f]{1,4})\.", lambda found: chr(int(found[1], 16)), cell[2:])
-    return cell[1:] if cell.startswith("'") and _is_risky(cell[1:]) else cell
+    return cell[1:] if cell.startswith("'") and _looks_like_formula_or_comment(cell[1:]) else cell
 
 
 def csv_text(columns: Mapping[str, Any]) -> str:

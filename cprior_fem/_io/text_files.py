@@ -47,7 +47,7 @@ class Cells(NamedTuple):
 
 
 @contextmanager
-def doubting(code_page: str) -> Iterator[None]:
+def with_encoding_hint(code_page: str) -> Iterator[None]:
     """Add to any InputError inside that a wrong guess of the encoding may be its cause."""
     try:
         yield

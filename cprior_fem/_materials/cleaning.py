@@ -30,7 +30,13 @@ def clean(
             stretch, stress = stretch[loading], stress[loading]
         order = np.argsort(stretch, kind="stable")
         specimen = stretch[order], stress[order]
-        specimens.append(specimen if keep_rupture else _before_rupture(*specimen, notes))
+        rows = _rows_before_rupture(*specimen)
+        if after := len(order) - rows:
+            notes.append(
+                f"{'kept' if keep_rupture else 'dropped'} {after} rows after a rupture at stretch "
+                f"{specimen[0][rows - 1]:.4g}; see `keep_rupture`"
+            )
+        specimens.append(specimen if keep_rupture else (specimen[0][:rows], specimen[1][:rows]))
     kept, given = (sum(len(pair[0]) for pair in each) for each in (specimens, columns))
     if kept < _FEW_ROWS * given:
         notes.append(f"warning: only {kept} of {given} rows are a first loading. Check the curve")
@@ -155,25 +161,21 @@ def _first_loading(stretch: Floats) -> Bools:
     return beyond | (np.arange(len(stretch)) < away)
 
 
-def _before_rupture(stretch: Floats, stress: Floats, notes: list[str]) -> Specimen:
-    """Cut a sudden loss of stress at the end. A slow fall is the material's own, and stays."""
+def _rows_before_rupture(stretch: Floats, stress: Floats) -> int:
+    """A rupture is a sudden loss of stress at the end. A slow fall is the material's own."""
     peak = int(stress.argmax())
     after = len(stress) - 1 - peak
     if after == 0 or stretch[peak] <= 1 or stress[-1] > 0.8 * stress[peak]:
-        return stretch, stress
+        return len(stress)
     lost = peak + int(np.argmax(stress[peak:] < 0.8 * stress[peak]))
     if lost > peak + 1 and stretch[lost] - stretch[peak] > 0.05 * (stretch[peak] - 1):
         soon = np.searchsorted(stretch, stretch + 0.02 * (stretch[peak] - 1), "right") - 1
         soon = np.maximum(soon, np.arange(1, len(stretch) + 1).clip(max=len(stretch) - 1))
         sudden = (stress - stress[soon] > 0.4 * stress[peak]) & (np.arange(len(stress)) >= peak)
         if not sudden.any() or stress[-1] > 0.3 * stress[peak]:
-            return stretch, stress
+            return len(stress)
         peak = int(sudden.argmax())  # it breaks after a slow fall
-        after = len(stress) - 1 - peak
-    notes.append(
-        f"dropped {after} rows after a rupture at stretch {stretch[peak]:.4g}; see `keep_rupture`"
-    )
-    return stretch[: peak + 1], stress[: peak + 1]
+    return peak + 1
 
 
 def _merge(specimens: list[Specimen], notes: list[str]) -> Specimen:

@@ -37,7 +37,7 @@ class Curve:
 
     @property
     def has_ruptured(self) -> bool:
-        """Whether the test went on until the specimen broke."""
+        """Whether the reader found that the specimen broke at the end of the test."""
         return any("after a rupture" in note for note in self.notes)
 
     def __post_init__(self) -> None:
@@ -48,8 +48,11 @@ class Curve:
         if stretch.min() <= 0:
             raise InputError(
                 f"'{self.name}' has a stretch of {stretch.min():g}. A stretch is the length over "
-                "the first length, so it is positive. If these are strains, add 1."
+                "the initial length, so it is positive. If these are strains, add 1."
             )
+        for name in ("notes", "doubts"):
+            texts = getattr(self, name)
+            object.__setattr__(self, name, (texts,) if isinstance(texts, str) else tuple(texts))
         if self.setting is not None:
             object.__setattr__(self, "setting", float(finite("a setting", self.setting)))
         object.__setattr__(self, "stretch", stretch)
@@ -62,8 +65,11 @@ def tested_range(curve: Curve) -> tuple[float, float]:
 
 
 def tested_sides(curve: Curve) -> tuple[bool, bool]:
-    """Whether there is data in compression, and in tension. Noise around the origin is none."""
+    """Whether there is data in compression, and in tension.
+
+    A side counts if its logarithmic strain passes 0.03, or 5% of the larger side's.
+    """
     low, high = tested_range(curve)
-    reach = np.abs(np.log([low, high]))
-    compression, tension = reach > np.minimum(0.05 * reach.max(), 0.03)
+    log_strains = np.abs(np.log([low, high]))
+    compression, tension = log_strains > np.minimum(0.05 * log_strains.max(), 0.03)
     return bool(compression), bool(tension)

@@ -14,7 +14,7 @@ from .._core.errors import InputError, check_choice, listing, located
 from .._core.progress import log
 from .._io.files import PathLike
 from .._io.reader_options import CurveOptions
-from .._io.text_files import doubting
+from .._io.text_files import with_encoding_hint
 from .cleaning import clean
 from .curve import Curve
 from .curve_table import CurveTable, read_curve_table
@@ -71,7 +71,7 @@ def read_curve(path: PathLike, reading: CurveOptions) -> Curve:
     table = read_curve_table(path, reading)
     notes = list(table.notes)
     stem = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", Path(path).stem)  # as in PureShear
-    with located(path), doubting(table.code_page), np.errstate(all="ignore"):
+    with located(path), with_encoding_hint(table.code_page), np.errstate(all="ignore"):
         pairs = _choose_columns(table, reading, notes)
         _check_legible(table, pairs[0], reading)
         specimens = [converted(table, *pair, reading, stem, notes) for pair in pairs]

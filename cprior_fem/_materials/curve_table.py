@@ -9,7 +9,7 @@ from .._core.errors import InputError, listing, located, suggestion
 from .._io.files import PathLike
 from .._io.numerals import decimal_mark, is_numeral, parse_column, refuse_formulas
 from .._io.reader_options import Dialect
-from .._io.text_files import Row, doubting, read_rows
+from .._io.text_files import Row, read_rows, with_encoding_hint
 from .._io.unused_columns import SUMMARY
 from .headings import VOCABULARY, Heading, interpret, is_qualifier, is_unit
 
@@ -59,7 +59,7 @@ class CurveTable:
 def read_curve_table(path: PathLike, dialect: Dialect) -> CurveTable:
     rows, separator, code_page = read_rows(path, dialect)
     notes: list[str] = []
-    with located(path), doubting(code_page):
+    with located(path), with_encoding_hint(code_page):
         above, body = _block(rows, notes)
         body = _without_summaries(body, notes)
         width = max(len(row.cells) for row in body)

@@ -39,7 +39,7 @@ def weight_shapes(width: int, inputs: int) -> dict[str, tuple[int, ...]]:
 def energy(weights: Weights, codes: Tensor, invariants: Tensor) -> Tensor:
     """For rows of (tr U, tr cof U, tr C, tr cof C, J), and a row of one code for each."""
     w, q = weights, softplus(affine(weights["code"], codes))
-    x = inputs_of(invariants, len(w["spread"]))
+    x = source_files_of(invariants, len(w["spread"]))
     rate = torch.exp(affine(w["log_rate"], q)) / w["spread"]
     direct0, direct1 = (
         torch.cat([softplus(w[name][:-1]), w[name][-1:]]) for name in ("direct0", "direct1")
@@ -56,7 +56,7 @@ def energy(weights: Weights, codes: Tensor, invariants: Tensor) -> Tensor:
     return (torch.exp(affine(w["log_scale"], codes)) * terms).sum(-1)
 
 
-def inputs_of(invariants: Tensor, count: int) -> Tensor:
+def source_files_of(invariants: Tensor, count: int) -> Tensor:
     volume = invariants[..., -1:]
     x = invariants[..., :-1] - 3 - _LOG_SHARES * torch.log(volume)
     return torch.cat([x[..., : count - 1], volume - 1], -1)

@@ -15,7 +15,7 @@ from .deformations import Deformations
 from .fitting import POOR_FIT, check_names, check_seed
 from .least_squares import Unknowns, codes_by_stiffness, minimise, normalised
 from .picnn import Weights
-from .polyconvex import energy, inputs_of, principal_invariants, weight_shapes
+from .polyconvex import energy, principal_invariants, source_files_of, weight_shapes
 from .solid_prior import SolidPrior
 
 _WIDTH = 6
@@ -118,7 +118,9 @@ def _first_weights(states: list[_States], codes: Floats, inputs: int, seed: int)
     w["log_bulk"][-1] = np.mean(bulk - basis @ w["log_scale"][:, 0])
     w["log_linear"][-1] = [-1.5, -4, -1.5, -6] if inputs == 5 else [0, -3]
     stretches = torch.tensor(np.vstack([each.stretches for each in states]))
-    w["spread"] = inputs_of(principal_invariants(stretches), inputs).abs().amax(0).numpy() + 0.02
+    w["spread"] = (
+        source_files_of(principal_invariants(stretches), inputs).abs().amax(0).numpy() + 0.02
+    )
     for layer in "01":
         w[f"direct{layer}"] += random.uniform(-0.3, 0.3, (inputs, _WIDTH))
         w[f"direct{layer}"][1:-1:2] -= 0.3  # uniaxial data says little about the cofactor

@@ -10,7 +10,6 @@ import numpy as np
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError, check_choice, listing
 from .._core.units import Units, factor
-from .._geometry.boundary import outward_areas
 from .._geometry.graph import Graph
 from .._geometry.ids import Ids
 from .._materials.laws import ConstitutiveLaw
@@ -21,7 +20,7 @@ from .elements.line import Line
 from .goal import Figure, Goal, RequirementMeasure, common_figure
 from .loads.load_case import FORCES, MOVES, Loading
 from .loads.obstacles import ObstacleContact
-from .loads.pressure import SkinPressure, WallPressure
+from .loads.pressure import SkinPressure
 from .loads.self_weight import BodyForce, SelfWeight
 from .members import Members
 from .parameters import Parameter
@@ -180,20 +179,20 @@ class Model:
         return forces
 
     def forces_along(self, loading: Loading) -> Floats:
-        """The whole of the weight and pressure that is spread along each member at rest."""
-        graph, volumes = self.graph, self.members.area * self.graph.lengths
-        forces = np.zeros((len(volumes), graph.dimension))
+        """The total force that is spread along each member at rest."""
+        graph = replace(self.graph, area=self.members.area)
+        forces = np.zeros((len(graph.ends), graph.dimension))
         for load in loading.loads:
-            if isinstance(load, WallPressure):
-                forces -= np.diff(load.values) * outward_areas(graph.nodes, graph.ends)
-            elif isinstance(load, BodyForce):
-                heavy = isinstance(load, SelfWeight)
-                density = self.material_set.of("density", self.members.parameters) if heavy else 1.0
-                forces += np.outer(volumes * density, load.values)
+            forces += load.forces_along(graph)
+            if isinstance(load, SelfWeight):
+                density = self.material_set.of("density", self.members.parameters)
+                forces += density[:, None] * BodyForce(load.values).forces_along(graph)
         return forces
 
     def stays_in(self, loading: Loading, normal: int) -> bool:
         """Whether no load, move or obstacle acts out of the plane across this axis, in 3D."""
+        if loading.has_unknown_directions:
+            return False
         ways = [self.forces(loading), loading.shifts]
         ways += [each.ways(self.graph) for each in loading.gap_constraints]
         turns = np.abs(loading.moments) + np.abs(loading.moves[:, 3:])

@@ -14,7 +14,7 @@ def draw_model(ax: Any, model: Model, case: int) -> Any:
     ax = axes_for(ax, graph.dimension, model.units.length)
     lines(ax, graph.nodes, graph.ends, color="tab:blue", linewidth=1)
     pictures.draw_target(ax, own.goal)
-    pictures.draw_conditions(ax, model, own.loading)
+    pictures.draw_supports_and_loads(ax, model, own.loading)
     ax.set_aspect("equal")
     return ax
 
@@ -27,8 +27,6 @@ def draw_solution(ax: Any, solution: Solution, case: int) -> Any:
     lines(ax, shape, mesh.edges, alpha=0)  # members with a width do not set the limits
     pictures.draw_members(ax, model, mesh, shape, by_material(solution))
     pictures.draw_target(ax, solved.case.goal)
-    pictures.draw_gap_constraints(
-        ax, solved.case.loading, shape[: mesh.joints], solved.last.load_factor
-    )
+    pictures.draw_drives(ax, solved.case.loading, shape[: mesh.joints], solved.last.load_factor)
     ax.set_aspect("equal")
     return ax

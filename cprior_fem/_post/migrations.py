@@ -225,8 +225,8 @@ def from_tables(folder: Path, model: Model, summary: Mapping[str, Any]) -> Solut
 def _last_frame(folder: Path, model: Model, case: LoadCase, summary: Mapping[str, Any]) -> Frame:
     loading, at = case.loading, summary["load_factor"]
     names = [f"u{axis}" for axis in "xyz"[: model.graph.dimension]]
-    nodes = read_table(folder / "nodes.csv", names, passes_over=True)
-    members = read_table(folder / "members.csv", ["stretch", "force"], passes_over=True)
+    nodes = read_table(folder / "nodes.csv", names, ignored_columns=True)
+    members = read_table(folder / "members.csv", ["stretch", "force"], ignored_columns=True)
     motion = np.column_stack([nodes.numbers(name) for name in names])
     carried = {name: members.numbers(name) for name in ("stretch", "force")}
     reaction = -at * loading.forces - _pulls(model, motion, carried["force"])

@@ -105,7 +105,7 @@ def _shade(
     faces, cells = _skin(solid)
     _paint(axes, solid.points + solid.motion, faces, colours[cells], model.graph.dimension)
     joints = model.graph.nodes + solved.last.displacement
-    pictures.draw_gap_constraints(axes, solved.case.loading, joints, solved.last.load_factor)
+    pictures.draw_drives(axes, solved.case.loading, joints, solved.last.load_factor)
 
 
 def part_figure(model: Model, built: Built) -> Figure:
@@ -124,10 +124,10 @@ def part_figure(model: Model, built: Built) -> Figure:
         _shade(after, model, solved, solid, shades.to_rgba(solid.stretch))
         for axes in (before, after):
             pictures.draw_target(axes, case.goal)
-        pictures.draw_conditions(before, model, case.loading)
-        pictures.title(before, after, case.name, solved.last.load_factor)
+        pictures.draw_supports_and_loads(before, model, case.loading)
+        pictures.set_titles(before, after, case.name, solved.last.load_factor)
     figure.colorbar(shades, ax=grid, label="largest stretch", shrink=0.75)
-    keys, labels = [Patch(color=each) for each in colours], [*map(pictures.as_text, names)]
+    keys, labels = [Patch(color=each) for each in colours], [*map(pictures.escaped_label, names)]
     figure.legend(keys, labels, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
     return figure
 
@@ -151,6 +151,6 @@ def stress_figure(solution: Solution) -> Figure:
             places = (SHADES * peak_stress(model, solved.last) / (most or 1)).astype(int)
             colouring = Colouring("", places.clip(0, SHADES - 1), palette(SHADES))
             pictures.draw_members(axes, model, solved.trace.mesh, shape, colouring)
-        axes.set_title(pictures.as_text(solved.case.name))
+        axes.set_title(pictures.escaped_label(solved.case.name))
     figure.colorbar(shades, ax=grid, label=f"{label} ({model.units.stress})", shrink=0.75)
     return figure

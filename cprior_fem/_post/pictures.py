@@ -25,11 +25,11 @@ from .colours import OBSTACLE, TARGET, TENDON, Colouring, by_material
 from .strokes import strokes
 
 MOST_ARROWS = 200
-_MOST_LINES = 200_000  # more are a pixel long, and take minutes to draw as lines
+_MOST_LINES = 200_000  # above this, each line is about a pixel long, and is drawn as a dot
 SIGNATURE = "cprior_fem"  # in every picture, to tell ours from the user's
 
 
-def as_text(name: object) -> str:
+def escaped_label(name: object) -> str:
     """A user's text, which matplotlib would otherwise read as mathematics or hide."""
     shown = "".join(each if each.isprintable() else " " for each in str(name)[:60])
     return " " + shown.replace("$", r"\$")
@@ -47,35 +47,40 @@ def is_our_picture(content: bytes) -> bool:
     return content.startswith(b"\x89PNG") and SIGNATURE.encode() in content[:300]
 
 
-def target_parts(goal: Goal | None) -> tuple[Floats, Ints] | None:
+def target_points_and_edges(goal: Goal | None) -> tuple[Floats, Ints] | None:
     return goal.picture() if goal else None
 
 
 def draw_members(axes: Any, model: Model, mesh: Mesh, points: Floats, colouring: Colouring) -> None:
-    places, widths = colouring.places[mesh.edge_owners], model.element.widths(model.members.area)
-    hair = float(np.clip((32 if mesh.dimension == 2 else 16) / len(model.ids) ** 0.5, 0.1, 3.0))
-    for place, colour in enumerate(colouring.colours):
-        pairs = mesh.edges[places == place]
-        if len(places) > _MOST_LINES:
+    colour_indices, widths = (
+        colouring.places[mesh.edge_owners],
+        model.element.widths(model.members.area),
+    )
+    line_width = float(
+        np.clip((32 if mesh.dimension == 2 else 16) / len(model.ids) ** 0.5, 0.1, 3.0)
+    )
+    for index, colour in enumerate(colouring.colours):
+        pairs = mesh.edges[colour_indices == index]
+        if len(colour_indices) > _MOST_LINES:
             axes.plot(*points[pairs].mean(axis=1).T, ",", color=colour)
         elif len(pairs) and widths is not None:
-            strokes(axes, points[pairs], widths[mesh.edge_owners[places == place]], colour)
+            strokes(axes, points[pairs], widths[mesh.edge_owners[colour_indices == index]], colour)
         elif len(pairs):
-            lines(axes, points, pairs, color=colour, linewidth=hair)
+            lines(axes, points, pairs, color=colour, linewidth=line_width)
 
 
 def draw_target(axes: Any, goal: Goal | None) -> None:
-    if target := target_parts(goal):
+    if target := target_points_and_edges(goal):
         if not len(target[1]):
             axes.plot(*target[0].T, "s", color=TARGET, fillstyle="none", markersize=5, zorder=6)
         else:
-            flat = target[0].shape[1] == 2
-            style = {"linewidth": 4, "alpha": 0.35} if flat else {"linewidth": 0.3, "alpha": 0.3}
+            is_2d = target[0].shape[1] == 2
+            style = {"linewidth": 4, "alpha": 0.35} if is_2d else {"linewidth": 0.3, "alpha": 0.3}
             lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
 def obstacle_lines(loading: Loading, load_factor: float) -> Floats:
-    """Pairs of points."""
+    """The obstacles' outlines at this load factor, as line segments."""
     nodes, pairs = loading.graph.nodes, zip(loading.gap_constraints, loading.amounts, strict=True)
     found = [
         each.form.lines(nodes) + load_factor * travel * each.direction
@@ -86,12 +91,14 @@ def obstacle_lines(loading: Loading, load_factor: float) -> Floats:
 
 
 def tendon_lines(loading: Loading) -> Ints:
-    """Pairs of joints."""
-    ways = [each.through for each in loading.gap_constraints if isinstance(each, TendonConstraint)]
-    return np.vstack([np.empty((0, 2), int), *(np.column_stack([e[:-1], e[1:]]) for e in ways)])
+    """The rows of the two joints of each tendon segment."""
+    routes = [
+        each.through for each in loading.gap_constraints if isinstance(each, TendonConstraint)
+    ]
+    return np.vstack([np.empty((0, 2), int), *(np.column_stack([e[:-1], e[1:]]) for e in routes)])
 
 
-def draw_gap_constraints(axes: Any, loading: Loading, joints: Floats, load_factor: float) -> None:
+def draw_drives(axes: Any, loading: Loading, joints: Floats, load_factor: float) -> None:
     points = obstacle_lines(loading, load_factor).reshape(-1, joints.shape[1])
     lines(axes, points, np.arange(len(points)).reshape(-1, 2), color=OBSTACLE, linewidth=1.5)
     lines(axes, joints, tendon_lines(loading), color=TENDON, linewidth=1.2, zorder=5)
@@ -99,9 +106,9 @@ def draw_gap_constraints(axes: Any, loading: Loading, joints: Floats, load_facto
     axes.plot(*joints[driven].mean(axis=1).T, "D", color=TENDON, markersize=4, zorder=5)
 
 
-def draw_conditions(axes: Any, model: Model, loading: Loading) -> None:
+def draw_supports_and_loads(axes: Any, model: Model, loading: Loading) -> None:
     lattice = loading.graph
-    draw_gap_constraints(axes, loading, lattice.nodes, 0.0)
+    draw_drives(axes, loading, lattice.nodes, 0.0)
     axes.plot(*lattice.nodes[loading.shown_held].T, "^", color="black", markersize=5)
     if len(twisted := lattice.nodes[loading.twisted]):
         axes.plot(
@@ -113,16 +120,16 @@ def draw_conditions(axes: Any, model: Model, loading: Loading) -> None:
             arrows = (
                 vectors[rows] * 0.1 * extent(lattice.nodes) / np.linalg.norm(vectors, axis=1).max()
             )
-            flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006}
-            flat |= {"edgecolor": "white", "linewidth": 0.5}  # or a member would hide one along it
-            style = flat if lattice.dimension == 2 else {"linewidth": 0.5}
+            style_2d = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006}
+            style_2d |= {"edgecolor": "white", "linewidth": 0.5}  # so that it shows along a member
+            style = style_2d if lattice.dimension == 2 else {"linewidth": 0.5}
             axes.quiver(*lattice.nodes[rows].T, *arrows.T, color=colour, zorder=4, **style)
 
 
-def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, Any]:
+def panels(model: Model, columns: int, points_to_fit: list[Floats]) -> tuple[Figure, Any]:
     """A row for each case, all to one scale."""
-    goals = filter(None, map(target_parts, model.goals.values()))
-    points = np.vstack([*clouds, *(target[0] for target in goals)])
+    goals = filter(None, map(target_points_and_edges, model.goals.values()))
+    points = np.vstack([*points_to_fit, *(target[0] for target in goals)])
     edges = [obstacle_lines(case.loading, at) for case in model.cases for at in (0, 1)]
     around = np.vstack(edges).reshape(-1, points.shape[1])
     reach = 0.5 * extent(model.graph.nodes)  # of a large obstacle, only what is near is shown
@@ -131,33 +138,36 @@ def panels(model: Model, columns: int, clouds: list[Floats]) -> tuple[Figure, An
     )
     margin = 0.11 * extent(model.graph.nodes)
     spans = np.ptp(points, axis=0)
-    margins = np.maximum(margin, (0.3 * spans.max() - spans) / 2)  # or a bar's axes would be a slit
+    # Each axis spans at least 30% of the longest.
+    margins = np.maximum(margin, (0.3 * spans.max() - spans) / 2)
     low, high = points.min(axis=0) - margins, points.max(axis=0) + margins
-    solid, rows = len(low) == 3, len(model.cases)
+    is_3d, rows = len(low) == 3, len(model.cases)
     height = (
-        5.6 if solid else float(np.clip(4.2 * (high - low)[1] / (high - low)[0], 1.5, 5.5)) + 0.9
+        5.6 if is_3d else float(np.clip(4.2 * (high - low)[1] / (high - low)[0], 1.5, 5.5)) + 0.9
     )
     figure = Figure((4.6 * columns + 2.0, height * rows), layout="compressed")
-    figure.get_layout_engine().set(w_pad=0.12, h_pad=0.3 if solid else 0.08)  # type: ignore[union-attr, call-arg]
+    figure.get_layout_engine().set(w_pad=0.12, h_pad=0.3 if is_3d else 0.08)  # type: ignore[union-attr, call-arg]
     grid = figure.subplots(
-        rows, columns, squeeze=False, subplot_kw={"projection": "3d"} if solid else {}
+        rows, columns, squeeze=False, subplot_kw={"projection": "3d"} if is_3d else {}
     )
     for axes in grid.flat:
         for axis, limits in zip("xyz", np.column_stack([low, high]), strict=False):
             axes.set(**{f"{axis}lim": limits, f"{axis}label": f"{axis} ({model.units.length})"})
-        if solid:  # the layout does not see the labels of a 3D box, so this leaves them room
+        if is_3d:  # the layout does not see the labels of a 3D box, so this leaves them room
             axes.set_box_aspect(high - low, zoom=0.88)
         else:
             axes.set_aspect("equal")
         axes.tick_params(labelsize=8)
-        axes.locator_params(nbins=4 if solid else 7)
+        axes.locator_params(nbins=4 if is_3d else 7)
     return figure, grid
 
 
-def title(before: Any, after: Any, case: str, share: float) -> None:
-    prefix = f"{as_text(case)}: " if case else ""
+def set_titles(before: Any, after: Any, case: str, load_factor: float) -> None:
+    prefix = f"{escaped_label(case)}: " if case else ""
     before.set_title(f"{prefix}at rest")
-    after.set_title(prefix + ("under load" if share == 1 else f"at load factor {share:.4g}"))
+    after.set_title(
+        prefix + ("under load" if load_factor == 1 else f"at load factor {load_factor:.4g}")
+    )
 
 
 def lattice_figure(solution: Solution) -> Figure:
@@ -170,14 +180,14 @@ def lattice_figure(solution: Solution) -> Figure:
         for axes, points in ((before, mesh.points), (after, shape)):
             draw_members(axes, model, mesh, points, colouring)
             draw_target(axes, case.goal)
-        draw_conditions(before, model, case.loading)
-        draw_gap_constraints(after, case.loading, shape[: mesh.joints], solved.last.load_factor)
-        title(before, after, case.name, solved.last.load_factor)
-    if marks := _marks(model, ("target", "obstacle", "tendon", "actuator")):
+        draw_supports_and_loads(before, model, case.loading)
+        draw_drives(after, case.loading, shape[: mesh.joints], solved.last.load_factor)
+        set_titles(before, after, case.name, solved.last.load_factor)
+    if marks := _legend_entries(model, ("target", "obstacle", "tendon", "actuator")):
         figure.legend(*marks, loc="outside lower center", ncols=4, fontsize=8, frameon=False)
     if colouring.names:
         keys = [Line2D([], [], color=colour, linewidth=3) for colour in colouring.colours]
-        labels = [as_text(name) for name in colouring.names]
+        labels = [escaped_label(name) for name in colouring.names]
         figure.legend(
             keys,
             labels,
@@ -205,13 +215,15 @@ def problem_figure(model: Model) -> Figure:
     for (axes,), case in zip(grid, model.cases, strict=True):
         draw_members(axes, model, mesh, mesh.points, plain)
         draw_target(axes, case.goal)
-        draw_conditions(axes, model, case.loading)
-        axes.set_title(as_text(case.name))
-    figure.legend(*_marks(model) or (), loc="outside right center", frameon=False)
+        draw_supports_and_loads(axes, model, case.loading)
+        axes.set_title(escaped_label(case.name))
+    figure.legend(*_legend_entries(model) or (), loc="outside right center", frameon=False)
     return figure
 
 
-def _marks(model: Model, only: Sequence[str] = ()) -> tuple[list[Line2D], list[str]] | None:
+def _legend_entries(
+    model: Model, only: Sequence[str] = ()
+) -> tuple[list[Line2D], list[str]] | None:
     """The keys and labels of a legend."""
     loadings = [case.loading for case in model.cases]
     marks = {
@@ -231,7 +243,7 @@ def _marks(model: Model, only: Sequence[str] = ()) -> tuple[list[Line2D], list[s
         "actuator": any(loading.actuates for loading in loadings),
         "move": any(loading.shifts.any() for loading in loadings),
         "moment or turn": any(len(loading.twisted) for loading in loadings),
-        "target": any(map(target_parts, model.goals.values())),
+        "target": any(map(target_points_and_edges, model.goals.values())),
     }
     marks = {
         name: mark

@@ -16,7 +16,7 @@ from .._model.solution import CaseSolution, Solution
 from .._objectives.goals.placing import Placing
 from . import tables
 from .colours import TARGET, Colouring, colours_of, palette
-from .pictures import as_text, draw_members, draw_target, panels
+from .pictures import draw_members, draw_target, escaped_label, panels
 
 if TYPE_CHECKING:
     from .._materials.prior import Prior
@@ -38,7 +38,7 @@ def _curve(axes: Any, prior: "Prior", curve: Any, colour: str, scale: float = 1.
     axes.plot(*data, "o", color=colour, alpha=0.3, markersize=4, markeredgewidth=0)
     stretch = np.linspace(*prior.tested[curve.name], 200)
     fit = scale * prior.evaluate(stretch, curve.name).stress
-    axes.plot(stretch, fit, color=colour, linewidth=1.2, label=as_text(curve.name))
+    axes.plot(stretch, fit, color=colour, linewidth=1.2, label=escaped_label(curve.name))
 
 
 def fit_figure(prior: "Prior") -> Figure:
@@ -50,7 +50,7 @@ def fit_figure(prior: "Prior") -> Figure:
         axes = figure.add_subplot(rows, columns, place)
         _curve(axes, prior, curve, colour)
         axes.lines[-1].set_color("black")
-        axes.set_title(f"{as_text(curve.name)}: {errors[curve.name]:.2%}", fontsize=9)
+        axes.set_title(f"{escaped_label(curve.name)}: {errors[curve.name]:.2%}", fontsize=9)
     figure.supxlabel("stretch (dots: as read; line: the fit)")
     figure.supylabel("engineering stress (MPa)")
     return figure
@@ -93,7 +93,11 @@ def _bounding_laws(axes: Any, model: Model) -> None:
     labels = [f"{moduli[row]:.4g} {model.units.stress}" for row in ends]
     laws, colours = model.members.parameters[ends], palette(2)
     if names:
-        laws, labels, colours = np.eye(len(names)), [*map(as_text, names)], colours_of(names, model)
+        laws, labels, colours = (
+            np.eye(len(names)),
+            [*map(escaped_label, names)],
+            colours_of(names, model),
+        )
     for law, label, colour in zip(laws, labels, colours, strict=False):
         stress = model.law.bind(np.tile(law, (len(stretch), 1)))(stretch - 1)[0]
         axes.plot(stretch, stress, color=colour, label=label)
@@ -113,7 +117,7 @@ def history_figure(solution: Solution) -> Figure | None:
         for case in (each.name for each in model.cases):
             own = [row for row in rows if row.get("case", "") == case]
             path = [(0, 0), *((row["largest_displacement"], row["load_factor"]) for row in own)]
-            axes.plot(*np.transpose(path), ".-", label=as_text(case))
+            axes.plot(*np.transpose(path), ".-", label=escaped_label(case))
         if len(model.cases) > 1:
             axes.legend(frameon=False)
         axes.set(xlabel=f"largest displacement ({model.units.length})", ylabel="load factor")
@@ -172,7 +176,7 @@ def force_figure(solution: Solution) -> Figure | None:
         for suffix, label in curves.items():
             curve = np.array([path[f"travel{suffix}"], path[f"force{suffix}"]])
             label += ", as built" * bool(solution.built)
-            axes.plot(*curve, label=as_text(f"{name}: {label}" if name else label))
+            axes.plot(*curve, label=escaped_label(f"{name}: {label}" if name else label))
             if not all(path["stable"]):
                 axes.plot(*curve[:, np.equal(path["stable"], 0)], ".k", ms=3, label="unstable")
     if not axes.lines:
@@ -199,7 +203,7 @@ def error_figure(solution: Solution) -> Figure | None:
         axes.scatter(
             *places.T, c=shades.to_rgba(sizes), s=30, edgecolors="0.2", linewidths=0.4, zorder=7
         )
-        axes.set_title(as_text(solved.case.name))
+        axes.set_title(escaped_label(solved.case.name))
     label = f"distance from the target ({model.units.length})"
     figure.colorbar(shades, ax=grid, label=label, shrink=0.75)
     return figure
@@ -229,14 +233,14 @@ def calibration_figure(solution: Solution) -> Figure | None:
         axes.plot(*after.T, "+", color="tab:blue", markersize=5, label="as calibrated")
         axes.plot(*measured.T, "o", color=TARGET, fillstyle="none", markersize=5, label="measured")
         axes.plot(*measured[np.isin(each.ids, each.outliers)].T, "xk", label="left out")
-        axes.set(aspect="equal", title=as_text(each.label))
+        axes.set(aspect="equal", title=escaped_label(each.label))
         axes.set(xlabel=f"{'xyz'[wide[0]]} ({unit})", ylabel=f"{'xyz'[wide[1]]} ({unit})")
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside lower left", ncols=4, frameon=False
     )
     causes = found.estimates[:12][::-1]
     colours = ["tab:blue" if each.is_significant else "0.75" for each in causes]
-    bars.barh([as_text(e.name) for e in causes], [e.effect for e in causes], color=colours)
+    bars.barh([escaped_label(e.name) for e in causes], [e.effect for e in causes], color=colours)
     bars.axvline(found.misfit_after, color=TARGET, linestyle="--")
     bars.set(xlabel=f"effect ({unit}); dashed: the misfit that is left")
     return figure

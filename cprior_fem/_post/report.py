@@ -18,7 +18,7 @@ from . import plots
 from .colours import OBSTACLE, SHADES, TARGET, TENDON, by_material, palette, unit_of
 from .facts import case_table, headline, key_facts
 from .part_files import stress_figure
-from .pictures import MOST_ARROWS, obstacle_lines, png, target_parts, tendon_lines
+from .pictures import MOST_ARROWS, obstacle_lines, png, target_points_and_edges, tendon_lines
 from .summary import notes_of, warnings_of
 
 _MOST_DRAWN = 400_000  # lines; a larger lattice gets the still picture
@@ -48,7 +48,7 @@ def _case_data(model: Model, solved: CaseSolution, shared: Mesh) -> dict[str, An
     room = _NUMBERS_IN_FRAMES // len(model.cases) // (mesh.points.size + 2 * len(model.ids))
     kept = np.linspace(len(solved.trace.frames) - 1, 0, max(room, 4)).round().astype(int)
     frames = [solved.trace.frames[each] for each in np.unique(kept)]
-    points, lines = target_parts(solved.case.goal) or (nodes[:0], [])
+    points, lines = target_points_and_edges(solved.case.goal) or (nodes[:0], [])
     arrows = _to_unit(model.forces(loading)) + _to_unit(loading.shifts)
     loaded = np.flatnonzero(np.any(arrows, axis=1))
     loaded = loaded[:: len(loaded) // MOST_ARROWS + 1]

@@ -111,7 +111,7 @@ class SolidResult:
             axes.add_collection(shaded, autolim=False)
             pictures.draw_target(axes, model.cases[0].goal)
             axes.set_title(title)
-        pictures.draw_conditions(before, model, model.cases[0].loading)
+        pictures.draw_supports_and_loads(before, model, model.cases[0].loading)
         figure.colorbar(shaded, ax=[before, after], label="code", shrink=0.75)
         return figure
 

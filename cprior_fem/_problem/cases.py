@@ -16,8 +16,8 @@ from .._model.elements.base import Element
 from .._model.loads.base import Load
 from .._model.loads.load_case import Drive, Loading
 from .._model.model import LoadCase
-from .load_case import loading_of, names_of
 from .loads import GivenLoad
+from .resolve_loads import loading_of, names_of
 from .supports import ROTATIONS, Support
 from .targets import Requirement, Target, as_target, goal_of, requirement_measures
 

@@ -12,7 +12,7 @@ from .._core.keys import Key, documented
 from .._geometry.graph import Selection
 from .cases import is_drive
 
-OPTIMIZERS = ("gauss-newton", "adam", "mma", "l-bfgs")
+OPTIMISER_NAMES = ("gauss-newton", "adam", "mma", "l-bfgs")
 VARIABLES = ("code", "modulus", "expansion", "area", "material", "position")
 FIELDS = ("member", "siren")
 
@@ -147,7 +147,7 @@ class Options:
             object.__setattr__(self, "catalogue", self.catalogue.tolist())
         if not isinstance(self.catalogue, bool):
             check_each("catalogue", self.catalogue, str, int, float, np.number, tuple)
-        check_choice("the optimizer", self.optimizer, OPTIMIZERS)
+        check_choice("the optimizer", self.optimizer, OPTIMISER_NAMES)
         check_choice("the field", self.field, FIELDS)
         check_each("variable", self.variables, str)
         check_type("tie", self.tie, list, tuple)

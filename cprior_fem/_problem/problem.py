@@ -261,7 +261,7 @@ def model_of(problem: Modelled) -> Model:
     return problem._model
 
 
-def inputs_of(problem: Problem) -> tuple[PathLike, ...]:
+def source_files_of(problem: Problem) -> tuple[PathLike, ...]:
     """The files that it was read from, which must never be overwritten."""
     return problem._inputs
 

@@ -13,8 +13,8 @@ from .._geometry.ids import first_repeat, positions
 from .._io.tables import Table
 from .cases import Case
 from .key_kinds import read_keys
-from .load_case import TABLES
 from .loads import Force, GivenLoad, Moment
+from .resolve_loads import TABLES
 from .sections import FileSection
 from .sources import Sources, number, one_of, refuse
 from .supports import Support

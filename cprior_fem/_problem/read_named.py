@@ -122,7 +122,7 @@ def _tables(section: Any, sources: Sources) -> dict[str, Table]:
             sources.path(own.file),
             ["temperature", key],
             dialect=dialect(own),
-            passes_over=[other for other, each in files.items() if each.file == own.file],
+            ignored_columns=[other for other, each in files.items() if each.file == own.file],
         )
         for key, own in files.items()
     }

@@ -14,9 +14,9 @@ from .._model.part import Part
 from .arguments import ProblemArguments
 from .cases import Case
 from .key_kinds import KINDS
-from .load_case import TABLES
 from .materials import Material
 from .options import Options, Scatter
+from .resolve_loads import TABLES
 from .sections import FileTable
 from .supports import Support
 from .targets import Requirement, Target

@@ -123,7 +123,18 @@ def with_only(problem: Problem, rows: Ints) -> Problem:
         design["free_nodes"] = left(model.graph.select(design["free_nodes"]), graph.node_ids)
     orientation = problem.orientation
     orientation = np.asarray(orientation)[rows] if np.ndim(orientation) == 2 else orientation  # type: ignore[arg-type]
-    changes = _of_members(problem, model.members, rows)
+
+    def on_those_left(case: Case) -> Case:
+        given: Any = case.loads
+        loads = [
+            replace(each, members=left(each.members, graph.member_ids))
+            if hasattr(each, "members")
+            else each
+            for each in given
+        ]
+        return replace(case, loads=loads)
+
+    changes = _of_members(problem, model.members, rows) | with_cases(problem, on_those_left)
     return replace(
         problem, lattice=lattice_of(graph), design=design, orientation=orientation, **changes
     )

@@ -17,11 +17,11 @@ from .._model.solution import made_of
 from .._objectives.goals.placing import axes_of
 from .cases import Case
 from .key_kinds import written_keys
-from .load_case import names_of
 from .loads import Energy, GivenLoad, term_of
 from .materials import Material, is_own
 from .options import Options
 from .problem import Modelled, Problem, cases_of, model_of, profile_of
+from .resolve_loads import names_of
 from .schema import FORMAT
 from .supports import Support, prescribed
 from .targets import Target, as_target

@@ -92,3 +92,21 @@ def test_an_element_of_ones_own_is_not_saved_or_solved_as_built(tmp_path):
     cp.solve(replace(two_bars(1.0), loads=[cp.Force([2], [1, 0])], element=Mine)).save(tmp_path)
     with pytest.raises(cp.InputError, match="never hold code"):
         cp.solve(cp.Result.load(tmp_path).problem)
+
+
+class Draught(Breeze):
+    def virtual_work(self, symbols, element):
+        size = symbols.cellwise("load_factor") * symbols.cellwise("breeze")
+        return size * symbols.test[2] * symbols.dx
+
+    def on_solid(self, solid):
+        return [self]
+
+
+def test_a_load_out_of_the_plane_of_a_flat_part_is_not_dropped():
+    frame = cp.Lattice([[0, 0, 0], [50, 0, 0], [50, 30, 0]], [[1, 2], [2, 3]], area=4.0)
+    loads = [Draught(np.array([1e-4]))]
+    part = cp.Problem(frame, cp.Linear(2000.0), [cp.Support([1])], loads, thickness=2)
+    known = cp.solve(replace(part, loads=[cp.LineLoad([0, 0, 1e-4])]))
+    assert known.displacement[2, 2] > 0.05
+    assert cp.solve(part).displacement == pytest.approx(known.displacement)

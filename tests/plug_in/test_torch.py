@@ -17,7 +17,7 @@ def leaf(values):
     return torch.tensor(np.array(values, dtype=float), requires_grad=True)
 
 
-def inputs_of(problem, **law):
+def source_files_of(problem, **law):
     lattice, random = problem.lattice, np.random.default_rng(0)
     count, shape = len(lattice.ends), lattice.nodes.shape
     named = {name: size * random.uniform(0.8, 1.2, count) for name, size in law.items()}
@@ -40,19 +40,19 @@ def passes_gradcheck(problem, named, **options):
 @pytest.mark.parametrize("joints", ["pinned", "welded"])
 def test_gradcheck_passes_for_every_input_and_output(joints):
     problem = truss(cp.Law(gent, shear=0.4, limit=2.0), joints=joints, temperature_change=20.0)
-    assert passes_gradcheck(problem, inputs_of(problem, shear=0.4, limit=2.0))
+    assert passes_gradcheck(problem, source_files_of(problem, shear=0.4, limit=2.0))
 
 
 def test_gradcheck_passes_with_a_prior_in_space(prior):
     problem = truss(prior, dimension=3, temperature_change=20.0)
-    assert passes_gradcheck(problem, inputs_of(problem, code=0.4), fast_mode=True)
+    assert passes_gradcheck(problem, source_files_of(problem, code=0.4), fast_mode=True)
 
 
 @pytest.mark.slow
 def test_gradcheck_passes_for_moments_in_space():
     problem = truss(cp.NeoHookean(1.0), dimension=3, joints="welded", temperature_change=20.0)
     problem = replace(problem, supports=[cp.Support([1, 2, 3], ["x", "y", "z", "rx"])])
-    named = inputs_of(problem, modulus=1.0)
+    named = source_files_of(problem, modulus=1.0)
     del named["nodes"]
     assert passes_gradcheck(problem, named, fast_mode=True)
 
@@ -60,7 +60,7 @@ def test_gradcheck_passes_for_moments_in_space():
 @pytest.mark.parametrize("joints", ["pinned", "welded"])
 def test_it_gives_what_solve_gives_for_the_same_problem(joints):
     problem = truss(cp.NeoHookean(1.0), joints=joints, temperature_change=20.0, as_built=False)
-    named = {k: v.detach().numpy() for k, v in inputs_of(problem, modulus=1.0).items()}
+    named = {k: v.detach().numpy() for k, v in source_files_of(problem, modulus=1.0).items()}
     state, lattice = (
         solve(problem, **named),
         problem.lattice.replace(nodes=named["nodes"], area=named["area"]),

@@ -31,6 +31,9 @@ class SolidBody(Protocol):
     def spread(self, at_joints: Floats) -> Floats:
         """A value per volume for each cell, which spreads each joint's value over its disc."""
 
+    def along_members(self, per_length: Floats) -> Floats:
+        """A value per volume for each cell, from a value per length for each member."""
+
     def on_sides(self, pressures: Floats) -> "Load":
         """The pressures on the left and right of each member, as a load on the solid's surface."""
 
@@ -71,9 +74,15 @@ class Load(ABC):
         """The rows of the joints that `symbols.at_joints` sums over. By default there are none."""
         return np.empty(0, int)
 
+    def forces_along(self, graph: Graph) -> Floats:
+        """For each member, the total force that is spread along it at rest. By default, zero."""
+        return np.zeros((len(graph.ends), graph.dimension))
+
     def forces(self, graph: Graph) -> Floats:
-        """What it comes to on each joint at rest, for pictures and tables. By default, zero."""
-        return np.zeros_like(graph.nodes)
+        """What it comes to on each joint at rest. By default, half of each of `forces_along`."""
+        forces = np.zeros_like(graph.nodes)
+        np.add.at(forces, graph.ends, self.forces_along(graph)[:, None] / 2)
+        return forces
 
     def is_symmetric(self, fixed: Bools) -> bool:
         """Whether its part of the tangent is symmetric, with these freedoms of the joints held.
@@ -91,9 +100,15 @@ class Load(ABC):
 
 
 class DeadLoad(Load):
-    """One of the package's loads that keeps its size and direction as the lattice moves."""
+    """One of the package's loads that keeps its size and direction as the lattice moves.
+
+    Exported decks and the checks of a flat lattice go by its forces at rest, so it must give them.
+    """
 
     is_own: ClassVar[bool] = False
+
+    @abstractmethod
+    def forces_along(self, graph: Graph) -> Floats: ...
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return True

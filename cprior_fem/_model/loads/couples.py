@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Bools, Floats
+from ..._geometry.graph import Graph
 from ..elements import rotations
 from ..elements.base import Element
 from ..mesh import Mesh
@@ -26,6 +27,9 @@ class Couples(DeadLoad):
 
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"couple": np.pad(self.values, ((0, 0), (3 - self.values.shape[1], 0)))}
+
+    def forces_along(self, graph: Graph) -> Floats:
+        return np.zeros((len(graph.ends), graph.dimension))
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return self.values.shape[1] == 1

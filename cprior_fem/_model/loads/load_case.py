@@ -11,6 +11,7 @@ from ..._geometry.graph import Graph
 from .base import Load
 from .gap_constraints import GapConstraint, Matrix
 from .nodal import Forces, Moments
+from .stored_energy import StoredEnergy
 
 FORCES, MOVES = "forces", "moves"  # variables that are added to those of the joints
 
@@ -81,6 +82,11 @@ class Loading:
         return any(each.is_own for each in self.loads) or any(
             e.is_own for e in self.gap_constraints
         )
+
+    @property
+    def has_unknown_directions(self) -> bool:
+        """Whether a user's own load may push out of the plane of a flat lattice."""
+        return any(each.is_own and not isinstance(each, StoredEnergy) for each in self.loads)
 
     @property
     def actuates(self) -> bool:

@@ -34,6 +34,9 @@ class Forces(DeadLoad):
     def joints(self) -> Ints:
         return np.flatnonzero(self.values.any(axis=1))
 
+    def forces_along(self, graph: Graph) -> Floats:
+        return np.zeros((len(graph.ends), graph.dimension))
+
     def forces(self, graph: Graph) -> Floats:
         return self.values
 

@@ -49,11 +49,8 @@ class WallPressure(Load):
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"pressure": self._net[mesh.owners]}
 
-    def forces(self, graph: Graph) -> Floats:
-        forces = np.zeros_like(graph.nodes)
-        rightward = outward_areas(graph.nodes, graph.ends)
-        np.add.at(forces, graph.ends, -(self._net[:, None] * rightward / 2)[:, None])
-        return forces
+    def forces_along(self, graph: Graph) -> Floats:
+        return -self._net[:, None] * outward_areas(graph.nodes, graph.ends)
 
     def is_symmetric(self, fixed: Bools) -> bool:
         return _is_closed(self.ends, self._net, fixed)

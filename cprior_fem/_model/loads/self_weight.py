@@ -26,9 +26,8 @@ class BodyForce(DeadLoad):
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"weight": np.broadcast_to(self.values, (len(mesh.cells), mesh.dimension))}
 
-    def forces(self, graph: Graph) -> Floats:
-        halves = np.repeat(graph.area * graph.lengths / 2, 2)
-        return np.bincount(graph.ends.ravel(), halves)[:, None] * self.values
+    def forces_along(self, graph: Graph) -> Floats:
+        return (graph.area * graph.lengths)[:, None] * self.values
 
     def on_solid(self, solid: SolidBody) -> list[Load]:
         return [BodyForce(solid.in_part(np.tile(self.values, (len(solid.densities), 1))))]
@@ -46,9 +45,9 @@ class SelfWeight(BodyForce):
     def data(self, mesh: Mesh) -> Mapping[str, Floats]:
         return {"gravity": super().data(mesh)["weight"]}
 
-    def forces(self, graph: Graph) -> Floats:
-        """It depends on what the members are made of, so `Model.forces` adds it."""
-        return np.zeros_like(graph.nodes)
+    def forces_along(self, graph: Graph) -> Floats:
+        """It depends on what the members are made of, so the `Model` adds it."""
+        return np.zeros((len(graph.ends), graph.dimension))
 
     def on_solid(self, solid: SolidBody) -> list[Load]:
         return [BodyForce(solid.in_part(np.outer(solid.densities, self.values)))]

@@ -15,15 +15,16 @@ from .._model.loads.base import Load
 from .._model.loads.gap_constraints import GapConstraint
 from .._model.loads.load_case import Loading, Stroke, summed
 from .._model.loads.self_weight import BodyForce
-from .._model.loads.stored_energy import StoredEnergy
 from .drives import Actuation, Obstacle, Tendon
+from .line_load import LineLoad
 from .loads import Energy, Force, GivenLoad, Gravity, Moment, Traction, Weight, term_of
 from .pressure import Pressure
 from .supports import Support, prescribed
 
 #: Every kind of load. A problem file's schema, its reader and its writer all go by this list.
 LOADS: tuple[type[GivenLoad], ...] = (
-    Force, Moment, Traction, Weight, Gravity, Pressure, Energy, Tendon, Obstacle, Actuation,
+    Force, Moment, Traction, Weight, Gravity, LineLoad, Pressure, Energy,
+    Tendon, Obstacle, Actuation,
 )  # fmt: skip
 #: The kinds in each table of a problem file.
 TABLES = {kind.table: [each for each in LOADS if each.table == kind.table] for kind in LOADS}
@@ -82,8 +83,7 @@ def loading_of(
     if graph.dimension == 3 and len(flat := graph.flat_axes) == 1 and not element.bends:
         ways = [loading.forces, moves, *(each.ways(graph) for each in loading.gap_constraints)]
         ways += [each.values[None] for each in loading.loads if isinstance(each, BodyForce)]
-        is_unknown = any(e.is_own and not isinstance(e, StoredEnergy) for e in loading.loads)
-        in_plane = not is_unknown and not any(each[:, flat].any() for each in ways)
+        in_plane = not (loading.has_unknown_directions or any(e[:, flat].any() for e in ways))
         return replace(loading, fixed=loading.fixed | (in_plane & (np.arange(3) == flat[0])))
     return loading
 

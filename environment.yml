@@ -49,6 +49,7 @@ dependencies:
       - dolfinx-external-operator==0.11.0
       - petsctools  # pyadjoint drives TAO with it
       - manifold3d
+      - ipctk>=1.6  # self-contact in the solid
       - chardet>=7.8  # it tells the encoding of a table
       # Development
       - import-linter

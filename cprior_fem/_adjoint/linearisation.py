@@ -2,9 +2,8 @@
 
 du = −K⁻¹ G dθ    and    dJ/dθ = −Gᵀ K⁻ᵀ ∂J/∂u.
 
-G is UFL's slope in each property of the cells, times the property's slope in θ.
- Where θ moves a support by
-D dθ, the tangent's columns for the supports times D are added to it.
+G is UFL's slope in each property of the cells, times the property's slope in θ. Where θ moves a
+support by D dθ, the tangent's columns for the supports times D are added to it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +18,7 @@ from .._fem.assembler import Assembler
 from .._fem.partition import Partition
 from .._model.loads.gap_constraints import Matrix, blocks
 from .._model.loads.load_case import FORCES, MOVES
-from .._model.properties import POSITION, Slopes
+from .._model.properties import POSITION, Slopes, identity
 from .._model.readings import Reading, equal_rows
 from .._model.states import State
 from .._solvers.equilibrium import Equilibrium
@@ -103,7 +102,9 @@ class Linearisation:
         once, found = cache(partial), {}
         for name, slopes in zip(self.inputs, self._property_slopes, strict=True):
             parts = [
-                own @ e for quantity, e in slopes.items() if (own := once(quantity)) is not None
+                own if e.shape[0] == e.shape[1] and e is identity(e.shape[0]) else own @ e
+                for quantity, e in slopes.items()
+                if (own := once(quantity)) is not None
             ]
             size = slopes["stress"].shape[1] if "stress" in slopes else self.size_of(name)
             found[name] = (
@@ -128,10 +129,7 @@ class Linearisation:
     @cached_property
     def _from_joints(self) -> Matrix:
         """From a vector on each joint to the unknowns."""
-        mesh = self._mesh
-        joints = scipy.sparse.eye_array(len(mesh.points), mesh.joints)
-        axes = scipy.sparse.eye_array(mesh.shape[1], mesh.dimension)
-        return scipy.sparse.kron(joints, axes, "csr")
+        return self._mesh.to_displacements.T.tocsr()
 
     @cached_property
     def _to_points(self) -> Matrix:
@@ -156,12 +154,14 @@ class Linearisation:
         slopes = [*self.through_properties(len(owned), slope).values()]
         for place, name in enumerate(self.variables):
             if drive := assembler.loading.drives.get(name):
-                slopes[place] += scipy.sparse.csr_array(assembler.drive_slope(drive.unit)[:, None])
+                slopes[place] = slopes[place] + scipy.sparse.csr_array(
+                    assembler.drive_slope(drive.unit)[:, None]
+                )
             elif name == FORCES:
-                slopes[place] -= self.state.load_factor * self._from_joints[owned]
+                slopes[place] = slopes[place] - self.state.load_factor * self._from_joints[owned]
             for term in assembler.terms if name == POSITION else ():
                 if (direct := term.position_slope()) is not None:
-                    slopes[place] += (direct @ self._to_points).tocsr()[owned]
+                    slopes[place] = slopes[place] + (direct @ self._to_points).tocsr()[owned]
         return slopes
 
     @cached_property

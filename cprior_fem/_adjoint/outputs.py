@@ -41,7 +41,7 @@ def outputs_of(view: Linearisation) -> list[Reading]:
 
 
 def displacement(view: Linearisation) -> Reading:
-    return view.displacements(np.arange(view.state.mesh.joints))
+    return Reading(view.state.displacement.ravel(), view.state.mesh.to_displacements)
 
 
 def _rotation(view: Linearisation) -> Reading:

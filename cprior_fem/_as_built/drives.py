@@ -3,15 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 import shapely
 
 from .._core.arrays import Floats
 from .._core.errors import InputError
+from .._geometry.nearest import centres
 from .._model.loads.gap_constraints import GapConstraint, Matrix
-from .._model.loads.obstacles import ObstacleContact
+from .._model.loads.obstacles import COARSE_SPACING, FINE_SPACING, ObstacleContact, check_probes
 from .._model.loads.pressure import EdgePressure
+from .._model.readings import equal_rows
 from .._part.build import Build
-from .._part.meshes import PartMesh
+from .._part.meshes import PartMesh, shape_functions
 from .discs import thinned
 
 _MOST_TIED = 1000  # unknowns that one tendon joins, since each is coupled to all the others
@@ -63,5 +66,26 @@ def on_solid(
         most[joints] = max(_MOST_TIED // cells.dimension // len(joints), _LEAST_POINTS)
         most[joints[[0, -1]]] += _MORE_AT_ENDS
         return replace(constraint, spread=thinned(means, cells.points, most))
-    overlap = -float(constraint.form.distances(cells.points[cells.skin])[0].min())
-    return replace(constraint, skin=cells.skin, set_back=max(overlap, 0.0))
+    skin = _skin(cells, constraint.form.radius())
+    overlap = -float(constraint.form.distances(skin @ cells.points)[0].min())
+    return replace(constraint, skin=skin, set_back=max(overlap, 0.0))
+
+
+def _skin(cells: PartMesh, radius: float) -> Matrix:
+    """The surface's points, and places between them where an obstacle of this radius needs more."""
+    size, count = cells.dimension, len(cells.points)
+    owners, facing = np.divmod(cells.free_sides, size + 1)
+    corners = cells.corners[cells.sides[owners, facing]]
+    lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    divisions = np.ceil(lengths / radius / (FINE_SPACING if size == 2 else COARSE_SPACING))
+    check_probes((divisions ** (size - 1)).sum())
+    parts = [scipy.sparse.eye_array(count, format="csr")[cells.skin]]
+    for each in np.unique(divisions[divisions > 2]):  # a quadratic side has two divisions already
+        for side in range(size + 1):
+            rows = owners[(divisions == each) & (facing == side)]
+            weights = shape_functions(np.insert(centres(int(each), size), side, 0, axis=1))
+            columns = cells.cells[rows].repeat(len(weights), axis=0)
+            parts.append(equal_rows(np.tile(weights, (len(rows), 1)), columns, count))
+    skin = scipy.sparse.vstack(parts, "csr")
+    skin.eliminate_zeros()
+    return skin

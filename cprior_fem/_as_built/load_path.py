@@ -16,6 +16,7 @@ from .sampling import Sample, Sampler
 from .solid import Solid
 
 _MOST_STEPS = 40
+_MANY_UNKNOWNS = 6000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,19 @@ class LoadedSolid:
     @property
     def failure(self) -> SolveError | None:
         return self.path.failure
+
+    @property
+    def has_collapsed(self) -> bool:
+        """Whether a large part has been crushed, so that many of its walls have buckled or met."""
+        is_large = self.first.solid.unknowns > _MANY_UNKNOWNS
+        is_crushed = self.first.solid.build.model.stepping.snap and self.criticals
+        return bool(is_large and (is_crushed or len(self.path.last.self_contacts)))
+
+    def best(self, number: int) -> tuple[Sampler, Sample]:
+        """The state at this place in the path, on the finest mesh that it has been solved on."""
+        if number in self.refined:
+            return self.finest, self.refined[number]
+        return self.first, self.samples[number]
 
     def trace(self) -> PathRecord:
         frames = [each.frame for each in self.samples]

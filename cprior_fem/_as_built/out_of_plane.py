@@ -28,7 +28,7 @@ from .._model.model import LoadCase, Model
 from .._model.states import EquilibriumPath, State
 from .._solvers.equilibrium import Equilibrium, equilibria_of
 from .load_path import LoadedSolid
-from .solid import Solid
+from .solid import Solid, Theory
 
 _MOST_STATES = 4
 _HALVINGS = 8
@@ -179,7 +179,7 @@ def _onset(
 
 
 def onset_in_plate(solved: LoadedSolid) -> float | None:
-    plate = Solid(solved.first.solid.build, solved.first.solid.cells, thick=False)
+    plate = Solid(solved.first.solid.build, solved.first.solid.cells, Theory.PLANE_STRESS)
     (flat,), mesh = equilibria_of(plate.model(solved.case)), plate.mesh(3)
 
     def matrices_of(state: State) -> Floats:

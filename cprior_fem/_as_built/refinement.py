@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._core.arrays import Floats, Ints
+from .._core.arrays import Bools, Floats, Ints
 from .._core.errors import OutOfMemoryError
 from .._fem.refinement import bisected
 from .._model.built import MeshErrors
@@ -16,7 +16,7 @@ from .._part.meshes import EDGES, PartMesh
 from .._solvers.equilibrium import equilibria_of
 from .load_path import LoadedSolid, Refinement
 from .sampling import Sample, Sampler
-from .solid import Solid
+from .solid import Solid, Theory
 
 # By the solid's dimension:
 _MARKED = {2: 0.7, 3: 0.4}  # the cells that are split hold this share of the estimated error
@@ -27,7 +27,8 @@ _STRESS_ACCURACY = {2: 0.02, 3: 0.08}
 _AT_PEAKS = {2: 0.08, 3: 0.2}  # of a member's width: the size of the cells around a peak of stress
 _MOST_PEAKS = {2: 12, 3: 2}  # of each kind
 _NEAR_PEAK = 0.8  # of the greatest: a member's peak that may yet turn out to be the greatest
-_MOST_LEVELS = 6
+_MOST_LEVELS, _LEVELS_AFTER_COLLAPSE = 6, 2
+_MOST_ITERATIONS = {False: 100, True: 40}  # for one state, by whether the part has collapsed
 _MOST_UNKNOWNS = {2: 500_000, 3: 150_000, 6: 250_000}  # by those of a point
 
 
@@ -67,7 +68,18 @@ def _states_to_refine(solved: LoadedSolid) -> dict[int, Sample]:
     for history in peaks.T:
         chosen |= {int(history.argmax())} if history.max() > 1.01 * history[-1] else set()
     read = [solved.path.stops[at] for at in solved.case.wanted]
+    if solved.has_collapsed:
+        # Such states are slow to solve, so two stand for all. They are from before walls meet.
+        stops = [*solved.path.stops.values()]
+        apart = [each for each in stops if not len(each.self_contacts)] or stops[:1]
+        chosen, read = set(), [apart[len(apart) // 2], apart[-1]]
     return {k: each for k, each in enumerate(samples) if k in chosen or each.state in read}
+
+
+def _clear_of_contacts(sampler: Sampler, samples: list[Sample]) -> Bools:
+    """Contact acts on the first mesh's points, so it would dent any smaller cells beside them."""
+    cells, touched = sampler.solid.cells, np.concatenate([e.state.self_contacts for e in samples])
+    return KDTree(cells.points[touched]).query(cells.centres)[0] > sampler.features.widths
 
 
 def _finer_cells(sampler: Sampler, marked: Ints, samples: list[Sample]) -> tuple[PartMesh, Ints]:
@@ -86,12 +98,13 @@ def _finer_cells(sampler: Sampler, marked: Ints, samples: list[Sample]) -> tuple
         ]
     )
     tree, widths = KDTree(cells.centres[peaks]), sampler.features.widths
-    parents = np.arange(len(cells.joints))
+    parents, may_split = np.arange(len(cells.joints)), _clear_of_contacts(sampler, samples)
     for _ in range(3):
         edges = np.diff(cells.corners[cells.simplices[:, EDGES[size]]], axis=2)
         sizes, own = np.linalg.norm(edges[:, :, 0], axis=2).max(axis=1) / size, widths[parents]
         is_near = tree.query(cells.centres)[0] < sizes + 2 * _AT_PEAKS[size] * own
         marked = np.union1d(marked, np.flatnonzero(is_near & (sizes > _AT_PEAKS[size] * own)))
+        marked = marked[may_split[parents[marked]]]
         if not len(marked):
             break
         corners, simplices, rows = bisected(cells.corners, cells.simplices, marked)
@@ -123,8 +136,9 @@ def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> Loa
     """
     coarse, samples = solved.finest, [*chosen.values()]
     before, build = sum(_indicators(coarse, each) for each in samples), coarse.solid.build
-    cells, parents = _finer_cells(coarse, _worst(np.asarray(before), share), samples)
-    solid = Solid(build, cells, coarse.solid.thick)
+    marked = _worst(np.asarray(before) * _clear_of_contacts(coarse, samples), share)
+    cells, parents = _finer_cells(coarse, marked, samples)
+    solid = Solid(build, cells, coarse.solid.theory, coarse.solid.first)
     if solid.unknowns > _MOST_UNKNOWNS[solid.width] * (1 if solved.refinement else 2):
         return None
     within = np.empty(len(cells.points), int)
@@ -133,12 +147,20 @@ def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> Loa
     sampler = Sampler(solid, solved.case.loading)
     for number, each in chosen.items():
         guess = coarse.solid.cells.values_at(each.state.unknowns, cells.points, within)
-        solve_step = equilibrium.minimise_energy if each.state.stable else equilibrium.solve_step
-        if (state := solve_step(equilibrium.model.members, guess, each.state.load_factor)) is None:
+        given = equilibrium.model.members, guess, each.state.load_factor
+        if not each.state.stable:
+            state = equilibrium.solve_step(*given)
+        else:
+            state = equilibrium.minimise_energy(*given, _MOST_ITERATIONS[solved.has_collapsed])
+        if state:
+            found[number] = sampler.sample(equilibrium, state, each.frame.exact)
+        elif solved.refinement or not solved.has_collapsed:
             return None
-        found[number] = sampler.sample(equilibrium, state, each.frame.exact)
+    if not found:
+        return None
+    total = np.sum([_indicators(coarse, chosen[number]) for number in found])
     after = sum(_indicators(sampler, each).sum() for each in found.values())
-    ratio = float(np.clip(after / (np.sum(before) or 1), 0.5, 0.8))
+    ratio = float(np.clip(after / (total or 1), 0.5, 0.8))
     errors = _errors(build.model, [(chosen[k].frame, e.frame) for k, e in found.items()], ratio)
     return replace(
         solved,
@@ -163,7 +185,7 @@ def converged(solved: LoadedSolid, length: float, share: float) -> LoadedSolid:
     reads_force = loading.moves.any() or not all(each.is_forced for each in loading.gap_constraints)
     solved, chosen = replace(solved, refinement=None), _states_to_refine(solved)
     settled: MeshErrors | None = None  # from then on, little but the peaks of stress is refined
-    for _ in range(_MOST_LEVELS):
+    for _ in range(_LEVELS_AFTER_COLLAPSE if solved.has_collapsed else _MOST_LEVELS):
         try:
             finer = refined(solved, chosen, _AFTERWARDS if settled else _MARKED[size])
         except (MemoryError, OutOfMemoryError):
@@ -179,4 +201,27 @@ def converged(solved: LoadedSolid, length: float, share: float) -> LoadedSolid:
         settled = errors if is_placed and is_weighed else None
         if settled and (errors.stress or 0.0) <= _STRESS_ACCURACY[size]:
             break
-    return solved
+    return _as_thick_plate(solved) if solved.first.solid.theory is Theory.PLANE_STRAIN else solved
+
+
+def _as_thick_plate(solved: LoadedSolid) -> LoadedSolid:
+    """Add what the free faces change, by solving the refined states as a thick plate too."""
+    if solved.refinement is None:
+        return solved
+    solid = Solid(solved.first.solid.build, solved.first.solid.cells, Theory.THICK_PLATE)
+    (equilibrium,), sampler = (
+        equilibria_of(solid.model(solved.case)),
+        Sampler(solid, solved.case.loading),
+    )
+    pairs = []
+    for flat in (solved.samples[number] for number in solved.refined):
+        guess, members = equilibrium.mesh.padded(flat.state.unknowns), equilibrium.model.members
+        if state := equilibrium.minimise_energy(members, guess, flat.state.load_factor):
+            pairs.append((flat.frame, sampler.sample(equilibrium, state, flat.frame.exact).frame))
+    faces = replace(solved.refinement, pairs=pairs)
+    both = [(old, faces.applied(new)) for old, new in solved.refinement.pairs if pairs]
+    return replace(
+        solved,
+        iterations=solved.iterations + equilibrium.iterations,
+        refinement=replace(faces, pairs=both) if both else None,
+    )

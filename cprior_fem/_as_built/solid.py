@@ -1,6 +1,7 @@
 """From a lattice's model and a mesh of its part to the model of that solid."""
 
 from dataclasses import replace
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
@@ -14,28 +15,61 @@ from .._model.elements.quadratic import Quadratic, ThickPlate
 from .._model.loads.base import Load
 from .._model.loads.gap_constraints import GapConstraint
 from .._model.loads.load_case import Loading, summed
+from .._model.loads.self_contact import ContactSurface
 from .._model.members import Members
 from .._model.mesh import Mesh
 from .._model.model import LoadCase, Model
 from .._model.stepping import Stepping
 from .._part.build import Build
 from .._part.meshes import PartMesh
+from .contact_surface import contact_surface
 from .drives import on_sides, on_solid
 from .supports import Supports
 
 THICK = 2.5  # a plate that is thicker than this many typical widths is not in plane stress
+_DEEP = 8  # likewise: one that is nearly in plane strain
+_QUICK_POINTS = 3000  # a thick plate with no more is quick to solve
+
+
+class Theory(StrEnum):
+    PLANE_STRESS = "plane stress"
+    THICK_PLATE = "thick plate"
+    PLANE_STRAIN = "plane strain, corrected as a thick plate"
+    TETRAHEDRA = "tetrahedra"
+
+
+def _depth_in_widths(build: Build) -> float:
+    return float(build.thickness / np.average(build.widths, weights=build.lengths))
 
 
 def is_thick(build: Build) -> bool:
-    typical = np.average(build.widths, weights=build.lengths)
-    return bool(build.is_plate and build.thickness > THICK * typical)
+    return bool(build.is_plate) and _depth_in_widths(build) > THICK
+
+
+def theory_of(build: Build, cells: PartMesh) -> Theory:
+    """Plane strain is eight times as quick as a thick plate, and a few percent too stiff.
+
+    That can be corrected afterwards only where the motion is given and the force is found.
+    """
+    if not is_thick(build):
+        return Theory.PLANE_STRESS if build.is_plate else Theory.TETRAHEDRA
+    is_deep = _depth_in_widths(build) > _DEEP and len(cells.points) > _QUICK_POINTS
+    return (
+        Theory.PLANE_STRAIN if is_deep and build.model.is_driven_by_travel else Theory.THICK_PLATE
+    )
 
 
 class Solid:
-    """The part on one mesh. Its axes are those that it is exported in."""
+    """The part on one mesh. Its axes are those that it is exported in.
 
-    def __init__(self, build: Build, cells: PartMesh, thick: bool) -> None:
-        self.build, self.cells, self.thick = build, cells, thick
+    `first` is the mesh that `cells` was refined from, if it was.
+    """
+
+    def __init__(
+        self, build: Build, cells: PartMesh, theory: Theory, first: PartMesh | None = None
+    ) -> None:
+        self.build, self.cells, self.theory, self.first = build, cells, theory, first or cells
+        self.thick = theory is Theory.THICK_PLATE
         self.depth = build.thickness / build.scale if build.is_plate else 1.0
         inside = np.flatnonzero(cells.joints >= 0)
         self._joint_volumes = self.depth * np.bincount(cells.joints[inside], cells.volumes[inside])
@@ -60,7 +94,7 @@ class Solid:
     @cached_property
     def law(self) -> Marlow:
         model, parameters = self.build.model, self.build.materials.parameters
-        volume = PlaneStress() if self.build.is_plate and not self.thick else Bulk()
+        volume = PlaneStress() if self.theory is Theory.PLANE_STRESS else Bulk()
         return Marlow(model.law, parameters, model.material_set.of("poisson", parameters), volume)
 
     def mesh(self, width: int) -> Mesh:
@@ -105,6 +139,7 @@ class Solid:
             amounts=given.amounts,
             strains=(0 * lattice.members.area + given.strains)[materials.first[of]],
             constraints=constraints,
+            contact_surface=self._contact_surface,
         )
         parameters = np.column_stack(
             [of, materials.parameters[of, : len(lattice.material_set.names)]]
@@ -120,6 +155,12 @@ class Solid:
             stepping=Stepping(1, lattice.stepping.snap, control),
             forbids_buckling=False,
         )
+
+    @cached_property
+    def _contact_surface(self) -> ContactSurface | None:
+        if not self.build.model.solid_touches_itself:
+            return None
+        return contact_surface(self.build, self.first, self.cells.points)
 
     def gap_constraints(self, loading: Loading) -> list[GapConstraint]:
         return [

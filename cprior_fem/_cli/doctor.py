@@ -23,6 +23,7 @@ _MODULES = (
     "pyadjoint",
     "dolfinx_external_operator",
     "manifold3d",
+    "ipctk",
 )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._as_built.discs import mean_gradients, thinned
-from .._as_built.solid import Solid, is_thick
+from .._as_built.solid import Solid, is_thick, theory_of
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError
 from .._core.units import force_per_stress_area
@@ -43,7 +43,8 @@ def solid_decks(
             raise InputError("this result does not keep its whole solid. Solve its problem again.")
         simplices = field.cells[:, : 3 if build.is_plate else 4]
         corners = build.in_part(field.points)[: simplices.max() + 1]
-        solid = Solid(build, PartMesh(corners, simplices, field.materials, field.joints), False)
+        cells = PartMesh(corners, simplices, field.materials, field.joints)
+        solid = Solid(build, cells, theory_of(build, cells))
         lines = _lines(solid, case, joints, load_factor)
         path = to.with_stem(f"{to.stem}_{case.name}") if case.name else to
         files[path] = deck(build.model, "the solid part", load_factor, lines)

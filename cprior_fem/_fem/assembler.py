@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
@@ -23,6 +23,9 @@ from .partition import Partition
 from .stress_operator import SENSITIVITY, STRESS, TANGENT
 from .support_terms import ConstraintTerm, SpringTerm
 from .terms import SparseTerm, Term
+
+if TYPE_CHECKING:
+    from .self_contact_term import SelfContactTerm
 
 
 class Assembler:
@@ -48,6 +51,13 @@ class Assembler:
             self._sparse_terms.append(SpringTerm(self.springs, partition, self.fixed))
         if loading.constraints:
             self._sparse_terms.append(ConstraintTerm(loading.constraints, partition, self.fixed))
+        self.self_contact: SelfContactTerm | None = None
+        if loading.contact_surface:
+            from . import self_contact_term  # ipctk is slow to import
+
+            surface = loading.contact_surface
+            self.self_contact = self_contact_term.SelfContactTerm(surface, partition, self.fixed)
+            self._sparse_terms.append(self.self_contact)
         self.members: Members | None = None
         self.load_factor = 0.0
         self._set_loading(loading)
@@ -111,6 +121,16 @@ class Assembler:
             whole = np.nan_to_num(self.partition.whole_dofs(self.unknowns)).clip(-1e50, 1e50)
             for term in self.terms:
                 term.evaluate(whole, load_factor)
+
+    @property
+    def touches_itself(self) -> bool:
+        return self.self_contact is not None and self.self_contact.is_active
+
+    def free_share(self, start: Floats, end: Floats) -> float:
+        """How much of the straight way between two whole arrays of unknowns has no collision."""
+        if not np.isfinite(end).all():
+            return 0.0
+        return self.self_contact.free_share(start.ravel(), end.ravel()) if self.self_contact else 1
 
     def strain_slopes(self, quantity: str | None, cells: Ints) -> Floats | None:
         """In a property of these local cells, or with none in their unknowns. None if zero."""

@@ -169,9 +169,7 @@ class Assessment:
 
 def _following_snaps(model: Model) -> Model:
     """A part that is driven by a travel alone comes to rest after a snap, and goes on."""
-    loadings = [case.loading for case in model.cases]
-    is_forced = any(e.loads or any(one.is_forced for one in e.gap_constraints) for e in loadings)
-    if is_forced or model.stepping.control != "load" or not all(e.has_strokes for e in loadings):
+    if not model.is_driven_by_travel:
         return model
     return replace(model, stepping=replace(model.stepping, snap=True))
 

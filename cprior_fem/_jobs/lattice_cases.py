@@ -13,7 +13,7 @@ from .._model.findings import Finding, Verdict
 from .._model.model import Model
 from .._model.solution import CaseSolution, joints_of
 from .._model.states import EquilibriumPath, PathRecord
-from .._objectives.collisions import fused_members, set_backs, touching_sides
+from .._objectives.collisions import crossings, fused_members, set_backs, touching_sides
 from .._objectives.verdict import judged, out_of_plane
 from .._problem.problem import Problem, model_of, pinned_model_of
 from .._solvers.equilibrium import Equilibrium, equilibria_of
@@ -51,7 +51,7 @@ class LoadedLattice:
         found = []
         for case, equilibrium, path in zip(model.cases, self.equilibria, self.paths, strict=True):
             trace = trace_of(equilibrium, path)
-            further = _of_centre_lines(model, equilibrium, path, trace)
+            further = [*_of_centre_lines(model, equilibrium, path, trace), *crossings(model, trace)]
             found.append(judged(model, case, trace, not path.failure, further))
         return found
 

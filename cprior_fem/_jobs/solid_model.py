@@ -7,7 +7,7 @@ import numpy as np
 
 from .._as_built.load_path import LoadedSolid, from_rest
 from .._as_built.refinement import converged
-from .._as_built.solid import Solid, is_thick
+from .._as_built.solid import Solid, theory_of
 from .._core.errors import InputError, NoSolidError, OutOfMemoryError, TooSlowError, located
 from .._model.findings import Finding, Verdict
 from .._model.loads.obstacles import ObstacleContact
@@ -70,7 +70,7 @@ def coarse(model: Model) -> list[LoadedSolid]:
     if reason := why_no_solid(build):
         raise NoSolidError(reason)
     try:
-        solid = Solid(build, mesh_of(build), is_thick(build))
+        solid = Solid(build, cells := mesh_of(build), theory_of(build, cells))
         most = np.inf if model.waits_for_solid else _BUDGET[solid.width] / solid.unknowns
         cases = [from_rest(solid, case, most) for case in model.cases]
     except TooSlowError as error:
@@ -102,9 +102,7 @@ def built_of(model: Model, cases: Sequence[CaseSolution], solids: Sequence[Loade
         islands = len(np.unique(islands_of(model.cells, materials.of.astype(float))))
         return Built(BEAMS, materials.names, islands, cases, solves=0)
     solid, features = solids[0].first.solid, solids[0].first.features
-    build = solid.build
-    theory = "thick plate" if solid.thick else "plane stress" if build.is_plate else "tetrahedra"
-    return Built(theory, build.materials.names, features.islands(), cases)
+    return Built(solid.theory.value, solid.build.materials.names, features.islands(), cases)
 
 
 def findings_of(model: Model, built: Built, no_solid: str | None) -> Iterator[Finding]:

@@ -69,6 +69,14 @@ class Mesh:
             return values
         return np.asarray(how.reduceat(values, np.cumsum(self.splits) - self.splits))
 
+    @cached_property
+    def to_displacements(self) -> scipy.sparse.csr_array:
+        """What takes the flat unknowns to the joints' displacements."""
+        joints = scipy.sparse.eye_array(self.joints, len(self.points))
+        return scipy.sparse.kron(
+            joints, scipy.sparse.eye_array(self.dimension, self.shape[1]), "csr"
+        )
+
     def from_joints(self, ends: Ints) -> scipy.sparse.csr_array:
         """What takes a vector on the joints to every point of straight members with these ends."""
         members = np.empty(len(self.points), int)

@@ -71,6 +71,7 @@ class Model:
     is_part: bool = False  # made in one piece, and not a truss of ideal pins
     as_built: bool = False
     waits_for_solid: bool = False  # even where it is slow, since `as_built = true` was given
+    self_contact: bool = True
     material_set: MaterialSet = MaterialSet()
     doubts: Sequence[str] = ()  # what was left out of the files of its shapes
 
@@ -115,6 +116,20 @@ class Model:
     def branches(self) -> bool:
         """Whether a path leaves at a bifurcation, along the branch that bends away."""
         return self.element.buckles and not self.forbids_buckling
+
+    @property
+    def solid_touches_itself(self) -> bool:
+        """Self-contact rests on minimising the energy, which arc length does not do."""
+        return self.self_contact and self.stepping.control == "load"
+
+    @property
+    def is_driven_by_travel(self) -> bool:
+        """Whether supports, tendons or obstacles move in every case, and no force is applied."""
+        loadings = [case.loading for case in self.cases]
+        return self.stepping.control == "load" and all(
+            e.has_strokes and not (e.loads or any(one.is_forced for one in e.gap_constraints))
+            for e in loadings
+        )
 
     @property
     def has_memory(self) -> bool:

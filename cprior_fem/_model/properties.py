@@ -1,6 +1,7 @@
 """The properties of each member that the forms read, such as its area and its free strain."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse
@@ -35,3 +36,9 @@ def diagonal(values: Floats) -> scipy.sparse.csr_array:
     width = values.size // len(values)
     layout = values.ravel(), np.arange(values.size), width * np.arange(len(values) + 1)
     return scipy.sparse.csr_array(layout, (len(values), values.size))
+
+
+@lru_cache(2)
+def identity(size: int) -> scipy.sparse.csr_array:
+    """The slope of a property in itself. It is kept, so that a product with it can be skipped."""
+    return diagonal(np.ones(size))

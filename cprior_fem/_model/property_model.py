@@ -12,7 +12,7 @@ from .._core.arrays import Floats
 from .loads.load_case import Loading
 from .members import Members
 from .model import Model
-from .properties import POSITION, MemberProperties, Slopes, diagonal
+from .properties import POSITION, MemberProperties, Slopes, diagonal, identity
 
 _SETTLED = 0.02  # the load factor by which a material has taken up its own free strain
 
@@ -89,7 +89,7 @@ class PropertyModel:
         elif variable == "stiffness":
             found = {variable: diagonal(self.at(load_factor).stiffness / members.stiffness)}
         elif variable == "area":
-            found = {variable: diagonal(ones)}
+            found = {variable: identity(len(members))}
         else:
             found = self._in_parameters(variable, load_factor)
         spans = model.element.span_slopes(model, members, variable)
@@ -97,7 +97,7 @@ class PropertyModel:
 
     def _in_parameters(self, variable: str, load_factor: float) -> Slopes:
         members, material_set = self.members, self._model.material_set
-        picked = diagonal(np.ones(members.parameters.size))
+        picked = identity(members.parameters.size)
         if variable in members.columns:
             picked = picked[:, members.columns.index(variable) :: len(members.columns)]
         found = {"parameters": picked}

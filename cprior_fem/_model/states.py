@@ -37,10 +37,13 @@ class State:
     stride: float = np.inf
     internal: Floats | None = None
     previous: "State | None" = field(default=None, repr=False)
+    #: The points of a solid that touch another part of it.
+    self_contacts: Ints = field(default_factory=lambda: np.zeros(0, int))
 
     def is_across_a_kink_from(self, other: "State") -> bool:
         """Whether a gap has opened or closed in between, so that the rate has jumped."""
-        return not np.array_equal(self.touching, other.touching)
+        is_same = np.array_equal(self.self_contacts, other.self_contacts)
+        return not (is_same and np.array_equal(self.touching, other.touching))
 
     @property
     def displacement(self) -> Floats:

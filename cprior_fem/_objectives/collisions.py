@@ -72,8 +72,8 @@ def contact(model: Model, rows: Ints, when: str = "") -> Finding:
     return Finding(
         "contact",
         Verdict.UNSOUND,
-        f"the sides of {model.named(rows)} meet under load{when}, and then overlap, since members "
-        "do not push on each other in the model. Lower the load, or narrow those members.",
+        f"the sides of {model.named(rows)} meet under load{when}, and then overlap, since they "
+        "do not push on each other there in this model. Lower the load, or narrow those members.",
         rows,
     )
 

@@ -8,7 +8,6 @@ from .._model.loads.load_case import Loading
 from .._model.model import LoadCase, Model
 from .._model.solution import CaseSolution
 from .._model.states import Event, PathRecord
-from .collisions import crossings
 from .material_checks import doubts_of_materials
 from .scores import force_fit_of, requirement_values, score_of, unmet
 from .strength import overstress
@@ -49,7 +48,6 @@ def judged(
         *_instability(model, trace),
         *further,
         *_left_plane(model, case.loading, trace),
-        *crossings(model, trace),
         *doubts_of_materials(model, trace),
         *overstress(model, trace),
         *_overruns(model, case.loading, trace),

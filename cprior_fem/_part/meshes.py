@@ -23,6 +23,12 @@ _ALONG_STRUTS, _ON_BALLS = 1.2, 0.7  # the size of a cell, over a width and over
 EDGES = {2: [[1, 2], [0, 2], [0, 1]], 3: [[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]]}
 
 
+def shape_functions(shares: Floats) -> Floats:
+    """Of a quadratic cell's points, at places with these barycentric coordinates."""
+    on_edges = 4 * shares[:, EDGES[shares.shape[1] - 1]].prod(axis=2)
+    return np.hstack([shares * (2 * shares - 1), on_edges])
+
+
 @dataclass(frozen=True, eq=False)
 class PartMesh:
     """In the problem's units. Each cell has a material, and the joint that it is part of or −1."""
@@ -111,9 +117,7 @@ class PartMesh:
         """Of a field on the `points`, at places that lie in these cells."""
         shares = np.einsum("cki,ci->ck", self.share_slopes[cells], places - self.centres[cells])
         shares += 1 / (self.dimension + 1)
-        on_edges = 4 * shares[:, EDGES[self.dimension]].prod(axis=2)
-        weights = np.hstack([shares * (2 * shares - 1), on_edges])
-        return np.einsum("ck,ckv->cv", weights, values[self.cells[cells]])
+        return np.einsum("ck,ckv->cv", shape_functions(shares), values[self.cells[cells]])
 
     @cached_property
     def means(self) -> scipy.sparse.csr_array:

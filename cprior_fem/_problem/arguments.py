@@ -199,3 +199,11 @@ class ProblemArguments:
             table="solve",
         ),
     ] = None
+    self_contact: Annotated[
+        bool | None,
+        Key(
+            "Whether the members of a solid push on each other where they meet. By default they "
+            "do, unless the `control` is arc length.",
+            table="solve",
+        ),
+    ] = None

@@ -6,12 +6,13 @@ from typing import Annotated
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
-from .._core.arrays import Floats, finite, number
+from .._core.arrays import Floats, Ints, finite, number
 from .._core.errors import InputError
 from .._core.keys import Key, documented
 from .._core.units import Units, force_per_stress_area
-from .._geometry.boundary import outward_areas
+from .._geometry.boundary import adjacency, edges_of, outward_areas
 from .._geometry.graph import Box, Graph, Selection
 from .._geometry.ids import positions
 from .._model.elements.base import Element
@@ -68,16 +69,30 @@ class Pressure(GivenLoad):
 
     def _skin(self, graph: Graph) -> SkinPressure:
         facets = boundary_between(graph, "all" if self.nodes is None else self.nodes)
-        for point in () if self.inside is None else self._points(graph):
-            corners = graph.nodes[facets] - point
-            a, b, c = np.moveaxis(corners / np.linalg.norm(corners, axis=2)[..., None], 1, 0)
-            angles = np.arctan2((a * np.cross(b, c)).sum(1), 1 + (a * b + b * c + c * a).sum(1))
-            if len(np.unique(facets)) < len(graph.nodes) or not angles.sum() > np.pi:
-                raise InputError(
-                    f"{point.tolist()} is in no closed cell. In 3D that is the inside of a hollow "
-                    "shell of members. Leave out `inside` to load the boundary."
-                )
+        if self.inside is not None:
+            walls = [_wall_around(graph, facets, point) for point in self._points(graph)]
+            facets = np.vstack([*{each.tobytes(): each for each in walls}.values()])
         return SkinPressure(facets, is_forced=True)
+
+
+def _wall_around(graph: Graph, facets: Ints, point: Floats) -> Ints:
+    """The boundary's facets that close the cavity or the hollow shell around a point.
+
+    They face away from it.
+    """
+    corners = graph.nodes[facets] - point
+    a, b, c = np.moveaxis(corners / np.linalg.norm(corners, axis=2)[..., None], 1, 0)
+    angles = np.arctan2((a * np.cross(b, c)).sum(1), 1 + (a * b + b * c + c * a).sum(1))
+    shells = connected_components(adjacency(len(graph.nodes), edges_of(facets)))[1][facets[:, 0]]
+    windings = np.bincount(shells, angles) / (2 * np.pi)  # −1 for a cavity that holds the point
+    if windings.min() < -0.5 and abs(windings.sum()) < 0.5:
+        return facets[shells == windings.argmin(), ::-1]
+    if len(np.unique(facets)) == len(graph.nodes) and windings.sum() > 0.5:
+        return facets[shells == windings.argmax()]
+    raise InputError(
+        f"{point.tolist()} is in no closed cell. In 3D that is a cavity in a filled shape, or the "
+        "inside of a hollow shell of members. Leave out `inside` to load the boundary."
+    )
 
 
 def _outer_sides(graph: Graph, nodes: Selection) -> Floats:

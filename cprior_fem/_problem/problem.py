@@ -149,11 +149,17 @@ class Problem(ProblemArguments):
             is_part=is_part,
             as_built=as_built,
             waits_for_solid=bool(self.as_built),
+            self_contact=self.self_contact is None or bool(self.self_contact),
             material_set=made.material_set,
             doubts=_doubts_of_shapes(self),
         )
         model.check(model.members)
         _check_supported(model)
+        if self.self_contact and not (as_built and model.solid_touches_itself):
+            raise InputError(
+                "`self_contact` acts in the solid of a part, under load control. Give the lattice "
+                "a `thickness`, and leave out `as_built` and `control`."
+            )
         if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
             model.check_densities("gravity")
         return model.touched_at_its_surface()

@@ -1,11 +1,14 @@
 """Energy control, for a solid: a step that ends unstable goes on to a minimum of the energy.
 
 The cells at a solid's corners may crease without any harm to the part, so a loss of stability there
-must not end the path.
+must not end the path. Where a part may snap, only its first critical point is located closely. From
+there on, and wherever it touches itself, each step is simply a minimisation of the energy. That
+passes any number of walls that buckle or meet at once.
 """
 
 import numpy as np
 
+from .._core.arrays import Floats
 from .._model.states import Critical, Event, State
 from .bifurcation import buckling_mode
 from .controller import StepController
@@ -28,21 +31,27 @@ class EnergyControl(StepController):
         super().__init__(equilibrium, start, stop_if_unstable)
         self._size, self._is_closing_in = 1.0, False
 
+    @property
+    def _is_collapsing(self) -> bool:
+        """Whether jumps are expected, so that steps are no longer shortened to locate them."""
+        return self._model.stepping.snap and bool(self.path.criticals)
+
     def _attempt(self, stop: float, exact: bool) -> State | None:
         last = self.path.last
         share = self._model.element.resolution / (_CLOSER if self._is_closing_in else 1)
         shortest = max(share * last.time, 1e-9)
         longest = _MOST_DISTORTION / (self._mesh.distortion(last.rate).max() or 1e-300)
-        longest /= 1 if self._earlier else 3  # a straight guess is worse than a bent one
-        self._size = max(min(self._size, longest, last.stride), shortest)
-        self._is_shortest = self._size == shortest
+        if not (self._earlier or self._is_collapsing):
+            longest /= 3  # a straight guess is worse than a bent one
+        self._size = min(max(min(self._size, longest), shortest), max(last.stride, 1e-9))
+        self._is_shortest = self._size <= shortest
         self._at = stop if last.time + 1.2 * self._size >= stop else last.time + self._size
         return self._step(self._at, exact and self._at == stop, self._is_shortest)
 
     def _accept(self, last: State, new: State, stop: float) -> bool:
         path, error = self.path, _prediction_error(last, new)
-        jumps = error > _MOST_ERROR
-        if jumps and not self._is_shortest:
+        jumps = error > (_SNAP if self._is_collapsing else _MOST_ERROR)
+        if jumps and not (self._is_shortest or self._is_collapsing):
             return False
         snaps = jumps and self._mesh.distortion(new.unknowns - last.unknowns).max() > _SNAP
         if snaps and not self._model.stepping.snap:
@@ -58,7 +67,7 @@ class EnergyControl(StepController):
         self._turning.note(new)
         self._earlier, path.last = None if jumps else last, new
         path.states.append(new)
-        self._size *= 2.5 if error < _MOST_ERROR / 4 else 1.3
+        self._size *= 2.5 if error < _MOST_ERROR / 4 or self._is_collapsing else 1.3
         return True
 
     def _cut_back(self, last: State, stop: float) -> None:
@@ -71,9 +80,22 @@ class EnergyControl(StepController):
         self._fail(f"{cause}. Lower the load, or stiffen the part.")
 
     def _step(self, at: float, exact: bool, is_short: bool) -> State | None:
-        """By Newton's method. A short step may also try the softest mode, or a line search."""
+        """By plain Newton's method if that will do, since it is quicker than a minimisation."""
         equilibrium, last = self._equilibrium, self.path.last
         motion = self._predicted_motion(at)
+        if not (self._is_collapsing or len(last.self_contacts)):
+            new = self._by_newton(at, motion, exact, is_short)
+            if new is None and not is_short:
+                return None
+            if new and (len(new.self_contacts) or not equilibrium.meets_itself(last, new)):
+                return new
+        equilibrium.evaluate(last)
+        guess = last.unknowns + motion
+        return equilibrium.minimise_energy(last.members, guess, at, _LONGEST_FALL, last)
+
+    def _by_newton(self, at: float, motion: Floats, exact: bool, is_short: bool) -> State | None:
+        """It knows nothing of self-contact. A short step may also try the softest mode."""
+        equilibrium, last = self._equilibrium, self.path.last
         guess = last.unknowns + motion
         is_tight = exact or len(last.touching)  # a slight gap is a large force, and spoils the rate
         slack = float(np.linalg.norm(_TIGHT * guess if is_tight else _LOOSE * motion))
@@ -82,15 +104,10 @@ class EnergyControl(StepController):
             equilibrium.evaluate(last)  # a solid's law takes its first pressure from there
             new = equilibrium.solve_step(last.members, start, at, slack)
             if new and not new.stable and not is_short:  # most often a corner has creased
-                return equilibrium.minimise_energy(last.members, new.unknowns, at, _CREASING)
+                return equilibrium.minimise_energy(last.members, new.unknowns, at, _CREASING, last)
             if new and new.stable and last.mesh.distortion(new.unknowns - start).max() < _SNAP:
                 return new
-        equilibrium.evaluate(last)
-        return (
-            equilibrium.minimise_energy(last.members, guess, at, _LONGEST_FALL)
-            if is_short
-            else None
-        )
+        return None
 
 
 def _prediction_error(last: State, new: State) -> float:

@@ -43,6 +43,8 @@ class Equilibrium:
         else:
             kind = Cholesky if self.loading.is_symmetric else Unsymmetric
             self._factor = kind(self.assembler.matrix, self.mesh.dimension)
+        if self.assembler.self_contact:
+            self.assembler.self_contact.on_widening = self._factor.forget_pattern
         self._newton = Newton(self.assembler, self._factor)
         self._line_search: LineSearchNewton | None = None
         self.fixed = self.assembler.fixed
@@ -102,6 +104,7 @@ class Equilibrium:
         if further.nnz:
             free = scipy.sparse.diags_array(1.0 - self.fixed.ravel())
             self.partition.widen(self.assembler.matrix, free @ further @ free)
+            self._factor.forget_pattern()
         return self._factor.update_if_definite()
 
     def solve_step(
@@ -132,18 +135,35 @@ class Equilibrium:
         return self._state(attempt.load_factor if plane else time, not (slack or spring), after)
 
     def minimise_energy(
-        self, members: Members, guess: Floats, load_factor: float, most: int = 100
+        self,
+        members: Members,
+        guess: Floats,
+        load_factor: float,
+        most: int = 100,
+        after: State | None = None,
     ) -> State | None:
-        """A stable equilibrium, by at most this many Newton iterations with a line search."""
+        """A stable equilibrium, by at most this many Newton iterations with a line search.
+
+        Where the solid would pass through itself on the way from `after` to the guess, the search
+        starts at `after` instead, and raises the load as it goes.
+        """
         self._evaluated = self._factorised = None
-        self.assembler.set_members(members)
+        self._begin(members, load_factor, None, heeds_self_contact=True)
         self._line_search = newton = self._line_search or LineSearchNewton(
             self.assembler, self._factor
         )
-        newton.prepare(most)
-        found = newton.solve(Attempt(self._owned(guess), load_factor))
+        start = Attempt(self._owned(guess), load_factor)
+        guess = np.where(self.fixed, load_factor * self.assembler.moves, guess)
+        if after and self.assembler.free_share(after.unknowns, guess) < 1:
+            start = Attempt(self._owned(after.unknowns), after.load_factor)
+        newton.prepare(most, load_factor)
+        found = newton.solve(start)
         self._earlier_iterations += newton.iterations
         return self._state(load_factor, True) if found else None
+
+    def meets_itself(self, last: State, new: State) -> bool:
+        """Whether the solid collides with itself on the straight way between two states."""
+        return self.assembler.free_share(last.unknowns, new.unknowns) < 1
 
     def law_at(self, time: float, after: State | None, cells: Any = slice(None)) -> Any:
         """The element's law at these cells' quadrature points, for the increment to this time."""
@@ -154,8 +174,12 @@ class Equilibrium:
             law = law.after(old.reshape(-1, law.size), seconds)
         return self.model.element.law(law)
 
-    def _begin(self, members: Members, time: float, after: State | None) -> None:
+    def _begin(
+        self, members: Members, time: float, after: State | None, heeds_self_contact: bool = False
+    ) -> None:
         self.assembler.set_members(members)
+        if contact := self.assembler.self_contact:
+            contact.is_on, contact.is_projected = heeds_self_contact, True
         if self.model.has_memory:
             self.assembler.stresses.set_law(self.law_at(time, after, self.partition.cells))
 
@@ -181,6 +205,8 @@ class Equilibrium:
                 each.stride(rate.ravel(), may_unload) for each in assembler.gap_constraints
             )
             state = replace(state, touching=touching, stride=stride)
+        if assembler.self_contact:
+            state = replace(state, self_contacts=assembler.self_contact.touched())
         if self.model.has_memory:
             law: Any = assembler.stresses.law
             new = law.updated(assembler.strain.ravel(), assembler.stresses.parameters)
@@ -192,7 +218,7 @@ class Equilibrium:
     def move_to(self, state: State) -> None:
         """Evaluate every term at this state, which need not be an equilibrium."""
         self._evaluated = None
-        self._begin(state.members, state.time, state.previous)
+        self._begin(state.members, state.time, state.previous, len(state.self_contacts) > 0)
         if self.model.element.remembers:
             self.assembler.stresses.forget()
         self.assembler.move_to(self._owned(state.unknowns), state.load_factor)
@@ -259,10 +285,10 @@ class Equilibrium:
         return np.reshape(found, (len(found), 2 + self.mesh.dimension))
 
     def touched(self, state: State) -> Ints:
-        """The points that an obstacle touches."""
+        """The points that an obstacle or another part of the solid touches."""
         self.evaluate(state)
         points = [each.points_at(each.current.closed) for each in self.assembler.gap_constraints]
-        return np.concatenate([np.empty(0, int), *points])
+        return np.concatenate([state.self_contacts, *points])
 
     def pressed(self, state: State) -> Ints:
         """The members that an obstacle touches between their joints."""

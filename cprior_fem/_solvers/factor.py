@@ -60,6 +60,10 @@ class Factor(ABC):
     def update_if_definite(self) -> bool:
         return self.update()
 
+    def forget_pattern(self) -> None:
+        """The matrix has new entries, which a kept symbolic factorisation would silently drop."""
+        self._solvers.clear()
+
     def _factorise(self, method: str) -> bool:
         solver, (package, settings) = self._solvers.pop(method, None), _METHODS[method]
         options = PETSc.Options(f"cprior_mat_{package}_")

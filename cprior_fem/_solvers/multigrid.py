@@ -62,6 +62,10 @@ class Multigrid(Cholesky):
         start, end = matrix.getOwnershipRange()
         self._probe = np.random.default_rng(0).standard_normal(matrix.size[0])[start:end]
 
+    def forget_pattern(self) -> None:
+        super().forget_pattern()
+        self._iterative = None
+
     def _new_iterative(self) -> Any:
         solver = PETSc.PC().create(self._matrix.comm)
         solver.setOptionsPrefix("cprior_multigrid_")

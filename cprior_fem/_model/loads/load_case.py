@@ -11,6 +11,7 @@ from ..._geometry.graph import Graph
 from .base import Load
 from .gap_constraints import GapConstraint, Matrix
 from .nodal import Forces, Moments
+from .self_contact import ContactSurface
 from .stored_energy import StoredEnergy
 
 FORCES, MOVES = "forces", "moves"  # variables that are added to those of the joints
@@ -71,6 +72,7 @@ class Loading:
     drives: Mapping[str, Drive] = field(default_factory=dict)
     clamped: Bools = field(default_factory=lambda: np.zeros(0, bool))
     constraints: Constraints | None = None
+    contact_surface: ContactSurface | None = None  # of a solid that may touch itself
 
     @property
     def holding(self) -> Bools:

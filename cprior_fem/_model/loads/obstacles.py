@@ -8,14 +8,24 @@ import numpy as np
 import scipy.sparse
 import shapely
 
-from ..._core.arrays import Floats, Ints, extent
+from ..._core.arrays import Floats, extent
+from ..._core.errors import InputError
 from ..._geometry.graph import Graph
 from ..._geometry.nearest import Facets
 from ..._geometry.outline import Outline, polygon_of
 from ..mesh import Mesh
 from .gap_constraints import GapConstraint, Gaps, Matrix, across, blocks
 
-_MOST_PROBES = 16  # on one edge
+# The spacing of the places that meet an obstacle, over its radius. At the fine one, a straight edge
+# cuts in by 0.1% of the radius between two places. At the coarse one, it cannot slip between them.
+FINE_SPACING, COARSE_SPACING = 0.09, 0.5
+MOST_PROBES = 2_000_000
+_ENOUGH_PROBES = 16  # on one edge, unless the coarse spacing needs more
+
+
+def check_probes(count: float) -> None:
+    if count > MOST_PROBES:
+        raise InputError("an obstacle is too thin beside the lattice to be met. Make it larger.")
 
 
 class Form(Protocol):
@@ -122,14 +132,14 @@ class Polygon:
 class ObstacleContact(GapConstraint):
     """It travels along the unit `direction`, which is zero if it stands still.
 
-    It meets a lattice's centre lines, or the points `skin` of a solid. Where it overlaps them at
-    rest it is `set_back`. A part's surface stands out from its centre lines by the `radii` of its
-    joints and of its members, which on a mesh become the `reach` of each probe.
+    It meets a lattice's centre lines, or the `skin` of a solid, as means of its points. Where it
+    overlaps them at rest it is `set_back`. A part's surface stands out from its centre lines by the
+    `radii` of its joints and of its members, which on a mesh become the `reach` of each probe.
     """
 
     form: Form
     direction: Floats
-    skin: Ints | None = None
+    skin: Matrix | None = None
     set_back: float = 0.0
     radii: tuple[Floats, Floats] | None = None
     reach: Floats | float = 0.0
@@ -148,10 +158,12 @@ class ObstacleContact(GapConstraint):
     def probes(self, mesh: Mesh) -> Matrix:
         every = scipy.sparse.eye_array(len(mesh.points), format="csr")
         if self.skin is not None:
-            return every[self.skin]
-        # Between two probes a straight member then cuts in by 0.1% of the radius.
-        width, spacing = mesh.cells.shape[1], 0.09 * self.form.radius()
-        counts = (width - 1) * np.ceil(mesh.sizes / (width - 1) / spacing).clip(1, _MOST_PROBES)
+            return self.skin
+        width = mesh.cells.shape[1]
+        radii = mesh.sizes / (width - 1) / self.form.radius()  # that fit along each edge
+        counts = np.maximum((radii / FINE_SPACING).clip(1, _ENOUGH_PROBES), radii / COARSE_SPACING)
+        counts = (width - 1) * np.ceil(counts)
+        check_probes(counts.sum())
         inner = counts.astype(int) - 1
         cells = np.arange(len(inner)).repeat(inner)
         shares = (1 + np.arange(len(cells)) - (np.cumsum(inner) - inner)[cells]) / counts[cells]

@@ -1,0 +1,137 @@
+"""Self-contact of a solid, by the barrier of incremental potential contact (Li et al., 2020).
+
+The barrier's energy grows without bound as two facets close, and Newton's method never steps
+further than `free_share` allows. So nothing passes through a wall, however thin it is. The library
+ipctk finds the pairs, and gives the barrier's derivatives and the time of the first collision.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import combinations
+from typing import Any
+
+import ipctk
+import numpy as np
+import scipy.sparse
+
+from .._core.arrays import Bools, Floats, Ints
+from .._geometry.boundary import adjacency
+from .._model.loads.gap_constraints import Matrix
+from .._model.loads.self_contact import ContactSurface
+from .partition import Partition
+from .terms import SparseTerm
+
+_JOINED = 2  # reaches: facets that are nearer than this at rest never push on each other
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Threads would sum in any order, and every rank must get the same digits."""
+    before = ipctk.get_num_threads()
+    ipctk.set_num_threads(1)
+    try:
+        yield
+    finally:
+        ipctk.set_num_threads(before)
+
+
+class SelfContactTerm(SparseTerm):
+    """Its lengths are in units of the reach, so that ipctk's tolerances suit any size of part."""
+
+    def __init__(self, surface: ContactSurface, partition: Partition, fixed: Bools) -> None:
+        super().__init__(partition, fixed)
+        mesh, self._surface, facets = partition.whole, surface, surface.facets.astype(np.int32)
+        self._rows = (surface.points[:, None] * mesh.shape[1] + range(mesh.dimension)).ravel()
+        self._rest = self._places = mesh.points[surface.points] / surface.reach
+        parts = (facets,) if mesh.dimension == 2 else (ipctk.edges(facets), facets)
+        self._mesh = ipctk.CollisionMesh(self._rest, *parts)
+        self._barrier, self._pairs = ipctk.BarrierPotential(1.0, 1.0), ipctk.NormalCollisions()
+        self._room: dict[bool, Matrix] = {}  # the entries that each matrix has been widened by
+        #: It is called whenever the matrix has gained entries.
+        self.on_widening: Callable[[], None] = lambda: None
+        #: Whether it acts. It is off for iterates that `free_share` has not kept apart.
+        self.is_on = False
+        #: Whether each pair's stiffness is made positive semidefinite. Facets that slide over each
+        #: other's corners can be unstable, where smooth walls would not be.
+        self.is_projected = True
+        self._ignore_neighbours()
+
+    def _ignore_neighbours(self) -> None:
+        """Small facets, and those in a sharp notch, are within each other's reach at rest."""
+        near, ignored = ipctk.NormalCollisions(), dict[tuple[int, int], bool]()
+        edges, faces, count = self._mesh.edges, self._mesh.faces, len(self._rest)
+        rings = adjacency(count, edges) + scipy.sparse.eye_array(count)
+        with _one_thread():
+            near.build(self._mesh, self._rest, _JOINED)
+        stencils = (near[number].vertex_ids(edges, faces) for number in range(len(near)))
+        if pairs := [e for ids in stencils for e in combinations({*ids} - {-1}, 2)]:
+            around = scipy.sparse.triu(rings @ adjacency(count, np.array(pairs)) @ rings)
+            ignored = dict.fromkeys(map(tuple, np.transpose(around.coords).tolist()), False)
+        self._mesh.can_collide = ipctk.make_sparse_filter(ignored, True)
+
+    def _places_of(self, unknowns: Floats) -> Floats:
+        return self._rest + unknowns[self._rows].reshape(self._rest.shape) / self._surface.reach
+
+    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
+        self._pairs.clear()
+        if self.is_on:
+            self._places, candidates = self._places_of(unknowns), ipctk.Candidates()
+            with _one_thread():
+                candidates.build(self._mesh, self._places, 0.5)
+                self._pairs.build(candidates, self._mesh, self._places, 1.0)
+
+    def free_share(self, start: Floats, end: Floats) -> float:
+        """How much of the straight way between two flat arrays of unknowns is free of collision."""
+        places, candidates = (self._places_of(start), self._places_of(end)), ipctk.Candidates()
+        with _one_thread():
+            candidates.build(self._mesh, *places)
+            return float(
+                candidates.compute_collision_free_stepsize(
+                    self._mesh, *places, narrow_phase_ccd=ipctk.AdditiveCCD()
+                )
+            )
+
+    @property
+    def is_active(self) -> bool:
+        return len(self._pairs) > 0
+
+    def _gradient(self) -> Floats:
+        if not self.is_active:
+            return np.zeros(len(self._rows))
+        with _one_thread():
+            return np.ravel(self._barrier.gradient(self._pairs, self._mesh, self._places))
+
+    def touched(self) -> Ints:
+        """The points of the mesh that are pushed."""
+        return self._surface.points[self._gradient().reshape(self._rest.shape).any(axis=1)]
+
+    def residual(self) -> Floats:
+        forces = np.zeros(len(self._fixed))
+        forces[self._rows] = self._surface.stiffness * self._surface.reach * self._gradient()
+        return forces
+
+    def tangent(self) -> Matrix:
+        ways = ipctk.PSDProjectionMethod
+        projection = ways.CLAMP if self.is_projected else ways.NONE
+        with _one_thread():
+            own = self._barrier.hessian(self._pairs, self._mesh, self._places, projection).tocoo()
+        entries = self._surface.stiffness * own.data, (self._rows[own.row], self._rows[own.col])
+        return scipy.sparse.csr_array(entries, (len(self._fixed),) * 2)
+
+    def add_tangent(self, matrix: Any, is_held: bool) -> None:
+        """The matrix is widened only for a pair that it has not had before."""
+        if not self.is_active:
+            return
+        free = scipy.sparse.diags_array(1.0 - np.logical_and(self._fixed, is_held))
+        tangent = free @ self.tangent() @ free
+        before = self._room.get(is_held, scipy.sparse.csr_array(tangent.shape, dtype=bool))
+        self._room[is_held] = before + tangent.astype(bool)
+        if self._room[is_held].nnz == before.nnz:
+            self._partition.add_to(matrix, tangent)
+        else:
+            self._partition.widen(matrix, tangent)
+            self.on_widening()
+
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        if self.is_active and moves.any():
+            self._add(vector, self.tangent() @ (moves * self._fixed))

@@ -1,0 +1,113 @@
+"""Solids that touch themselves, against closed forms and an independent solve."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cprior_fem as cp
+from helpers import ROOT, kinds
+
+E, LENGTH = 2000.0, 60.0
+
+
+def fork(force, gap=1.0, scale=1.0, **options):
+    """Two cantilevers of 2 × 2 mm. The upper is shorter, and its tip is pushed onto the lower."""
+    nodes = scale * np.array([[0, 0], [LENGTH + 10, 0], [0, gap + 2.1], [LENGTH, gap + 2.1]])
+    lattice = cp.Lattice(nodes, [[1, 2], [3, 4]], area=4 * scale**2)
+    conditions = [cp.Support([1, 3])], [cp.Force([4], [0, -force * scale**2])]
+    return cp.Problem(lattice, cp.Linear(E), *conditions, thickness=2 * scale, **options)
+
+
+def stiffness():
+    """Of one cantilever at the point of contact. Its clamp holds the first 1.1 mm."""
+    return 3 * E * 2**4 / 12 / (LENGTH - 1.1) ** 3
+
+
+@pytest.mark.parametrize("scale", [1, 1e-2, 1e3])
+def test_two_cantilevers_share_the_load_once_their_gap_has_closed(scale):
+    result = cp.solve(fork(3 * stiffness(), scale=scale))
+    assert result.verdict == "sound"
+    assert result.displacement[3, 1] / scale == pytest.approx(-2, rel=0.025)
+    assert result.reaction[0, 1] / scale**2 == pytest.approx(stiffness(), rel=0.04)
+
+
+def test_nothing_passes_through_in_one_large_step():
+    one, many = (cp.solve(fork(20 * stiffness(), steps=steps)) for steps in (1, 20))
+    assert one.displacement == pytest.approx(many.displacement, abs=0.02)
+    assert one.displacement[1, 1] < -8
+
+
+def test_self_contact_changes_nothing_while_the_gap_is_open():
+    on, off = (cp.solve(fork(0.8 * stiffness(), self_contact=each)) for each in (None, False))
+    assert np.array_equal(on.displacement, off.displacement)
+
+
+def test_without_self_contact_the_overlap_is_a_fault(tmp_path):
+    result = cp.solve(fork(3 * stiffness(), self_contact=False))
+    assert result.verdict == "unsound" and "contact" in kinds(result)
+    result.save(tmp_path)
+    assert cp.Result.load(tmp_path).problem.self_contact is False
+
+
+@pytest.mark.slow
+def test_struts_that_cross_in_space_share_the_load():
+    nodes = [[-30, 0, 0], [4, 0, 0], [0, -30, 3.5], [0, 4, 3.5]]
+    conditions = [cp.Support([1, 3])], [cp.Force([4], [0, 0, -1.2])]
+    lattice = cp.Lattice(nodes, [[1, 2], [3, 4]], area=np.pi)
+    result = cp.solve(
+        cp.Problem(lattice, cp.Linear(E), *conditions, joints="welded", section="round")
+    )
+    free, k = 1.2 * 28.9**2 * (3 * 32.9 - 28.9) / 6 / (E * np.pi / 4), 3 * E * np.pi / 4 / 28.9**3
+    assert result.reaction[0, 2] == pytest.approx(k * (free - 1.5) / 2, rel=0.08)
+
+
+def test_what_has_no_solid_refuses_self_contact():
+    with pytest.raises(cp.InputError, match="acts in the solid"):
+        cp.solve(replace(fork(1.0), control="arc-length", self_contact=True))
+
+
+@pytest.mark.slow
+def test_the_cushion_is_crushed_as_an_independent_solve_was():
+    """plane_strain.csv is from 14,000 quadratic triangles, by a program that shares no code."""
+    folder = ROOT / "tests" / "reference" / "parts" / "cushion"
+    changes = {"material.poisson": 0.45, "target": None, "support.2.move.y": -31.5}
+    problem = cp.Problem.read(folder / "problem.toml", changes | {"solve.steps": 28})
+    result, top = cp.solve(problem), problem.lattice.nodes[:, 1] > 44
+    travel, wanted = np.loadtxt(folder / "plane_strain.csv", delimiter=",", skiprows=1).T
+    path = [(31.5 * each.load_factor, -each.reaction[top, 1].sum()) for each in result.path]
+    found, plateau = np.interp(travel, *np.transpose(path)), (travel > 4) & (travel < 17)
+    assert "contact" not in kinds(result) and result.path[-1].load_factor == 1
+    assert found[plateau] == pytest.approx(wanted[plateau], rel=0.07)
+    assert np.trapezoid(found, travel) == pytest.approx(np.trapezoid(wanted, travel), rel=0.07)
+
+
+@pytest.mark.parametrize(("as_built", "error"), [(None, 0.04), (False, 0.015)])
+@pytest.mark.parametrize("radius", [0.25, 0.03])
+def test_a_thin_pin_bends_a_cantilever(radius, as_built, error):
+    pin = cp.Obstacle(circle=([80, 1.25 + radius], radius), move=[0, -6.25])
+    beam = cp.Lattice([[0, 0], [100, 0]], [[1, 2]], area=4)
+    problem = cp.Problem(
+        beam, cp.Linear(E), [cp.Support([1])], [pin], thickness=2, as_built=as_built
+    )
+    force = cp.solve(problem).summary["obstacles"][0]["force"]
+    assert force == pytest.approx(3 * E * 2**4 / 12 * 6 / 80**3, rel=error)
+
+
+def test_a_cavity_in_a_filled_block_inflates():
+    """The members' forces times their lengths add up to 3 p V."""
+    corners = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+    faces = np.array(
+        [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+    )
+    box = np.vstack([faces[:, [0, 1, 2]], faces[:, [0, 2, 3]]])
+    block = cp.Surface(np.vstack([15 * corners, 7 * corners]), np.vstack([box, 8 + box[:, ::-1]]))
+    lattice = cp.Lattice.fill(block, 12, area=4)
+    fixes = {0: None, 4: ["y", "z"], 2: ["z"]}
+    held = [
+        cp.Support(cp.Box(15 * corners[k] - 1, 15 * corners[k] + 1), e) for k, e in fixes.items()
+    ]
+    result = cp.solve(
+        cp.Problem(lattice, cp.Linear(E), held, [cp.Pressure(0.01, inside=[0, 0, 0])])
+    )
+    assert result.force @ lattice.lengths == pytest.approx(3 * 0.01 * 14**3, rel=1e-3)

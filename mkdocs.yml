@@ -21,6 +21,7 @@ nav:
       - how-to/drives.md
       - how-to/welded.md
       - how-to/as-built.md
+      - how-to/contact.md
       - how-to/design.md
       - how-to/export.md
       - how-to/calibration.md

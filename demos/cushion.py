@@ -1,7 +1,7 @@
 """A honeycomb cushion that gives way at a constant force, as protective padding should.
 
-The block is of one rubber. The widths of its walls are designed so that they buckle early, and
-then carry 30 N all the way from 10% to 30% compression.
+The block is of one rubber. The widths of its walls and the places of its joints are designed so
+that it buckles early, and then carries 30 N all the way from 10% to 45% compression.
 """
 
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 import cprior_fem as cp
 
 WIDTH, HEIGHT, THICKNESS = 52, 45, 20  # mm
-PLATEAU = 30  # N
+PLATEAU, TRAVEL = 30, 0.45 * HEIGHT  # N and mm
 
 
 def build() -> cp.Problem:
@@ -19,21 +19,18 @@ def build() -> cp.Problem:
     lattice = cp.Lattice.fill(block, size=7.5, area=1.0 * THICKNESS, pattern="honeycomb")
     bottom, top = (cp.Box([0, y], [WIDTH, y]) for y in (0, HEIGHT))
     # NaN leaves the force free up to 10%.
-    force = [[0, np.nan], [0.1 * HEIGHT, PLATEAU], [0.3 * HEIGHT, PLATEAU]]
+    force = [[0, np.nan], [0.1 * HEIGHT, PLATEAU], [TRAVEL, PLATEAU]]
     return cp.Problem(
         lattice,
         cp.NeoHookean(25),
-        supports=[cp.Support(bottom), cp.Support(top, ["x", "rz"], {"y": -0.3 * HEIGHT})],
+        supports=[cp.Support(bottom), cp.Support(top, ["x", "rz"], {"y": -TRAVEL})],
         joints="welded",
         thickness=THICKNESS,
-        steps=12,
+        steps=18,
+        poisson=0.45,
+        part=cp.Part(min_width=0.5, max_width=3),
         target=cp.Target(force=force),
-        design={
-            "variable": "area",
-            "bounds": [0.5 * THICKNESS, 2.5 * THICKNESS],
-            "symmetry": "xy",
-            "tolerance": 0.01,
-        },
+        design={"variable": ["area", "position"], "symmetry": "xy", "tolerance": 0.05},
     )
 
 

@@ -1,5 +1,6 @@
 """Solving a few states of the solid on ever finer meshes, which also tells the mesh's error."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,10 @@ from .._fem.refinement import bisected
 from .._model.built import MeshErrors
 from .._model.findings import worst_first
 from .._model.model import Model
-from .._model.states import Frame
+from .._model.states import Frame, State
 from .._part.meshes import EDGES, PartMesh
-from .._solvers.equilibrium import equilibria_of
+from .._solvers.equilibrium import Equilibrium, equilibria_of
+from .._solvers.friction import minimise_with_friction
 from .load_path import LoadedSolid, Refinement
 from .sampling import Sample, Sampler
 from .solid import Solid, Theory
@@ -29,6 +31,7 @@ _MOST_PEAKS = {2: 12, 3: 2}  # of each kind
 _NEAR_PEAK = 0.8  # of the greatest: a member's peak that may yet turn out to be the greatest
 _MOST_LEVELS, _LEVELS_AFTER_COLLAPSE = 6, 2
 _MOST_ITERATIONS = {False: 100, True: 40}  # for one state, by whether the part has collapsed
+_EASY = 2e6  # load steps times the unknowns of a thick plate
 _MOST_UNKNOWNS = {2: 500_000, 3: 150_000, 6: 250_000}  # by those of a point
 
 
@@ -129,6 +132,20 @@ def _errors(model: Model, pairs: list[tuple[Frame, Frame]], ratio: float) -> Mes
     return MeshErrors(left * moved, float(left * share), float(peaks[: 1 + is_near].max()))
 
 
+def _solved_again(
+    equilibrium: Equilibrium, state: State, carried: Callable[[Floats], Floats], most: int
+) -> State | None:
+    """A state of another mesh or theory. `carried` takes its unknowns to those of this one."""
+    members, guess, friction = equilibrium.model.members, carried(state.unknowns), state.friction
+    if not state.stable:
+        return equilibrium.solve_step(members, guess, state.load_factor)
+    if friction is None or not len(friction.contacts.forces):
+        return equilibrium.minimise_energy(members, guess, state.load_factor, most)
+    rest, at = equilibrium.undeformed(members), friction.start_load_factor
+    last = replace(rest, unknowns=carried(friction.start), time=at, load_factor=at)
+    return minimise_with_friction(equilibrium, last, guess, state.load_factor, most)
+
+
 def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> LoadedSolid | None:
     """These states on the next mesh. None if that is too large, or if one of them finds no rest.
 
@@ -146,12 +163,12 @@ def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> Loa
     (equilibrium,), found = equilibria_of(solid.model(solved.case)), {}
     sampler = Sampler(solid, solved.case.loading)
     for number, each in chosen.items():
-        guess = coarse.solid.cells.values_at(each.state.unknowns, cells.points, within)
-        given = equilibrium.model.members, guess, each.state.load_factor
-        if not each.state.stable:
-            state = equilibrium.solve_step(*given)
-        else:
-            state = equilibrium.minimise_energy(*given, _MOST_ITERATIONS[solved.has_collapsed])
+        state = _solved_again(
+            equilibrium,
+            each.state,
+            lambda values: coarse.solid.cells.values_at(values, cells.points, within),
+            _MOST_ITERATIONS[solved.has_collapsed],
+        )
         if state:
             found[number] = sampler.sample(equilibrium, state, each.frame.exact)
         elif solved.refinement or not solved.has_collapsed:
@@ -205,23 +222,25 @@ def converged(solved: LoadedSolid, length: float, share: float) -> LoadedSolid:
 
 
 def _as_thick_plate(solved: LoadedSolid) -> LoadedSolid:
-    """Add what the free faces change, by solving the refined states as a thick plate too."""
-    if solved.refinement is None:
+    """Add what the free faces change, by solving some states as a thick plate too.
+
+    Those are all the load steps where the path was easy, and else the states that were refined.
+    """
+    if (refinement := solved.refinement) is None:
         return solved
     solid = Solid(solved.first.solid.build, solved.first.solid.cells, Theory.THICK_PLATE)
-    (equilibrium,), sampler = (
-        equilibria_of(solid.model(solved.case)),
-        Sampler(solid, solved.case.loading),
-    )
-    pairs = []
-    for flat in (solved.samples[number] for number in solved.refined):
-        guess, members = equilibrium.mesh.padded(flat.state.unknowns), equilibrium.model.members
-        if state := equilibrium.minimise_energy(members, guess, flat.state.load_factor):
-            pairs.append((flat.frame, sampler.sample(equilibrium, state, flat.frame.exact).frame))
-    faces = replace(solved.refinement, pairs=pairs)
-    both = [(old, faces.applied(new)) for old, new in solved.refinement.pairs if pairs]
+    (equilibrium,), pairs = equilibria_of(solid.model(solved.case)), []
+    sampler, stops = Sampler(solid, solved.case.loading), [*solved.path.stops.values()]
+    is_easy = not solved.has_collapsed and len(stops) * solid.unknowns < _EASY
+    for number, flat in enumerate(solved.samples):
+        if number not in solved.refined and not (is_easy and flat.state in stops):
+            continue
+        if state := _solved_again(equilibrium, flat.state, equilibrium.mesh.padded, 100):
+            thick = sampler.sample(equilibrium, state, flat.frame.exact).frame
+            faces = replace(refinement, pairs=[(flat.frame, thick)])
+            pairs.append((flat.frame, faces.applied(refinement.applied(flat.frame))))
     return replace(
         solved,
         iterations=solved.iterations + equilibrium.iterations,
-        refinement=replace(faces, pairs=both) if both else None,
+        refinement=replace(refinement, pairs=pairs) if pairs else None,
     )

@@ -140,6 +140,7 @@ class Solid:
             strains=(0 * lattice.members.area + given.strains)[materials.first[of]],
             constraints=constraints,
             contact_surface=self._contact_surface,
+            friction=lattice.friction,
         )
         parameters = np.column_stack(
             [of, materials.parameters[of, : len(lattice.material_set.names)]]

@@ -10,7 +10,7 @@ from .._io.reader_options import CurveOptions
 
 DEMOS = (
     "bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion", "finger",
-    "wing", "bellows", "steady",
+    "wing", "bellows", "steady", "latch",
 )  # fmt: skip
 STUDIES = ("priors-bar", "priors-heart", "continuation", "siren", "mma", "uniqueness", "noise")
 

@@ -11,6 +11,7 @@ from dolfinx.fem import petsc
 
 from .._core.arrays import Floats, Ints
 from .._core.units import force_per_stress_area
+from .._model.friction import ContactPoints
 from .._model.loads.load_case import Loading
 from .._model.members import Members
 from .._model.model import Model
@@ -18,6 +19,7 @@ from .._model.properties import POSITION
 from .._model.property_model import PropertyModel
 from .form_terms import BoundForms, FormTerm
 from .forms import UNKNOWNS, Name
+from .friction_term import FrictionTerm
 from .gap_term import GapTerm
 from .partition import Partition
 from .stress_operator import SENSITIVITY, STRESS, TANGENT
@@ -58,6 +60,8 @@ class Assembler:
             surface = loading.contact_surface
             self.self_contact = self_contact_term.SelfContactTerm(surface, partition, self.fixed)
             self._sparse_terms.append(self.self_contact)
+        self.friction = FrictionTerm(loading.friction, partition, self.fixed)
+        self._sparse_terms += [self.friction] * bool(loading.friction)
         self.members: Members | None = None
         self.load_factor = 0.0
         self._set_loading(loading)
@@ -125,6 +129,20 @@ class Assembler:
     @property
     def touches_itself(self) -> bool:
         return self.self_contact is not None and self.self_contact.is_active
+
+    def contact_points(self) -> ContactPoints:
+        """Where the solid now presses on itself and on the obstacles."""
+        mesh = self.partition.whole
+        vectors, weights = (
+            np.empty((0, mesh.dimension)),
+            scipy.sparse.csr_array((0, len(mesh.points))),
+        )
+        found = [ContactPoints(weights, vectors, np.empty(0), vectors, np.empty(0, int))]
+        found += self.self_contact.contact_points() if self.self_contact else ()
+        for number, term in enumerate(self.gap_constraints):
+            found += [term.contact_points(number)] if term.constraint.kind == "obstacle" else ()
+        weights, *rest = zip(*(vars(each).values() for each in found), strict=True)
+        return ContactPoints(scipy.sparse.vstack(weights, "csr"), *map(np.concatenate, rest))
 
     def free_share(self, start: Floats, end: Floats) -> float:
         """How much of the straight way between two whole arrays of unknowns has no collision."""

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from .._core.arrays import Bools, Floats, Ints
+from .._model.friction import ContactPoints
 from .._model.loads.gap_constraints import GapConstraint, Gaps, Matrix
 from .partition import Partition
 from .terms import SparseTerm
@@ -137,6 +138,14 @@ class GapTerm(SparseTerm):
         is_tied = len(self.constraint.joints()) > 0
         return np.empty(0, int) if is_tied else self._probes[np.flatnonzero(closed)].indices
 
+    def contact_points(self, number: int) -> ContactPoints:
+        """Those of an obstacle. `number` is its place among the gap constraints."""
+        current, size = self.current, self._rest.shape[1]
+        rows = np.flatnonzero((forces := self._forces(current.values)) > 0)
+        normals = current.gaps.slopes[rows] @ np.tile(np.eye(size), (len(self._rest), 1))
+        travels = self.amount * self._way.reshape(-1, size)[rows]
+        return ContactPoints(self._probes[rows], normals, forces[rows], travels, 0 * rows + number)
+
     def _pushes(self) -> Floats:
         """The slope of each force in the travel, while the places stay as they are."""
         current = self.current
@@ -179,6 +188,27 @@ class GapTerm(SparseTerm):
         direct = np.array([self._pushes().sum(), -self._closing * (not is_forced)])
         by_travel = direct - slopes @ self._way
         return slopes @ self._from_unknowns, by_travel, self._by_rest(slopes, by_gaps)
+
+    def is_jumped(self, start: Floats, end: Floats, load_factors: Floats) -> bool:
+        """Whether a place passes through the obstacle, on the straight way between two states.
+
+        Each place moves on by its gap, which is as far as it can go without reaching the surface.
+        """
+        if np.isinf(depth := self.constraint.depth()):
+            return False
+        first, last = (
+            self._rest
+            + (self._from_unknowns @ at - share * self.amount * self._way).reshape(self._rest.shape)
+            for at, share in zip((start, end), load_factors, strict=True)
+        )
+        lengths = np.linalg.norm(last - first, axis=1).clip(1e-300)
+        shares, skin = np.zeros(len(first)), np.max(getattr(self.constraint, "reach", 0.0))
+        while shares.min() < 1:
+            gaps = self.constraint.gaps(self._rest, first + shares[:, None] * (last - first)).values
+            if gaps[shares < 1].min() < -2 * depth - skin / 2:
+                return True
+            shares = (shares + (gaps.clip(0) + depth + skin / 4) / lengths).clip(max=1)
+        return False
 
     def stride(self, rate: Floats, may_unload: bool) -> float:
         """The rise of the load factor that takes the first open gap as deep as a guess may go."""

@@ -5,10 +5,9 @@ further than `free_share` allows. So nothing passes through a wall, however thin
 ipctk finds the pairs, and gives the barrier's derivatives and the time of the first collision.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import combinations
-from typing import Any
 
 import ipctk
 import numpy as np
@@ -16,10 +15,12 @@ import scipy.sparse
 
 from .._core.arrays import Bools, Floats, Ints
 from .._geometry.boundary import adjacency
+from .._model.friction import ContactPoints
 from .._model.loads.gap_constraints import Matrix
 from .._model.loads.self_contact import ContactSurface
+from .._model.readings import equal_rows
 from .partition import Partition
-from .terms import SparseTerm
+from .terms import ContactTerm
 
 _JOINED = 2  # reaches: facets that are nearer than this at rest never push on each other
 
@@ -35,7 +36,7 @@ def _one_thread() -> Iterator[None]:
         ipctk.set_num_threads(before)
 
 
-class SelfContactTerm(SparseTerm):
+class SelfContactTerm(ContactTerm):
     """Its lengths are in units of the reach, so that ipctk's tolerances suit any size of part."""
 
     def __init__(self, surface: ContactSurface, partition: Partition, fixed: Bools) -> None:
@@ -46,9 +47,6 @@ class SelfContactTerm(SparseTerm):
         parts = (facets,) if mesh.dimension == 2 else (ipctk.edges(facets), facets)
         self._mesh = ipctk.CollisionMesh(self._rest, *parts)
         self._barrier, self._pairs = ipctk.BarrierPotential(1.0, 1.0), ipctk.NormalCollisions()
-        self._room: dict[bool, Matrix] = {}  # the entries that each matrix has been widened by
-        #: It is called whenever the matrix has gained entries.
-        self.on_widening: Callable[[], None] = lambda: None
         #: Whether it acts. It is off for iterates that `free_share` has not kept apart.
         self.is_on = False
         #: Whether each pair's stiffness is made positive semidefinite. Facets that slide over each
@@ -118,20 +116,24 @@ class SelfContactTerm(SparseTerm):
         entries = self._surface.stiffness * own.data, (self._rows[own.row], self._rows[own.col])
         return scipy.sparse.csr_array(entries, (len(self._fixed),) * 2)
 
-    def add_tangent(self, matrix: Any, is_held: bool) -> None:
-        """The matrix is widened only for a pair that it has not had before."""
-        if not self.is_active:
-            return
-        free = scipy.sparse.diags_array(1.0 - np.logical_and(self._fixed, is_held))
-        tangent = free @ self.tangent() @ free
-        before = self._room.get(is_held, scipy.sparse.csr_array(tangent.shape, dtype=bool))
-        self._room[is_held] = before + tangent.astype(bool)
-        if self._room[is_held].nnz == before.nnz:
-            self._partition.add_to(matrix, tangent)
-        else:
-            self._partition.widen(matrix, tangent)
-            self.on_widening()
-
-    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
-        if self.is_active and moves.any():
-            self._add(vector, self.tangent() @ (moves * self._fixed))
+    def contact_points(self) -> list[ContactPoints]:
+        """One for each pair. The barrier's gradient on a pair's corners lies along its normal."""
+        found, edges, faces = [], self._mesh.edges, self._mesh.faces
+        size, scale = self._rest.shape[1], self._surface.stiffness * self._surface.reach
+        for pair in (self._pairs[number] for number in range(len(self._pairs))):
+            pushes = self._barrier.gradient(pair, pair.dof(self._places, edges, faces))
+            pushes = pushes.reshape(-1, size)
+            if pushes.any():
+                normal = np.linalg.svd(pushes)[2][:1]
+                shares, corners = pushes @ normal[0], pair.vertex_ids(edges, faces)[: len(pushes)]
+                force, columns = (
+                    np.abs(shares).sum(keepdims=True) / 2,
+                    self._surface.points[corners],
+                )
+                weights = equal_rows(
+                    shares / force, columns[None], len(self._partition.whole.points)
+                )
+                found.append(
+                    ContactPoints(weights, normal, scale * force, 0 * normal, np.array([-1]))
+                )
+        return found

@@ -5,6 +5,7 @@ cells is a UFL form. One that joins points in different cells gives sparse matri
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -76,3 +77,36 @@ class SparseTerm(Term):
     def add_tangent(self, matrix: Any, is_held: bool) -> None:
         free = scipy.sparse.diags_array(1.0 - np.logical_and(self._fixed, is_held))
         self._partition.add_to(matrix, free @ self.tangent() @ free)
+
+
+class ContactTerm(SparseTerm):
+    """A sparse term whose pairs of points change as the body moves."""
+
+    def __init__(self, partition: Partition, fixed: Bools) -> None:
+        super().__init__(partition, fixed)
+        self._room: dict[bool, Matrix] = {}  # the entries that each matrix has been widened by
+        #: It is called whenever the matrix has gained entries.
+        self.on_widening: Callable[[], None] = lambda: None
+
+    @property
+    @abstractmethod
+    def is_active(self) -> bool:
+        """Whether it has any pairs."""
+
+    def add_tangent(self, matrix: Any, is_held: bool) -> None:
+        """The matrix is widened only for a pair that it has not had before."""
+        if not self.is_active:
+            return
+        free = scipy.sparse.diags_array(1.0 - np.logical_and(self._fixed, is_held))
+        tangent = free @ self.tangent() @ free
+        before = self._room.get(is_held, scipy.sparse.csr_array(tangent.shape, dtype=bool))
+        self._room[is_held] = before + tangent.astype(bool)
+        if self._room[is_held].nnz == before.nnz:
+            self._partition.add_to(matrix, tangent)
+        else:
+            self._partition.widen(matrix, tangent)
+            self.on_widening()
+
+    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+        if self.is_active and moves.any():
+            self._add(vector, self.tangent() @ (moves * self._fixed))

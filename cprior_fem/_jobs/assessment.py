@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from .._core.errors import NoSolidError, SolveError
+from .._core.errors import InputError, NoSolidError, SolveError
 from .._core.progress import Report, silent
 from .._model.built import Corrections
 from .._model.findings import Finding, Verdict
@@ -48,6 +48,11 @@ class Assessment:
         try:
             return replace(self, solids=coarse(_following_snaps(self.model)))
         except NoSolidError as reason:
+            if self.model.friction:
+                raise InputError(
+                    f"`friction` acts in the solid, which cannot be solved: {reason}. Or leave the "
+                    "friction out."
+                ) from None
             if self.model.is_part:
                 return replace(self, no_solid=str(reason))
             raise refusal_of_truss(reason) from None

@@ -93,7 +93,12 @@ class Correction:
         for _ in range(_MOST_ROUNDS):
             self._keep(leader.outcome)
             is_lost = np.isinf(current.error) and not len(giving_way(current.solution))
-            if self._is_done(best) or not current.outcome.trial or is_lost:
+            if (
+                self._is_done(best)
+                or self._is_beyond_the_mesh(best)
+                or not current.outcome.trial
+                or is_lost
+            ):
                 break
             error = self._evaluator.criteria.error(leader.error)
             if leader.own_values is not None and self._evaluator.criteria.has_own_objective:
@@ -155,9 +160,18 @@ class Correction:
 
     def _is_done(self, attempt: AssessedDesign, margin: float = 1.0) -> bool:
         """With no goal, when it is so near that the mesh could not tell a gain."""
+        enough = margin * self._goal or 4 * self._mesh_error(attempt) ** 2
+        return not self._wants(attempt) and attempt.error <= enough
+
+    def _mesh_error(self, attempt: AssessedDesign) -> float:
+        """As a length, like the root of an objective."""
         mesh = max((e.score.mesh for e in attempt.solution.judged if e.score), default=0.0)
-        mesh *= 1 if self._model.figure.power else self._size
-        return not self._wants(attempt) and attempt.error <= (margin * self._goal or 4 * mesh**2)
+        return mesh if self._model.figure.power else mesh * self._size
+
+    def _is_beyond_the_mesh(self, attempt: AssessedDesign) -> bool:
+        """Whether the mesh's error alone passes the tolerance, and is most of the whole error."""
+        mesh = self._mesh_error(attempt) ** 2
+        return not attempt.excess and 0 < self._tolerance < mesh and attempt.error < 4 * mesh
 
     def _merit(self, attempt: AssessedDesign) -> float:
         """A design that passes a limit counts as one that misses the goal."""

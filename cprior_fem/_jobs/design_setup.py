@@ -82,7 +82,7 @@ def criteria_of(
     least = -CREASING if is_shaped and options.stretch_limits is True else -np.inf
     limits = Limits(model, options.stretch_limits, options.buckling, strength, least=least)
     mass = [MassLimit(model, options.max_mass)] if options.max_mass else []
-    clearance = Clearance(model) if model.as_built else None
+    clearance = Clearance(model) if model.as_built and not model.is_crushed else None
     criteria = Criteria(model, limits if limits.any else None, clearance, mass)
     if objective is None and not constraints:
         return criteria

@@ -78,6 +78,8 @@ def _over_tolerance(found: Solution, options: Options, ran_out: str, limits: str
     if limits:
         return f"{opening} Also, {limits}"
     scores = [each.score for each in found.judged if each.score]
+    if any(each.mesh > tolerance for each in scores):
+        return f"{opening} The mesh's error alone is more than that. Widen the tolerance."
     if any(each.value <= tolerance < (each.measured or 0) for each in scores):
         return (
             f"{opening} The fit of the curves is the cause. Look at it, and fit only the part of "

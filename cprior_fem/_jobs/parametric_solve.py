@@ -46,10 +46,11 @@ class ParametricSolve:
             check_type("with `drives`, the problem", problem, Problem)
             problem = replace(problem, design={**problem.design, "variable": drives})
         model = model_of(problem)
-        if model.waits_for_solid:
+        if model.waits_for_solid or model.friction or problem.self_contact:
             raise InputError(
                 "this solve has gradients only on the centre lines, and the problem asks for its "
-                "solid. Leave out `as_built`, or check the design afterwards with `solve`."
+                "solid. Leave out `as_built`, `friction` and `self_contact`, and check the design "
+                "afterwards with `solve`."
             )
         stepping = model.stepping
         if (

@@ -30,6 +30,13 @@ from .design_status import with_status
 _IDLE = 0.05  # the members that may go hold no more than this share of the strain energy
 _SPARED = 1.05  # with no room under a tolerance, the error may grow by this factor
 _MOST_SOLVES = 300
+#: Settings that apply only once the members have been removed, with their values until then.
+_OF_THE_LAST_STAGE: dict[str, Any] = {
+    "as_built": False,
+    "scatter": None,
+    "friction": 0.0,
+    "self_contact": None,
+}
 _OF_THE_SEARCH = "graded", "unreached"  # warnings that a plain solve does not give again
 
 
@@ -147,8 +154,8 @@ def designed_and_pruned(
     designed: Callable[[Problem, bool], tuple[Problem, Solution]],
 ) -> tuple[Problem, Solution]:
     """The centre lines are designed and pruned. What is left is then designed as built."""
-    rest: dict[str, Any] = {"as_built": problem.as_built, "scatter": problem.scatter}
-    whole, first = designed(replace(problem, as_built=False, scatter=None), True)
+    rest: dict[str, Any] = {key: getattr(problem, key) for key in _OF_THE_LAST_STAGE}
+    whole, first = designed(replace(problem, **_OF_THE_LAST_STAGE), True)
     if not first.design or not first.stable or first.status is Status.INTERRUPTED:
         return replace(whole, **rest), first
     started, whole = time.perf_counter(), by_ids(whole)

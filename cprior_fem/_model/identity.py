@@ -30,5 +30,6 @@ def identity_of(model: Model, *further: Any) -> str:
         [f"{each:.3g}" for each in model.material_set.moduli] if model.material_set.names else None,
         library and (library.codes.round(3) + 0.0, [(c.stretch, c.stress) for c in library.curves]),
         *further,
+        *[model.friction] * bool(model.friction),
         *["no self-contact"] * (not model.self_contact),
     )

@@ -72,6 +72,7 @@ class Model:
     as_built: bool = False
     waits_for_solid: bool = False  # even where it is slow, since `as_built = true` was given
     self_contact: bool = True
+    friction: float = 0.0
     material_set: MaterialSet = MaterialSet()
     doubts: Sequence[str] = ()  # what was left out of the files of its shapes
 
@@ -129,6 +130,18 @@ class Model:
         return self.stepping.control == "load" and all(
             e.has_strokes and not (e.loads or any(one.is_forced for one in e.gap_constraints))
             for e in loadings
+        )
+
+    @property
+    def is_crushed(self) -> bool:
+        """Whether it is a flat part whose only targets are forces along a given travel.
+
+        Its members may snap and meet on the way, since its solid is solved through both.
+        """
+        is_solid = self.as_built and self.solid_touches_itself and self.graph.dimension == 2
+        has_curves = all(e.key == "force" and len(e.wanted) > 1 for e in self.goals.values())
+        return bool(
+            self.is_part and is_solid and self.goals and has_curves and self.is_driven_by_travel
         )
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.arrays import Bools, Floats, Ints
 from .._core.errors import SolveError
+from .friction import Friction
 from .members import Members
 from .mesh import Mesh
 from .properties import MemberProperties
@@ -37,6 +38,7 @@ class State:
     stride: float = np.inf
     internal: Floats | None = None
     previous: "State | None" = field(default=None, repr=False)
+    friction: Friction | None = field(default=None, repr=False)  # as it was in this increment
     #: The points of a solid that touch another part of it.
     self_contacts: Ints = field(default_factory=lambda: np.zeros(0, int))
 

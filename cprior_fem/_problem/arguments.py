@@ -207,3 +207,11 @@ class ProblemArguments:
             table="solve",
         ),
     ] = None
+    friction: Annotated[
+        float,
+        Key(
+            "Coulomb's coefficient in the solid, between members and on obstacles.",
+            "",
+            table="solve",
+        ),
+    ] = 0.0

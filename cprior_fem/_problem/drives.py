@@ -95,7 +95,7 @@ def way_of(tendon: Tendon, graph: Graph) -> Ints:
 @documented
 @dataclass(frozen=True, kw_only=True)
 class Obstacle(GivenLoad):
-    """A rigid body without friction. Give one of `plane`, `circle` and `outline`."""
+    """A rigid body. Give one of `plane`, `circle` and `outline`."""
 
     table = "obstacle"
 

@@ -33,6 +33,7 @@ from .options import Scatter
 from .pressure import Pressure
 
 MAX_STEPS = 100_000
+_MOST_FRICTION = 5
 CONTROLS = "load", "arc-length"
 
 
@@ -150,18 +151,17 @@ class Problem(ProblemArguments):
             as_built=as_built,
             waits_for_solid=bool(self.as_built),
             self_contact=self.self_contact is None or bool(self.self_contact),
+            friction=number("friction", self.friction),
             material_set=made.material_set,
             doubts=_doubts_of_shapes(self),
         )
         model.check(model.members)
         _check_supported(model)
-        if self.self_contact and not (as_built and model.solid_touches_itself):
-            raise InputError(
-                "`self_contact` acts in the solid of a part, under load control. Give the lattice "
-                "a `thickness`, and leave out `as_built` and `control`."
-            )
+        _check_contact(model, bool(self.self_contact))
         if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
             model.check_densities("gravity")
+        if model.is_crushed:  # its beams then follow a snap, as its solid does
+            model = replace(model, stepping=replace(stepping, snap=True))
         return model.touched_at_its_surface()
 
     def _made(self) -> ResolvedMaterial:
@@ -234,6 +234,19 @@ def _check_types(problem: Problem) -> None:
     for name in ("temperature_change", "stress_scale"):
         if finite(name, getattr(problem, name)).shape:
             raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
+
+
+def _check_contact(model: Model, asks_for_self_contact: bool) -> None:
+    if not 0 <= model.friction <= _MOST_FRICTION:
+        raise InputError(
+            f"the friction is {model.friction:g}. Give one from 0 to {_MOST_FRICTION}."
+        )
+    key = "friction" if model.friction else "self_contact" if asks_for_self_contact else None
+    if key and not (model.as_built and model.stepping.control == "load"):
+        raise InputError(
+            f"`{key}` acts in the solid of a part, under load control. Give the lattice a "
+            "`thickness`, and leave out `as_built` and `control`."
+        )
 
 
 def _check_supported(model: Model) -> None:

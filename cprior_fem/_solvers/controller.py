@@ -35,7 +35,8 @@ class StepController(ABC):
         self._may_grow = True
         while self.path.last.time < stop and not self._has_ended:
             last, new = self.path.last, self._attempt(stop, exact)
-            if new is not None and self._accept(last, new, stop):
+            is_possible = new and not self._equilibrium.jumps_an_obstacle(last, new)
+            if new and is_possible and self._accept(last, new, stop):
                 self._may_grow = True
             elif not self._has_ended:
                 self._cut_back(last, stop)

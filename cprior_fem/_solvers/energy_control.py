@@ -13,6 +13,7 @@ from .._model.states import Critical, Event, State
 from .bifurcation import buckling_mode
 from .controller import StepController
 from .equilibrium import Equilibrium
+from .friction import minimise_with_friction
 
 _MOST_DISTORTION = 0.35  # of a member, in one step
 _MOST_ERROR = 0.06  # radians between where a member was expected and where it is found
@@ -83,15 +84,14 @@ class EnergyControl(StepController):
         """By plain Newton's method if that will do, since it is quicker than a minimisation."""
         equilibrium, last = self._equilibrium, self.path.last
         motion = self._predicted_motion(at)
-        if not (self._is_collapsing or len(last.self_contacts)):
+        if not (self._is_collapsing or len(last.self_contacts) or equilibrium.loading.friction):
             new = self._by_newton(at, motion, exact, is_short)
             if new is None and not is_short:
                 return None
             if new and (len(new.self_contacts) or not equilibrium.meets_itself(last, new)):
                 return new
         equilibrium.evaluate(last)
-        guess = last.unknowns + motion
-        return equilibrium.minimise_energy(last.members, guess, at, _LONGEST_FALL, last)
+        return minimise_with_friction(equilibrium, last, last.unknowns + motion, at, _LONGEST_FALL)
 
     def _by_newton(self, at: float, motion: Floats, exact: bool, is_short: bool) -> State | None:
         """It knows nothing of self-contact. A short step may also try the softest mode."""

@@ -13,6 +13,8 @@ from .._core.parallel import among
 from .._core.units import force_per_stress_area
 from .._fem.assembler import Assembler
 from .._fem.partition import Partition, partition_of
+from .._fem.terms import ContactTerm
+from .._model.friction import Friction
 from .._model.loads.load_case import Loading
 from .._model.members import Members
 from .._model.model import Model
@@ -43,8 +45,8 @@ class Equilibrium:
         else:
             kind = Cholesky if self.loading.is_symmetric else Unsymmetric
             self._factor = kind(self.assembler.matrix, self.mesh.dimension)
-        if self.assembler.self_contact:
-            self.assembler.self_contact.on_widening = self._factor.forget_pattern
+        for term in (each for each in self.assembler.terms if isinstance(each, ContactTerm)):
+            term.on_widening = self._factor.forget_pattern
         self._newton = Newton(self.assembler, self._factor)
         self._line_search: LineSearchNewton | None = None
         self.fixed = self.assembler.fixed
@@ -141,6 +143,7 @@ class Equilibrium:
         load_factor: float,
         most: int = 100,
         after: State | None = None,
+        friction: Friction | None = None,
     ) -> State | None:
         """A stable equilibrium, by at most this many Newton iterations with a line search.
 
@@ -149,6 +152,7 @@ class Equilibrium:
         """
         self._evaluated = self._factorised = None
         self._begin(members, load_factor, None, heeds_self_contact=True)
+        self.assembler.friction.set_up(friction)
         self._line_search = newton = self._line_search or LineSearchNewton(
             self.assembler, self._factor
         )
@@ -165,6 +169,11 @@ class Equilibrium:
         """Whether the solid collides with itself on the straight way between two states."""
         return self.assembler.free_share(last.unknowns, new.unknowns) < 1
 
+    def jumps_an_obstacle(self, last: State, new: State) -> bool:
+        ends = last.unknowns.ravel(), new.unknowns.ravel()
+        factors = np.array([last.load_factor, new.load_factor])
+        return any(each.is_jumped(*ends, factors) for each in self.assembler.gap_constraints)
+
     def law_at(self, time: float, after: State | None, cells: Any = slice(None)) -> Any:
         """The element's law at these cells' quadrature points, for the increment to this time."""
         law: Any = self.model.law
@@ -178,6 +187,7 @@ class Equilibrium:
         self, members: Members, time: float, after: State | None, heeds_self_contact: bool = False
     ) -> None:
         self.assembler.set_members(members)
+        self.assembler.friction.set_up(None)
         if contact := self.assembler.self_contact:
             contact.is_on, contact.is_projected = heeds_self_contact, True
         if self.model.has_memory:
@@ -205,6 +215,8 @@ class Equilibrium:
                 each.stride(rate.ravel(), may_unload) for each in assembler.gap_constraints
             )
             state = replace(state, touching=touching, stride=stride)
+        if assembler.friction.friction:
+            state = replace(state, friction=assembler.friction.friction)
         if assembler.self_contact:
             state = replace(state, self_contacts=assembler.self_contact.touched())
         if self.model.has_memory:
@@ -219,6 +231,7 @@ class Equilibrium:
         """Evaluate every term at this state, which need not be an equilibrium."""
         self._evaluated = None
         self._begin(state.members, state.time, state.previous, len(state.self_contacts) > 0)
+        self.assembler.friction.set_up(state.friction)
         if self.model.element.remembers:
             self.assembler.stresses.forget()
         self.assembler.move_to(self._owned(state.unknowns), state.load_factor)
@@ -282,6 +295,8 @@ class Equilibrium:
         """The force, smallest gap and resultant of each contact or tendon."""
         self.evaluate(state)
         found = [each.constraint_force() for each in self.assembler.gap_constraints]
+        for number, each in enumerate(found):
+            each[2:] += self.assembler.friction.resultant_on(number)
         return np.reshape(found, (len(found), 2 + self.mesh.dimension))
 
     def touched(self, state: State) -> Ints:

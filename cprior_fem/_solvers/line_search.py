@@ -44,7 +44,8 @@ class LineSearchNewton(Newton):
 
     def jacobian(self) -> None:
         self._linearise()
-        if self._is_full and self._factor_still_serves() and not self.assembler.touches_itself:
+        is_smooth = not (self.assembler.touches_itself or self.assembler.friction.is_active)
+        if self._is_full and self._factor_still_serves() and is_smooth:
             return
         if self._factorise_exactly():
             self._use_factor(True)
@@ -90,7 +91,7 @@ class LineSearchNewton(Newton):
         assembler, start, way = self.assembler, self.assembler.unknowns.copy(), -step.array_r
         share = most = self._free_share(start, way)
         self._is_wary |= bool(self._shift) or self.iterations > _TRUSTED
-        self._is_wary |= share < 1 or assembler.touches_itself
+        self._is_wary |= share < 1 or assembler.touches_itself or assembler.friction.is_active
         if not self._is_wary:
             self._is_full = True
             return False
@@ -104,6 +105,9 @@ class LineSearchNewton(Newton):
         contact = assembler.self_contact
         is_stiffened = self._shift or (contact and contact.is_active and contact.is_projected)
         first = slope(0.0)
+        if share == 1 and not self._shift and step.norm() <= _SETTLED * self._unknowns.norm():
+            self._is_full, self._decrement = True, -first
+            return False  # the slopes along so short a step are round-off
         while is_stiffened and 1 <= share < 30 and self._free_share(start, 2 * share * way) == 1:
             if not slope(2 * share) < 0:
                 break

@@ -65,7 +65,9 @@ def test_check_says_how_to_give_the_boundary_of_a_flush_edge(cprior, tmp_path):
 def test_a_solid_that_overlaps_itself_is_unsound(drop, faults):
     lattice = cp.Lattice([[0, 0], [30, 0], [0, 3], [25, 3]], [[1, 2], [3, 4]], area=2)
     held = [cp.Support([1, 3]), cp.Support([4], move={"y": -drop})]
-    assert kinds(cp.solve(cp.Problem(lattice, cp.Linear(1), held, thickness=2))) == faults
+    problem = cp.Problem(lattice, cp.Linear(1), held, thickness=2)
+    assert kinds(cp.solve(replace(problem, self_contact=False))) == faults
+    assert not kinds(cp.solve(problem))
 
 
 def overlap_of(result):

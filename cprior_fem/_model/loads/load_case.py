@@ -73,6 +73,7 @@ class Loading:
     clamped: Bools = field(default_factory=lambda: np.zeros(0, bool))
     constraints: Constraints | None = None
     contact_surface: ContactSurface | None = None  # of a solid that may touch itself
+    friction: float = 0.0  # Coulomb's coefficient, in a solid
 
     @property
     def holding(self) -> Bools:

@@ -1,4 +1,4 @@
-"""Solids that touch themselves, against closed forms and an independent solve."""
+"""Self-contact, friction and thin obstacles, against closed forms and an independent solve."""
 
 from dataclasses import replace
 
@@ -111,3 +111,61 @@ def test_a_cavity_in_a_filled_block_inflates():
         cp.Problem(lattice, cp.Linear(E), held, [cp.Pressure(0.01, inside=[0, 0, 0])])
     )
     assert result.force @ lattice.lengths == pytest.approx(3 * 0.01 * 14**3, rel=1e-3)
+
+
+WEIGHT, GIVE = 5.0, 2.0  # N on each end of the block, and mm/N of the spring that drags it
+
+
+def block(travel, friction=0.4, floor=(0, 0)):
+    """It is pressed on a floor, and dragged by a spring."""
+    lattice = cp.Lattice([[0, 0], [20, 0]], [[1, 2]], area=16.0)
+    springs = [cp.Support([1], ["y"], {"x": travel}, GIVE), cp.Support([2], ["y"], give=GIVE)]
+    loads = [cp.Force([1, 2], [0, -WEIGHT]), cp.Obstacle(plane=([0, -2.2], [0, 1]), move=floor)]
+    return cp.Problem(lattice, cp.Linear(2000.0), springs, loads, thickness=4, friction=friction)
+
+
+@pytest.mark.parametrize("travel", [2.0, 6.0, 10.0, 30.0])
+def test_a_block_sticks_and_then_slips(travel):
+    result = cp.solve(block(travel))
+    drag = min(travel / GIVE, 0.4 * 2 * WEIGHT)
+    assert result.reaction[0, 0] == pytest.approx(drag, rel=0.015)
+    assert result.displacement[0, 0] == pytest.approx(travel - GIVE * drag, abs=0.015 * travel)
+    assert result.summary["obstacles"][0]["resultant"][0] == pytest.approx(drag, rel=0.015)
+
+
+def test_a_floor_that_moves_carries_the_block_until_it_slips():
+    result = cp.solve(block(0.0, floor=(-20, 0)))
+    forces = [each.reaction[0, 0] for each in result.path]
+    assert forces[-1] == pytest.approx(0.4 * 2 * WEIGHT, rel=0.015) and np.diff(forces).min() > 0
+
+
+def test_members_that_slide_on_each_other_carry_coulombs_force():
+    smooth, rough = (cp.solve(fork(3 * stiffness(), friction=each)) for each in (0, 0.3))
+    drag = abs(rough.reaction[0, 0] - smooth.reaction[0, 0])
+    assert drag == pytest.approx(0.3 * rough.reaction[0, 1], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"as_built": False}, "acts in the solid"), ({"friction": -1}, "from 0 to")],
+)
+def test_friction_is_never_ignored(change, message):
+    with pytest.raises(cp.InputError, match=message):
+        cp.solve(replace(block(1.0), **change))
+    with pytest.raises(cp.InputError, match="Leave out"):
+        cp.torch.solve(block(1.0), area=16.0)
+
+
+@pytest.mark.parametrize(("ratio", "peak", "trough"), [(6, 714, -340), (10, 743, -369)])
+def test_qius_cosine_beam_snaps_at_the_published_forces(ratio, peak, trough):
+    """Half of the beam. Its middle slides without turning, which holds the second mode."""
+    x, rise = np.linspace(0, 200, 25), float(ratio)
+    nodes = np.column_stack([x, rise / 2 * (1 - np.cos(np.pi * x / 200))])
+    lattice = cp.Lattice(nodes, [[k, k + 1] for k in range(1, 25)], area=1.0)
+    forces, unit = [], E / 12 * rise / 400**3
+    for travel in (0.16, 0.4, 2.0):  # the short strokes resolve the sharp peak
+        held = [cp.Support([1]), cp.Support([25], ["x", "rz"], {"y": -travel * rise})]
+        problem = cp.Problem(lattice, cp.Linear(E), held, thickness=1, as_built=False, steps=40)
+        problem = replace(problem, snap=True)
+        forces += [-2 * each.reaction[24, 1] / unit for each in cp.solve(problem).path]
+    assert [max(forces), min(forces)] == pytest.approx([peak, trough], rel=0.01)

@@ -25,7 +25,8 @@ PINNED = {
     "wing": ("sound", "shape_error", 0.2691, 0.02, 8),
     "bellows": ("sound", "shape_error", 0.091, 0.05, 15),
     "steady": ("sound", "node_error", 7.39e-4, 0.03, 16),
-    "cushion": ("unchecked", "force_error", 7.754e-3, 0.02, 15),
+    "latch": ("sound", "force_error", 0.012, 0.5, 25),
+    "cushion": ("sound", "force_error", 0.022, 0.9, 40),  # round-off decides how it buckles
 }
 
 
@@ -36,7 +37,7 @@ def check_pinned(name):
     assert found["evaluations"] <= evaluations
 
 
-@pytest.mark.parametrize("name", [name for name in DEMOS if name != "cushion"])
+@pytest.mark.parametrize("name", [name for name in DEMOS if name not in ("cushion", "latch")])
 def test_a_demo_gives_its_pinned_answer(cprior, tmp_path, name):
     done = cprior("demo", name)
     assert done.status == 0 and (tmp_path / done.out.split()[-1]).stat().st_size > 10_000
@@ -59,8 +60,29 @@ def test_the_cushion_keeps_its_plateau_between_the_designed_steps(cprior):
     check_pinned("cushion")
     assert cprior("solve", "cushion/problem.toml", "--set=solve.steps=36", "--out=fine").status == 0
     path = columns("fine/path.csv")
-    plateau = path["force_2"][path["travel_2"] > 0.0999 * 45]
-    assert path["travel_2"][-1] == 0.3 * 45 and plateau == pytest.approx([30] * 25, rel=0.05)
+    share, misses = path["travel_2"] / 45, path["force_2"] / 30 - 1
+    assert share[-1] == 0.45 and np.abs(misses[(share > 0.0999) & (share < 0.3001)]).max() < 0.05
+    assert np.sqrt(np.mean(misses[share > 0.0999] ** 2)) < 0.05
+    assert cprior("export", "cushion", "--to", "cushion.stl").status == 0
+
+
+@pytest.mark.slow
+def test_the_latch_snaps_at_its_force_and_stays_shut(cprior):
+    assert cprior("demo", "latch").status == 0
+    check_pinned("latch")
+    assert cprior("solve", "latch/problem.toml", "--set=solve.steps=36", "--out=fine").status == 0
+    force = columns("fine/path.csv")["force_2"]
+    assert force.max() == pytest.approx(6, rel=0.05) and force.min() < -1.9
+    assert cprior("export", "latch", "--to", "latch.stl").status == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("depth", [8, 20])
+def test_the_finger_takes_a_printers_whole_range_of_widths(depth, cprior):
+    keys = {"part.min_width": 1, "part.max_width": 4.5, "lattice.thickness": depth}
+    changes = [f"--set={k}={v}" for k, v in (keys | {"lattice.area": 3.5 * depth}).items()]
+    assert cprior("design", ROOT / "demos/finger/problem.toml", *changes, "--out=out").status == 0
+    assert summary("out")["verdict"] == "sound"
 
 
 def test_the_demos_heart_is_the_papers_curve():

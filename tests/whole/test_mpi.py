@@ -70,6 +70,25 @@ def test_ranks_neither_mix_problems_nor_leak_communicators(job, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+TOUCHING = """
+import json, pathlib
+import cprior_fem as cp
+fork = cp.Lattice([[0, 0], [70, 0], [0, 3.1], [60, 3.1]], [[1, 2], [3, 4]], area=4)
+conditions = [cp.Support([1, 3])], [cp.Force([4], [0, -0.4])]
+result = cp.solve(cp.Problem(fork, cp.Linear(2000), *conditions, thickness=2, friction=0.3))
+pathlib.Path("answer.json").write_text(json.dumps(result.displacement[1].tolist()))
+"""
+
+
+@pytest.mark.slow
+def test_self_contact_and_friction_agree_with_one_rank(tmp_path):
+    answers = []
+    for ranks in (1, 2):
+        assert (done := mpirun(ranks, "-c", TOUCHING, folder=tmp_path)).returncode == 0, done.stderr
+        answers.append(json.loads((tmp_path / "answer.json").read_text()))
+    assert answers[0][1] < -4 and answers[1] == pytest.approx(answers[0], rel=1e-3)
+
+
 def test_bad_input_is_told_once(tmp_path):
     done = mpirun(2, "-m", "cprior_fem", "solve", "none.toml", "--out", "out", folder=tmp_path)
     assert done.returncode == 2 and done.stderr.count("no such file") == 1

@@ -25,6 +25,7 @@ from .._model.stepping import Stepping
 from .._model.zones import JointZones
 from .arguments import ProblemArguments
 from .cases import Case, CaseResolver, is_drive
+from .combinations import check_contact, check_element, check_memory
 from .drives import Obstacle
 from .joints import JOINTS, element_of, profile_in_file, section_of
 from .loads import Gravity
@@ -33,7 +34,6 @@ from .options import Scatter
 from .pressure import Pressure
 
 MAX_STEPS = 100_000
-_MOST_FRICTION = 5
 CONTROLS = "load", "arc-length"
 
 
@@ -156,8 +156,9 @@ class Problem(ProblemArguments):
             doubts=_doubts_of_shapes(self),
         )
         model.check(model.members)
-        _check_supported(model)
-        _check_contact(model, bool(self.self_contact))
+        check_element(model)
+        check_memory(model)
+        check_contact(model, bool(self.self_contact))
         if any(isinstance(load, Gravity) for case in cases_of(self) for load in case.loads):
             model.check_densities("gravity")
         if model.is_crushed:  # its beams then follow a snap, as its solid does
@@ -229,42 +230,11 @@ def _check_types(problem: Problem) -> None:
     check_each("cases", problem.cases, Case)
     for case in problem.cases:
         check_type("a case's name", case.name, str)
-    for name in ("snap", "as_built", "joint_zones"):
+    for name in ("snap", "as_built", "joint_zones", "self_contact"):
         check_type(name, getattr(problem, name), bool, np.bool_, int, type(None))
     for name in ("temperature_change", "stress_scale"):
         if finite(name, getattr(problem, name)).shape:
             raise InputError(f"`{name}` is one number for the whole lattice. Give that.")
-
-
-def _check_contact(model: Model, asks_for_self_contact: bool) -> None:
-    if not 0 <= model.friction <= _MOST_FRICTION:
-        raise InputError(
-            f"the friction is {model.friction:g}. Give one from 0 to {_MOST_FRICTION}."
-        )
-    key = "friction" if model.friction else "self_contact" if asks_for_self_contact else None
-    if key and not (model.as_built and model.stepping.control == "load"):
-        raise InputError(
-            f"`{key}` acts in the solid of a part, under load control. Give the lattice a "
-            "`thickness`, and leave out `as_built` and `control`."
-        )
-
-
-def _check_supported(model: Model) -> None:
-    """Refuse what the solver cannot yet combine, so that nothing is silently left out."""
-    if model.element.is_own and model.as_built:
-        raise InputError("your own element is one of centre lines. Set as_built=False.")
-    if not model.is_path_dependent:
-        return
-    what = "a law with memory" if model.has_memory else "a `history`"
-    if model.is_part or model.as_built or model.stepping.control != "load":
-        raise InputError(
-            f'{what} is solved only for a truss under load control. Set joints = "pinned", and '
-            "leave out `as_built` and `control`."
-        )
-    if model.stepping.history and any(goal.follows_path for goal in model.goals.values()):
-        raise InputError("with a `history`, a target is a shape at its end. Give such a one.")
-    if model.stepping.history and model.material_set.each("swelling").any():
-        raise InputError("with a `history`, unloading would undo a `free_strain`. Leave one out.")
 
 
 class Modelled(Protocol):

@@ -165,9 +165,8 @@ def _section(table: str, base: Any = FileTable) -> Any:
 
 
 _loading: Any = {table: (list[_section(table)], []) for table in REPEATED}  # type: ignore[misc]
-_LoadingSection = create_model(
-    "LoadingSection", __base__=FileTable, target=(_section("target") | None, None), **_loading
-)
+_loading["target"] = _section("target") | None, None
+_LoadingSection = create_model("LoadingSection", __base__=FileTable, **_loading)
 _optional: Any = {
     name: (section := _section(name), section.model_construct())
     for name in ("units", "solve", "design")

@@ -46,7 +46,7 @@ class ParametricSolve:
             check_type("with `drives`, the problem", problem, Problem)
             problem = replace(problem, design={**problem.design, "variable": drives})
         model = model_of(problem)
-        if model.waits_for_solid or model.friction or problem.self_contact:
+        if model.waits_for_solid or model.friction or getattr(problem, "self_contact", None):
             raise InputError(
                 "this solve has gradients only on the centre lines, and the problem asks for its "
                 "solid. Leave out `as_built`, `friction` and `self_contact`, and check the design "

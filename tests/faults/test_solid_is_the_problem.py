@@ -121,11 +121,14 @@ def test_a_finer_mesh_that_fails_leaves_the_coarser_answer(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_part_that_is_too_slow_as_a_solid_is_solved_as_beams_and_is_unchecked(cprior):
+@pytest.mark.parametrize("verdict", ["sound", "unchecked"])
+def test_a_part_that_is_too_slow_as_a_solid_is_solved_as_beams(verdict, cprior, monkeypatch):
     """plane_strain.csv is from an analysis that shares no code with the package."""
+    if verdict == "unchecked":
+        monkeypatch.setattr("cprior_fem._jobs.solid_model._BUDGET", {2: 1e5})
     assert cprior("solve", shared("parts/cushion/problem.toml"), "--out", "r").status == 0
     path, theirs = columns("r/as_built/path.csv"), columns(shared("parts/cushion/plane_strain.csv"))
-    assert summary("r")["verdict"] == "unchecked"
+    assert summary("r")["verdict"] == verdict
     assert np.interp(theirs["travel"][3:12], path["travel_2"], path["force_2"]) == pytest.approx(
         theirs["force"][3:12], rel=0.08
     )

@@ -126,7 +126,8 @@ def test_a_part_that_is_too_slow_as_a_solid_is_solved_as_beams(verdict, cprior, 
     """plane_strain.csv is from an analysis that shares no code with the package."""
     if verdict == "unchecked":
         monkeypatch.setattr("cprior_fem._jobs.solid_model._BUDGET", {2: 1e5})
-    assert cprior("solve", shared("parts/cushion/problem.toml"), "--out", "r").status == 0
+    as_theirs = "--set=material.poisson=0.45"
+    assert cprior("solve", shared("parts/cushion/problem.toml"), as_theirs, "--out=r").status == 0
     path, theirs = columns("r/as_built/path.csv"), columns(shared("parts/cushion/plane_strain.csv"))
     assert summary("r")["verdict"] == verdict
     assert np.interp(theirs["travel"][3:12], path["travel_2"], path["force_2"]) == pytest.approx(

@@ -34,11 +34,10 @@ def contact_surface(build: Build, first: PartMesh, points: Floats) -> ContactSur
 
 
 def _edges(mesh: PartMesh, shortest: float) -> Ints:
-    """Along each ring of a plate's outline, through those of its points that are this far apart."""
-    owners, facing, ends = mesh.outline
-    middles, places = mesh.cells[owners, 3 + facing], (mesh.points @ [1, 1j]).tolist()
+    """A plate's outline as straight edges. Points are skipped so that no edge is too short."""
+    places = (mesh.points @ [1, 1j]).tolist()
     following: dict[int, list[int]] = {}  # two rings may share a point
-    for start, end in np.column_stack([ends[:, 0], middles, middles, ends[:, 1]]).reshape(-1, 2):
+    for start, end in mesh.half_edges:
         following.setdefault(int(start), []).append(int(end))
     edges: list[tuple[int, int]] = []
     for start in following:

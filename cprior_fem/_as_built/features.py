@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from .._core.arrays import Floats, Ints
 from .._geometry.boundary import adjacency
+from .._geometry.nearest import nearest_segments
 from .._model.built import Bonds
 from .solid import Solid
 
@@ -42,14 +43,12 @@ class Features:
     def owners(self) -> Ints:
         """For each cell, the nearest member of its material."""
         ends, owners = self._nodes[self._build.lattice.ends], np.empty_like(self._cells.materials)
-        marks = ends[:, :1] + np.linspace(0.01, 0.99, 25)[:, None] * np.diff(ends, axis=1)
         for material in np.unique(self._cells.materials):
             rows, own = (
                 np.flatnonzero(self._build.materials.of == material),
                 self._cells.materials == material,
             )
-            nearest = KDTree(marks[rows].reshape(-1, ends.shape[2])).query(self._cells.centres[own])
-            owners[own] = rows[nearest[1] // marks.shape[1]]
+            owners[own] = rows[nearest_segments(ends[rows], self._cells.centres[own])]
         return owners
 
     def islands(self) -> int:

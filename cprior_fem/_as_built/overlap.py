@@ -12,10 +12,8 @@ _CREASE = 0.02  # of a member's width squared: a smaller overlap is only a notch
 def overlapping_members(sampler: Sampler, motion: Floats) -> Ints:
     """Those whose sides enclose a region that the deformed outline winds around twice."""
     cells, features = sampler.solid.cells, sampler.features
-    owners, facing, ends = cells.outline
-    middles, places = cells.cells[owners, 3 + facing], cells.points + motion
-    pairs = np.column_stack([ends[:, 0], middles, middles, ends[:, 1]]).reshape(-1, 2)
-    owners, sides = owners.repeat(2), shapely.linestrings(places[pairs])
+    pairs, places = cells.half_edges, cells.points + motion
+    owners, sides = cells.outline[0].repeat(2), shapely.linestrings(places[pairs])
     tree = shapely.STRtree(sides)
     if not len(crossing := np.unique(tree.query(sides, "crosses"))):
         return np.empty(0, int)

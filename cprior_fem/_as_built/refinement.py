@@ -80,7 +80,10 @@ def _states_to_refine(solved: LoadedSolid) -> dict[int, Sample]:
 
 
 def _clear_of_contacts(sampler: Sampler, samples: list[Sample]) -> Bools:
-    """Contact acts on the first mesh's points, so it would dent any smaller cells beside them."""
+    """Whether each cell is far enough from any self-contact to be refined.
+
+    Contact forces act only at the first mesh's points, and would dent smaller cells beside them.
+    """
     cells, touched = sampler.solid.cells, np.concatenate([e.state.self_contacts for e in samples])
     return KDTree(cells.points[touched]).query(cells.centres)[0] > sampler.features.widths
 
@@ -135,7 +138,7 @@ def _errors(model: Model, pairs: list[tuple[Frame, Frame]], ratio: float) -> Mes
 def _solved_again(
     equilibrium: Equilibrium, state: State, carried: Callable[[Floats], Floats], most: int
 ) -> State | None:
-    """A state of another mesh or theory. `carried` takes its unknowns to those of this one."""
+    """Solve a known state on another mesh or theory. `carried` maps its unknowns onto that."""
     members, guess, friction = equilibrium.model.members, carried(state.unknowns), state.friction
     if not state.stable:
         return equilibrium.solve_step(members, guess, state.load_factor)
@@ -152,8 +155,8 @@ def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> Loa
     The cells that are split hold this share of the estimated error.
     """
     coarse, samples = solved.finest, [*chosen.values()]
-    before, build = sum(_indicators(coarse, each) for each in samples), coarse.solid.build
-    marked = _worst(np.asarray(before) * _clear_of_contacts(coarse, samples), share)
+    before, build = {k: _indicators(coarse, e) for k, e in chosen.items()}, coarse.solid.build
+    marked = _worst(np.asarray(sum(before.values())) * _clear_of_contacts(coarse, samples), share)
     cells, parents = _finer_cells(coarse, marked, samples)
     solid = Solid(build, cells, coarse.solid.theory, coarse.solid.first)
     if solid.unknowns > _MOST_UNKNOWNS[solid.width] * (1 if solved.refinement else 2):
@@ -175,7 +178,7 @@ def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> Loa
             return None
     if not found:
         return None
-    total = np.sum([_indicators(coarse, chosen[number]) for number in found])
+    total = np.sum([before[number] for number in found])
     after = sum(_indicators(sampler, each).sum() for each in found.values())
     ratio = float(np.clip(after / (total or 1), 0.5, 0.8))
     errors = _errors(build.model, [(chosen[k].frame, e.frame) for k, e in found.items()], ratio)

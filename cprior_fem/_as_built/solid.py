@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from .._core.arrays import Floats, Ints
 from .._geometry.graph import Graph
+from .._geometry.nearest import nearest_segments
 from .._materials.marlow import Bulk, Marlow, PlaneStress
 from .._model.elements.quadratic import Quadratic, ThickPlate
 from .._model.loads.base import Load
@@ -47,9 +48,10 @@ def is_thick(build: Build) -> bool:
 
 
 def theory_of(build: Build, cells: PartMesh) -> Theory:
-    """Plane strain is eight times as quick as a thick plate, and a few percent too stiff.
+    """The theory that the part's load path is solved in.
 
-    That can be corrected afterwards only where the motion is given and the force is found.
+    A large, deep plate takes plane strain, which is quick but a few percent too stiff. Its forces
+    can be corrected afterwards only if its motion is prescribed, so it must be driven by a travel.
     """
     if not is_thick(build):
         return Theory.PLANE_STRESS if build.is_plate else Theory.TETRAHEDRA
@@ -69,7 +71,6 @@ class Solid:
         self, build: Build, cells: PartMesh, theory: Theory, first: PartMesh | None = None
     ) -> None:
         self.build, self.cells, self.theory, self.first = build, cells, theory, first or cells
-        self.thick = theory is Theory.THICK_PLATE
         self.depth = build.thickness / build.scale if build.is_plate else 1.0
         inside = np.flatnonzero(cells.joints >= 0)
         self._joint_volumes = self.depth * np.bincount(cells.joints[inside], cells.volumes[inside])
@@ -111,7 +112,7 @@ class Solid:
     @property
     def width(self) -> int:
         """How many unknowns a point has."""
-        return 6 if self.thick else self.cells.dimension
+        return 6 if self.theory is Theory.THICK_PLATE else self.cells.dimension
 
     @property
     def unknowns(self) -> int:
@@ -119,7 +120,8 @@ class Solid:
 
     @cached_property
     def element(self) -> Quadratic:
-        return (ThickPlate if self.thick else Quadratic)(self.mesh(self.width))
+        kind = ThickPlate if self.theory is Theory.THICK_PLATE else Quadratic
+        return kind(self.mesh(self.width))
 
     def supports(self, loading: Loading) -> Supports:
         return Supports(self.build, self.element.cells, self.point_joints, self.means, loading)
@@ -187,9 +189,7 @@ class Solid:
         """Each member's total is spread evenly over the cells that lie nearest to it."""
         lattice, cells = self.build.lattice, self.cells
         nodes, totals = self.build.in_part(lattice.nodes), per_length * lattice.lengths[:, None]
-        ends, along = nodes[lattice.ends], np.linspace(0.01, 0.99, 25)
-        marks = ends[:, :1] + along[:, None] * np.diff(ends, axis=1)
-        owners = KDTree(marks.reshape(-1, cells.dimension)).query(cells.centres)[1] // len(along)
+        owners = nearest_segments(ends := nodes[lattice.ends], cells.centres)
         volumes = self.depth * np.bincount(owners, cells.volumes, len(totals))
         per_volume = totals[owners] / volumes[owners, None]
         buried = np.flatnonzero(volumes == 0)  # in others, so that no cell is nearest to them

@@ -57,6 +57,12 @@ class Facets:
         return found
 
 
+def nearest_segments(ends: Floats, places: Floats) -> Ints:
+    """For each place, the row of the segment that is nearest, as told by 25 points along each."""
+    marks = ends[:, :1] + np.linspace(0.01, 0.99, 25)[:, None] * np.diff(ends, axis=1)
+    return KDTree(marks.reshape(-1, ends.shape[2])).query(places)[1] // marks.shape[1]
+
+
 def centres(divisions: int, dimension: int) -> Floats:
     """The corners' shares in the centres of the equal parts of a segment or triangle."""
     if dimension == 2:

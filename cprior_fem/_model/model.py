@@ -120,7 +120,7 @@ class Model:
 
     @property
     def solid_touches_itself(self) -> bool:
-        """Self-contact rests on minimising the energy, which arc length does not do."""
+        """Whether its solid is solved with self-contact, which arc length cannot follow."""
         return self.self_contact and self.stepping.control == "load"
 
     @property

@@ -105,6 +105,13 @@ class PartMesh:
         ends[is_reversed] = ends[is_reversed, ::-1]
         return owners, facing, ends
 
+    @property
+    def half_edges(self) -> Ints:
+        """The two halves of each side in the `outline`, in order, as pairs of `points`."""
+        owners, facing, ends = self.outline
+        middles = self.cells[owners, 3 + facing]
+        return np.column_stack([ends[:, 0], middles, middles, ends[:, 1]]).reshape(-1, 2)
+
     @cached_property
     def skin(self) -> Ints:
         """The points on the surface."""

@@ -1,4 +1,4 @@
-"""Rigid obstacles without friction. Each gap is the distance of one place from the surface."""
+"""Rigid obstacles. Each gap is the distance of one place from the surface."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -143,3 +143,19 @@ def truss(material, dimension=2, **options):
     pull = cp.Force([len(nodes)], [0.4, 0.05, 0.02][:dimension])
     lattice = cp.Lattice(nodes, members, area=4.0)
     return cp.Problem(lattice, material, [cp.Support(held)], [pull], **options)
+
+
+def taylor_rate(value, start, direction, first=1e-2):
+    """The lowest order at which a torch function's remainder falls, as the step is halved twice."""
+    import torch
+
+    at = torch.tensor(start, dtype=torch.float64, requires_grad=True)
+    (found := value(at)).backward()
+    slope, steps = float(np.vdot(at.grad, direction)), first / 2 ** np.arange(3)
+    with torch.no_grad():
+        rests = [
+            abs(value(at + step * torch.tensor(direction)).item() - found.item() - step * slope)
+            for step in steps
+        ]
+    assert rests[0] < 0.5 * abs(first * slope)
+    return np.log2(np.divide(rests[:-1], rests[1:])).min()

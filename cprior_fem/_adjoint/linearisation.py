@@ -34,7 +34,8 @@ class Linearisation:
 
     Derivatives are taken in the `inputs`, each as a flat array. They are the members' `variables`,
     then any that act `through_stress` by the given slope of the stress at the quadrature points,
-    and last, for a law with memory, the internal variables that the step started from.
+    and last, for a law with memory, the internal variables that the step started from. With
+    friction, those are the unknowns that the slip counts from.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class Linearisation:
         self.inputs = [
             *variables,
             *self._through_stress,
-            *[INTERNAL] * equilibrium.model.has_memory,
+            *[INTERNAL] * (equilibrium.model.has_memory or equilibrium.has_friction_slopes),
         ]
 
     @property
@@ -87,12 +88,12 @@ class Linearisation:
     @cached_property
     def _property_slopes(self) -> list[Slopes]:
         """For each input, the slopes of the members' properties and of the stress."""
-        found = [
-            self.assembler.properties.slopes(e, self.state.load_factor) for e in self.variables
-        ]
+        found = [self.assembler.properties.slopes(e, self.state.time) for e in self.variables]
         found += [{"stress": slope} for slope in self._through_stress.values()]
-        if INTERNAL in self.inputs:
+        if self.equilibrium.model.has_memory:
             found.append({"stress": blocks(self._update_slopes[1][:, :1])})
+        elif INTERNAL in self.inputs:
+            found.append({})
         return found
 
     def through_properties(
@@ -113,11 +114,18 @@ class Linearisation:
         return found
 
     def size_of(self, variable: str) -> int:
-        return self.state.members.values(variable).size
+        state = self.state
+        return (self.carried if variable == INTERNAL else state.members.values(variable)).size
+
+    @property
+    def carried(self) -> Floats:
+        """The internal variables at the end of this step, which are an input of the next."""
+        return self.state.unknowns if self.state.internal is None else self.state.internal
 
     def internal_variables(self) -> Reading:
-        """Those at the end of this step, which are an input of the next."""
-        assert self.state.internal is not None
+        """Those, with their slopes."""
+        if self.state.internal is None:
+            return Reading(self.carried.ravel(), identity(self.carried.size))
         by_strain, by_old, by_parameters = (blocks(each[:, 1:]) for each in self._update_slopes)
         cells = np.arange(len(self._mesh.cells))
         strain = self.weighed_strains(cells, np.ones((len(cells), 1)))
@@ -159,9 +167,13 @@ class Linearisation:
                 )
             elif name == FORCES:
                 slopes[place] = slopes[place] - self.state.load_factor * self._from_joints[owned]
-            for term in assembler.terms if name == POSITION else ():
-                if (direct := term.position_slope()) is not None:
+            for term in assembler.terms:
+                if name == POSITION and (direct := term.position_slope()) is not None:
                     slopes[place] = slopes[place] + (direct @ self._to_points).tocsr()[owned]
+                elif name == "area" and (direct := term.area_slope()) is not None:
+                    slopes[place] = slopes[place] + direct.tocsr()[owned]
+        if self.equilibrium.has_friction_slopes:
+            slopes[-1] = -assembler.friction.slip_stiffness().tocsr()[owned]
         return slopes
 
     @cached_property
@@ -175,7 +187,10 @@ class Linearisation:
             elif (drive := loading.drives.get(name)) and drive.unit.moves.any():
                 moves = mesh.padded(drive.unit.moves) * mesh.scales
                 found[place] = scipy.sparse.csr_array(moves.reshape(-1, 1))
-        return {place: self.state.load_factor * each for place, each in found.items()}
+        factors = self.assembler.moves.histories.at(self.state.time) + np.zeros(mesh.shape)
+        return {
+            place: each.multiply(factors.reshape(-1, 1)).tocsr() for place, each in found.items()
+        }
 
     def _unsupported_times(self, whole: Floats, transposed: bool) -> Floats:
         owned = self.assembler.unsupported_times(whole[self._partition.owned], transposed)
@@ -249,16 +264,19 @@ class Linearisation:
 
     def constraint_force(self, number: int) -> Reading:
         term, drives = self.assembler.gap_constraints[number], self.equilibrium.loading.drives
-        by_unknowns, by_travel, by_rest = term.force_slopes()
+        by_unknowns, by_travel, by_rest, by_area = term.force_slopes()
         travels = {
             name: drives[name].unit.amounts[number] for name in {*drives} & {*self.variables}
         }
+        factor = term.constraint.history.at(self.state.time)
         direct = {
-            name: scipy.sparse.csr_array(self.state.load_factor * amount * by_travel[:, None])
+            name: scipy.sparse.csr_array(factor * amount * by_travel[:, None])
             for name, amount in travels.items()
         }
         if POSITION in self.variables:
             direct[POSITION] = by_rest @ self._to_points
+        if "area" in self.variables and by_area is not None:
+            direct["area"] = by_area
         return Reading(term.constraint_force()[:2], by_unknowns, direct)
 
     def strains(self) -> Floats:

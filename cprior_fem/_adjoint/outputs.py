@@ -103,7 +103,7 @@ def _resultant(name: str, view: Linearisation) -> Reading:
             sensitivity = law.sensitivity(strain, parameters).reshape(*pointwise.shape, -1)
             found = np.einsum("cqk,cqkz->cz", pointwise, sensitivity)
         elif quantity == "stiffness":
-            factors = view.assembler.properties.at(view.state.load_factor).stiffness[mesh.owners]
+            factors = view.assembler.properties.at(view.state.time).stiffness[mesh.owners]
             found = ((pointwise * stress[..., 0]).sum(axis=(1, 2)) / factors)[:, None]
         else:
             found = slopes(quantity, getattr(made, quantity), 0.0 if quantity == "area" else 1.0)

@@ -3,6 +3,7 @@
 Every derivative in the package comes from here: those of a design, a calibration, the torch solve
 and a user's own tape. Without memory, a state depends on the inputs alone, so only the states that
 are read need a Block. With memory, each step also takes the internal variables of the step before.
+With friction, it takes the unknowns of that step.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from .._core.parallel import among, one_thread
 from .._model.readings import DeferredReading, Reading
 from .._model.states import State
 from .block import ArrayBlock, Seeds, moved, record, step_along
-from .linearisation import Linearisation
+from .linearisation import INTERNAL, Linearisation
 from .tape import pyadjoint
 from .taped_array import Array
 
@@ -62,9 +63,9 @@ def record_steps(inputs: Sequence[Array], solved: Solved) -> list[Array]:
                 [],
             )
             given = [*inputs]
-            if state.internal is not None:
-                readings = [*readings, DeferredReading(state.internal, step.internal_variables)]
-                before = outputs.get(state.previous or state, [Array(0 * state.internal)])
+            if INTERNAL in step.inputs:
+                readings = [*readings, DeferredReading(step.carried, step.internal_variables)]
+                before = outputs.get(state.previous or state, [Array(0 * step.carried)])
                 given.append(before[-1])
             values = [Array(each.values) for each in readings]
             outputs[state] = record(StepBlock(step, readings), given, values)
@@ -166,7 +167,7 @@ class PathBlock(ArrayBlock):
         """A central difference of the gradient. Without memory, it needs no nonlinear solve."""
         first, states = self._steps[0], [step.state for step in self._steps]
         first.keep_alive()
-        has_memory = first.equilibrium.model.has_memory
+        has_memory = INTERNAL in first.inputs
         motions = [] if has_memory else [step.motion(changes) for step in self._steps]
         values = [*inputs, *(state.unknowns for state in states)]
         length = step_along(*zip(values, [*changes, *motions], strict=False))

@@ -9,6 +9,7 @@ from .._core.errors import SolveError
 from .._model.built import MeshErrors
 from .._model.model import LoadCase
 from .._model.states import CriticalPoint, EquilibriumPath, Frame, PathRecord
+from .._model.stepping import Stepping
 from .._solvers.equilibrium import Equilibrium, equilibria_of
 from .._solvers.frames import critical_point
 from .._solvers.paths import load
@@ -31,7 +32,7 @@ class Refinement:
 
         Each value changes as it did in the nearest of the states, in proportion to its size.
         """
-        old, new = min(self.pairs, key=lambda pair: abs(pair[0].load_factor - frame.load_factor))
+        old, new = min(self.pairs, key=lambda pair: abs(pair[0].time - frame.time))
         if frame is old:
             return new
 
@@ -103,11 +104,14 @@ class LoadedSolid:
         return PathRecord(self.first.lines, frames, self.criticals, self.path.sound)
 
 
-def _stops(case: LoadCase, steps: int) -> list[float]:
-    """The load factors that are read, and the problem's steps or evenly spaced ones of them."""
-    stride = -(-steps // _MOST_STEPS)
-    between = (step / steps for step in range(stride, steps, stride))
-    return sorted({*case.wanted, *(e for e in between if not np.isclose([*case.wanted], e).any())})
+def _stops(case: LoadCase, stepping: Stepping) -> list[float]:
+    """The times that are read, and the problem's steps or evenly spaced ones of them."""
+    stride, needed = (
+        -(-len(stepping.times) // _MOST_STEPS),
+        [*case.wanted, *stepping.turning_points],
+    )
+    between = stepping.times[stride - 1 :: stride]
+    return sorted({*needed, *(each for each in between if not np.isclose(needed, each).any())})
 
 
 def _critical_points(
@@ -126,7 +130,7 @@ def from_rest(solid: Solid, case: LoadCase, most_iterations: float = np.inf) -> 
     """Raises `TooSlowError` if it takes more Newton iterations."""
     (equilibrium,), sampler = equilibria_of(solid.model(case)), Sampler(solid, case.loading)
     equilibrium.most_iterations, stepping = most_iterations, solid.build.model.stepping
-    path = load(equilibrium, equilibrium.model.members, _stops(case, stepping.steps))
+    path = load(equilibrium, equilibrium.model.members, _stops(case, stepping))
     exact = path.visited if stepping.control != "load" else [*path.stops.values(), path.last]
     samples = [sampler.sample(equilibrium, state, state in exact) for state in path.visited]
     criticals = [*_critical_points(equilibrium, path, sampler)]

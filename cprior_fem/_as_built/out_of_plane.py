@@ -17,7 +17,7 @@ from .._core.units import force_per_stress_area
 from .._fem.partition import Partition
 from .._geometry.boundary import adjacency
 from .._materials.laws import Response
-from .._materials.marlow import Marlow
+from .._materials.solid_law import SolidLaw
 from .._model.elements.base import Element
 from .._model.elements.beam import GAUSS_SLOPES, GAUSS_VALUES, Beam
 from .._model.elements.out_of_plane import OutOfPlaneBeam, OutOfPlanePlate
@@ -48,25 +48,29 @@ class _LinearLaw:
         return np.zeros((*strain.shape, 1))
 
 
-def _of_plate(law: Marlow, strain: Floats, materials: Ints) -> Floats:
+def _of_plate(law: SolidLaw, strain: Floats, materials: Ints) -> Floats:
     """The second variation of the solid's energy, for F₁₃, F₂₃ = θ and F₃₁, F₃₂ = ∇w.
 
     Bending takes the tangent in the plane, less any negative part, which is of the order of the
     strain and would only show the creases at corners.
     """
-    gradient, cofactor, slope, _, swell, _ = law.parts(strain, materials)
+    gradient, cofactor, slope, _, swell, _ = law.base.parts(strain, materials)
     values, axes = np.linalg.eigh(
         law.bind(materials[:, None].astype(float))(strain)[1].reshape(-1, 4, 4)
     )
-    area = np.linalg.det(gradient).clip(law.volume.least)
+    area = np.linalg.det(gradient).clip(law.base.volume.least)
     thinning = np.sqrt((-swell * area / 2).clip(0, area**-2 + 1))
     coupling = (thinning / area)[:, None, None] * cofactor
-    is_creased = np.linalg.det(gradient) < law.volume.least
+    is_creased = np.linalg.det(gradient) < law.base.volume.least
     matrices = np.zeros((len(strain), 8, 8))
     matrices[:, :4, :4] = axes * values.clip(0)[:, None] @ axes.mT / 12
     matrices[:, 4:6, 6:] = np.where(is_creased[:, None, None], 0, coupling)
     matrices[:, 6:, 4:6] = matrices[:, 4:6, 6:].mT
     matrices[:, 4:, 4:] = 2 * slope[:, None, None] * (matrices[:, 4:, 4:] + np.eye(4))
+    if law.compression.is_needed.any():  # its stress acts on a slope as a membrane's does
+        rows = np.flatnonzero(~is_creased)
+        stress = law.compression.response(strain[rows], materials[rows])[0]
+        matrices[rows, 6:, 6:] += np.linalg.solve(gradient[rows], stress)
     return matrices
 
 
@@ -185,7 +189,7 @@ def onset_in_plate(solved: LoadedSolid) -> float | None:
     def matrices_of(state: State) -> Floats:
         strain, properties = flat.strains(state), flat.assembler.properties
         materials = plate.cells.materials.repeat(strain.shape[1])
-        softening = properties.at(state.load_factor).stiffness / properties.at(0.0).stiffness
+        softening = properties.at(state.time).stiffness / properties.at(0.0).stiffness
         matrices = _of_plate(plate.law, strain.reshape(-1, 2, 2), materials)
         return matrices.reshape(*strain.shape[:2], 8, 8) * softening[:, None, None, None]
 

@@ -53,7 +53,7 @@ def _indicators(sampler: Sampler, sample: Sample) -> Floats:
     gradients = cells.corner_gradients(sample.state.unknowns[:, :size])
     means, rows = cells.smoothed(gradients)
     stretching = ((gradients.mean(axis=1) + np.eye(size)) ** 2).sum(axis=(1, 2)) - size
-    moduli = solid.law.slopes(stretching, cells.materials)[0]
+    moduli = solid.law.base.slopes(stretching, cells.materials)[0]
     return ((gradients - means[rows]) ** 2).sum(axis=(1, 2, 3)) * cells.volumes * moduli
 
 
@@ -70,7 +70,7 @@ def _states_to_refine(solved: LoadedSolid) -> dict[int, Sample]:
     )
     for history in peaks.T:
         chosen |= {int(history.argmax())} if history.max() > 1.01 * history[-1] else set()
-    read = [solved.path.stops[at] for at in solved.case.wanted]
+    read = [solved.path.stops[at] for at in {*solved.case.wanted, *model.stepping.turning_points}]
     if solved.has_collapsed:
         # Such states are slow to solve, so two stand for all. They are from before walls meet.
         stops = [*solved.path.stops.values()]
@@ -141,12 +141,12 @@ def _solved_again(
     """Solve a known state on another mesh or theory. `carried` maps its unknowns onto that."""
     members, guess, friction = equilibrium.model.members, carried(state.unknowns), state.friction
     if not state.stable:
-        return equilibrium.solve_step(members, guess, state.load_factor)
+        return equilibrium.solve_step(members, guess, state.time)
     if friction is None or not len(friction.contacts.forces):
-        return equilibrium.minimise_energy(members, guess, state.load_factor, most)
-    rest, at = equilibrium.undeformed(members), friction.start_load_factor
-    last = replace(rest, unknowns=carried(friction.start), time=at, load_factor=at)
-    return minimise_with_friction(equilibrium, last, guess, state.load_factor, most)
+        return equilibrium.minimise_energy(members, guess, state.time, most)
+    rest, at = equilibrium.undeformed(members), friction.start_time
+    last = replace(rest, unknowns=carried(friction.start), time=at)
+    return minimise_with_friction(equilibrium, last, guess, state.time, most)
 
 
 def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> LoadedSolid | None:

@@ -9,10 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from .._core.arrays import Floats, Ints
 from .._core.units import force_per_stress_area
+from .._geometry.boundary import outward_areas
 from .._model.built import MeshErrors, SolidField
 from .._model.elements.beam import Beam
 from .._model.loads.load_case import Loading
 from .._model.loads.tendon import TendonConstraint
+from .._model.readings import equal_rows
 from .._model.states import Frame, State
 from .._part.meshes import EDGES
 from .._solvers.equilibrium import Equilibrium
@@ -27,7 +29,7 @@ _SPLITS = 2  # cells along a member's centre line, of three edges each
 class Sample:
     """`stress` is the first Piola-Kirchhoff stress at each corner of each cell, and `swell` each
     cell's free stretch. `peaks` has the cells in which each member's stress is greatest, and then
-    those for its stretch.
+    those for its stretch. `contact_forces` act on the points.
     """
 
     state: State
@@ -35,6 +37,7 @@ class Sample:
     stress: Floats
     swell: Floats
     peaks: Ints
+    contact_forces: Floats
 
 
 def _in_space(vectors: Floats) -> Floats:
@@ -84,8 +87,16 @@ class Sampler:
             (1 - least, 1 + most),
             imbalance,
             np.hstack([sizes, build.from_part(resultants)]),
+            state.time if build.model.stepping.has_history else None,
         )
-        return Sample(state, frame, stress, swell, np.array([at_peak, at_most]))
+        return Sample(
+            state,
+            frame,
+            stress,
+            swell,
+            np.array([at_peak, at_most]),
+            equilibrium.contact_forces(state),
+        )
 
     def _sizes(self, stress: Floats, slopes: Floats, swell: Floats) -> list[Floats]:
         """At each corner of each cell: the largest stress, compression and elongation.
@@ -194,6 +205,25 @@ class Sampler:
         }
         return found | ({"torque": np.abs(torque).max(axis=1)} if lines.dimension == 3 else {})
 
+    def _contact_pressure(self, sample: Sample) -> Floats | None:
+        """At each point, as a force over the deformed area. None if nothing touches.
+
+        The forces on a quadratic side alternate in size, so they are gathered on its corners.
+        """
+        cells, size, forces = self._cells, self._cells.dimension, sample.contact_forces
+        if not forces.any():
+            return None
+        count, ends = len(cells.corners), np.empty((len(cells.points), 2), int)
+        ends[:count] = np.arange(count)[:, None]
+        ends[cells.cells[:, size + 1 :]] = cells.simplices[:, EDGES[size]]
+        from_corners = equal_rows(np.full(ends.shape, 0.5), ends, count)
+        sides = cells.sides.reshape(-1, size)[cells.free_sides]
+        places = cells.corners + sample.state.unknowns[:count, :size]
+        areas = self.solid.depth * np.linalg.norm(outward_areas(places, sides), axis=1) / size
+        shares = np.bincount(sides.ravel(), areas.repeat(size), count).clip(1e-300)
+        at_corners = np.linalg.norm(from_corners.T @ forces, axis=1) / shares / self._unit
+        return np.isin(np.arange(len(ends)), cells.skin) * (from_corners @ at_corners)
+
     def field(self, sample: Sample, errors: MeshErrors | None) -> SolidField:
         build, cells, size = self.solid.build, self._cells, self._cells.dimension
         motion = sample.state.unknowns[:, :size]
@@ -211,4 +241,5 @@ class Sampler:
             self.features.bonds(gradients, stress),
             errors,
             cells.joints,
+            self._contact_pressure(sample),
         )

@@ -12,6 +12,7 @@ from .._core.arrays import Floats, Ints
 from .._geometry.graph import Graph
 from .._geometry.nearest import nearest_segments
 from .._materials.marlow import Bulk, Marlow, PlaneStress
+from .._materials.solid_law import CompressionTerm, SolidLaw
 from .._model.elements.quadratic import Quadratic, ThickPlate
 from .._model.loads.base import Load
 from .._model.loads.gap_constraints import GapConstraint
@@ -19,8 +20,7 @@ from .._model.loads.load_case import Loading, summed
 from .._model.loads.self_contact import ContactSurface
 from .._model.members import Members
 from .._model.mesh import Mesh
-from .._model.model import LoadCase, Model
-from .._model.stepping import Stepping
+from .._model.model import OWN_LAW, LoadCase, Model
 from .._part.build import Build
 from .._part.meshes import PartMesh
 from .contact_surface import contact_surface
@@ -29,6 +29,8 @@ from .supports import Supports
 
 THICK = 2.5  # a plate that is thicker than this many typical widths is not in plane stress
 _DEEP = 8  # likewise: one that is nearly in plane strain
+_OWN_LAW_DOWN_TO = 0.5  # the stretch down to which the solid follows a user's own law
+_UNLIMITED = 1e-3  # a least tested stretch that stands for a law with no tests
 _QUICK_POINTS = 3000  # a thick plate with no more is quick to solve
 
 
@@ -93,10 +95,15 @@ class Solid:
         return joints
 
     @cached_property
-    def law(self) -> Marlow:
+    def law(self) -> SolidLaw:
         model, parameters = self.build.model, self.build.materials.parameters
         volume = PlaneStress() if self.theory is Theory.PLANE_STRESS else Bulk()
-        return Marlow(model.law, parameters, model.material_set.of("poisson", parameters), volume)
+        base = Marlow(model.law, parameters, model.material_set.of("poisson", parameters), volume)
+        least = np.full(len(parameters), _OWN_LAW_DOWN_TO if model.law_name == OWN_LAW else 1.0)
+        if model.is_tested:  # a classical law beside tested ones has no limit, and needs no term
+            tested = model.tested(replace(model.members, parameters=parameters))[0]
+            least = np.where(tested > _UNLIMITED, tested, 1.0)
+        return SolidLaw(base, CompressionTerm(model.law, parameters, least, base))
 
     def mesh(self, width: int) -> Mesh:
         """Its edges run along the members, so a path is judged by those and not by its corners."""
@@ -130,19 +137,25 @@ class Solid:
         lattice, materials, given = self.build.model, self.build.materials, case.loading
         mesh, of, supports = self.element.cells, self.cells.materials, self.supports(given)
         graph = Graph(mesh.points, mesh.edges, np.arange(mesh.joints), mesh.owners, mesh.sizes)
-        constraints = supports.constraints()
+        constraints, members = supports.constraints(), materials.first[of]
+        loads = [
+            replace(e, history=load.history) for load in given.loads for e in load.on_solid(self)
+        ]
         loading = Loading(
             graph,
             supports.held,
             supports.fixed,
             supports.moves,
-            summed([each for load in given.loads for each in load.on_solid(self)]),
+            summed(loads),
             gap_constraints=self.gap_constraints(given),
             amounts=given.amounts,
-            strains=(0 * lattice.members.area + given.strains)[materials.first[of]],
+            strains=(0 * lattice.members.area + given.strains)[members],
             constraints=constraints,
             contact_surface=self._contact_surface,
             friction=lattice.friction,
+            history=given.history,
+            move_histories=supports.move_histories,
+            strain_histories=given.strain_histories.rearranged(lambda numbers: numbers[members]),
         )
         parameters = np.column_stack(
             [of, materials.parameters[of, : len(lattice.material_set.names)]]
@@ -155,13 +168,13 @@ class Solid:
             law=self.law,
             members=Members.of(parameters, materials.expansion[of], np.full(len(of), self.depth)),
             cases=[LoadCase(case.name, loading)],
-            stepping=Stepping(1, lattice.stepping.snap, control),
+            stepping=replace(lattice.stepping, steps=1, control=control),
             forbids_buckling=False,
         )
 
     @cached_property
     def _contact_surface(self) -> ContactSurface | None:
-        if not self.build.model.solid_touches_itself:
+        if not self.build.model.touches_itself:
             return None
         return contact_surface(self.build, self.first, self.cells.points)
 

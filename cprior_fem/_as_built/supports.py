@@ -41,6 +41,7 @@ class Supports:
         springs = 0 * named if loading.springs is None else loading.springs[:, : named.shape[1]]
         self._springs, self._shifts = build.in_part(springs), build.in_part(loading.shifts)
         self._angles = build.as_axial(loading.moves[:, loading.graph.dimension :])
+        self._loading = loading
         holds_all = self._holds.all(axis=1) & self._turns[:, 6 - 2 * size :].all(axis=1)
         is_clamp = loading.clamped | (holds_all & ~self._springs.any(axis=1))
         self._holds[is_clamp] = self._turns[is_clamp] = False
@@ -58,9 +59,20 @@ class Supports:
         self.fixed[self._swung, :size] = False
         self.moves[rows, :size] = self._shifts[point_joints[rows]]
         self.moves *= self.fixed
+        self.move_histories = loading.move_histories.rearranged(
+            lambda numbers: np.pad(
+                build.in_part(numbers[:, : named.shape[1]].astype(float))[point_joints],
+                ((0, 0), (0, mesh.shape[1] - size)),
+            )
+        )
         #: The unknowns on which the supports exert a force.
         self.held: Bools = self.fixed.copy()
         self.held[np.isin(point_joints, loading.held), :size] = True
+
+    def _moves_at(self, time: float) -> tuple[Floats, Floats]:
+        """The shift and the rotation vector of each joint."""
+        shifts, angles = np.hsplit(self._loading.moves_at(time), [self._loading.graph.dimension])
+        return self._build.in_part(shifts), self._build.as_axial(angles)
 
     def constraints(self) -> Constraints | None:
         build, mesh, size = self._build, self._mesh, self._mesh.dimension
@@ -85,21 +97,19 @@ class Supports:
         turn = bool(self._angles[joints].any())
 
         @lru_cache(3)
-        def turning(load_factor: float) -> tuple[Matrix, Floats]:
+        def turning(time: float) -> tuple[Matrix, Floats]:
             """The mean F has the rotation R if the axial vector of Rᵀ F is zero."""
-            weights = (_rotations(load_factor * self._angles[joints]) @ _AXIAL[axes])[
-                :, :size, :size
-            ]
+            weights = (_rotations(self._moves_at(time)[1][joints]) @ _AXIAL[axes])[:, :size, :size]
             rows = equal_rows(weights, columns, gradients.shape[0]) @ gradients
             return scipy.sparse.vstack([shifted, rows, swung], "csr"), -weights.trace(0, 1, 2)
 
-        def at(load_factor: float) -> tuple[Matrix, Floats]:
-            slopes, turned = turning(load_factor * turn)
-            rotations = _rotations(load_factor * self._angles[self._swung_joints])
+        def at(time: float) -> tuple[Matrix, Floats]:
+            slopes, turned = turning(time * turn)
+            shifts, angles = self._moves_at(time)
+            rotations = _rotations(angles[self._swung_joints])
             arcs = (np.einsum("nij,nj->ni", rotations, arms) - arms)[:, :size]
-            arcs += load_factor * self._shifts[self._swung_joints]
-            shifts = load_factor * self._shifts[self._holds]
-            return slopes, np.concatenate([shifts, turned, arcs.ravel()])
+            arcs += shifts[self._swung_joints]
+            return slopes, np.concatenate([shifts[self._holds], turned, arcs.ravel()])
 
         radii = build.joint_radii / build.scale
         moduli = build.at_joints(build.model.initial_moduli) * force_per_stress_area(

@@ -28,10 +28,10 @@ def judged_solid(solved: LoadedSolid) -> CaseSolution:
     sampler, last = solved.best(len(trace.frames) - 1)
     field = sampler.field(last, errors)
     further = [*_overlaps(model, solved, trace), *_weak_bonds(model, field.bonds)]
-    further += [] if model.solid_touches_itself else crossings(model, trace)
+    further += [] if model.touches_itself else crossings(model, trace)
     further += [*_compression(model, solved, trace)]
     further += set_backs(model, solved.first.solid.gap_constraints(solved.case.loading))
-    if build.is_plate and trace.frames[-1].load_factor and (onset := onset_in_plate(solved)):
+    if build.is_plate and trace.frames[-1].time and (onset := onset_in_plate(solved)):
         further.append(out_of_plane(onset))
     if not solved.failure:
         further += _mesh_doubts(model, trace, errors, solved.has_collapsed)
@@ -44,7 +44,7 @@ def judged_solid(solved: LoadedSolid) -> CaseSolution:
 
 def _overlaps(model: Model, solved: LoadedSolid, trace: PathRecord) -> Iterator[Finding]:
     if not solved.first.solid.build.is_plate:
-        yield from () if model.solid_touches_itself else touching_sides(model, trace)
+        yield from () if model.touches_itself else touching_sides(model, trace)
         return
     for number in reversed(range(len(solved.samples))):
         # The inner side of a sharp bend may fold over on a fine mesh, and not on the first.
@@ -69,7 +69,7 @@ def _weak_bonds(model: Model, bonds: Bonds) -> Iterator[Finding]:
 
 
 def _compression(model: Model, solved: LoadedSolid, trace: PathRecord) -> Iterator[Finding]:
-    """The solid's law follows the curve in tension, so it may differ from a test in compression."""
+    """The solid's law falls short of a curve in compression that would make it unstable."""
     solid = solved.first.solid
     if model.is_tested:
         materials = solid.build.materials.of
@@ -77,7 +77,7 @@ def _compression(model: Model, solved: LoadedSolid, trace: PathRecord) -> Iterat
             "fit",
             misfit_of(model, trace, lambda e: solid.law.uniaxial_stress(1 + e, materials)),
             "the solid's law differs from the curves in compression",
-            "It is made from the curves in tension alone. Compare with solve.as_built = false.",
+            "No stable solid has those curves. Check the tests in compression for friction.",
         )
 
 

@@ -73,7 +73,8 @@ class Input:
 
 def inputs_of(owner: Any, table: str | None = None) -> Iterator[Input]:
     """Those of a dataclass or of an instance that belong in this table. "*" gives them all."""
-    for each in dataclasses.fields(owner):
+    # As in the class's signature, those that are keywords alone come last.
+    for each in sorted(dataclasses.fields(owner), key=lambda each: bool(each.kw_only)):
         for key in getattr(each.type, "__metadata__", ()):
             if isinstance(key, Key) and table in ("*", key.table):
                 factory: Any = each.default_factory

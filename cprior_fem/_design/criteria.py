@@ -19,6 +19,7 @@ from .._objectives.clearance import Clearance
 from .._objectives.corrected import Corrected
 from .._objectives.limits import Limits
 from .._objectives.limits_at_rest import EmptyMeasure
+from .._objectives.requirements import WorkBound
 
 if TYPE_CHECKING:
     from .own_functions import OwnFunctions
@@ -37,6 +38,7 @@ class WeightedMeasure:
     weight: float
     is_penalty: bool = False
     emphasis: float = 1.0  # a factor within `weight` that guides the search and is not reported
+    part_of: WorkBound | None = None  # a limit on the sum of this reading and of others
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +77,9 @@ class Criteria:
     @property
     def follow_path(self) -> bool:
         """Whether each design must be loaded from rest, in one stage."""
-        goals = self.model.goals.values()
-        return self.model.is_path_dependent or any(goal.follows_path for goal in goals)
+        model = self.model
+        follows = (each.stops or (each.goal and each.goal.follows_path) for each in model.cases)
+        return model.is_path_dependent or any(follows)
 
     def error(self, objective: float) -> float:
         """The figure that an objective is reported as."""
@@ -101,7 +104,7 @@ class Criteria:
         """All but the user's own functions, when continuation has come to this load factor."""
         if stage not in self._last_stage:
             self._last_stage.clear()
-            found = [*self._targets(stage), *self._constraints(stage)]
+            found = [*self._targets(stage), *self._constraints(stage), *self._works()]
             self._last_stage[stage] = found or [
                 WeightedMeasure(0, stage, EmptyMeasure(), 1.0, True)
             ]
@@ -131,9 +134,20 @@ class Criteria:
             (case, at, self.corrected(case, at, each), 1)
             for case, at in places
             for each in cases[case].requirements
-            if stage == 1 and (at == 1 or each.holds_on_the_way)
+            if stage == 1 and (at == 1 or each.holds_on_the_way) and not isinstance(each, WorkBound)
         ]
         return [WeightedMeasure(k, at, e, share * self.penalty, True) for k, at, e, share in found]
+
+    def _works(self) -> list[WeightedMeasure]:
+        return [
+            WeightedMeasure(
+                k, at, self.corrected(k, at, each), _FIRM * self.penalty, True, part_of=each
+            )
+            for k, case in enumerate(self.model.cases)
+            for each in case.requirements
+            if isinstance(each, WorkBound)
+            for at in each.shares
+        ]
 
     def tightened(self, factor: float, own_values: Any, passes_limits: bool) -> "Criteria":
         """With a heavier penalty, after a design that is not within its constraints.

@@ -144,6 +144,8 @@ class Evaluator:
         state, change = near.ends[case].state, variables - near.variables
         if not change.any():
             return state
+        if self.equilibria[case].loading.has_self_contact:  # members might jump past each other
+            return None
         guess = state.unknowns + near.motion(case, change)
         found = self.equilibria[case].solve_step(members, guess, state.time)
         return found if found is not None and found.stable else None
@@ -156,21 +158,6 @@ class Evaluator:
         outcome = self.outcome(variables, members, paths)
         self._recorded(outcome.trial, 1.0, "from rest" if outcome.sound else "failed")
         return outcome
-
-    def at_own_widths(self, outcome: Outcome) -> Outcome:
-        """From now on, obstacles meet the members at the widths of this design.
-
-        They stay there while the widths change, so that the search has exact slopes.
-        """
-        model, members = self.model, outcome.members
-        if not model.meets_obstacles_at_its_surface or "area" not in self.space.variables:
-            return outcome
-        self._counted -= self._iterations()
-        self.equilibria = [
-            Equilibrium(model, model.at_widths_of(members, each.loading), each.partition)
-            for each in self.equilibria
-        ]
-        return self.from_rest(outcome.variables, members)
 
     def outcome(self, variables: Floats, members: Members, paths: list[EquilibriumPath]) -> Outcome:
         if any(path.failure for path in paths):

@@ -16,7 +16,7 @@ from .._adjoint.path_tape import Tape, record_steps
 from .._adjoint.taped_array import Array
 from .._core.arrays import Floats
 from .._model.readings import Reading, Residuals
-from .._objectives.requirements import penalty
+from .._objectives.requirements import WorkBound, penalty
 from .criteria import Criteria
 from .fields import Field
 from .space import DesignSpace
@@ -43,6 +43,12 @@ class FieldBlock(ArrayBlock):
     def jvp(self, inputs: Sequence[Floats], changes: Sequence[Floats]) -> Sequence[Floats]:
         coordinates = self._field.jvp(inputs[0], changes[0])
         return [slope @ coordinates for slope in self._slopes]
+
+
+def _stacked(first: Residuals, second: Residuals) -> Residuals:
+    if not len(second[0]):
+        return first
+    return np.append(first[0], second[0]), scipy.sparse.vstack([first[1], second[1]], "csr")
 
 
 class Trial:
@@ -77,12 +83,14 @@ class Trial:
         self.observed: Floats = np.concatenate(values)
 
         parts = self._parts(self.observed)
-        self.residuals = self._joined(parts)
+        works, usages = self._works(self.observed)
+        self.residuals = _stacked(self._joined(parts), works)
         shares = [float(part[0] @ part[0]) for part in parts]
         pairs = zip(shares, self._measures, strict=False)
         self.misfit = sum(share / each.emphasis for share, each in pairs if not each.is_penalty)
-        self.objective, self.distance = sum(shares), self.misfit
-        self.excess = self.limit_excess = max(each.excess for each in self._observations)
+        self.objective, self.distance = sum(shares) + float(works[0] @ works[0]), self.misfit
+        excesses = (each.excess for each in self._observations)
+        self.excess = self.limit_excess = float(max([*excesses, *(usages - 1)]))
         if self.own and self.own_values is not None:
             if self.own.objective:
                 self.objective = float(self.residuals[0] @ self.residuals[0])
@@ -101,8 +109,24 @@ class Trial:
             (w**0.5 * r, w**0.5 * slopes) for w, (r, slopes) in zip(weights, found, strict=True)
         ]
 
+    def _works(self, observed: Floats) -> tuple[Residuals, Floats]:
+        """The residuals and the usages of the limits on work, each of which reads many states."""
+        rows: dict[WorkBound, Floats] = {}
+        for each, start in zip(self._measures, [0, *self._starts], strict=False):
+            if bound := each.part_of:
+                rows.setdefault(bound, 0 * observed)[start] = bound.shares[each.time]
+                weight = each.weight**0.5
+        if not rows:
+            return (observed[:0], scipy.sparse.csr_array((0, len(observed)))), observed[:0]
+        usages, slopes = np.transpose([e.usage(float(row @ observed)) for e, row in rows.items()])
+        over, steep = penalty(usages)
+        by_observed = scipy.sparse.csr_array(slopes[:, None] * [*rows.values()])
+        return (weight * over, weight * steep @ by_observed), usages
+
     def _joined(self, parts: Sequence[Residuals]) -> Residuals:
-        values, blocks = zip(*([part for part in parts if len(part[0])] or parts), strict=True)
+        values, blocks = zip(
+            *([part for part in parts if part[1].shape != (0, 0)] or parts), strict=True
+        )
         residuals = np.concatenate(values)
         slopes = blocks[0] if len(blocks) == 1 else scipy.sparse.block_diag(blocks, format="csr")
         if not (self.own and self.own.objective and self._criteria.model.goals):
@@ -117,7 +141,7 @@ class Trial:
         return np.append(residuals[~is_target], weight * over), scipy.sparse.vstack(rows, "csr")
 
     def residuals_at(self, observed: Floats) -> Residuals:
-        return self._joined(self._parts(observed))
+        return _stacked(self._joined(self._parts(observed)), self._works(observed)[0])
 
     @cached_property
     def _field_block(self) -> FieldBlock:

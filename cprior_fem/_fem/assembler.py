@@ -2,32 +2,39 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from dolfinx import la
 from dolfinx.fem import petsc
 
-from .._core.arrays import Floats, Ints
+from .._core.arrays import Bools, Floats, Ints
 from .._core.units import force_per_stress_area
-from .._model.friction import ContactPoints
 from .._model.loads.load_case import Loading
+from .._model.member_surface import radii_at_points, rest_of
 from .._model.members import Members
 from .._model.model import Model
-from .._model.properties import POSITION
 from .._model.property_model import PropertyModel
 from .form_terms import BoundForms, FormTerm
 from .forms import UNKNOWNS, Name
 from .friction_term import FrictionTerm
 from .gap_term import GapTerm
+from .member_contact_term import MemberContactTerm
 from .partition import Partition
 from .stress_operator import SENSITIVITY, STRESS, TANGENT
-from .support_terms import ConstraintTerm, SpringTerm
-from .terms import SparseTerm, Term
+from .support_terms import ConstraintTerm, SpringTerm, SupportMoves
+from .terms import SelfContactTerm, SparseTerm, Term
 
-if TYPE_CHECKING:
-    from .self_contact_term import SelfContactTerm
+
+def _self_contact_term(
+    model: Model, loading: Loading, partition: Partition, fixed: Bools
+) -> SelfContactTerm | None:
+    if loading.contact_surface:
+        from .solid_contact_term import SolidContactTerm  # ipctk is slow to import
+
+        return SolidContactTerm(loading.contact_surface, partition, fixed)
+    return MemberContactTerm(model, partition, fixed) if loading.members_touch else None
 
 
 class Assembler:
@@ -41,29 +48,29 @@ class Assembler:
         self.fixed = whole.padded(loading.fixed)
         self.forms = BoundForms(model, partition, self.fixed)
         self.stresses, self._element = self.forms.stresses, FormTerm(self.forms)
-        self._owned = len(partition.owned)
+        self._owned, self._fixed_dofs = len(partition.owned), partition.dofs[self.forms.fixed]
         self._everywhere = np.arange(len(partition.cells), dtype=np.int32)
         self._slopes: dict[Name, Any] = {}
+        self.moves = SupportMoves(whole, loading)
         self.springs = None if loading.springs is None else whole.padded(loading.springs).ravel()
         self.gap_constraints = [
             GapTerm(each, partition, self.fixed) for each in loading.gap_constraints
         ]
         self._sparse_terms: list[SparseTerm] = [*self.gap_constraints]
         if self.springs is not None:
-            self._sparse_terms.append(SpringTerm(self.springs, partition, self.fixed))
+            self._sparse_terms.append(
+                SpringTerm(self.springs, self.moves.at, partition, self.fixed)
+            )
         if loading.constraints:
             self._sparse_terms.append(ConstraintTerm(loading.constraints, partition, self.fixed))
-        self.self_contact: SelfContactTerm | None = None
-        if loading.contact_surface:
-            from . import self_contact_term  # ipctk is slow to import
-
-            surface = loading.contact_surface
-            self.self_contact = self_contact_term.SelfContactTerm(surface, partition, self.fixed)
-            self._sparse_terms.append(self.self_contact)
-        self.friction = FrictionTerm(loading.friction, partition, self.fixed)
-        self._sparse_terms += [self.friction] * bool(loading.friction)
+        self.self_contact = _self_contact_term(model, loading, partition, self.fixed)
+        self._sparse_terms += [self.self_contact] if self.self_contact else []
+        self.friction = FrictionTerm(
+            loading.friction, self.gap_constraints, self.self_contact, partition, self.fixed
+        )
+        self._sparse_terms += [self.friction] * loading.has_friction
         self.members: Members | None = None
-        self.load_factor = 0.0
+        self.time = 0.0
         self._set_loading(loading)
         self.set_members(model.members)
         self._vector = la.vector(dofmap.index_map, dofmap.bs)
@@ -71,17 +78,13 @@ class Assembler:
 
     def _set_loading(self, loading: Loading) -> None:
         """Take up the sizes of these loads and moves. The supports and gaps stay the same."""
-        whole, self.loading = self.partition.whole, loading
-        #: Where the supports are at the full load, as a whole array.
-        self.moves: Floats = whole.padded(loading.moves) * whole.scales
-        self._moves = self.moves.ravel()[self.partition.dofs][self.forms.fixed]
-        self.forms.values.set({"moves": self.moves * self.fixed})
+        self.loading = loading
+        self.moves.set_sizes(loading.moves)
+        self.forms.has_own_histories |= any(e.history != self.forms.history for e in loading.loads)
         loads = [FormTerm(self.forms, load) for load in loading.loads]
         self.terms: list[Term] = [self._element, *loads, *self._sparse_terms]
         for term, amount in zip(self.gap_constraints, loading.amounts, strict=True):
             term.amount = float(amount)
-        for springs in (each for each in self._sparse_terms if isinstance(each, SpringTerm)):
-            springs.moves = self.moves.ravel()
 
     def set_members(self, members: Members) -> None:
         if members is self.members:
@@ -90,59 +93,46 @@ class Assembler:
         self.members, self.properties = members, PropertyModel(model, self._given, members)
         if self.properties.loading is not self.loading:
             self._set_loading(self.properties.loading)
-        self.forms.set_cells(self.properties.at(self.load_factor))
+        self.forms.set_cells(self.properties.at(self.time))
         self.stresses.set_parameters(self.forms.cells.parameters)
         self._gauges = [
             (self.forms.cells.stiffness[:, None] * gauge[self.partition.cells])[:, None]
             for gauge in model.element.gauges(whole, members)
         ]
         if self.gap_constraints:
-            points = whole.points
             spring = force_per_stress_area(model.units) * model.element.penalty(model, members)
-            if POSITION in members.shared:
-                points = points + whole.from_joints(model.cells) @ members.shared[POSITION]
+            is_wide = model.meets_obstacles_at_its_surface
+            radii = radii_at_points(model, whole, members) if is_wide else None
             for each in self.gap_constraints:
-                each.set_up(points, spring)
+                each.set_up(rest_of(model, whole, members), spring, radii, len(members))
+        if isinstance(self.self_contact, MemberContactTerm):
+            self.self_contact.set_up(members)
 
-    def place(self, owned: Floats, load_factor: float) -> None:
+    def place(self, owned: Floats, time: float) -> None:
         """Take up these unknowns, with the supports where they belong, and find the strain."""
-        if load_factor != self.load_factor:
-            self.load_factor = float(load_factor)
-            self.forms.values.set({"load_factor": self.load_factor})
+        if time != self.time:
+            self.time = float(time)
+            self.forms.set_time(time)
             if self.properties.varies:
-                self.forms.set_cells(self.properties.at(self.load_factor))
+                self.forms.set_cells(self.properties.at(self.time))
         values = self.forms.u.x
         values.array[: len(owned)] = owned
         values.scatter_forward()
-        values.array[self.forms.fixed] = load_factor * self._moves
+        values.array[self.forms.fixed] = self.moves.at(time).ravel()[self._fixed_dofs]
         self.strain: Floats = self.forms.sampled(None, self._everywhere)
 
-    def move_to(self, owned: Floats, load_factor: float) -> None:
+    def move_to(self, owned: Floats, time: float) -> None:
         """As `place`, and also evaluate the law and the gaps."""
-        self.place(owned, load_factor)
+        self.place(owned, time)
         self.stresses.evaluate(self.strain, STRESS, TANGENT)
         if self._sparse_terms:
             whole = np.nan_to_num(self.partition.whole_dofs(self.unknowns)).clip(-1e50, 1e50)
             for term in self.terms:
-                term.evaluate(whole, load_factor)
+                term.evaluate(whole, time)
 
     @property
     def touches_itself(self) -> bool:
         return self.self_contact is not None and self.self_contact.is_active
-
-    def contact_points(self) -> ContactPoints:
-        """Where the solid now presses on itself and on the obstacles."""
-        mesh = self.partition.whole
-        vectors, weights = (
-            np.empty((0, mesh.dimension)),
-            scipy.sparse.csr_array((0, len(mesh.points))),
-        )
-        found = [ContactPoints(weights, vectors, np.empty(0), vectors, np.empty(0, int))]
-        found += self.self_contact.contact_points() if self.self_contact else ()
-        for number, term in enumerate(self.gap_constraints):
-            found += [term.contact_points(number)] if term.constraint.kind == "obstacle" else ()
-        weights, *rest = zip(*(vars(each).values() for each in found), strict=True)
-        return ContactPoints(scipy.sparse.vstack(weights, "csr"), *map(np.concatenate, rest))
 
     def free_share(self, start: Floats, end: Floats) -> float:
         """How much of the straight way between two whole arrays of unknowns has no collision."""
@@ -191,18 +181,24 @@ class Assembler:
         """The residual's slope in the size of a drive. One unit of it gives the loading `unit`."""
         loading = self.loading
         self._set_loading(unit)
-        slope = self._summed(lambda term, vector: term.add_size_slope(vector), False)
+        slope = self._summed(lambda term, vector: term.add_drive_slope(vector, self.time), False)
         self._set_loading(loading)
-        return self.load_factor * slope
+        return slope
 
-    def load_slope(self) -> Floats:
-        """The residual's slope in the load factor, with the supports' moves rising too."""
+    def load_slope(self, time: float | None = None) -> Floats:
+        """The residual's slope in time, with the supports moving too.
+
+        The loads change as they do at the given `time`. By default, that is the present.
+        """
+        at = self.time if time is None else time
+        moves = self.moves.rate(at)
 
         def add(term: Term, vector: Floats) -> None:
-            term.add_size_slope(vector)
-            term.add_load_slope(vector, self.moves.ravel())
+            term.add_size_slope(vector, lambda history: history.rate(at))
+            term.add_load_slope(vector, moves.ravel(), at)
 
-        self.forms.rates = self.properties.rates(self.load_factor)
+        self.forms.rates = self.properties.rates(at)
+        self.forms.values.set({"moves": moves * self.fixed})
         return self._summed(add)
 
     def _new_matrix(self) -> Any:
@@ -252,13 +248,13 @@ class Assembler:
         name = self.forms.name_of(quantity)
         values = self.strain if quantity == "stress" else getattr(self.forms.cells, quantity)
         shape = self._owned, int(np.prod(values.shape[1:])) * len(self.partition.all_cells)
-        if not (forms := [form for term in self.terms for form in term.forms(name)]):
+        if not (forms := [form for term in self.terms for form in term.forms(name)][:1]):
             return scipy.sparse.csr_array(shape)
         if quantity == "parameters":
             self.stresses.evaluate(self.strain, SENSITIVITY)
         matrix = self._slopes[name] = self._slopes.get(name) or petsc.create_matrix(forms[0])
         matrix.zeroEntries()
-        for form in forms:
+        for form in (form for term in self.terms for form in term.forms(name)):
             petsc.assemble_matrix(matrix, form)
         matrix.assemble()
         starts, columns, entries = matrix.getValuesCSR()

@@ -11,6 +11,7 @@ from dolfinx.fem import petsc
 
 from .._core.arrays import Bools, Floats, Ints
 from .._core.units import force_per_stress_area
+from .._model.history import OfHistory
 from .._model.loads.base import Load
 from .._model.model import Model
 from .._model.properties import MemberProperties
@@ -35,7 +36,7 @@ class BoundForms:
 
     #: What each cell is made of. Its stiffness factor also converts a stress to the force's unit.
     cells: MemberProperties
-    #: The slopes of the cells' properties in the load factor.
+    #: The slopes of the cells' properties in time.
     rates: Mapping[str, Floats]
 
     def __init__(self, model: Model, partition: Partition, fixed: Bools) -> None:
@@ -47,13 +48,18 @@ class BoundForms:
         self.values, operators, self._forms, self._samplers = kept
         law = model.element.law(model.law)
         self.stresses = StressOperator(law, self.library, partition.mesh, operators)
+        self.history, self.time, self.has_own_histories = model.stepping.history, 0.0, False
         self._unit = force_per_stress_area(model.units)
         self._owners = whole.owners[partition.cells]
-        self.values.set({"one": 1.0, "load_factor": 0.0, "rate": 0.0, **model.element.data(whole)})
+        self.values.set({"load_factor": 0.0, "rate": 0.0, **model.element.data(whole)})
         self.u = self.function(UNKNOWNS)
         #: The local numbers of the prescribed unknowns.
         self.fixed = np.flatnonzero(fixed.ravel()[partition.dofs]).astype(np.int32)
         self.condition = fem.dirichletbc(self.u, [self.fixed, self.fixed], partition.space)
+
+    def set_time(self, time: float) -> None:
+        self.time = float(time)
+        self.values.set({"load_factor": self.history.at(self.time)})
 
     def set_cells(self, of_members: MemberProperties) -> None:
         cells = of_members.at(self._owners)
@@ -102,10 +108,14 @@ class FormTerm(Term):
     def __init__(self, bound: BoundForms, load: Load | None = None) -> None:
         self._bound, self._load = bound, load
         self._forms: dict[Any, list[Any]] = {}
-        if load:
-            bound.values.set(load.data(bound.partition.whole))
+        self._data = load.data(bound.partition.whole) if load else {}
+        bound.values.set(self._data)
 
     def forms(self, by: Name | None, way: Name | None = None) -> list[Any]:
+        """They must be assembled before another term's are asked for."""
+        if self._bound.has_own_histories:  # loads then differ in the values of the same symbols
+            history = self._load.history if self._load else self._bound.history
+            self._bound.values.set({**self._data, "load_factor": history.at(self._bound.time)})
         if (by, way) not in self._forms:
             form = self._bound.form(self._load, by, way)
             self._forms[by, way] = [] if form is None else [form]
@@ -123,11 +133,12 @@ class FormTerm(Term):
             petsc.assemble_matrix(matrix, form, bcs=[self._bound.condition] * is_held)
             matrix.assemble()
 
-    def add_size_slope(self, vector: Floats) -> None:
-        if self._load:
-            self._add(vector, LOAD_FACTOR, ("one", ()))
+    def add_size_slope(self, vector: Floats, weight: OfHistory) -> None:
+        if self._load and (factor := weight(self._load.history)):
+            self._bound.values.set({"load_rate": factor})
+            self._add(vector, LOAD_FACTOR, ("load_rate", ()))
 
-    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+    def add_load_slope(self, vector: Floats, moves: Floats, time: float) -> None:
         for quantity in self._bound.rates:
             self._bound.set_rate(quantity)
             self._add(vector, self._bound.name_of(quantity), _RATE)

@@ -129,7 +129,7 @@ class FormLibrary:
         if (key := (load and load.kind, by, way)) not in self._kernels:
             work = self._work(load)
             if by == LOAD_FACTOR and work.integrals_by_type("vertex"):
-                by, way = ("load_factor", None), ("one", None)
+                by, way = ("load_factor", None), ("load_rate", None)
             if by == (0, 0):  # the stress, which only the element's form holds
                 form = None if load else ufl.derivative(self._plain(work), self._stress_values)
                 form = form if form is None else expand_derivatives(form)

@@ -13,8 +13,9 @@ import numpy as np
 import scipy.sparse
 
 from .._core.arrays import Bools, Floats, Ints
-from .._model.friction import ContactPoints
-from .._model.loads.gap_constraints import GapConstraint, Gaps, Matrix
+from .._model.friction import ContactPoints, ContactSlopes
+from .._model.history import OfHistory
+from .._model.loads.gap_constraints import GapConstraint, Gaps, Matrix, Radii
 from .partition import Partition
 from .terms import SparseTerm
 
@@ -49,7 +50,8 @@ class GapTerm(SparseTerm):
     def __init__(self, constraint: GapConstraint, partition: Partition, fixed: Bools) -> None:
         super().__init__(partition, fixed)
         mesh = partition.whole
-        self.constraint, self._probes = constraint.on(mesh), constraint.probes(mesh)
+        self._given = self.constraint = constraint
+        self._probes = constraint.probes(mesh)
         picks = scipy.sparse.eye_array(mesh.dimension, mesh.shape[1])
         self._from_unknowns = scipy.sparse.kron(self._probes, picks, "csr")
         self._to_unknowns = self._from_unknowns.T.tocsr()
@@ -60,10 +62,27 @@ class GapTerm(SparseTerm):
         self._settled: _GapState | None = None  # at the last equilibrium
         self._before: _GapState | None = None  # at the last linearisation
 
-    def set_up(self, points: Floats, spring: float) -> None:
-        self._rest = self._probes @ points
+    @cached_property
+    def _nearest_points(self) -> Ints:
+        return self._probes.argmax(axis=1)
+
+    def set_up(self, points: Floats, spring: float, radii: Radii | None, members: int) -> None:
+        """For so many members. A part's `radii` have a row for each of the mesh's points."""
+        self._rest, self._members = self._probes @ points, members
+        if radii:
+            rows = self._nearest_points
+            self.constraint = self._given.at_surface(
+                self._rest, Radii(radii.values[rows], radii.by_area[rows])
+            )
         self._stiffness = 0.0 if self.constraint.is_forced else spring
         self._stiffness /= 1 + spring * self.constraint.compliance
+
+    def _travel_at(self, time: float) -> float:
+        return self.amount * self.constraint.history.at(time)
+
+    def travel(self, factors: OfHistory) -> Floats:
+        """The motion of an obstacle, where its history changes by so much."""
+        return self.amount * factors(self.constraint.history) * self._way[: self._rest.shape[1]]
 
     def begin_step(self) -> None:
         """The next iterate is a first guess."""
@@ -78,8 +97,8 @@ class GapTerm(SparseTerm):
         closed = (current.values <= _CLOSED * self._size) & is_free
         self._settled = self.current = replace(current, closed=closed, predicted=current.values)
 
-    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
-        travel, before = load_factor * self.amount, self._before
+    def evaluate(self, unknowns: Floats, time: float) -> None:
+        travel, before = self._travel_at(time), self._before
         places = self._rest.ravel() + self._from_unknowns @ unknowns - travel * self._way
         gaps = self.constraint.gaps(self._rest, places.reshape(self._rest.shape))
         values = gaps.values - travel * self._closing * (not self.constraint.is_forced)
@@ -143,8 +162,36 @@ class GapTerm(SparseTerm):
         current, size = self.current, self._rest.shape[1]
         rows = np.flatnonzero((forces := self._forces(current.values)) > 0)
         normals = current.gaps.slopes[rows] @ np.tile(np.eye(size), (len(self._rest), 1))
-        travels = self.amount * self._way.reshape(-1, size)[rows]
-        return ContactPoints(self._probes[rows], normals, forces[rows], travels, 0 * rows + number)
+        return ContactPoints(self._probes[rows], normals, forces[rows], 0 * rows + number)
+
+    def contact_slopes(self) -> ContactSlopes:
+        """Of those points, which keep their places on the members."""
+        gaps, size, stiffness = self.current.gaps, self._rest.shape[1], self.current.stiffness
+        rows = np.flatnonzero(self._forces(self.current.values) > 0)
+        forces = -stiffness * gaps.slopes[rows] @ self._from_points
+        bending = gaps.curvature(np.ones(len(self._rest)))[
+            (rows[:, None] * size + range(size)).ravel()
+        ]
+        by_area = (
+            scipy.sparse.csr_array((len(self._rest), self._members))
+            if gaps.by_area is None
+            else gaps.by_area
+        )
+        return ContactSlopes(
+            0 * self._probes[rows],
+            forces,
+            0 * forces,
+            bending @ self._from_points,
+            0 * forces
+            if gaps.by_rest is None
+            else -stiffness * gaps.by_rest[rows] @ self._from_points,
+            -stiffness * by_area[rows],
+        )
+
+    @cached_property
+    def _from_points(self) -> Matrix:
+        """From the flat places of the mesh's points to those that it acts on."""
+        return scipy.sparse.kron(self._probes, scipy.sparse.eye_array(self._rest.shape[1]), "csr")
 
     def _pushes(self) -> Floats:
         """The slope of each force in the travel, while the places stay as they are."""
@@ -153,25 +200,30 @@ class GapTerm(SparseTerm):
             current.closed, current.stiffness * self._closing, self.constraint.is_forced
         )
 
-    def add_size_slope(self, vector: Floats) -> None:
-        if self.amount:
+    def add_size_slope(self, vector: Floats, weight: OfHistory) -> None:
+        if amount := self.amount * weight(self.constraint.history):
             slope = self._pushes() @ self.current.gaps.slopes + self._hessian() @ self._way
-            self._add(vector, self.amount * (self._to_unknowns @ -slope))
+            self._add(vector, amount * (self._to_unknowns @ -slope))
 
-    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+    def add_load_slope(self, vector: Floats, moves: Floats, time: float) -> None:
         if moves.any():
             self._add(vector, self.tangent() @ (moves * self._fixed))
 
     def _by_rest(self, slopes: Matrix, by_gaps: Matrix) -> Matrix:
         """In the mesh's points at rest, from slopes in the places and in the gaps."""
-        direct, size = self.current.gaps.by_rest, self._rest.shape[1]
-        slopes = slopes if direct is None else slopes + by_gaps @ direct
-        return slopes @ scipy.sparse.kron(self._probes, scipy.sparse.eye_array(size))
+        direct = self.current.gaps.by_rest
+        return (slopes if direct is None else slopes + by_gaps @ direct) @ self._from_points
+
+    def _by_gaps(self) -> Matrix:
+        """The slope of the forces on the places, in the gaps."""
+        return self.current.gaps.slopes.T.multiply(self.current.stiffness * self.current.closed)
 
     def position_slope(self) -> Matrix:
-        current = self.current
-        by_gaps = current.gaps.slopes.T.multiply(current.stiffness * current.closed)
-        return self._to_unknowns @ self._by_rest(self._hessian(), by_gaps)
+        return self._to_unknowns @ self._by_rest(self._hessian(), self._by_gaps())
+
+    def area_slope(self) -> Matrix | None:
+        direct = self.current.gaps.by_area
+        return None if direct is None else self._to_unknowns @ (self._by_gaps() @ direct)
 
     def constraint_force(self) -> Floats:
         """The sum of its forces, its least gap, and the resultant on it."""
@@ -179,17 +231,18 @@ class GapTerm(SparseTerm):
         resultant = -(forces @ self.current.gaps.slopes).reshape(-1, size).sum(axis=0)
         return np.array([forces.sum(), self.current.values.min(), *resultant]) + 0.0
 
-    def force_slopes(self) -> tuple[Matrix, Floats, Matrix]:
-        """Of the first two of those: in the unknowns, the travel, and the points at rest."""
+    def force_slopes(self) -> tuple[Matrix, Floats, Matrix, Matrix | None]:
+        """Of the first two of those, in the unknowns, travel, points at rest and areas."""
         current, is_forced = self.current, self.constraint.is_forced
         least = np.arange(len(current.values)) == current.values.argmin()
         by_gaps = scipy.sparse.csr_array(np.array([-current.stiffness * current.closed, least]))
         slopes = by_gaps @ current.gaps.slopes
         direct = np.array([self._pushes().sum(), -self._closing * (not is_forced)])
         by_travel = direct - slopes @ self._way
-        return slopes @ self._from_unknowns, by_travel, self._by_rest(slopes, by_gaps)
+        by_area = None if current.gaps.by_area is None else by_gaps @ current.gaps.by_area
+        return slopes @ self._from_unknowns, by_travel, self._by_rest(slopes, by_gaps), by_area
 
-    def is_jumped(self, start: Floats, end: Floats, load_factors: Floats) -> bool:
+    def is_jumped(self, start: Floats, end: Floats, times: Floats) -> bool:
         """Whether a place passes through the obstacle, on the straight way between two states.
 
         Each place moves on by its gap, which is as far as it can go without reaching the surface.
@@ -198,11 +251,13 @@ class GapTerm(SparseTerm):
             return False
         first, last = (
             self._rest
-            + (self._from_unknowns @ at - share * self.amount * self._way).reshape(self._rest.shape)
-            for at, share in zip((start, end), load_factors, strict=True)
+            + (self._from_unknowns @ at - self._travel_at(time) * self._way).reshape(
+                self._rest.shape
+            )
+            for at, time in zip((start, end), times, strict=True)
         )
         lengths = np.linalg.norm(last - first, axis=1).clip(1e-300)
-        shares, skin = np.zeros(len(first)), np.max(getattr(self.constraint, "reach", 0.0))
+        shares, skin = np.zeros(len(first)), self.constraint.stand_off()
         while shares.min() < 1:
             gaps = self.constraint.gaps(self._rest, first + shares[:, None] * (last - first)).values
             if gaps[shares < 1].min() < -2 * depth - skin / 2:
@@ -210,12 +265,11 @@ class GapTerm(SparseTerm):
             shares = (shares + (gaps.clip(0) + depth + skin / 4) / lengths).clip(max=1)
         return False
 
-    def stride(self, rate: Floats, may_unload: bool) -> float:
-        """The rise of the load factor that takes the first open gap as deep as a guess may go."""
-        current, motion = self.current, self._from_unknowns @ rate - self.amount * self._way
-        closing = self.amount * self._closing - current.gaps.slopes @ motion
+    def stride(self, rate: Floats, time: float) -> float:
+        """The step in time that takes the first open gap as deep as a guess may go."""
+        current, speed = self.current, self.amount * self.constraint.history.rate(time)
+        motion = self._from_unknowns @ rate - speed * self._way
+        closing = speed * self._closing - current.gaps.slopes @ motion
         room = current.values + min(self.constraint.depth(), _DEEPEST * self._extent)
-        fastest = ((np.abs(closing) if may_unload else closing) / room)[~current.closed].max(
-            initial=0.0
-        )
+        fastest = (closing / room)[~current.closed].max(initial=0.0)
         return np.inf if self.constraint.is_forced or not fastest else float(1 / fastest)

@@ -11,7 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse
 
-from .._core.arrays import Bools, Floats
+from .._core.arrays import Bools, Floats, Ints
+from .._model.friction import ContactPoints
+from .._model.history import OfHistory
 from .._model.loads.gap_constraints import Matrix
 from .partition import Partition
 
@@ -22,7 +24,7 @@ class Term(ABC):
     #: Whether its forces are those of a support, and so are reported as reactions.
     is_support: ClassVar[bool] = False
 
-    def evaluate(self, unknowns: Floats, load_factor: float) -> None:  # noqa: B027
+    def evaluate(self, unknowns: Floats, time: float) -> None:  # noqa: B027
         """Move to a Newton iterate. `unknowns` is the flat array of all ranks' unknowns."""
 
     @abstractmethod
@@ -32,12 +34,19 @@ class Term(ABC):
     def add_tangent(self, matrix: Any, is_held: bool) -> None:
         """If `is_held`, leave out the rows and columns of the prescribed unknowns."""
 
-    def add_size_slope(self, vector: Floats) -> None:  # noqa: B027
-        """The residual's slope in the load factor, through the size of this load alone."""
+    def add_size_slope(self, vector: Floats, weight: OfHistory) -> None:  # noqa: B027
+        """The residual's slope in this load's own factor, times the `weight` of its history."""
+
+    def add_drive_slope(self, vector: Floats, time: float) -> None:
+        """The residual's slope in a factor on this load's size, all through its history."""
+        self.add_size_slope(vector, lambda history: history.at(time))
 
     @abstractmethod
-    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
-        """The rest of that slope: through heating, and through the supports' `moves`."""
+    def add_load_slope(self, vector: Floats, moves: Floats, time: float) -> None:
+        """The rest of the residual's slope in time: through heating, and the supports' `moves`.
+
+        It is for the leg that `time` lies on, which matters at a turning point.
+        """
 
     def forms(self, by: Any) -> list[Any]:
         """The compiled forms of the residual's slope in one of the members' properties."""
@@ -45,6 +54,10 @@ class Term(ABC):
 
     def position_slope(self) -> Matrix | None:
         """The residual's slope in the mesh's points at rest, where the forms do not give it."""
+        return None
+
+    def area_slope(self) -> Matrix | None:
+        """Likewise in the members' areas."""
         return None
 
     def pattern(self) -> Matrix | None:
@@ -85,8 +98,8 @@ class ContactTerm(SparseTerm):
     def __init__(self, partition: Partition, fixed: Bools) -> None:
         super().__init__(partition, fixed)
         self._room: dict[bool, Matrix] = {}  # the entries that each matrix has been widened by
-        #: It is called whenever the matrix has gained entries.
-        self.on_widening: Callable[[], None] = lambda: None
+        #: Each is called whenever the matrix has gained entries.
+        self.on_widening: list[Callable[[], None]] = []
 
     @property
     @abstractmethod
@@ -105,8 +118,34 @@ class ContactTerm(SparseTerm):
             self._partition.add_to(matrix, tangent)
         else:
             self._partition.widen(matrix, tangent)
-            self.on_widening()
+            for listener in self.on_widening:
+                listener()
 
-    def add_load_slope(self, vector: Floats, moves: Floats) -> None:
+    def add_load_slope(self, vector: Floats, moves: Floats, time: float) -> None:
         if self.is_active and moves.any():
             self._add(vector, self.tangent() @ (moves * self._fixed))
+
+
+class SelfContactTerm(ContactTerm):
+    """Contact of a body with itself. It takes flat arrays of all ranks' unknowns."""
+
+    #: Whether it acts. It is off for iterates that `free_share` has not kept apart.
+    is_on = False
+    #: Whether each pair's stiffness is made positive semidefinite. Facets that slide over each
+    #: other's corners can be unstable, where smooth walls would not be.
+    is_projected = False
+
+    @abstractmethod
+    def free_share(self, start: Floats, end: Floats) -> float:
+        """How much of the straight way between two arrays of unknowns is free of collision."""
+
+    def would_act(self, start: Floats, end: Floats) -> bool:
+        """Whether it has any part in a step that was solved without it."""
+        return self.free_share(start, end) < 1
+
+    @abstractmethod
+    def touched(self) -> Ints:
+        """The points of the mesh that are pushed."""
+
+    @abstractmethod
+    def contact_points(self) -> list[ContactPoints]: ...

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from .._core.errors import InputError, NoSolidError, SolveError
+from .._core.errors import NoSolidError, SolveError
 from .._core.progress import Report, silent
 from .._model.built import Corrections
 from .._model.findings import Finding, Verdict
@@ -48,11 +48,6 @@ class Assessment:
         try:
             return replace(self, solids=coarse(_following_snaps(self.model)))
         except NoSolidError as reason:
-            if self.model.friction:
-                raise InputError(
-                    f"`friction` acts in the solid, which cannot be solved: {reason}. Or leave the "
-                    "friction out."
-                ) from None
             if self.model.is_part:
                 return replace(self, no_solid=str(reason))
             raise refusal_of_truss(reason) from None
@@ -135,7 +130,7 @@ class Assessment:
     def _failure(self) -> str | None:
         for number, (case, path) in enumerate(zip(self.model.cases, self.paths, strict=True)):
             failure = path.failure
-            if failure and self.solids and not failure.load_factor:
+            if failure and self.solids and not path.last.time:
                 # The lattice can name what is loose in the user's own ids.
                 failure = load(
                     equilibria_of(self.model)[number], self.model.members, [1e-6]

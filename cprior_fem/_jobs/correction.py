@@ -81,7 +81,6 @@ class Correction:
 
     def assessed(self, outcome: Outcome) -> AssessedDesign:
         """On the finest mesh."""
-        outcome = self._evaluator.at_own_widths(outcome)
         return self._finest(outcome, self._coarse(outcome))
 
     def run(self, outcome: Outcome, improve: Improve, has_budget: bool) -> AssessedDesign:
@@ -145,7 +144,6 @@ class Correction:
         if not trial or np.isinf(attempt.error):
             return False
         is_unseen = self._tolerance and trial.distance <= self._tolerance < attempt.error
-        is_unseen = is_unseen or self._model.meets_obstacles_at_its_surface
         is_unseen = is_unseen or bool(self._options.restore and trial.distance > self._goal)
         return bool(is_unseen or attempt.excess or assessment.corrections)
 
@@ -255,8 +253,7 @@ class Correction:
         self, current: AssessedDesign, improve: Improve, is_stuck: bool, is_short: bool
     ) -> AssessedDesign:
         """The next design, or this one if the fast model sees no way on."""
-        evaluator = self._evaluator
-        current = replace(current, outcome=(outcome := evaluator.at_own_widths(current.outcome)))
+        evaluator, outcome = self._evaluator, current.outcome
         if not outcome.sound:
             return current
         if np.isfinite(current.error):
@@ -276,7 +273,7 @@ class Correction:
             return current
         if found.trial and found.trial.objective > _SLIGHT * trial.objective and not trial.excess:
             return current
-        assessment = self._coarse(found := evaluator.at_own_widths(found))
+        assessment = self._coarse(found)
         if current.assessment.solids and not assessment.solids:  # so it cannot be compared
             return current
         return self._attempt(found, assessment)

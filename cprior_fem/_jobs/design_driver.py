@@ -28,6 +28,7 @@ from .._model.findings import Finding, Verdict
 from .._model.identity import identity_of
 from .._model.model import Model
 from .._model.solution import Design, Solution, Status
+from .._objectives.collisions import fused_members
 from .._post.migrations import is_checkpoint_1_of, with_earlier_bounds
 from .._problem.cases import is_drive
 from .._problem.options import Scatter
@@ -73,7 +74,13 @@ class DesignDriver:
         with located("[design]"):
             field = make_field(fast, self._options, space)
         criteria = criteria_of(fast, self._options, request.scatter, *request.own)
-        self._evaluator = Evaluator(criteria, equilibria_of(fast), space, field, self._heard)
+        # Members that the design keeps apart need no self-contact, and crushed ones always do.
+        equilibria = equilibria_of(
+            replace(fast, self_contact=False) if criteria.clearance else fast
+        )
+        for each in equilibria if fast.is_crushed and not len(fused_members(fast)) else ():
+            each.add_self_contact()
+        self._evaluator = Evaluator(criteria, equilibria, space, field, self._heard)
         self._asked = self._options
         if criteria.has_own_objective:  # the tolerance is then a constraint, and not where to stop
             optimizer = self._options.optimizer.replace("gauss-newton", "l-bfgs")
@@ -194,8 +201,6 @@ class DesignDriver:
         if (limits := evaluator.criteria.limits) and self._is_held_back(outcome):
             evaluator.revise(limits=replace(limits, least=-np.inf))
             outcome = search.go_on(outcome.variables)
-        if (widened := evaluator.at_own_widths(outcome)) is not outcome:
-            outcome = search.go_on(widened.variables)
         while self._refined(outcome):
             outcome = search.go_on(outcome.variables)
         self.checkpointer.save()

@@ -83,7 +83,9 @@ def criteria_of(
     limits = Limits(model, options.stretch_limits, options.buckling, strength, least=least)
     mass = [MassLimit(model, options.max_mass)] if options.max_mass else []
     clearance = Clearance(model) if model.as_built and not model.is_crushed else None
-    criteria = Criteria(model, limits if limits.any else None, clearance, mass)
+    # Where the work is required, any force that may be passed will be, so all steps are watched.
+    steps = [(k, at) for k, case in enumerate(model.cases) for at in case.stops if at < 1]
+    criteria = Criteria(model, limits if limits.any else None, clearance, mass, on_the_way=steps)
     if objective is None and not constraints:
         return criteria
     if options.tolerance and not model.goals:

@@ -27,31 +27,37 @@ _SLENDER = 0.04  # a member's width over its length, up to which its joints hard
 
 @dataclass(frozen=True)
 class LoadedLattice:
-    """Each case's equilibrium, and the path that it took from rest."""
+    """Each case's equilibrium, and the path that it took from rest.
+
+    It `is_resolved` if the paths would have been solved with self-contact, had any members met.
+    """
 
     equilibria: Sequence[Equilibrium]
     paths: Sequence[EquilibriumPath]
+    is_resolved: bool = False
 
     @classmethod
     def of(cls, model: Model, report: Report = silent) -> "LoadedLattice":
         pairs = zip(equilibria := equilibria_of(model), model.cases, strict=True)
         paths = [resolved(each, model.members, case.wanted, report) for each, case in pairs]
-        return cls(equilibria, paths)
+        return cls(equilibria, paths, model.is_part and model.touches_itself)
 
     @property
     def is_carried(self) -> bool:
         return not any(path.failure for path in self.paths)
 
-    def joints(self, case: int, load_factor: float) -> JointResults:
-        equilibrium, state = self.equilibria[case], self.paths[case].stops[load_factor]
+    def joints(self, case: int, time: float) -> JointResults:
+        equilibrium, state = self.equilibria[case], self.paths[case].stops[time]
         return joints_of(frame_of(equilibrium, state), equilibrium.loading)
 
     def cases(self, model: Model) -> list[CaseSolution]:
         """`model` is made of the members that took the paths."""
-        found = []
+        found, is_apart = [], self.is_resolved and not len(fused_members(model))
         for case, equilibrium, path in zip(model.cases, self.equilibria, self.paths, strict=True):
             trace = trace_of(equilibrium, path)
-            further = [*_of_centre_lines(model, equilibrium, path, trace), *crossings(model, trace)]
+            further = [*_of_centre_lines(model, equilibrium, path, trace)]
+            if not (is_apart or equilibrium.loading.has_self_contact):
+                further += [*touching_sides(model, trace), *crossings(model, trace)]
             found.append(judged(model, case, trace, not path.failure, further))
         return found
 
@@ -60,10 +66,12 @@ def _of_centre_lines(
     model: Model, equilibrium: Equilibrium, path: EquilibriumPath, trace: PathRecord
 ) -> Iterator[Finding]:
     yield from model.element.findings(model, trace)
-    yield from touching_sides(model, trace)
     if model.is_part:
-        yield from set_backs(model, (e.on(trace.mesh) for e in equilibrium.loading.gap_constraints))
-    if model.element.bends and model.graph.dimension == 2 and path.last.load_factor:
+        equilibrium.evaluate(path.last)
+        yield from set_backs(
+            model, (each.constraint for each in equilibrium.assembler.gap_constraints)
+        )
+    if model.element.bends and model.graph.dimension == 2 and path.last.time:
         from .._as_built.out_of_plane import onset_in_beams
 
         if onset := onset_in_beams(equilibrium, path):

@@ -61,7 +61,7 @@ def usage_of(limits: Limits, solution: Solution) -> Floats:
 def giving_way(solution: Solution) -> Ints:
     """The members at which the solid gave way before its full load, if it did."""
     traces = (each.trace for each in solution.judged if each.solid)
-    ends = (e.criticals[-1:] for e in traces if e.frames[-1].load_factor < 1)
+    ends = (e.criticals[-1:] for e in traces if e.frames[-1].time < 1)
     return np.array([row for end in ends for point in end for row in point.rows], int)
 
 

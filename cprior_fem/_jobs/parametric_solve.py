@@ -19,7 +19,7 @@ from .._model.states import EquilibriumPath, State
 from .._problem.cases import is_drive
 from .._problem.problem import Problem, model_of
 from .._solvers.equilibrium import Equilibrium
-from .._solvers.paths import finer_splits, load
+from .._solvers.paths import finer_splits, load, members_meet
 
 _OF_JOINTS = {"nodes": POSITION, "forces": FORCES, "moves": MOVES}
 # Later solves keep the mesh through small changes, so that what they give is smooth in them.
@@ -46,11 +46,10 @@ class ParametricSolve:
             check_type("with `drives`, the problem", problem, Problem)
             problem = replace(problem, design={**problem.design, "variable": drives})
         model = model_of(problem)
-        if model.waits_for_solid or model.friction or getattr(problem, "self_contact", None):
+        if model.waits_for_solid:
             raise InputError(
                 "this solve has gradients only on the centre lines, and the problem asks for its "
-                "solid. Leave out `as_built`, `friction` and `self_contact`, and check the design "
-                "afterwards with `solve`."
+                "solid. Leave out `as_built`, and check the design afterwards with `solve`."
             )
         stepping = model.stepping
         if (
@@ -66,6 +65,8 @@ class ParametricSolve:
         self.variables = [_OF_JOINTS.get(name, name) for name in names]
         self.model, self._loading = model.with_variables(self.variables), loading
         forces = [load for load in self._loading.loads if type(load) is Forces]
+        if "forces" in names and any(each.history != loading.history for each in forces):
+            raise InputError("`forces` cannot replace forces that have a `history` of their own.")
         if "nodes" in names and "forces" not in names and any(e.is_spread for e in forces):
             raise InputError("a traction depends on where the nodes are. Pass `forces` too.")
         given = {"nodes": model.graph.nodes, "moves": self._loading.shifts}
@@ -111,9 +112,12 @@ class ParametricSolve:
         """From rest, unless Newton's method gets from `start` to a stable state."""
         while True:
             path = self._warm(members, start) or load(self._equilibrium, members, wanted)
-            if (splits := finer_splits(self._equilibrium, path, self._leeway)) is None:
+            splits = finer_splits(self._equilibrium, path, self._leeway)
+            if members_meet(self._equilibrium, path):
+                self._loading = replace(self._loading, members_touch=True)
+            elif splits is None:
                 break
-            self._split(splits)
+            self._split(path.last.mesh.splits if splits is None else splits)
         self._leeway = _LEEWAY
         if path.failure:
             raise path.failure
@@ -126,7 +130,7 @@ class ParametricSolve:
 
     def _warm(self, members: Members, start: State | None) -> EquilibriumPath | None:
         mesh = self._equilibrium.mesh
-        if start is None or self.model.is_path_dependent:
+        if start is None or self.model.is_path_dependent or self._loading.has_self_contact:
             return None
         if not np.array_equal(start.mesh.cells, mesh.cells):
             return None

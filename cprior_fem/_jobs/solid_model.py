@@ -77,7 +77,7 @@ def coarse(model: Model) -> list[LoadedSolid]:
         raise NoSolidError(f"that is slow, since {error}. {_WAIT}") from None
     except (MemoryError, OutOfMemoryError):
         raise NoSolidError("the memory ran out") from None
-    if any(each.failure and not each.failure.load_factor for each in cases) and model.is_part:
+    if any(each.failure and not each.path.last.time for each in cases) and model.is_part:
         raise NoSolidError("it takes no load at all, as when members are far too thin for a mesh")
     return cases
 

@@ -9,9 +9,11 @@ from .._core.progress import progress_bar
 from .._model.findings import Finding, Verdict
 from .._model.identity import identity_of
 from .._model.model import Model
+from .._model.properties import POSITION
 from .._model.solution import Solution, Status, Work
 from .._problem.options import Scatter
 from .assessment import Assessment
+from .lattice_cases import LoadedLattice
 
 
 def solve(
@@ -56,11 +58,13 @@ def with_spread(solution: Solution, found: Assessment, scatter: Scatter | None) 
         return solution
     from .._design.scatter import spread
 
-    lattice, findings = found.lattice, [*solution.findings]
+    model, lattice, findings = found.fast, found.lattice, [*solution.findings]
+    if scatter.position:
+        lattice = LoadedLattice.of(model := model.with_variables([POSITION]))
     if not lattice.is_carried:
         text = "the centre lines do not carry the load, so the spread under scatter is not known."
         return replace(solution, findings=[*findings, Finding("scatter", Verdict.UNCHECKED, text)])
-    errors = spread(found.fast, lattice.equilibria, [*lattice.paths], scatter, found.corrections)
+    errors = spread(model, lattice.equilibria, [*lattice.paths], scatter, found.corrections)
     if errors.failed:
         text = f"{errors.failed} of {scatter.samples} scattered lattices give way, and the figures "
         findings.append(Finding("scatter", Verdict.UNCHECKED, f"{text}omit them. Lower the load."))

@@ -39,6 +39,9 @@ class VolumetricEnergy(Protocol):
     def uniaxial(self, stretch: Floats, poisson: Floats) -> tuple[Floats, Floats]:
         """g and s."""
 
+    def coupling(self, poisson: Floats) -> Floats:
+        """At small strain: minus the strain of a free side, over the sum of the given ones."""
+
 
 class PlaneStress:
     """Blatz and Ko's U, with the thickness worked out. At ν = ½ the volume is kept exactly."""
@@ -53,6 +56,9 @@ class PlaneStress:
     def uniaxial(self, stretch: Floats, poisson: Floats) -> tuple[Floats, Floats]:
         energy, side, _ = self.terms((1 - poisson) * np.log(stretch), poisson)
         return stretch**2 + side - 2 + energy, side
+
+    def coupling(self, poisson: Floats) -> Floats:
+        return poisson / (1 - poisson)
 
 
 class Bulk:
@@ -71,6 +77,9 @@ class Bulk:
             energy, side, slope = self.terms(np.log(stretch) + narrowing, poisson)
             narrowing -= (np.exp(narrowing) - side) / (np.exp(narrowing) + slope)
         return stretch**2 + 2 * side - 3 + energy, side
+
+    def coupling(self, poisson: Floats) -> Floats:
+        return self.terms(0 * poisson, poisson)[2] / 2
 
 
 class _PredictedPressure:

@@ -79,3 +79,4 @@ class SolidField:
     bonds: Bonds
     errors: MeshErrors | None
     joints: Ints | None = None  # the one that each cell is part of, or −1
+    contact_pressure: Floats | None = None  # at each point, if anything touches

@@ -1,7 +1,7 @@
 """A target that has been checked against its lattice, and the figure that reports its error."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
@@ -10,6 +10,7 @@ from .._core.units import Units
 from .._geometry.graph import Graph, Selection
 from .loads.load_case import Loading
 from .readings import JointView, Measure
+from .states import Frame
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ class RequirementMeasure(Measure, Protocol):
 
     def joints(self) -> Ints: ...
 
-    def value(self, view: JointView, units: Units) -> RequirementValue: ...
+    def value(self, path: Sequence[tuple[Frame, JointView]], units: Units) -> RequirementValue:
+        """Where it comes nearest to being missed, along a path of frames and their joints."""
 
 
 SHAPE_ERROR = Figure("shape_error", "shape error", 1)

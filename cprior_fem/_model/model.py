@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError, check_choice, listing
-from .._core.units import Units, factor
+from .._core.units import Units, factor, force_per_stress_area
 from .._geometry.graph import Graph
 from .._geometry.ids import Ids
 from .._materials.laws import ConstitutiveLaw
@@ -18,13 +18,14 @@ from .._materials.material_set import MaterialSet
 from .elements.base import Element
 from .elements.line import Line
 from .goal import Figure, Goal, RequirementMeasure, common_figure
+from .history import PROPORTIONAL, History
 from .loads.load_case import FORCES, MOVES, Loading
 from .loads.obstacles import ObstacleContact
 from .loads.pressure import SkinPressure
 from .loads.self_weight import BodyForce, SelfWeight
 from .members import Members
 from .parameters import Parameter
-from .part import JOINT_RADIUS, Part
+from .part import Part
 from .properties import POSITION
 from .stepping import Stepping
 
@@ -45,7 +46,7 @@ class LoadCase:
 
     @property
     def wanted(self) -> set[float]:
-        """The load factors that are read."""
+        """The times that are read."""
         return {1.0, *self.stops, *(self.goal.wanted if self.goal else ())}
 
 
@@ -64,6 +65,7 @@ class Model:
     law_name: str
     stress_scale: float = 1.0
     temperature_change: float = 0.0
+    heating: History = PROPORTIONAL
     library: Library | None = None
     prior: "Prior | None" = None  # a lattice's, for its curves and recipes
     forbids_buckling: bool = False
@@ -119,8 +121,8 @@ class Model:
         return self.element.buckles and not self.forbids_buckling
 
     @property
-    def solid_touches_itself(self) -> bool:
-        """Whether its solid is solved with self-contact, which arc length cannot follow."""
+    def touches_itself(self) -> bool:
+        """Whether a part's members push on each other, which arc length cannot follow."""
         return self.self_contact and self.stepping.control == "load"
 
     @property
@@ -134,15 +136,14 @@ class Model:
 
     @property
     def is_crushed(self) -> bool:
-        """Whether it is a flat part whose only targets are forces along a given travel.
+        """Whether it is a part that must only give forces, or absorb work, along a given travel.
 
-        Its members may snap and meet on the way, since its solid is solved through both.
+        Its members may snap and meet on the way, and it is solved through both.
         """
-        is_solid = self.as_built and self.solid_touches_itself and self.graph.dimension == 2
         has_curves = all(e.key == "force" and len(e.wanted) > 1 for e in self.goals.values())
-        return bool(
-            self.is_part and is_solid and self.goals and has_curves and self.is_driven_by_travel
-        )
+        has_aims = self.goals or any(case.stops for case in self.cases)
+        is_free = self.is_part and self.touches_itself and not self.forbids_buckling
+        return bool(is_free and has_aims and has_curves and self.is_driven_by_travel)
 
     @property
     def has_memory(self) -> bool:
@@ -152,12 +153,22 @@ class Model:
     @property
     def is_path_dependent(self) -> bool:
         """Whether each design must be loaded from rest, and never from another design's state."""
-        return self.has_memory or bool(self.stepping.history)
+        return self.has_memory or self.stepping.has_history or bool(self.friction)
 
     @cached_property
     def initial_moduli(self) -> Floats:
         """Of a lattice's members."""
         return self.law.bind(self.members.parameters)(np.zeros(len(self.members)))[1]
+
+    @cached_property
+    def bending_force(self) -> float:
+        """E I / L² of a median member, which is the scale of the forces where members meet."""
+        assert isinstance(self.element, Line)
+        section, area = self.element.section, self.members.area
+        rigidities = self.initial_moduli * area * section.gyration(area, section.size)[0]
+        return force_per_stress_area(self.units) * float(
+            np.median(rigidities / self.graph.lengths**2)
+        )
 
     @property
     def is_tested(self) -> bool:
@@ -181,9 +192,9 @@ class Model:
             each = np.array([one.heated(heating)[0] / heating for one in material_set.substances])
         return self.members.expansion + material_set.shares(self.members.parameters) @ each
 
-    def stress_factors(self, members: Members, load_factor: float) -> Floats:
-        """On each member's stress, from its batch and from its temperature at this load factor."""
-        change = load_factor * self.temperature_change
+    def stress_factors(self, members: Members, time: float) -> Floats:
+        """On each member's stress, from its batch and from its temperature at this time."""
+        change = self.heating.at(time) * self.temperature_change
         softening = [each.heated(change)[1] for each in self.material_set.substances]
         return members.stiffness * np.exp(self.material_set.shares(members.parameters) @ softening)
 
@@ -248,7 +259,7 @@ class Model:
     def made_of(self, members: Members) -> "Model":
         """Its joints and drives are then where the shared variables put them."""
         if not members.shared:
-            return replace(self, members=members).touched_at_its_surface()
+            return replace(self, members=members)
         graph, shared = self.graph_of(members), members.shared
         cases = [
             replace(case, loading=replace(case.loading.driven(shared), graph=graph))
@@ -257,8 +268,7 @@ class Model:
         added = {POSITION, FORCES, MOVES} & {*shared}
         members = members.sharing({name: 0 * shared[name] for name in added})
         element = self.element.on(graph)
-        moved = replace(self, graph=graph, element=element, cases=cases, members=members)
-        return moved.touched_at_its_surface()
+        return replace(self, graph=graph, element=element, cases=cases, members=members)
 
     @property
     def meets_obstacles_at_its_surface(self) -> bool:
@@ -268,25 +278,6 @@ class Model:
         return bool(is_stout) and any(
             isinstance(e, ObstacleContact) and e.skin is None for e in gap_constraints
         )
-
-    def touched_at_its_surface(self) -> "Model":
-        """With obstacles that meet its members at the widths that they now have."""
-        if not self.meets_obstacles_at_its_surface:
-            return self
-        cases = [replace(e, loading=self.at_widths_of(self.members, e.loading)) for e in self.cases]
-        return replace(self, cases=cases)
-
-    def at_widths_of(self, members: Members, loading: Loading) -> Loading:
-        assert isinstance(self.element, Line)
-        widths = self.element.section.sides(members.area)[0] * (not self.part.flush)
-        widest = np.zeros(len(self.graph.nodes))
-        np.maximum.at(widest, self.cells, widths[:, None])
-        radii = JOINT_RADIUS * widest, widths / 2
-        gap_constraints = [
-            replace(each, radii=radii) if isinstance(each, ObstacleContact) else each
-            for each in loading.gap_constraints
-        ]
-        return replace(loading, gap_constraints=gap_constraints)
 
     def graph_of(self, members: Members) -> Graph:
         shifts = members.shared.get(POSITION)

@@ -1,4 +1,4 @@
-"""How the members' properties follow from the design variables and from the load factor.
+"""How the members' properties follow from the design variables and from the time.
 
 UFL gives the residual's slope in a property. The property's slope in a variable is found here.
 """
@@ -14,7 +14,7 @@ from .members import Members
 from .model import Model
 from .properties import POSITION, MemberProperties, Slopes, diagonal, identity
 
-_SETTLED = 0.02  # the load factor by which a material has taken up its own free strain
+_SETTLED = 0.02  # the time by which a material has taken up its own free strain
 
 
 def chord_slopes(model: Model) -> scipy.sparse.csr_array:
@@ -26,14 +26,14 @@ def chord_slopes(model: Model) -> scipy.sparse.csr_array:
 
 
 class PropertyModel:
-    """The properties of some members under one load case, at any load factor."""
+    """The properties of some members under one load case, at any time."""
 
     def __init__(self, model: Model, loading: Loading, members: Members) -> None:
         self._model, self.members = model, members
         self.loading = loading.driven(members.shared)
         self._shares = model.material_set.shares(members.parameters)
         swelling = model.material_set.each("swelling")
-        #: Whether any property changes with the load factor.
+        #: Whether any property changes with the time.
         self.varies = bool(model.temperature_change or swelling.any() or loading.actuates)
 
     @cached_property
@@ -46,66 +46,79 @@ class PropertyModel:
         shear_ratio = self._shares @ model.material_set.each("shear_ratio")
         return model.element.spans(model, members), chord, density, shear_ratio
 
-    def _of_materials(self, load_factor: float) -> Floats:
+    def _heating(self, time: float) -> tuple[float, float]:
+        """The change of temperature, and its rate."""
+        history, change = self._model.heating, self._model.temperature_change
+        return change * history.at(time), change * history.rate(time)
+
+    def _of_materials(self, time: float) -> Floats:
         """For each: the free strain, the logarithm of the modulus's factor, and their rates."""
-        heating, material_set = self._model.temperature_change, self._model.material_set
-        found = np.array([each.heated(load_factor * heating) for each in material_set.substances])
-        found[:, 2:] *= heating
-        left = max(1 - load_factor / _SETTLED, 0.0)
+        (heating, rate), material_set = self._heating(time), self._model.material_set
+        found = np.array([each.heated(heating) for each in material_set.substances])
+        found[:, 2:] *= rate
+        left = max(1 - time / _SETTLED, 0.0)
         found[:, ::2] += np.outer(material_set.each("swelling"), [1 - left**2, 2 * left / _SETTLED])
         return found
 
-    def _heated(self, load_factor: float) -> tuple[Floats, ...]:
-        strain, softening, straining, rate = (self._shares @ self._of_materials(load_factor)).T
-        own = self._model.temperature_change * self.members.expansion + self.loading.strains
+    def _heated(self, time: float) -> tuple[Floats, ...]:
+        strain, softening, straining, rate = (self._shares @ self._of_materials(time)).T
+        heating, histories = self._heating(time), self.loading.strain_histories
+        own, own_rate = (
+            change * self.members.expansion + factors * self.loading.strains
+            for change, factors in zip(
+                heating, (histories.at(time), histories.rate(time)), strict=True
+            )
+        )
         stiffness = self.members.stiffness * np.exp(softening)
-        return stiffness, strain + load_factor * own, stiffness * rate, straining + own
+        return stiffness, strain + own, stiffness * rate, straining + own_rate
 
-    def at(self, load_factor: float) -> MemberProperties:
+    def at(self, time: float) -> MemberProperties:
         members = self.members
         stiffness, strain = members.stiffness, np.zeros(len(members))
         if self.varies:
-            stiffness, strain = self._heated(load_factor)[:2]
+            stiffness, strain = self._heated(time)[:2]
         return MemberProperties(members.parameters, members.area, stiffness, strain, *self._steady)
 
-    def rates(self, load_factor: float) -> dict[str, Floats]:
-        """The slopes in the load factor, of the properties that have one."""
-        rates = self._heated(load_factor)[2:] if self.varies else ()
+    def rates(self, time: float) -> dict[str, Floats]:
+        """The slopes in the time, of the properties that have one."""
+        rates = self._heated(time)[2:] if self.varies else ()
         named = zip(("stiffness", "free_strain"), rates, strict=False)
         return {name: rate for name, rate in named if rate.any()}
 
-    def slopes(self, variable: str, load_factor: float) -> Slopes:
+    def slopes(self, variable: str, time: float) -> Slopes:
         model, members, ones = self._model, self.members, np.ones(len(self.members))
         if variable == POSITION:
             found = {"chord": chord_slopes(model)}
         elif variable in members.shared:
             drive = self.loading.drives.get(variable)
-            strains = load_factor * ones * (drive.unit.strains if drive else 0)
+            strains = (
+                self.loading.strain_histories.at(time) * ones * (drive.unit.strains if drive else 0)
+            )
             return {"free_strain": scipy.sparse.csr_array(strains[:, None])} if any(strains) else {}
         elif variable == "free_strain":
             return {variable: diagonal(ones)}
         elif variable == "expansion":
-            return {"free_strain": diagonal(load_factor * model.temperature_change * ones)}
+            return {"free_strain": diagonal(self._heating(time)[0] * ones)}
         elif variable == "stiffness":
-            found = {variable: diagonal(self.at(load_factor).stiffness / members.stiffness)}
+            found = {variable: diagonal(self.at(time).stiffness / members.stiffness)}
         elif variable == "area":
             found = {variable: identity(len(members))}
         else:
-            found = self._in_parameters(variable, load_factor)
+            found = self._in_parameters(variable, time)
         spans = model.element.span_slopes(model, members, variable)
         return found if spans is None else found | {"span": spans}
 
-    def _in_parameters(self, variable: str, load_factor: float) -> Slopes:
+    def _in_parameters(self, variable: str, time: float) -> Slopes:
         members, material_set = self.members, self._model.material_set
         picked = identity(members.parameters.size)
         if variable in members.columns:
             picked = picked[:, members.columns.index(variable) :: len(members.columns)]
         found = {"parameters": picked}
         if material_set.names:
-            strain, softening = self._of_materials(load_factor).T[:2]
+            strain, softening = self._of_materials(time).T[:2]
             rows = {
                 "free_strain": strain,
-                "stiffness": np.outer(self.at(load_factor).stiffness, softening),
+                "stiffness": np.outer(self.at(time).stiffness, softening),
                 "density": np.nan_to_num(material_set.each("density")),
                 "shear_ratio": material_set.each("shear_ratio"),
             }

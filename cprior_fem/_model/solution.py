@@ -39,7 +39,11 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Spread:
-    """The error under scatter. `shares` are each member's, of the variance that the areas cause."""
+    """The error under scatter. `shares` are each member's, of the variance that the areas cause.
+
+    `forces` has two rows for each case with a force curve, by its number. They are the least and
+    the most that any sample takes, at each travel of that curve.
+    """
 
     stiffness: float
     area: float
@@ -47,6 +51,8 @@ class Spread:
     adjoint: Statistics
     monte_carlo: Statistics | None
     failed: int
+    position: float = 0.0
+    forces: Mapping[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -89,8 +95,8 @@ class CaseSolution:
     def last(self) -> Frame:
         return self.trace.frames[-1]
 
-    def joints_at(self, load_factor: float) -> JointResults:
-        return joints_of(self.trace.at(load_factor), self.case.loading)
+    def joints_at(self, time: float) -> JointResults:
+        return joints_of(self.trace.at(time), self.case.loading)
 
     def stroke_force(self, actuator: Stroke, frame: Frame) -> float:
         """The force or moment that it takes, along its move."""

@@ -18,9 +18,10 @@ from .properties import MemberProperties
 class State:
     """An equilibrium, at the end of one load increment. It never changes.
 
-    `time` is a share of the whole history, and `rate` is the slope of the unknowns in the load
-    factor. `exact` is false where Newton's method stopped early. `touching` tells which gaps are
-    closed, and a step of more than `stride` in the load factor might jump through an obstacle.
+    `time` is a share of the whole history, and `rate` is the slope of the unknowns in it.
+    At a turning point that is the slope ahead, and `rate_behind` is the other. `exact` is false
+    where Newton's method stopped early. `touching` tells which gaps are closed, and a step of more
+    than `stride` in time might jump through an obstacle.
 
     A law with memory has `internal` variables, with a row for each quadrature point. They were
     updated from those of the `previous` state, so the states of a path form a chain.
@@ -41,6 +42,12 @@ class State:
     friction: Friction | None = field(default=None, repr=False)  # as it was in this increment
     #: The points of a solid that touch another part of it.
     self_contacts: Ints = field(default_factory=lambda: np.zeros(0, int))
+    rate_behind: Floats | None = None
+
+    @property
+    def arriving_rate(self) -> Floats:
+        """The rate at the end of the step that led here."""
+        return self.rate if self.rate_behind is None else self.rate_behind
 
     def is_across_a_kink_from(self, other: "State") -> bool:
         """Whether a gap has opened or closed in between, so that the rate has jumped."""

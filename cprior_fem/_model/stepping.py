@@ -1,44 +1,39 @@
-"""How the load factor changes with time, and the steps that a solve stops at."""
+"""The times that a solve stops at, and how it gets from one to the next."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
+from .history import PROPORTIONAL, History
 
 
 @dataclass(frozen=True)
 class Stepping:
-    """The solver measures time as a share of the whole history, so it runs from 0 to 1.
+    """The solver measures time as a share of the whole `duration`, so it runs from 0 to 1.
 
-    `history` has rows of seconds and a load factor, and is linear in between. With none, the load
-    factor equals the time. `steps` counts for each leg, and `control` names the step controller.
+    `history` gives the load factor, which all loads follow that have no history of their own. A leg
+    ends at each of the `turning_points` of any history, and `steps` counts for each leg. `control`
+    names the step controller. `seconds` is the duration, or None if no history was given.
     """
 
     steps: int = 10
     snap: bool = False
     control: str = "load"
-    history: tuple[tuple[float, float], ...] = ()
+    history: History = PROPORTIONAL
+    turning_points: tuple[float, ...] = (1.0,)
+    seconds: float | None = None
+
+    @property
+    def has_history(self) -> bool:
+        return self.seconds is not None
 
     @property
     def duration(self) -> float:
         """In seconds. With no history, the load rises in one second."""
-        return self.history[-1][0] if self.history else 1.0
+        return self.seconds or 1.0
 
-    def load_factor(self, time: float) -> float:
-        if not self.history:
-            return time
-        return float(np.interp(time * self.duration, *np.transpose(self.history)))
-
-    @property
-    def steepest(self) -> float:
-        """The largest change of the load factor per unit of time."""
-        slopes = [abs(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self.history)]
-        return self.duration * max(slopes, default=1.0)
-
-    @property
-    def turning_points(self) -> list[float]:
-        """The time at the end of each leg."""
-        return [seconds / self.duration for seconds, _ in self.history[1:]] or [1.0]
+    def turns_at(self, time: float) -> bool:
+        """Whether one leg ends and another begins."""
+        return time in self.turning_points[:-1]
 
     @property
     def times(self) -> list[float]:

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from .._core.arrays import Floats, Ints
 from .._geometry.crossing import nearby_segments, nearest_places
-from .._model.elements.line import Line
+from .._model.member_surface import log_slopes, radii_of, rest_of
 from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.properties import POSITION
@@ -38,13 +38,6 @@ class SideGaps:
     radii: Floats
     room: Floats
     allowance: Floats
-
-
-def radii_of(model: Model, area: Floats) -> Floats:
-    """Half of each member's width in 2D, and of its thinnest side in 3D."""
-    assert isinstance(model.element, Line)
-    sides = model.element.section.sides(area)
-    return np.min(sides[: model.graph.dimension - 1], axis=0) / 2
 
 
 def gaps_of(
@@ -104,19 +97,25 @@ class Clearance:
         margins[rows] = np.maximum(margins[rows], least if np.isfinite(least) else 0) + _MORE_ROOM
         return replace(self, margins=margins.clip(max=_MOST_MARGIN))
 
-    def _rest(self, state: State) -> Floats:
-        if (moves := state.members.shared.get(POSITION)) is None:
-            return state.mesh.points
-        return state.mesh.points + state.mesh.from_joints(self.model.cells) @ moves
-
     def _gaps(self, state: State) -> SideGaps:
         motion, reach = state.unknowns[:, : state.mesh.dimension], _WATCHED + np.max(self.margins)
         radii = radii_of(self.model, state.members.area)
-        return gaps_of(self.model, state.mesh, self._rest(state), motion, radii, reach)
+        return gaps_of(
+            self.model,
+            state.mesh,
+            rest_of(self.model, state.mesh, state.members),
+            motion,
+            radii,
+            reach,
+        )
 
     def observe(self, view: MemberView) -> Observation:
         state, members, mesh = view.state, view.state.members, view.state.mesh
-        rest, size, motion = self._rest(state), mesh.dimension, state.unknowns[:, : mesh.dimension]
+        rest, size, motion = (
+            rest_of(self.model, state.mesh, state.members),
+            mesh.dimension,
+            state.unknowns[:, : mesh.dimension],
+        )
         radii, gaps = radii_of(self.model, members.area), self._gaps(state)
         margins = np.broadcast_to(self.margins, len(members))[mesh.edge_owners[gaps.pairs]]
         spare = gaps.room - margins.min(axis=0)
@@ -132,9 +131,8 @@ class Clearance:
             return equal_rows(slopes, columns, len(rest) * width)
 
         by_ends = _end_slopes((rest + motion)[ends], -1 / widths, by_log_stretches)
-        growth = np.log(radii_of(self.model, 2 * members.area) / radii_of(self.model, members.area))
         by_area = by_log_radii - radii[owners] * allowance[1] / widths
-        by_area *= (growth / np.log(2) / members.area)[owners]
+        by_area *= log_slopes(radii, radii_of(self.model, 2 * members.area), members.area)[owners]
         direct = {"area": equal_rows(by_area.T, owners.T, len(members))}
         if POSITION in members.shared:
             by_rest = by_ends + _end_slopes(rest[ends], allowance[1] / widths, -by_log_stretches)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError, suggestion
+from .._model.history import History
 from .._model.loads.load_case import Loading
 from .._model.readings import JointView, Reading
 
@@ -25,6 +26,7 @@ class SupportGauge:
     rows: Ints
     weights: Floats
     travel: float
+    history: History
 
     @classmethod
     def along_move(cls, loading: Loading, rows: Ints) -> "SupportGauge":
@@ -36,7 +38,8 @@ class SupportGauge:
             )
         travel = float(np.linalg.norm(moves[0]))
         weights[rows] = moves[0] / travel
-        return cls(rows, weights, travel)
+        strokes = (e for e in loading.actuators if not e.turns and rows[0] in e.rows)
+        return cls(rows, weights, travel, next((e.history for e in strokes), loading.history))
 
     def read(self, view: JointView) -> Reading:
         return view.reaction(self.weights)
@@ -54,6 +57,7 @@ class GapGauge:
     number: int
     travel: float
     size: float
+    history: History
 
     def read(self, view: JointView) -> Reading:
         return view.constraint_force(self.number)
@@ -75,7 +79,9 @@ def gauge_of(loading: Loading, name: str) -> Gauge:
     for number, each in enumerate(loading.gap_constraints):
         if not each.is_forced:
             travel, size = float(loading.amounts[number]), loading.graph.size
-            known[drive_name(each.name)] = GapGauge(np.empty(0, int), number, travel, size)
+            known[drive_name(each.name)] = GapGauge(
+                np.empty(0, int), number, travel, size, each.history
+            )
     if not isinstance(name, str) or drive_name(name) not in known:
         hint = suggestion(str(name), (each.replace(".", " ") for each in known))
         raise InputError(

@@ -1,7 +1,8 @@
-"""Requirements: that some joints move less than so far, or a force is in range."""
+"""Requirements: that some joints move less than so far, or a force or its work is in range."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._core.units import Units
 from .._model.goal import RequirementValue
 from .._model.loads.gap_constraints import blocks
 from .._model.readings import JointView, Observation, Reading, Residuals
+from .._model.states import Frame
 from .gauges import Gauge
 
 MARGIN = 0.04  # of what is allowed: a penalty sets in this far inside a limit
@@ -33,8 +35,26 @@ def _observed(reading: Reading, usage_of: Callable[[Floats], Residuals]) -> Obse
     return Observation(reading, residuals, max(usage_of(reading.values)[0].max() - 1, 0.0))
 
 
+class StateRequirement(ABC):
+    """One that each state meets or misses by itself."""
+
+    @property
+    @abstractmethod
+    def holds_on_the_way(self) -> bool: ...
+
+    @abstractmethod
+    def value_at(self, view: JointView, units: Units) -> RequirementValue: ...
+
+    def value(self, path: Sequence[tuple[Frame, JointView]], units: Units) -> RequirementValue:
+        values = [
+            replace(self.value_at(view, units), load_factor=frame.load_factor)
+            for frame, view in path[0 if self.holds_on_the_way else -1 :]
+        ]
+        return max(reversed(values), key=lambda each: round(each.excess, 9))
+
+
 @dataclass(frozen=True, eq=False)
-class MovesLess:
+class MovesLess(StateRequirement):
     """`axes` is 1 for each direction that counts."""
 
     rows: Ints
@@ -54,7 +74,7 @@ class MovesLess:
     def observe(self, view: JointView) -> Observation:
         return _observed(view.displacements(self.rows), self._usage)
 
-    def value(self, view: JointView, units: Units) -> RequirementValue:
+    def value_at(self, view: JointView, units: Units) -> RequirementValue:
         usage = float(self._usage(view.displacements(self.rows).values)[0].max())
         axes = "" if self.axes.all() else " in " + "".join(compress("xyz", self.axes))
         asked = f"moves less than {self.most:g} {units.length}{axes}"
@@ -62,7 +82,7 @@ class MovesLess:
 
 
 @dataclass(frozen=True, eq=False)
-class ForceBound:
+class ForceBound(StateRequirement):
     """`sense` is 1 for a most, and −1 for a least."""
 
     name: str
@@ -86,7 +106,55 @@ class ForceBound:
     def observe(self, view: JointView) -> Observation:
         return _observed(self.gauge.read(view), self._usage)
 
-    def value(self, view: JointView, units: Units) -> RequirementValue:
+    def value_at(self, view: JointView, units: Units) -> RequirementValue:
         force, side = self.gauge.force(self.gauge.read(view).values)[0], ("least", "most")
         asked = f"force of {self.name} at {side[self.sense > 0]} {self.bound:g} {units.force}"
         return RequirementValue(asked, force, units.force, self.sense * (force / self.bound - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class WorkBound:
+    """The work of a force over its travel, by the trapezoidal rule over the load steps.
+
+    It is the sum of the forces that `observe` reads at some times, each times its entry in
+    `shares`.
+    """
+
+    name: str
+    gauge: Gauge
+    least: float
+    shares: Mapping[float, float]
+
+    holds_on_the_way = False
+
+    @classmethod
+    def over(cls, name: str, gauge: Gauge, least: float, times: Sequence[float]) -> "WorkBound":
+        travels = gauge.travel * np.array([0, *map(gauge.history.at, [*times, times[-1]])])
+        return cls(
+            name,
+            gauge,
+            least,
+            dict(zip(times, ((travels[2:] - travels[:-2]) / 2).tolist(), strict=True)),
+        )
+
+    def joints(self) -> Ints:
+        return self.gauge.rows
+
+    def observe(self, view: JointView) -> Observation:
+        """One state has no residual by itself."""
+        return Observation(
+            self.gauge.read(view), lambda e: (e[:0], scipy.sparse.csr_array((0, len(e))))
+        )
+
+    def value(self, path: Sequence[tuple[Frame, JointView]], units: Units) -> RequirementValue:
+        views = {frame.time: view for frame, view in path}
+        work = sum(
+            share * self.gauge.read(views[at]).values[0] for at, share in self.shares.items()
+        )
+        unit = f"{units.force} {units.length}"
+        asked = f"work of {self.name} at least {self.least:g} {unit}"
+        return RequirementValue(asked, float(work), unit, self.usage(work)[0] - 1)
+
+    def usage(self, work: float) -> tuple[float, float]:
+        """As a share of what is allowed, with its slope."""
+        return 2 - work / self.least, -1 / self.least

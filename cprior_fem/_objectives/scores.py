@@ -1,7 +1,6 @@
 """The error from a case's target, and the values of its requirements."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 from .._model.built import JointResults
 from .._model.findings import Finding, Verdict
@@ -39,20 +38,9 @@ def force_fit_of(model: Model, goal: Goal | None, joints_at: JointsAt) -> ForceF
 
 
 def requirement_values(model: Model, case: LoadCase, trace: PathRecord) -> list[RequirementValue]:
-    """Each where it comes nearest to being missed."""
-    found = []
-    for requirement in case.requirements:
-        values = [
-            replace(
-                requirement.value(
-                    view_of(model.graph.nodes, joints_of(each, case.loading)), model.units
-                ),
-                load_factor=each.load_factor,
-            )
-            for each in trace.frames[0 if requirement.holds_on_the_way else -1 :]
-        ]
-        found.append(max(reversed(values), key=lambda each: round(each.excess, 9)))
-    return found
+    frames = trace.frames if case.requirements else ()
+    path = [(each, view_of(model.graph.nodes, joints_of(each, case.loading))) for each in frames]
+    return [each.value(path, model.units) for each in case.requirements]
 
 
 def unmet(values: Sequence[RequirementValue]) -> Iterator[Finding]:

@@ -24,7 +24,7 @@ def peak_stress(model: Model, frame: Frame) -> Floats:
         return np.abs(frame.force) / model.members.area / force_per_stress_area(model.units)
     respond = model.law.bind(model.members.parameters)
     sizes = [np.abs(respond(each - 1)[0]) for each in frame.extremes[: 1 + model.element.bends]]
-    return np.max(sizes, axis=0) * model.stress_factors(model.members, frame.load_factor)
+    return np.max(sizes, axis=0) * model.stress_factors(model.members, frame.time)
 
 
 def breaking_strains(model: Model, members: Members, share: Floats) -> Floats:

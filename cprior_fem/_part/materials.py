@@ -77,6 +77,8 @@ def materials_of(model: Model) -> Materials:
     )
     strains = np.column_stack([0 * members.area + case.loading.strains for case in model.cases])
     drives, is_driven = np.zeros(len(members), int), strains.any(axis=1)
+    histories = (0 * drives + case.loading.strain_histories.numbers for case in model.cases)
+    strains = np.column_stack([strains, *histories])
     drives[is_driven] = 1 + np.unique(strains[is_driven], axis=0, return_inverse=True)[1]
     keys = np.column_stack([-drives, parameters, expansions])
     first, of = np.unique(keys, axis=0, return_index=True, return_inverse=True)[1:]

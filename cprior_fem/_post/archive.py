@@ -34,7 +34,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
         "changes objective constraints",
     ),
     "work": (solution.Work, "newton_iterations seconds"),
-    "spread": (solution.Spread, "stiffness area shares adjoint monte_carlo failed"),
+    "spread": (solution.Spread, "stiffness area shares adjoint monte_carlo failed position forces"),
     "statistics": (solution.Statistics, "errors"),
     "force_fit": (solution.ForceFit, "travel force wanted"),
     "finding": (findings.Finding, "kind verdict message members load_factor"),
@@ -49,7 +49,10 @@ _RECORDS: dict[str, tuple[Any, str]] = {
         "residual constraint_forces time",
     ),
     "critical_point": (states.CriticalPoint, "event load_factor members motion"),
-    "solid": (built.SolidField, "points cells motion materials stretch stress bonds errors joints"),
+    "solid": (
+        built.SolidField,
+        "points cells motion materials stretch stress bonds errors joints contact_pressure",
+    ),
     "bonds": (built.Bonds, "members joints materials area normal shear"),
     "mesh_errors": (built.MeshErrors, "motion forces stress"),
     "calibration": (

@@ -27,6 +27,6 @@ def draw_solution(ax: Any, solution: Solution, case: int) -> Any:
     lines(ax, shape, mesh.edges, alpha=0)  # members with a width do not set the limits
     pictures.draw_members(ax, model, mesh, shape, by_material(solution))
     pictures.draw_target(ax, solved.case.goal)
-    pictures.draw_drives(ax, solved.case.loading, shape[: mesh.joints], solved.last.load_factor)
+    pictures.draw_drives(ax, solved.case.loading, shape[: mesh.joints], solved.last.time)
     ax.set_aspect("equal")
     return ax

@@ -177,7 +177,7 @@ def _of_paths(solution: Solution) -> Iterator[Fact]:
         prefix, last = f"{solved.case.name}: " if solved.case.name else "", solved.last
         for each in solved.case.loading.actuators:
             units = (f"{force} {length}", "rad") if each.turns else (force, length)
-            load, travel = solved.stroke_force(each, last), last.load_factor * each.travel
+            load, travel = solved.stroke_force(each, last), each.travel_at(last.time)
             name = f"{prefix}{'moment' if each.turns else 'force'} of support {each.support}"
             name += ", as built" * bool(solution.built)
             yield name, f"{load:.4g} {units[0]} at {travel:.4g} {units[1]}"
@@ -199,6 +199,9 @@ def _of_part(solution: Solution) -> Iterator[Fact]:
                 f"{prefix}error of the mesh",
                 f"about {solid.errors.motion:.2g} {units.length} ({size})",
             )
+        if solid.contact_pressure is not None:
+            pressure = f"{solid.contact_pressure.max():.3g} {units.stress}"
+            yield f"{prefix}largest contact pressure, at the end", pressure
         if len(solid.bonds.area):
             stress = f"{solid.bonds.stress.max():.3g} {units.stress}"
             yield f"{prefix}largest stress on a bond", stress

@@ -36,6 +36,8 @@ def part_files(solution: Solution) -> dict[str, bytes]:
         contents = [csv_text(columns).encode() for columns in _tables(model, solved)]
         if solid := solved.solid:
             at_points = {"displacement": solid.motion}
+            if solid.contact_pressure is not None:
+                at_points["contact_pressure"] = solid.contact_pressure
             in_cells = {
                 "material": solid.materials,
                 "stretch": solid.stretch,
@@ -105,7 +107,7 @@ def _shade(
     faces, cells = _skin(solid)
     _paint(axes, solid.points + solid.motion, faces, colours[cells], model.graph.dimension)
     joints = model.graph.nodes + solved.last.displacement
-    pictures.draw_drives(axes, solved.case.loading, joints, solved.last.load_factor)
+    pictures.draw_drives(axes, solved.case.loading, joints, solved.last.time)
 
 
 def part_figure(model: Model, built: Built) -> Figure:

@@ -79,11 +79,14 @@ def draw_target(axes: Any, goal: Goal | None) -> None:
             lines(axes, target[0], target[1], color=TARGET, zorder=1, **style)
 
 
-def obstacle_lines(loading: Loading, load_factor: float) -> Floats:
-    """The obstacles' outlines at this load factor, as line segments."""
-    nodes, pairs = loading.graph.nodes, zip(loading.gap_constraints, loading.amounts, strict=True)
+def obstacle_lines(loading: Loading, time: float) -> Floats:
+    """The obstacles' outlines at this time, as line segments."""
+    nodes, pairs = (
+        loading.graph.nodes,
+        zip(loading.gap_constraints, loading.amounts_at(time), strict=True),
+    )
     found = [
-        each.form.lines(nodes) + load_factor * travel * each.direction
+        each.form.lines(nodes) + travel * each.direction
         for each, travel in pairs
         if isinstance(each, ObstacleContact)
     ]
@@ -98,8 +101,8 @@ def tendon_lines(loading: Loading) -> Ints:
     return np.vstack([np.empty((0, 2), int), *(np.column_stack([e[:-1], e[1:]]) for e in routes)])
 
 
-def draw_drives(axes: Any, loading: Loading, joints: Floats, load_factor: float) -> None:
-    points = obstacle_lines(loading, load_factor).reshape(-1, joints.shape[1])
+def draw_drives(axes: Any, loading: Loading, joints: Floats, time: float) -> None:
+    points = obstacle_lines(loading, time).reshape(-1, joints.shape[1])
     lines(axes, points, np.arange(len(points)).reshape(-1, 2), color=OBSTACLE, linewidth=1.5)
     lines(axes, joints, tendon_lines(loading), color=TENDON, linewidth=1.2, zorder=5)
     driven = loading.graph.ends[loading.actuated]
@@ -130,7 +133,11 @@ def panels(model: Model, columns: int, points_to_fit: list[Floats]) -> tuple[Fig
     """A row for each case, all to one scale."""
     goals = filter(None, map(target_points_and_edges, model.goals.values()))
     points = np.vstack([*points_to_fit, *(target[0] for target in goals)])
-    edges = [obstacle_lines(case.loading, at) for case in model.cases for at in (0, 1)]
+    edges = [
+        obstacle_lines(case.loading, at)
+        for case in model.cases
+        for at in (0, *model.stepping.turning_points)
+    ]
     around = np.vstack(edges).reshape(-1, points.shape[1])
     reach = 0.5 * extent(model.graph.nodes)  # of a large obstacle, only what is near is shown
     points = np.vstack(
@@ -181,7 +188,7 @@ def lattice_figure(solution: Solution) -> Figure:
             draw_members(axes, model, mesh, points, colouring)
             draw_target(axes, case.goal)
         draw_supports_and_loads(before, model, case.loading)
-        draw_drives(after, case.loading, shape[: mesh.joints], solved.last.load_factor)
+        draw_drives(after, case.loading, shape[: mesh.joints], solved.last.time)
         set_titles(before, after, case.name, solved.last.load_factor)
     if marks := _legend_entries(model, ("target", "obstacle", "tendon", "actuator")):
         figure.legend(*marks, loc="outside lower center", ncols=4, fontsize=8, frameon=False)

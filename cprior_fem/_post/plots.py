@@ -161,7 +161,7 @@ def force_figure(solution: Solution) -> Figure | None:
     """Force against travel: of each moved support, or else of the loads along a traced path."""
     figure, units = Figure((7, 4), layout="constrained"), solution.model.units
     axes = figure.subplots()
-    for solved in solution.judged:
+    for case, solved in enumerate(solution.judged):
         path, name = tables.path_columns(solution.model, solved), solved.case.name
         moved = [each.support for each in solved.case.loading.actuators if not each.turns]
         curves = {f"_{number}": f"support {number}" for number in moved}
@@ -173,6 +173,9 @@ def force_figure(solution: Solution) -> Figure | None:
             curves = {"": "the loads"}
         if fit := solved.force_fit:
             axes.plot(fit.travel, fit.wanted, "s", color=TARGET, fillstyle="none", label="target")
+        if fit and solution.spread and case in solution.spread.forces:
+            band = solution.spread.forces[case]
+            axes.fill_between(fit.travel, *band, color="grey", alpha=0.25, lw=0, label="scatter")
         for suffix, label in curves.items():
             curve = np.array([path[f"travel{suffix}"], path[f"force{suffix}"]])
             label += ", as built" * bool(solution.built)

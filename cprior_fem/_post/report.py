@@ -52,6 +52,7 @@ def _case_data(model: Model, solved: CaseSolution, shared: Mesh) -> dict[str, An
     arrows = _to_unit(model.forces(loading)) + _to_unit(loading.shifts)
     loaded = np.flatnonzero(np.any(arrows, axis=1))
     loaded = loaded[:: len(loaded) // MOST_ARROWS + 1]
+    times = [0.0, *(frame.time for frame in frames)]
     return {
         "name": solved.case.name,
         "lines": None if mesh is shared else _lines(model, mesh),
@@ -61,7 +62,7 @@ def _case_data(model: Model, solved: CaseSolution, shared: Mesh) -> dict[str, An
         "force": [_packed(frame.force) for frame in frames],
         "targetPoints": _packed(points - nodes.mean(axis=0)),
         "targetLines": _packed(lines, "<i4"),
-        "obstacles": [_packed(obstacle_lines(loading, at) - nodes.mean(axis=0)) for at in (0, 1)],
+        "obstacles": [_packed(obstacle_lines(loading, at) - nodes.mean(axis=0)) for at in times],
         "tendons": _packed(tendon_lines(loading), "<i4"),
         "supports": _packed(loading.shown_held, "<i4"),
         "loaded": _packed(loaded, "<i4"),

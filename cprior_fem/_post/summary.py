@@ -141,14 +141,12 @@ def _mass(solution: Solution) -> float | None:
     return mass if np.isfinite(mass) else None
 
 
-def of_gap_constraints(
-    loading: Loading, load_factor: float, constraint_forces: Floats
-) -> dict[str, Any]:
+def of_gap_constraints(loading: Loading, time: float, constraint_forces: Floats) -> dict[str, Any]:
     """A list of the tendons, and one of the obstacles."""
     found: dict[str, Any] = {}
     rows = zip(
         loading.gap_constraints,
-        (load_factor * loading.amounts).tolist(),
+        loading.amounts_at(time).tolist(),
         constraint_forces.tolist(),
         strict=False,  # a saved problem lacks a user's own constraints
     )
@@ -172,7 +170,7 @@ def _of_case(model: Model, solved: CaseSolution) -> dict[str, Any]:
     last, actuators = solved.last, []
     for each in solved.case.loading.actuators:
         names = ("rotation", "moment") if each.turns else ("travel", "force")
-        values = last.load_factor * each.travel, solved.stroke_force(each, last)
+        values = each.travel_at(last.time), solved.stroke_force(each, last)
         actuators.append({"support": each.support, **dict(zip(names, values, strict=True))})
     criticals = [
         {"kind": e.event.value, "load_factor": e.load_factor} for e in solved.trace.criticals
@@ -184,7 +182,7 @@ def _of_case(model: Model, solved: CaseSolution) -> dict[str, Any]:
     return {
         "force_curve": solved.force_fit and asdict(solved.force_fit),
         "actuators": actuators or None,
-        **of_gap_constraints(solved.case.loading, last.load_factor, last.constraint_forces),
+        **of_gap_constraints(solved.case.loading, last.time, last.constraint_forces),
         "requirements": requirements or None,
         "largest_stress": largest_stress(model, solved) if is_stressed else None,
         "critical_points": criticals or None,
@@ -195,6 +193,7 @@ def _of_case(model: Model, solved: CaseSolution) -> dict[str, Any]:
 def _of_part(model: Model, built: Built, solved: CaseSolution) -> dict[str, Any]:
     solid, stress = solved.solid, largest_stress(model, solved)
     errors, loading = solid and solid.errors, solved.case.loading
+    pressure = solid.contact_pressure if solid else None
     facts = {
         "theory": built.theory,
         "cells": solid and len(solid.cells),
@@ -205,6 +204,7 @@ def _of_part(model: Model, built: Built, solved: CaseSolution) -> dict[str, Any]
         "largest_bond_stress": float(solid.bonds.stress.max())
         if solid and len(solid.bonds.area)
         else None,
+        "largest_contact_pressure": None if pressure is None else float(pressure.max()),
         "islands": built.islands,
         "solves": built.solves,
     }
@@ -219,9 +219,19 @@ def _scatter(solution: Solution, spread: Spread) -> dict[str, Any]:
             "of": solution.headline.figure.name,
             "stiffness": spread.stiffness,
             "area": spread.area,
+            "position": spread.position or None,
             "adjoint": _statistics(spread.adjoint),
             "members": solution.model.ids[worst].tolist(),
             "monte_carlo": solved and _statistics(solved) | {"failed": spread.failed},
+            "force_curves": [
+                {
+                    "case": solution.cases[number].case.name,
+                    "least": least.tolist(),
+                    "most": most.tolist(),
+                }
+                for number, (least, most) in spread.forces.items()
+            ]
+            or None,
         }
     )
 

@@ -69,22 +69,24 @@ def path_columns(model: Model, solved: CaseSolution) -> Columns:
     def column(values: Any) -> Floats:
         return np.array([0.0, *values])
 
-    factors = column(frame.load_factor for frame in frames)
     columns = {
-        "load_factor": factors,
+        "load_factor": column(frame.load_factor for frame in frames),
         "stable": [1, *(int(frame.stable) for frame in frames)],
         "largest_displacement": column(
             np.linalg.norm(frame.displacement, axis=1).max() for frame in frames
         ),
     }
-    if model.stepping.history:
+    if model.stepping.has_history:
         columns["time"] = model.stepping.duration * column(frame.time for frame in frames)
     if total := np.linalg.norm(forces := model.forces(loading), axis=1).sum():
+        sizes = column(
+            np.linalg.norm(model.forces(loading.at(e.time)), axis=1).sum() for e in frames
+        )
         work = column(np.vdot(forces, frame.displacement) for frame in frames)
-        columns |= {"travel": work / total, "force": factors * total}
+        columns |= {"travel": work / total, "force": sizes}
     for each in loading.actuators:
         move, load = ("rotation", "moment") if each.turns else ("travel", "force")
-        columns[f"{move}_{each.support}"] = factors * each.travel
+        columns[f"{move}_{each.support}"] = column(each.travel_at(f.time) for f in frames)
         columns[f"{load}_{each.support}"] = column(solved.stroke_force(each, f) for f in frames)
     for number, one in enumerate(loading.gap_constraints):
         if one.kind != "load":
@@ -92,7 +94,8 @@ def path_columns(model: Model, solved: CaseSolution) -> Columns:
             force, gap = (
                 column(frame.constraint_forces[number, k] for frame in frames) for k in (0, 1)
             )
-            travel = gap if one.is_forced else factors * loading.amounts[number]
+            given = column(loading.amounts_at(frame.time)[number] for frame in frames)
+            travel = gap if one.is_forced else given
             columns |= {f"travel_{name}": travel, f"force_{name}": force}
     return columns
 

@@ -80,6 +80,17 @@ class ProblemArguments:
     temperature_change: Annotated[
         float, Key("It is in °F if the materials' tables are.", "K", table="material")
     ] = 0.0
+    heating_history: Annotated[
+        ArrayLike | None,
+        Key(
+            "Rows of seconds and of a factor on `temperature_change`, as for `history` under "
+            "[solve], which it follows by default.",
+            "",
+            "rows",
+            name="history",
+            table="material",
+        ),
+    ] = None
     temperature: Annotated[
         float | None,
         Key("That at rest, on the scale of named materials' tables.", "", table="material"),
@@ -167,8 +178,8 @@ class ProblemArguments:
     history: Annotated[
         ArrayLike | None,
         Key(
-            "For a truss: rows of seconds and a load factor from 0 to 1, as [[0, 0], [60, 1], "
-            "[120, 0]]. It is linear in between, and `steps` counts for each leg.",
+            "Rows of seconds and a load factor from 0 to 1, as [[0, 0], [60, 1], [120, 0]]. It is "
+            "linear in between, and `steps` counts for each leg.",
             "",
             "rows",
             table="solve",

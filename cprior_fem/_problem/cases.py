@@ -16,6 +16,8 @@ from .._model.elements.base import Element
 from .._model.loads.base import Load
 from .._model.loads.load_case import Drive, Loading
 from .._model.model import LoadCase
+from .._model.stepping import Stepping
+from .._objectives.requirements import WorkBound
 from .loads import GivenLoad
 from .resolve_loads import loading_of, names_of
 from .supports import ROTATIONS, Support
@@ -58,7 +60,8 @@ def is_drive(variable: object) -> bool:
     return isinstance(variable, str) and bool(_DRIVE.fullmatch(variable))
 
 
-def _entries(case: Case) -> dict[str, Any]:
+def entries_of(case: Case) -> dict[str, Any]:
+    """Its supports and loads, by names such as "support 1" and "tendon 2"."""
     supports = {f"support {place}": each for place, each in enumerate(case.supports, 1)}
     return supports | dict(zip(names_of(case.loads), case.loads, strict=True))
 
@@ -68,7 +71,7 @@ def _entry(case: Case, variable: str) -> tuple[str, str, Any] | None:
     match = _DRIVE.fullmatch(variable)
     assert match
     name = f"{match[2]} {int(match[3])}"
-    if match[1] not in (None, case.name) or (entry := _entries(case).get(name)) is None:
+    if match[1] not in (None, case.name) or (entry := entries_of(case).get(name)) is None:
         return None
     if not (sizes := _sizes(entry)):
         raise InputError(f"{name} has no size that could be designed. Name another.")
@@ -89,7 +92,7 @@ def _size(name: str, value: Any) -> float:
 def resized(case: Case, variable: str, size: float) -> Case:
     if (found := _entry(case, variable)) is None:
         return case
-    (name, key, value), entries = found, _entries(case)
+    (name, key, value), entries = found, entries_of(case)
     if isinstance(value, Mapping):
         value = {axis: each * size / _size(name, value) for axis, each in value.items()}
     else:
@@ -103,7 +106,7 @@ def resized(case: Case, variable: str, size: float) -> Case:
 def _drivers(cases: Sequence[Case], variable: str) -> list[tuple[Case, str, str, Any]]:
     found = [(case, *entry) for case in cases if (entry := _entry(case, variable))]
     if not found:
-        known = [f"{case.name}: {name}".lstrip(": ") for case in cases for name in _entries(case)]
+        known = [f"{case.name}: {name}".lstrip(": ") for case in cases for name in entries_of(case)]
         raise InputError(f"there is no '{variable}' to design. {suggestion(variable, known)}")
     return found
 
@@ -115,7 +118,7 @@ def is_vector(cases: Sequence[Case], variable: str) -> bool:
 
 def unit_of_drive(cases: Sequence[Case], variable: str, units: Units, dimension: int) -> str:
     case, name, key, value = _drivers(cases, variable)[0]
-    unit = _sizes(_entries(case)[name])[key]
+    unit = _sizes(entries_of(case)[name])[key]
     unit = unit.format(**vars(units), face=f"{units.length}^{dimension - 1}")
     is_turn = isinstance(value, Mapping) and value and {*value} <= {*ROTATIONS}
     return "radian" if is_turn else unit
@@ -128,10 +131,12 @@ class CaseResolver:
     graph: Graph
     element: Element
     units: Units
-    steps: int
+    stepping: Stepping
 
     def _loading(self, case: Case) -> Loading:
-        return loading_of(self.graph, self.element, self.units, case.supports, case.loads)
+        return loading_of(
+            self.graph, self.element, self.units, case.supports, case.loads, self.stepping
+        )
 
     def _drive(self, case: Case, loading: Loading, variable: str) -> Drive | None:
         if (found := _entry(case, variable)) is None:
@@ -164,10 +169,15 @@ class CaseResolver:
             requirements = []
             for place, requirement in enumerate(case.requirements, 1):
                 with located(f"require {place}"):
-                    requirements += requirement_measures(requirement, loading)
+                    requirements += requirement_measures(requirement, loading, self.stepping.times)
             if not (weight := number("the weight", case.weight)) > 0:
                 raise InputError(f"the weight is {weight:g}. Give a positive one.")
         with located(f"target of case '{case.name}'" if case.name else "target"):
             target = case.target
-            goal = None if target is None else goal_of(as_target(target), loading, self.steps)
-        return LoadCase(case.name, loading, goal, requirements, weight)
+            goal = (
+                None if target is None else goal_of(as_target(target), loading, self.stepping.steps)
+            )
+        stops = sorted(
+            {at for each in requirements if isinstance(each, WorkBound) for at in each.shares}
+        )
+        return LoadCase(case.name, loading, goal, requirements, weight, stops)

@@ -11,27 +11,27 @@ def check_contact(model: Model, asks_for_self_contact: bool) -> None:
         raise InputError(
             f"the friction is {model.friction:g}. Give one from 0 to {_MOST_FRICTION}."
         )
-    key = "friction" if model.friction else "self_contact" if asks_for_self_contact else None
-    if key and not (model.as_built and model.stepping.control == "load"):
+    if asks_for_self_contact and not ((model.is_part or model.as_built) and model.touches_itself):
         raise InputError(
-            f"`{key}` acts in the solid of a part, under load control. Give the lattice a "
-            "`thickness`, and leave out `as_built` and `control`."
+            "`self_contact` acts in a part, under load control. Give the lattice a `thickness`, "
+            "and leave out `control`."
         )
 
 
 def check_memory(model: Model) -> None:
     if not model.is_path_dependent:
         return
-    what = "a law with memory" if model.has_memory else "a `history`"
-    if model.is_part or model.as_built or model.stepping.control != "load":
+    if model.has_memory and (model.is_part or model.as_built or model.friction):
         raise InputError(
-            f'{what} is solved only for a truss under load control. Set joints = "pinned", and '
-            "leave out `as_built` and `control`."
+            'a law with memory is solved only for a truss with no friction. Set joints = "pinned", '
+            "and leave out `as_built` and `friction`."
         )
-    if model.stepping.history and any(goal.follows_path for goal in model.goals.values()):
-        raise InputError("with a `history`, a target is a shape at its end. Give such a one.")
-    if model.stepping.history and model.material_set.each("swelling").any():
-        raise InputError("with a `history`, unloading would undo a `free_strain`. Leave one out.")
+    if model.stepping.control != "load":
+        raise InputError(
+            "arc length follows no `history`, friction or law with memory. Leave out `control`."
+        )
+    if model.stepping.has_history and any({*goal.wanted} != {1.0} for goal in model.goals.values()):
+        raise InputError("with a `history`, a target is a shape or a force at its end. Give one.")
 
 
 def check_element(model: Model) -> None:

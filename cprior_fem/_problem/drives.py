@@ -14,8 +14,10 @@ from .._core.keys import Key, documented
 from .._core.units import Units
 from .._geometry.graph import Box, Graph, Selection
 from .._geometry.outline import Outline
+from .._geometry.surface import Surface
 from .._model.elements.base import Element
 from .._model.loads.obstacles import Form, HalfSpace, ObstacleContact, Polygon, Sphere
+from .._model.loads.polyhedron import Polyhedron
 from .._model.loads.tendon import TendonConstraint
 from .._objectives.goals.placing import axes_of
 from .loads import GivenLoad, ResolvedLoad, vectors_of
@@ -115,9 +117,10 @@ class Obstacle(GivenLoad):
             kind="circle",
         ),
     ] = None
-    outline: Annotated[Outline | ArrayLike | None, Key("A closed shape in 2D.", kind="shape")] = (
-        None
-    )
+    outline: Annotated[
+        Outline | Surface | ArrayLike | None,
+        Key("A closed shape: a drawing in 2D, or a mesh such as an STL file in 3D.", kind="shape"),
+    ] = None
     move: Annotated[
         ArrayLike | None,
         Key(
@@ -155,8 +158,14 @@ class Obstacle(GivenLoad):
         if sum(each is not None for each in (self.plane, self.circle, self.outline)) != 1:
             raise InputError("give an obstacle exactly one of plane, circle and outline.")
         if self.outline is not None:
-            if graph.dimension != 2:
-                raise InputError("an outline is an obstacle in 2D only. Use planes and circles.")
+            if graph.dimension != 2 + isinstance(self.outline, Surface):
+                shapes = "a drawing or an `Outline`", "a mesh or a `Surface`"
+                raise InputError(
+                    f"the lattice is {graph.dimension}D, so its `outline` must be "
+                    f"{shapes[graph.dimension - 2]}."
+                )
+            if isinstance(self.outline, Surface):
+                return Polyhedron(self.outline)
             return Polygon(
                 self.outline if isinstance(self.outline, Outline) else Outline(self.outline)
             )

@@ -21,16 +21,20 @@ from .._model.loads.nodal import Forces, Moments
 from .._model.loads.self_weight import BodyForce, SelfWeight
 from .._model.loads.stored_energy import StoredEnergy
 from .._objectives.goals.placing import axes_of
+from .histories import OwnHistory
 
 #: A term of the weak form, a gap constraint with its amount, or each member's free strain.
 type ResolvedLoad = Load | tuple[GapConstraint, float] | Floats
 
 
+@dataclass(frozen=True, eq=False)
 class GivenLoad(ABC):
     """A load as users give it. A subclass is a dataclass whose fields each have a `Key`."""
 
     #: The table of a problem file that it is written in.
     table: ClassVar[str] = "load"
+
+    history: OwnHistory = field(default=None, kw_only=True)
 
     @abstractmethod
     def _term(self, graph: Graph, element: Element, units: Units) -> ResolvedLoad:

@@ -215,10 +215,20 @@ class Scatter:
             "the error of the lattice as drawn."
         ),
     ] = False
+    position: Annotated[
+        float,
+        Key(
+            "The standard deviation of each node's place along each axis. Nodes that are held, "
+            "loaded or measured stay where they are.",
+            "{length}",
+        ),
+    ] = 0.0
 
     def __post_init__(self) -> None:
         sizes = finite("the scatter", [self.stiffness, self.area])
-        if sizes.min() < 0 or not 0 < sizes.max() <= 1:
+        if number("position", self.position) < 0 or (self.position and self.robust):
+            raise InputError("`position` is a length from 0 up, and cannot go with `robust`.")
+        if sizes.min() < 0 or sizes.max() > 1 or not (sizes.any() or self.position):
             raise InputError("give `stiffness`, `area` or both as a share, such as 0.05 for 5%.")
         if not 0 <= self.samples <= 100_000 or self.seed < 0:
             raise InputError("`samples` runs from 0 to 100,000, and `seed` from 0 up.")

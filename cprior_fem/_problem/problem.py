@@ -21,20 +21,18 @@ from .._model.members import Members
 from .._model.model import Model
 from .._model.parameters import Expansion, Positive
 from .._model.part import Part
-from .._model.stepping import Stepping
 from .._model.zones import JointZones
 from .arguments import ProblemArguments
-from .cases import Case, CaseResolver, is_drive
+from .cases import Case, CaseResolver, entries_of, is_drive
 from .combinations import check_contact, check_element, check_memory
 from .drives import Obstacle
+from .histories import history_of, stepping_of
 from .joints import JOINTS, element_of, profile_in_file, section_of
 from .loads import Gravity
 from .materials import ResolvedMaterial, of_named, of_one_law, with_properties
 from .options import Scatter
 from .pressure import Pressure
-
-MAX_STEPS = 100_000
-CONTROLS = "load", "arc-length"
+from .resolve_loads import check_entries, given_history
 
 
 @documented
@@ -109,19 +107,16 @@ class Problem(ProblemArguments):
 
     @cached_property
     def _model(self) -> Model:
-        stepping, graph = (
-            stepping_of(self.steps, self.snap, self.control, self.history),
-            graph_of(self.lattice),
-        )
+        stepping = stepping_of(self.steps, self.snap, self.control, self.history, _histories(self))
+        graph = graph_of(self.lattice)
         section, is_part = section_of(*astuple(profile_of(self))), _is_part(self)
         made, heating = self._made(), float(finite("temperature_change", self.temperature_change))
         element = element_of(graph, is_part, section, self.orientation, self.element)
-        setting, variables = (
-            CaseResolver(graph, element, self.units, self.steps),
-            variables_of(self),
-        )
-        drives = [name for name in variables if is_drive(name)]
+        setting = CaseResolver(graph, element, self.units, stepping)
+        drives = [name for name in variables_of(self) if is_drive(name)]
         cases = [setting.resolved(case, drives) for case in cases_of(self)]
+        friction = number("friction", self.friction)
+        cases = [replace(e, loading=replace(e.loading, friction=friction)) for e in cases]
         as_built = is_part if self.as_built is None else bool(self.as_built)
         if (is_part and as_built) if self.joint_zones is None else self.joint_zones:
             clamped = np.flatnonzero(np.any([case.loading.clamped for case in cases], axis=0))
@@ -143,6 +138,7 @@ class Problem(ProblemArguments):
             "named materials" if made.material_set.names else type(self.material).__name__,
             stress_scale=self.stress_scale,
             temperature_change=heating,
+            heating=history_of(self.heating_history, stepping),
             library=made.library,
             prior=made.prior,
             forbids_buckling=bool(self.design.get("buckling")),
@@ -151,7 +147,7 @@ class Problem(ProblemArguments):
             as_built=as_built,
             waits_for_solid=bool(self.as_built),
             self_contact=self.self_contact is None or bool(self.self_contact),
-            friction=number("friction", self.friction),
+            friction=friction,
             material_set=made.material_set,
             doubts=_doubts_of_shapes(self),
         )
@@ -163,7 +159,7 @@ class Problem(ProblemArguments):
             model.check_densities("gravity")
         if model.is_crushed:  # its beams then follow a snap, as its solid does
             model = replace(model, stepping=replace(stepping, snap=True))
-        return model.touched_at_its_surface()
+        return model
 
     def _made(self) -> ResolvedMaterial:
         count, material = len(self.lattice.ends), self.material
@@ -183,6 +179,15 @@ class Problem(ProblemArguments):
         start = None if self.temperature is None else number("temperature", self.temperature)
         temperatures = start, self.temperature_change
         return of_named(material, self.code, temperatures, self.poisson, self.units, count)
+
+
+def _histories(problem: Problem) -> dict[str, Any]:
+    """Those of the heating and of all supports and loads, by their names."""
+    found = {"the heating": problem.heating_history}
+    for case in cases_of(problem):
+        prefix = f"case '{case.name}': " * bool(case.name)
+        found |= {prefix + name: given_history(e) for name, e in entries_of(case).items()}
+    return found
 
 
 def _is_part(problem: Problem) -> bool:
@@ -230,6 +235,9 @@ def _check_types(problem: Problem) -> None:
     check_each("cases", problem.cases, Case)
     for case in problem.cases:
         check_type("a case's name", case.name, str)
+    for case in cases_of(problem):
+        with located(f"case '{case.name}'" if case.name else ""):
+            check_entries(case.supports, case.loads)
     for name in ("snap", "as_built", "joint_zones", "self_contact"):
         check_type(name, getattr(problem, name), bool, np.bool_, int, type(None))
     for name in ("temperature_change", "stress_scale"):
@@ -299,25 +307,3 @@ def pinned_model_of(problem: Problem) -> Model | None:
         return model_of(replace(problem, joints="pinned", joint_zones=zones))
     except InputError:  # a moment, or a support that holds a rotation
         return None
-
-
-def stepping_of(
-    steps: int, snap: bool = False, control: str = "load", history: Any = None
-) -> Stepping:
-    if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
-        raise InputError(f"steps is {steps}. Give a whole number from 1 to {MAX_STEPS:,}.")
-    check_choice("the control", control, CONTROLS)
-    if snap and control != "load":
-        raise InputError("`snap` jumps over the part of a path that arc length traces. Choose one.")
-    if history is None:
-        return Stepping(steps, snap, control)
-    rows = finite("the history", history)
-    is_shaped = rows.ndim == 2 and rows.shape[1] == 2 and len(rows) > 1 and not rows[0].any()
-    if not is_shaped or np.diff(rows[:, 0]).min() <= 0 or rows.min() < 0 or rows[:, 1].max() > 1:
-        raise InputError(
-            "a history is rows of rising seconds and of load factors from 0 to 1, which start at "
-            "[0, 0]. Write it as [[0, 0], [60, 1], [120, 0]]."
-        )
-    if steps * (len(rows) - 1) > MAX_STEPS:
-        raise InputError(f"the history has over {MAX_STEPS:,} steps in all. Lower `steps`.")
-    return Stepping(steps, snap, control, tuple(map(tuple, rows.tolist())))

@@ -66,7 +66,9 @@ class CaseReader:
             for kind in TABLES["load"]
         }
         name = one_of(section, *kinds, "file")
-        known = [each.name for each in inputs_of(kinds[name])] if name in kinds else [name]
+        known = (
+            [each.name for each in inputs_of(kinds[name])] if name in kinds else [name, "history"]
+        )
         refuse(section, f"`{name}`", *(section.model_fields_set - {*known}))
         if name in kinds:
             return [kinds[name](**read_keys(kinds[name], section, self._sources))]
@@ -86,7 +88,9 @@ class CaseReader:
             for row in np.flatnonzero(given[:, :2].any(axis=1))[:1]:
                 raise table.error(row, "a 2D lattice takes only `mz`. Give its nodes a z.")
             moments = moments[:, 2]
-        return [Force("all", forces), *([Moment("all", moments)] if given.any() else [])]
+        history = number(section, "history")
+        couples = [Moment("all", moments, history=history)] if given.any() else []
+        return [Force("all", forces, history=history), *couples]
 
     def _in_plane(self, table: Table, vectors: Floats) -> Floats:
         """Without a z column of zeros beside a plane lattice."""

@@ -36,6 +36,7 @@ def read_material(section: Any, sources: Sources, columns: Table | None) -> dict
     common = {
         "expansion": per_member("expansion", number(section, "expansion", "1/K"), "1/K"),
         "temperature_change": number(section, "temperature_change", "K"),
+        "heating_history": number(section, "history"),
         **properties_of(section, sources),
     }
     if law == "own":

@@ -16,7 +16,7 @@ from .read_material import CODES, code_of, curves_of, properties_of, refuse_colu
 from .sections import FileSection
 from .sources import Sources, dialect, number, one_of, refuse
 
-_COMMON = "name", "temperature", "temperature_change", "poisson"
+_COMMON = "name", "temperature", "temperature_change", "history", "poisson"
 _SCALES = {"c": "°C", "celsius": "°C", "k": "K", "kelvin": "K", "f": "°F", "fahrenheit": "°F"}
 
 
@@ -73,6 +73,7 @@ def read_named(
         "code": names.astype(str),
         "temperature": section.temperature,
         "temperature_change": number(section, "temperature_change", degree),
+        "heating_history": number(section, "history"),
         "poisson": number(section, "poisson"),
     }
 

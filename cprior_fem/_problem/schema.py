@@ -83,7 +83,8 @@ class MaterialKeys(LawKeys):
     """One law or one prior for all members.
 
     Columns of the members' table override `modulus`, `code` and `expansion`. Beside named
-    materials, it may hold only `name`, `temperature`, `temperature_change` and `poisson`.
+    materials, it may hold only `name`, `temperature`, `temperature_change`, `history` and
+    `poisson`.
     """
 
     modulus: Annotated[float | None, Key("Of the neo-Hookean or linear law.", "{stress}")] = None

@@ -23,9 +23,9 @@ from .._model.members import Members
 from .._model.model import Model
 from .._model.parameters import Code
 from .cases import Case, CaseResolver
+from .histories import stepping_of
 from .loads import Force, GivenLoad, Moment, Traction
 from .materials import codes_of
-from .problem import stepping_of
 from .supports import Support
 
 
@@ -150,7 +150,7 @@ class SolidProblem:
             SolidLaw(self.prior, factor("MPa", self.units.stress)),
             Members.of(codes_of(library, self.code, len(ones)), 0 * ones, ones),
             [Code(library)],
-            [CaseResolver(graph, element, self.units, self.steps).resolved(case)],
+            [CaseResolver(graph, element, self.units, stepping).resolved(case)],
             self.units,
             stepping,
             "SolidPrior",

@@ -9,6 +9,7 @@ from .._core.errors import InputError, check_choice, check_type
 from .._core.keys import Key, documented
 from .._geometry.graph import Graph, Selection
 from .._model.elements.base import Element
+from .histories import OwnHistory
 
 ROTATIONS = "rx", "ry", "rz"
 
@@ -43,6 +44,7 @@ class Support:
             "{length}/{force}",
         ),
     ] = 0.0
+    history: OwnHistory = field(default=None, kw_only=True)
 
 
 def prescribed(support: Support, graph: Graph, element: Element) -> dict[str, float]:

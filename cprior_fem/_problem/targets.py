@@ -1,6 +1,6 @@
 """The shape that a design should take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -21,7 +21,7 @@ from .._objectives.goals.displacements import Displacements
 from .._objectives.goals.force import ForceCurve
 from .._objectives.goals.points import Points, Trajectory
 from .._objectives.goals.shape import Shape
-from .._objectives.requirements import ForceBound, MovesLess
+from .._objectives.requirements import ForceBound, MovesLess, WorkBound
 
 GOALS: dict[str, Any] = {
     kind.key: kind for kind in (Points, Shape, OpenCurve, Trajectory, Displacements, ForceCurve)
@@ -97,7 +97,7 @@ class Target:
 @documented
 @dataclass(frozen=True, kw_only=True)
 class Requirement:
-    """A limit on a motion or on a force, beside a target or in place of one."""
+    """A limit on a motion, a force or a work, beside a target or in place of one."""
 
     nodes: Annotated[Selection | None, Key("The nodes whose motion is limited.", kind="nodes")] = (
         None
@@ -121,11 +121,21 @@ class Requirement:
     force_at_most: Annotated[
         float | None, Key("The largest force, all along the path.", "{force}")
     ] = None
+    work_at_least: Annotated[
+        float | None,
+        Key(
+            "The least work of that force over its travel, which is the energy absorbed.",
+            "{force}*{length}",
+        ),
+    ] = None
 
 
-def requirement_measures(given: Requirement, loading: Loading) -> list[RequirementMeasure]:
+def requirement_measures(
+    given: Requirement, loading: Loading, times: Sequence[float]
+) -> list[RequirementMeasure]:
+    """`times` are those of the load steps."""
     graph, bounds = loading.graph, {}
-    for name in ("moves_less_than", "force_at_least", "force_at_most"):
+    for name in ("moves_less_than", "force_at_least", "force_at_most", "work_at_least"):
         if (value := getattr(given, name)) is not None:
             bounds[name] = number(name, value)
             if not bounds[name] > 0:
@@ -138,12 +148,22 @@ def requirement_measures(given: Requirement, loading: Loading) -> list[Requireme
     has_more = "moves_less_than" in bounds or given.nodes is not None or given.along
     if has_more or not bounds or given.of is None:
         raise InputError(
-            "give `nodes` with `moves_less_than`, or `of` with `force_at_least` or `force_at_most`."
+            "give `nodes` with `moves_less_than`, or `of` with `force_at_least`, `force_at_most` "
+            "or `work_at_least`."
         )
     if bounds.get("force_at_least", 0) >= bounds.get("force_at_most", np.inf):
         raise InputError("force_at_least is not under force_at_most. Correct one of them.")
     gauge, senses = gauge_of(loading, given.of), {"force_at_least": -1, "force_at_most": 1}
-    return [ForceBound(given.of, gauge, bound, senses[name]) for name, bound in bounds.items()]
+    found: list[RequirementMeasure] = [
+        ForceBound(given.of, gauge, bounds[name], sense)
+        for name, sense in senses.items()
+        if name in bounds
+    ]
+    if "work_at_least" in bounds:
+        if not gauge.travel or any(each.unit.has_strokes for each in loading.drives.values()):
+            raise InputError("`work_at_least` needs a travel that is given, and is not designed.")
+        found.append(WorkBound.over(given.of, gauge, bounds["work_at_least"], times))
+    return found
 
 
 def as_target(target: Any) -> Target:

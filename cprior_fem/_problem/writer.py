@@ -144,6 +144,13 @@ class _Writer:
         self.files[name], self.numbers[name] = csv_text(columns).encode(), [*columns.values()]
         return name
 
+    def _surface(self, name: str, surface: Surface) -> str:
+        lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in surface.points.tolist()]
+        lines += [f"f {a} {b} {c}" for a, b, c in (surface.triangles + 1).tolist()]
+        self.files[name] = "\n".join([*lines, ""]).encode()
+        self.numbers[name] = [surface.points, surface.triangles]
+        return name
+
     def _lattice_table(self) -> dict[str, Any]:
         problem, facets = self._problem, self._graph.known_facets
         profile = profile_of(problem)
@@ -167,6 +174,7 @@ class _Writer:
         problem, material = self._problem, self._problem.material
         common = {key: getattr(problem, key) for key in ("temperature", *_PROPERTIES)}
         common["temperature_change"] = problem.temperature_change or None
+        common["history"] = problem.heating_history
         if isinstance(material, Mapping):
             pairs = enumerate(material.items(), 1)
             named = {
@@ -204,7 +212,7 @@ class _Writer:
         prefix = f"{case.name}/" if case.name else ""
         tables: dict[str, Any] = {}
         for name, load in zip(names_of(case.loads), case.loads, strict=True):
-            entry = self._load(prefix + name.replace(" ", "_") + ".csv", load)
+            entry = self._load(prefix + name.replace(" ", "_"), load)
             tables.setdefault(name.split()[0], []).append(entry)
         requirements = [written_keys(each, self._graph) for each in case.requirements]
         return {
@@ -224,27 +232,25 @@ class _Writer:
         fix = None if support.fix is None else [name for name in held if name not in move]
         return written_keys(support, self._graph) | {"fix": fix, "move": move or None}
 
-    def _load(self, name: str, load: Any) -> dict[str, Any]:
-        """Columns among its keys go to the file of this name."""
+    def _load(self, stem: str, load: Any) -> dict[str, Any]:
+        """Columns or a surface among its keys go to a file with this stem."""
         if not isinstance(load, GivenLoad):
             return {"energy": "own"}
         term = term_of(load, self._graph, self._element, self._problem.units)
         own = load._written(term, self._graph)
-        files = {
-            key: self._table(name, each) for key, each in own.items() if isinstance(each, dict)
+        keys = written_keys(load, self._graph) | own
+        files = {k: self._table(f"{stem}.csv", e) for k, e in own.items() if isinstance(e, dict)}
+        files |= {
+            k: self._surface(f"{stem}.obj", e) for k, e in keys.items() if isinstance(e, Surface)
         }
-        return written_keys(load, self._graph) | own | files
+        return keys | files
 
     def _target(self, prefix: str, target: Target, goal: Goal) -> dict[str, Any]:
         table = written_keys(Target(nodes=target.nodes, of=target.of), self._graph)
         if np.isscalar(target.force):
             table["force"] = target.force
         elif isinstance(target.outline, Surface):
-            lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in target.outline.points.tolist()]
-            lines += [f"f {a} {b} {c}" for a, b, c in (target.outline.triangles + 1).tolist()]
-            self.files[f"{prefix}target.obj"] = "\n".join([*lines, ""]).encode()
-            table["outline"] = f"{prefix}target.obj"
-            self.numbers[table["outline"]] = [target.outline.points, target.outline.triangles]
+            table["outline"] = self._surface(f"{prefix}target.obj", target.outline)
         else:
             columns = goal.columns()
             table = {} if "node" in columns else table

@@ -32,17 +32,12 @@ def branch_off(equilibrium: Equilibrium, onset: State, mode: Floats) -> State | 
     last, motion, failures = onset, amplitude * mode, 0
     while failures < 4:
         guess = last.unknowns + motion
-        state = equilibrium.solve_step(
-            onset.members, guess, last.load_factor, plane=Plane(mode, 0.0)
-        )
+        state = equilibrium.solve_step(onset.members, guess, last.time, plane=Plane(mode, 0.0))
         if state is None:
             motion, failures = motion / 3, failures + 1
             continue
         last, motion = state, 1.5 * (state.unknowns - onset.unknowns)
-        if (
-            abs(state.load_factor / onset.load_factor - 1)
-            > 4 * equilibrium.model.element.resolution
-        ):
+        if abs(state.time / onset.time - 1) > 4 * equilibrium.model.element.resolution:
             return state
         if onset.mesh.distortion(motion).max() > 1.5 * _MOST_TURN:
             break
@@ -54,20 +49,20 @@ class SharpTurns:
 
     def __init__(self, path: EquilibriumPath, watches: bool) -> None:
         self._path, self._watches = path, watches
-        self._speeds: list[tuple[float, float]] = []  # load factors, and the size of du/dγ there
+        self._speeds: list[tuple[float, float]] = []  # times, and the size of the rate there
 
     def note(self, new: State) -> None:
         """Before the path goes on to this state."""
         last = self._path.last
-        is_smooth = new.load_factor > last.load_factor and not new.is_across_a_kink_from(last)
+        is_smooth = new.time > last.time and not new.is_across_a_kink_from(last)
         if not (self._watches and new.stable and is_smooth):
             self._speeds.clear()
             return
-        self._speeds.append((new.load_factor, float(np.linalg.norm(new.rate))))
-        (factors, speeds), since = np.transpose(self._speeds), (1 - _SHARP) * last.load_factor
+        self._speeds.append((new.time, float(np.linalg.norm(new.arriving_rate))))
+        (times, speeds), since = np.transpose(self._speeds), (1 - _SHARP) * last.time
         peaks = len(speeds) > 2 and speeds[-3] <= speeds[-2] > speeds[-1]
-        if peaks and all(each.state.load_factor < since for each in self._path.criticals):
-            before = speeds[max(np.searchsorted(factors, since) - 1, 0)]
-            is_narrow = factors[-1] - factors[-3] < 2 * _SHARP * last.load_factor
+        if peaks and all(each.state.time < since for each in self._path.criticals):
+            before = speeds[max(np.searchsorted(times, since) - 1, 0)]
+            is_narrow = times[-1] - times[-3] < 2 * _SHARP * last.time
             if is_narrow and speeds[-2] > _SURGE * before:
                 self._path.criticals.append(Critical(Event.BUCKLED, last))

@@ -56,16 +56,18 @@ class StepController(ABC):
 
     def _fail(self, cause: str) -> None:
         last, self._has_ended = self.path.last, True
-        self.path.failure = SolveError(f"{beyond(last)}{cause}", last.load_factor)
+        self.path.failure = SolveError(
+            f"{beyond(last, self._model.stepping)}{cause}", last.load_factor
+        )
 
-    def _predicted_motion(self, load_factor: float) -> Floats:
+    def _predicted_motion(self, time: float) -> Floats:
         """Along the tangent, bent by the cubic through the last two states where that is mild."""
         earlier, last = self._earlier, self.path.last
-        size = load_factor - last.load_factor
+        size = time - last.time
         straight = size * last.rate
-        if earlier is None or last.is_across_a_kink_from(earlier):
+        if earlier is None or last.is_across_a_kink_from(earlier) or last.rate_behind is not None:
             return straight
-        back = last.load_factor - earlier.load_factor
+        back = last.time - earlier.time
         secant, ratio = (last.unknowns - earlier.unknowns) / back, size / back
         second = 2 * last.rate + earlier.rate - 3 * secant
         bend = size * ratio * (second + ratio * (last.rate + earlier.rate - 2 * secant))

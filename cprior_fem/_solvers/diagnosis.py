@@ -7,6 +7,7 @@ from .._core.errors import listing
 from .._model.mesh import Mesh
 from .._model.model import Model
 from .._model.states import State
+from .._model.stepping import Stepping
 from .equilibrium import Equilibrium
 
 _NEARLY_A_TURN = 5.9  # radians
@@ -79,8 +80,10 @@ def _can_turn(nodes: Floats, fixed: Bools) -> bool:
     return bool(held < every)
 
 
-def beyond(last: State) -> str:
-    return f"no equilibrium beyond load factor {last.load_factor:.6g}: "
+def beyond(last: State, stepping: Stepping) -> str:
+    where = f"{last.time * stepping.duration:.6g} s of the history"
+    where = where if stepping.has_history else f"load factor {last.load_factor:.6g}"
+    return f"no equilibrium beyond {where}: "
 
 
 def breakdown(equilibrium: Equilibrium, last: State) -> str | None:

@@ -1,4 +1,4 @@
-"""Energy control, for a solid: a step that ends unstable goes on to a minimum of the energy.
+"""Energy control, for a solid and for contact: a step that ends unstable goes on to a minimum.
 
 The cells at a solid's corners may crease without any harm to the part, so a loss of stability there
 must not end the path. Where a part may snap, only its first critical point is located closely. From
@@ -13,7 +13,7 @@ from .._model.states import Critical, Event, State
 from .bifurcation import buckling_mode
 from .controller import StepController
 from .equilibrium import Equilibrium
-from .friction import minimise_with_friction
+from .friction import minimise_with_friction, rounded_down
 
 _MOST_DISTORTION = 0.35  # of a member, in one step
 _MOST_ERROR = 0.06  # radians between where a member was expected and where it is found
@@ -46,6 +46,8 @@ class EnergyControl(StepController):
             longest /= 3  # a straight guess is worse than a bent one
         self._size = min(max(min(self._size, longest), shortest), max(last.stride, 1e-9))
         self._is_shortest = self._size <= shortest
+        if self._equilibrium.has_friction_slopes:  # the adjoint takes the times for constants
+            self._size = rounded_down(self._size)
         self._at = stop if last.time + 1.2 * self._size >= stop else last.time + self._size
         return self._step(self._at, exact and self._at == stop, self._is_shortest)
 
@@ -84,7 +86,7 @@ class EnergyControl(StepController):
         """By plain Newton's method if that will do, since it is quicker than a minimisation."""
         equilibrium, last = self._equilibrium, self.path.last
         motion = self._predicted_motion(at)
-        if not (self._is_collapsing or len(last.self_contacts) or equilibrium.loading.friction):
+        if not (self._is_collapsing or len(last.self_contacts) or equilibrium.loading.has_friction):
             new = self._by_newton(at, motion, exact, is_short)
             if new is None and not is_short:
                 return None
@@ -99,7 +101,7 @@ class EnergyControl(StepController):
         guess = last.unknowns + motion
         is_tight = exact or len(last.touching)  # a slight gap is a large force, and spoils the rate
         slack = float(np.linalg.norm(_TIGHT * guess if is_tight else _LOOSE * motion))
-        for nudge in _NUDGES if is_short and last.load_factor else _NUDGES[:1]:
+        for nudge in _NUDGES if is_short and last.time else _NUDGES[:1]:
             start = last.unknowns + nudge * buckling_mode(equilibrium, last) if nudge else guess
             equilibrium.evaluate(last)  # a solid's law takes its first pressure from there
             new = equilibrium.solve_step(last.members, start, at, slack)
@@ -112,9 +114,9 @@ class EnergyControl(StepController):
 
 def _prediction_error(last: State, new: State) -> float:
     """On one branch, a step lies along the mean of the rates at its two ends."""
-    size = new.load_factor - last.load_factor
-    expected = size * (last.rate + new.rate) / 2
+    size = new.time - last.time
+    expected = size * (last.rate + new.arriving_rate) / 2
     error = last.mesh.distortion(new.unknowns - last.unknowns - expected)
     if new.is_across_a_kink_from(last):
-        error -= size * last.mesh.distortion(new.rate - last.rate) / 2
+        error -= size * last.mesh.distortion(new.arriving_rate - last.rate) / 2
     return float(error.max())

@@ -1,57 +1,68 @@
-"""Equilibria of one load case, in whole arrays that are the same on every rank."""
+"""Solving for the equilibria of one load case."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError, TooSlowError
 from .._core.parallel import among
-from .._core.units import force_per_stress_area
-from .._fem.assembler import Assembler
 from .._fem.partition import Partition, partition_of
 from .._fem.terms import ContactTerm
+from .._model.elements.line import Line
 from .._model.friction import Friction
 from .._model.loads.load_case import Loading
 from .._model.members import Members
 from .._model.model import Model
-from .._model.states import CellState, State
+from .._model.states import State
 from .factor import Cholesky, Factor, Unsymmetric
 from .line_search import LineSearchNewton
 from .multigrid import Multigrid, rigid_motions, suits_multigrid
 from .newton import Attempt, Newton, Plane
+from .state_reader import StateReader
 
-_HEAVY = "partition", "assembler", "_factor", "_newton", "_line_search"
+_HEAVY = "partition", "assembler", "_newtons", "_line_search"
 _SINGULAR = 1e-14  # a mode's stiffness over that of the members at its nodes
 
 
-class Equilibrium:
+class Equilibrium(StateReader):
     def __init__(self, model: Model, loading: Loading, partition: Partition) -> None:
-        self.model, self.loading, self._earlier_iterations = model, loading, 0
-        self.most_iterations = np.inf
+        super().__init__(model, loading)
+        self._earlier_iterations, self.most_iterations = 0, np.inf
         self._set_up(partition)
 
     def _set_up(self, partition: Partition) -> None:
-        self.partition, self.mesh, self.comm = partition, partition.whole, partition.comm
-        self.assembler = Assembler(self.model, self.loading, partition)
-        self._factor: Factor
+        super()._set_up(partition)
+        matrix = self.assembler.matrix
+        factor: Factor
         if self.loading.is_symmetric and suits_multigrid(self.mesh):
-            self._factor = Multigrid(
-                self.assembler.matrix, rigid_motions(self.mesh)[partition.owned]
-            )
+            factor = Multigrid(matrix, rigid_motions(self.mesh)[partition.owned])
         else:
-            kind = Cholesky if self.loading.is_symmetric else Unsymmetric
-            self._factor = kind(self.assembler.matrix, self.mesh.dimension)
+            factor = (Cholesky if self.loading.is_symmetric else Unsymmetric)(
+                matrix, self.mesh.dimension
+            )
+        self._newtons = [Newton(self.assembler, factor)]
+        if self.has_friction_slopes:  # for normal forces that are not lagged
+            self._newtons.append(Newton(self.assembler, Unsymmetric(matrix, self.mesh.dimension)))
         for term in (each for each in self.assembler.terms if isinstance(each, ContactTerm)):
-            term.on_widening = self._factor.forget_pattern
-        self._newton = Newton(self.assembler, self._factor)
+            term.on_widening = [each.factor.forget_pattern for each in self._newtons]
         self._line_search: LineSearchNewton | None = None
-        self.fixed = self.assembler.fixed
-        self._evaluated: State | None = None  # the state that the assembler is at
         self._factorised: State | None = None
+
+    @property
+    def _newton(self) -> Newton:
+        return self._newtons[not self.assembler.friction.is_symmetric]
+
+    @property
+    def _factor(self) -> Factor:
+        return self._newton.factor
+
+    @property
+    def has_friction_slopes(self) -> bool:
+        """Whether friction is solved in full precision, which gradients need. A solid's is not."""
+        return self.loading.has_friction and isinstance(self.model.element, Line)
 
     def release(self) -> None:
         """Give up the mesh, the matrices and their communicators. They come back when needed."""
@@ -73,15 +84,15 @@ class Equilibrium:
         element, self._earlier_iterations = self.model.element, self.iterations
         self._set_up(Partition(element.mesh(self.model.graph, splits), element.degree))
 
+    def add_self_contact(self) -> None:
+        """From now on, the members of a lattice push on each other."""
+        self._earlier_iterations = self.iterations
+        self.loading = replace(self.loading, members_touch=True)
+        self._set_up(self.partition)
+
     @property
     def iterations(self) -> int:
-        return self._earlier_iterations + self._newton.iterations
-
-    def _owned[T: np.generic](self, whole: NDArray[T]) -> NDArray[T]:
-        return whole.ravel()[self.partition.owned]
-
-    def _whole(self, owned: Floats) -> Floats:
-        return self.partition.whole_dofs(owned).reshape(self.mesh.shape)
+        return self._earlier_iterations + sum(each.iterations for each in self._newtons)
 
     def at_rest(self, members: Members) -> State | None:
         """The unloaded state, or None if the lattice can move there without resistance."""
@@ -127,71 +138,85 @@ class Equilibrium:
         """
         if self.iterations > self.most_iterations:
             raise TooSlowError(f"it takes over {self.most_iterations:.0f} Newton iterations")
-        self._evaluated = self._factorised = None
+        self._factorised = None
         self._begin(members, time, after)
         plane = plane and replace(plane, normal=self._owned(plane.normal * ~self.fixed))
-        load_factor = self.model.stepping.load_factor(time)
-        attempt = Attempt(self._owned(guess), load_factor, slack, spring, plane, eager)
+        attempt = Attempt(self._owned(guess), time, slack, spring, plane, eager)
         if not self._newton.solve(attempt):
             return None
-        return self._state(attempt.load_factor if plane else time, not (slack or spring), after)
+        return self._state(attempt.time, not (slack or spring), after)
 
     def minimise_energy(
         self,
         members: Members,
         guess: Floats,
-        load_factor: float,
+        time: float,
         most: int = 100,
         after: State | None = None,
         friction: Friction | None = None,
     ) -> State | None:
         """A stable equilibrium, by at most this many Newton iterations with a line search.
 
-        Where the solid would pass through itself on the way from `after` to the guess, the search
+        Where the body would pass through itself on the way from `after` to the guess, the search
         starts at `after` instead, and raises the load as it goes.
         """
-        self._evaluated = self._factorised = None
-        self._begin(members, load_factor, None, heeds_self_contact=True)
-        self.assembler.friction.set_up(friction)
+        self._factorised = None
+        self._begin(members, time, None, True, friction)
         self._line_search = newton = self._line_search or LineSearchNewton(
             self.assembler, self._factor
         )
-        start = Attempt(self._owned(guess), load_factor)
-        guess = np.where(self.fixed, load_factor * self.assembler.moves, guess)
+        start = Attempt(self._owned(guess), time)
+        guess = np.where(self.fixed, self.assembler.moves.at(time), guess)
         if after and self.assembler.free_share(after.unknowns, guess) < 1:
-            start = Attempt(self._owned(after.unknowns), after.load_factor)
-        newton.prepare(most, load_factor)
+            start = Attempt(self._owned(after.unknowns), after.time)
+        newton.prepare(most, time)
         found = newton.solve(start)
         self._earlier_iterations += newton.iterations
-        return self._state(load_factor, True) if found else None
+        return self._state(time, True) if found else None
+
+    def with_exact_friction(self, lagged: State) -> State | None:
+        """A state whose normal forces were lagged, solved again with those following the unknowns.
+
+        Its rate and its stability stay those of the lagged state.
+        """
+        assert lagged.friction
+        friction, self._factorised = replace(lagged.friction, is_lagged=False), None
+        self._begin(lagged.members, lagged.time, None, True, friction)
+        if not self._newton.solve(Attempt(self._owned(lagged.unknowns), lagged.time)):
+            return None
+        unknowns = self._whole(self.assembler.unknowns)
+        found = replace(lagged, unknowns=unknowns, friction=friction, **self._contacts())
+        return None if self.assembler.free_share(lagged.unknowns, unknowns) < 1 else found
+
+    def _contacts(self) -> dict[str, Any]:
+        """The fields of a state that tell what touches, where the assembler now is."""
+        gaps, contact = self.assembler.gap_constraints, self.assembler.self_contact
+        return {
+            "touching": np.concatenate([np.zeros(0, bool), *(e.current.closed for e in gaps)]),
+            "self_contacts": contact.touched() if contact else np.zeros(0, int),
+        }
 
     def meets_itself(self, last: State, new: State) -> bool:
-        """Whether the solid collides with itself on the straight way between two states."""
-        return self.assembler.free_share(last.unknowns, new.unknowns) < 1
+        """Whether the body meets itself in a step that was solved with no self-contact."""
+        contact = self.assembler.self_contact
+        return bool(contact and contact.would_act(last.unknowns.ravel(), new.unknowns.ravel()))
 
     def jumps_an_obstacle(self, last: State, new: State) -> bool:
         ends = last.unknowns.ravel(), new.unknowns.ravel()
-        factors = np.array([last.load_factor, new.load_factor])
-        return any(each.is_jumped(*ends, factors) for each in self.assembler.gap_constraints)
+        times = np.array([last.time, new.time])
+        return any(each.is_jumped(*ends, times) for each in self.assembler.gap_constraints)
 
-    def law_at(self, time: float, after: State | None, cells: Any = slice(None)) -> Any:
-        """The element's law at these cells' quadrature points, for the increment to this time."""
-        law: Any = self.model.law
-        if self.model.has_memory and after is not None and after.internal is not None:
-            old = after.internal.reshape(len(self.mesh.cells), -1, law.size)[cells]
-            seconds = (time - after.time) * self.model.stepping.duration
-            law = law.after(old.reshape(-1, law.size), seconds)
-        return self.model.element.law(law)
+    def _rate(self, time: float) -> Floats:
+        """By the present factor, with the loads changing as they do at this time."""
+        motion = self._whole(self._factor.estimate(-self.assembler.load_slope(time)))
+        return motion + self.assembler.moves.rate(time) * self.fixed
 
-    def _begin(
-        self, members: Members, time: float, after: State | None, heeds_self_contact: bool = False
-    ) -> None:
-        self.assembler.set_members(members)
-        self.assembler.friction.set_up(None)
-        if contact := self.assembler.self_contact:
-            contact.is_on, contact.is_projected = heeds_self_contact, True
-        if self.model.has_memory:
-            self.assembler.stresses.set_law(self.law_at(time, after, self.partition.cells))
+    def elastic_rate(self, state: State) -> Floats:
+        """As the rate ahead of this state would be, if the lattice were as stiff as at rest."""
+        self.move_to(self.undeformed(state.members))
+        rate = self._rate(state.time) if self.factorise() else state.rate
+        self.evaluate(state)
+        return rate
 
     def _state(self, time: float, exact: bool, after: State | None = None) -> State:
         """From the iterate that the assembler is at."""
@@ -201,24 +226,23 @@ class Equilibrium:
             self._whole(self.assembler.unknowns),
         )
         assert assembler.members is not None
-        rate = (
-            self._whole(self._factor.estimate(-assembler.load_slope()))
-            + assembler.moves * self.fixed
-        )
+        rate, stepping = self._rate(time), self.model.stepping
         state = State(
-            self.mesh, assembler.members, time, assembler.load_factor, unknowns, rate, stable, exact
+            self.mesh,
+            assembler.members,
+            time,
+            stepping.history.at(time),
+            unknowns,
+            rate,
+            stable,
+            exact,
         )
-        if assembler.gap_constraints:
-            touching = np.concatenate([each.current.closed for each in assembler.gap_constraints])
-            may_unload = bool(self.model.stepping.history)
-            stride = min(
-                each.stride(rate.ravel(), may_unload) for each in assembler.gap_constraints
-            )
-            state = replace(state, touching=touching, stride=stride)
-        if assembler.friction.friction:
-            state = replace(state, friction=assembler.friction.friction)
-        if assembler.self_contact:
-            state = replace(state, self_contacts=assembler.self_contact.touched())
+        if stepping.turns_at(time):
+            state = replace(state, rate_behind=self._rate(float(np.nextafter(time, 0))))
+        if assembler.gap_constraints or assembler.self_contact:
+            strides = (each.stride(rate.ravel(), time) for each in assembler.gap_constraints)
+            stride, friction = min(strides, default=np.inf), assembler.friction.friction
+            state = replace(state, stride=stride, friction=friction, **self._contacts())
         if self.model.has_memory:
             law: Any = assembler.stresses.law
             new = law.updated(assembler.strain.ravel(), assembler.stresses.parameters)
@@ -227,33 +251,10 @@ class Equilibrium:
         self._evaluated, self._factorised = state, state if exact else None
         return state
 
-    def move_to(self, state: State) -> None:
-        """Evaluate every term at this state, which need not be an equilibrium."""
-        self._evaluated = None
-        self._begin(state.members, state.time, state.previous, len(state.self_contacts) > 0)
-        self.assembler.friction.set_up(state.friction)
-        if self.model.element.remembers:
-            self.assembler.stresses.forget()
-        self.assembler.move_to(self._owned(state.unknowns), state.load_factor)
-        for each in self.assembler.gap_constraints:
-            each.commit()
-
-    def undeformed(self, members: Members) -> State:
-        """The state at rest, with no rate and no check that it is stable."""
-        zero = np.zeros(self.mesh.shape)
-        return State(self.mesh, members, 0.0, 0.0, zero, zero, False)
-
     def factorise(self, spring: float = 0.0) -> bool:
         """Factorise the tangent where the assembler now is. False if it is singular."""
         self._factorised = None
         return self._newton.factorise(spring)
-
-    def evaluate(self, state: State) -> None:
-        """Evaluate the assembler at this state, whatever was tried since."""
-        if state is not self._evaluated:
-            assert state.mesh is self.mesh, "the members have been split since"
-            self.move_to(state)
-            self._evaluated = state
 
     def restore(self, state: State) -> None:
         """Put the factor back at this state."""
@@ -263,63 +264,11 @@ class Equilibrium:
             self.factorise()
             self._factorised = state
 
-    def place(self, state: State) -> None:
-        """As `evaluate`, but only as far as the strain, which needs no law."""
-        if state is not self._evaluated:
-            self._evaluated = None
-            self.assembler.set_members(state.members)
-            self.assembler.place(self._owned(state.unknowns), state.load_factor)
-
-    def strains(self, state: State) -> Floats:
-        self.place(state)
-        return self.partition.whole_cells(self.assembler.strain)
-
-    def internals(self, state: State) -> CellState:
-        self.evaluate(state)
-        cells = self.assembler.properties.at(state.load_factor).at(self.mesh.owners)
-        unit = force_per_stress_area(self.model.units)
-        stress = self.partition.whole_cells(self.assembler.stress)
-        cells = replace(cells, stiffness=unit * cells.stiffness)
-        return CellState(cells, self.strains(state), stress)
-
-    def imbalance(self, state: State) -> tuple[Floats, float]:
-        """The residual with the supports' forces in it, and the rest over the largest force."""
-        self.evaluate(state)
-        residual = self._whole(self.assembler.imbalance())
-        largest = self.partition.largest(self.assembler.forces())[0]
-        is_held = self.mesh.padded(self.loading.holding)
-        left = np.abs(residual[~is_held]).max(initial=0.0)
-        return residual, float(left / largest) if largest else 0.0
-
-    def constraint_forces(self, state: State) -> Floats:
-        """The force, smallest gap and resultant of each contact or tendon."""
-        self.evaluate(state)
-        found = [each.constraint_force() for each in self.assembler.gap_constraints]
-        for number, each in enumerate(found):
-            each[2:] += self.assembler.friction.resultant_on(number)
-        return np.reshape(found, (len(found), 2 + self.mesh.dimension))
-
-    def touched(self, state: State) -> Ints:
-        """The points that an obstacle or another part of the solid touches."""
-        self.evaluate(state)
-        points = [each.points_at(each.current.closed) for each in self.assembler.gap_constraints]
-        return np.concatenate([state.self_contacts, *points])
-
-    def pressed(self, state: State) -> Ints:
-        """The members that an obstacle touches between their joints."""
-        inner = np.setdiff1d(self.touched(state), np.arange(self.mesh.joints))
-        return self.mesh.owners[np.isin(self.mesh.cells, inner).any(axis=1)]
-
     def solve(self, forces: Floats, transposed: bool = False) -> Floats:
         """K⁻¹ or K⁻ᵀ on the free unknowns, for a flat whole array or for columns of them."""
         owned = forces[self.partition.owned]
         owned[self._owned(self.fixed)] = 0
         return self.partition.whole_dofs(self._factor.solve(owned, transposed))
-
-    def node_stiffness(self) -> Floats:
-        """For each unknown, the sum of the stiffnesses of the cells at its node."""
-        cells, each = self.mesh.cells, self.partition.whole_cells(self.assembler.stiffnesses())
-        return np.bincount(cells.ravel(), each.repeat(cells.shape[1])).repeat(self.mesh.shape[1])
 
     def is_loose(self) -> bool:
         """Whether the factorised tangent is singular but for round-off."""

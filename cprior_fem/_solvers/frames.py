@@ -40,7 +40,7 @@ def frame_of(equilibrium: Equilibrium, state: State, is_read: bool = True) -> Fr
         extremes,
         imbalance,
         equilibrium.constraint_forces(state),
-        state.time if equilibrium.model.stepping.history else None,
+        state.time if equilibrium.model.stepping.has_history else None,
     )
 
 

@@ -19,14 +19,16 @@ _Reason = PETSc.SNES.ConvergedReason
 class LineSearchNewton(Newton):
     """A tangent that is not positive definite is stiffened by a shift of its diagonal.
 
-    A step ends before the energy rises steeply, and before the solid would pass through itself.
+    A step ends before the energy rises steeply, and before the body would pass through itself.
     """
 
-    def prepare(self, most: int, load_factor: float) -> None:
-        """For a solve of at most this many iterations. It may start under a lower load factor."""
+    def prepare(self, most: int, time: float) -> None:
+        """For a solve of at most this many iterations. It may start at an earlier time."""
         self._snes.setTolerances(max_it=most)
         self._shift, self._is_full, self.iterations = 0.0, False, 0
-        self._is_wary, self._gains, self._load_factor = False, 1, load_factor
+        self._is_wary, self._gains, self._time = False, 1, time
+        if contact := self.assembler.self_contact:
+            contact.is_projected = True
         self._decrement = np.inf  # twice the energy that the last full step was to release
 
     def _factorise_exactly(self) -> bool:
@@ -75,17 +77,17 @@ class LineSearchNewton(Newton):
     def _raise_load(self, step: Any) -> None:
         """Add the response to the rest of the load, and go as far as is free of collision."""
         assembler, attempt = self.assembler, self._attempt
-        rest, owned = self._load_factor - attempt.load_factor, assembler.partition.owned
-        moves = (assembler.moves * assembler.fixed).ravel()[owned]
+        rest, owned = self._time - attempt.time, assembler.partition.owned
+        moves = (assembler.moves.rate(attempt.time) * assembler.fixed).ravel()[owned]
         way = rest * (self.factor.solve(-assembler.load_slope()) + moves) - step.array_r
         share = self._free_share(assembler.unknowns, way)
-        attempt.load_factor = self._load_factor - (1 - share) * rest
+        attempt.time = self._time - (1 - share) * rest
         step.array[:], self._is_full, self._is_wary = -share * way, False, True
 
     def adjust(self, step: Any) -> bool:
         if self._attempt.is_singular:
             return False
-        if self._attempt.load_factor != self._load_factor:
+        if self._attempt.time != self._time:
             self._raise_load(step)
             return True
         assembler, start, way = self.assembler, self.assembler.unknowns.copy(), -step.array_r
@@ -98,7 +100,7 @@ class LineSearchNewton(Newton):
 
         def slope(share: float) -> float:
             if share:
-                assembler.move_to(start + share * way, self._load_factor)
+                assembler.move_to(start + share * way, self._time)
             return float(assembler.partition.summed(assembler.residual() @ way))
 
         # A tangent that has been stiffened may give a step that is far too short.
@@ -132,7 +134,7 @@ class LineSearchNewton(Newton):
                 return _Reason.CONVERGED_FNORM_RELATIVE
         elif is_steady and correction <= _SETTLED * self._unknowns.norm():
             return _Reason.CONVERGED_SNORM_RELATIVE
-        is_loaded = attempt.load_factor == self._load_factor
+        is_loaded = attempt.time == self._time
         if is_loaded and attempt.residuals[-1] <= 1e-14 * self._force and not iteration:
             return _Reason.CONVERGED_FNORM_ABS  # nothing acts
         return _Reason.CONVERGED_ITERATING

@@ -24,7 +24,7 @@ class LoadControl(StepController):
 
     def __init__(self, equilibrium: Equilibrium, start: State, stop_if_unstable: bool) -> None:
         super().__init__(equilibrium, start, stop_if_unstable)
-        model, self._start, self._turns = self._model, start, 0
+        model, self._turns = self._model, 0
         self._branches, self._is_moved = model.branches, equilibrium.loading.has_strokes
         self._resolution = (
             _COARSE if stop_if_unstable and not self._branches else model.element.resolution
@@ -35,13 +35,12 @@ class LoadControl(StepController):
 
     def _attempt(self, stop: float, exact: bool) -> State | None:
         last, model = self.path.last, self._model
-        if steepest := model.stepping.steepest:
-            self._size = min(self._size, last.stride / steepest)
+        self._size = min(self._size, last.stride)
         whole = self._size > 0.99 * (remaining := stop - last.time)
         self._tried = remaining if whole else min(self._size, remaining / 2)
         self._is_shortest = self._tried <= max(self._resolution * last.time, 1e-13)
         time = stop if whole else last.time + self._tried
-        motion = self._predicted_motion(model.stepping.load_factor(time))
+        motion = self._predicted_motion(time)
         # A slight error of length loads a slender beam enough to make it look unstable, and
         # users read the force of a moved support at every step.
         is_read = exact or not whole or (self._is_moved and not self._stop_if_unstable)
@@ -50,13 +49,12 @@ class LoadControl(StepController):
         guess = last.unknowns + motion
         return self._equilibrium.solve_step(last.members, guess, time, slack, after=last)
 
-    def _predicted_motion(self, load_factor: float) -> Floats:
+    def _predicted_motion(self, time: float) -> Floats:
         """Where the load turns round, a material that has yielded is elastic again."""
-        last, before = self.path.last, self.path.last.previous
-        rise = load_factor - last.load_factor
-        if before and rise * (last.load_factor - before.load_factor) <= 0:
-            return rise * self._start.rate
-        return super()._predicted_motion(load_factor)
+        last = self.path.last
+        if self._model.has_memory and last.rate_behind is not None:
+            return (time - last.time) * self._equilibrium.elastic_rate(last)
+        return super()._predicted_motion(time)
 
     def _accept(self, last: State, new: State, stop: float) -> bool:
         if not self._follows(last, new, self._is_shortest):
@@ -81,9 +79,9 @@ class LoadControl(StepController):
         """The same state in full precision, or else the start again."""
         self._earlier = None
         equilibrium, members = self._equilibrium, rough.members
-        state = equilibrium.solve_step(members, rough.unknowns, rough.load_factor)
+        state = equilibrium.solve_step(members, rough.unknowns, rough.time)
         if state is None or state.stable != rough.stable:
-            self._size = 0.3 * rough.load_factor
+            self._size = 0.3 * rough.time
             return first_state(equilibrium, members, self._size)
         return state
 
@@ -91,8 +89,8 @@ class LoadControl(StepController):
         """Whether the step lies along the rates at both its ends, as it does on one branch."""
         if self._branches and not new.stable:
             return False
-        motion, size = new.unknowns - last.unknowns, new.load_factor - last.load_factor
-        change = self._mesh.distortion(motion)
+        motion, size = new.unknowns - last.unknowns, new.time - last.time
+        change, rate = self._mesh.distortion(motion), new.arriving_rate
         if self._is_moved:  # supports can drive a member through zero length, whatever its law
             spans = (
                 self._mesh.spans(self._mesh.points + s.unknowns[:, : self._mesh.dimension])
@@ -109,7 +107,7 @@ class LoadControl(StepController):
                 change.max()
                 <= 5 * self._resolution**0.5 * self._mesh.distortion(last.unknowns).max()
             )
-            if small and (np.vdot(last.rate, new.rate) > 0 or np.vdot(last.rate, motion) < 0):
+            if small and (np.vdot(last.rate, rate) > 0 or np.vdot(last.rate, motion) < 0):
                 return True
         if last.stable and not new.stable:
             return False
@@ -117,9 +115,9 @@ class LoadControl(StepController):
             return True  # the rate jumps at a yield point, and says nothing about creep
         allowed = np.maximum(0.5 * change, 0.1 * change.max() + 1e-9 * self._reach(motion))
         if (self._wavers or new.is_across_a_kink_from(last)) and change.max() < _SMALL_JUMP:
-            allowed += size * self._mesh.distortion(new.rate - last.rate) + _WAVER * self._wavers
+            allowed += size * self._mesh.distortion(rate - last.rate) + _WAVER * self._wavers
         return all(
-            (self._mesh.distortion(motion - size * s.rate) <= allowed).all() for s in (last, new)
+            (self._mesh.distortion(motion - size * e) <= allowed).all() for e in (last.rate, rate)
         )
 
     def _reach(self, motion: Floats) -> float:
@@ -156,15 +154,15 @@ class LoadControl(StepController):
         last, equilibrium, falls = self.path.last, self._equilibrium, 0
         for way in (mode, -mode):
             state = branch_off(equilibrium, last, way)
-            if state and state.load_factor > stop:
+            if state and state.time > stop:
                 state = equilibrium.solve_step(last.members, state.unknowns, stop)
-            if state and state.stable and state.load_factor > last.load_factor:
+            if state and state.stable and state.time > last.time:
                 return state
-            falls += bool(state and state.load_factor < last.load_factor)
+            falls += bool(state and state.time < last.time)
         if falls == 2 or abs(cosine(mode, last.rate)) > 0.9:
             return None
         # Several modes give way together, and only lowering the energy finds their stable mix.
-        beyond = min(stop, 1.001 * last.load_factor)
+        beyond = min(stop, 1.001 * last.time)
         state = relax(equilibrium, last, last.unknowns + _NUDGE * mode, beyond)
         near = state and self._mesh.distortion(state.unknowns - last.unknowns).max() < _SMALL_JUMP
         return state if near else None

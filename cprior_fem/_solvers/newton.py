@@ -36,7 +36,7 @@ class Attempt:
     """
 
     guess: Floats
-    load_factor: float
+    time: float
     slack: float = 0.0
     spring: float = 0.0
     plane: Plane | None = None
@@ -90,7 +90,7 @@ class Newton:
 
     def residual(self, unknowns: Any, result: Any) -> None:
         attempt, assembler = self._attempt, self.assembler
-        assembler.move_to(unknowns.array_r, attempt.load_factor)
+        assembler.move_to(unknowns.array_r, attempt.time)
         residual = assembler.residual()
         if attempt.spring:
             residual += attempt.spring * (unknowns.array_r - attempt.guess)
@@ -133,7 +133,7 @@ class Newton:
         rise = off / (slope + plane.rise) if slope + plane.rise else np.inf
         attempt.is_singular = not np.isfinite(rise)
         if not attempt.is_singular:
-            attempt.load_factor += float(rise)
+            attempt.time += float(rise)
             step.array[:] -= rise * rate
         return True
 

@@ -9,6 +9,7 @@ from .._core.errors import OutOfMemoryError, SolveError
 from .._core.progress import Report, silent
 from .._model.members import Members
 from .._model.states import EquilibriumPath, State
+from .._objectives.collisions import needs_self_contact
 from .arc_length import ArcLengthControl
 from .controller import StepController
 from .energy_control import EnergyControl
@@ -51,13 +52,16 @@ def load(
             raise
         except SolveError as error:
             return EquilibriumPath(equilibrium.undeformed(members), failure=error)
-    controller = CONTROLLERS[stepping.control](equilibrium, start, stop_if_unstable)
+    is_rough = equilibrium.loading.has_self_contact or equilibrium.loading.has_friction
+    controller = CONTROLLERS["energy" if is_rough else stepping.control](
+        equilibrium, start, stop_if_unstable
+    )
     path, stride = controller.path, -(-len(stops) // _MOST_FRAMES)
     for number, stop in enumerate((s for s in stops if s >= start.time), 1):
         before = equilibrium.iterations
         if not controller.advance(stop, exact=stop in wanted):
             break
-        if stop in wanted or number % stride == 0 or stepping.history:
+        if stop in wanted or number % stride == 0 or stepping.has_history:
             path.stops[stop] = path.last
             path.states.append(path.last)
         path.record(equilibrium.iterations - before)
@@ -79,18 +83,32 @@ def finer_splits(
     insides = map(equilibrium.internals, path.visited)
     needs = np.max([model.element.splits(mesh, each, model.law) for each in insides], axis=0)
     needs = np.nan_to_num(needs, nan=_MOST_SPLITS)
-    for state in (state for state in path.visited if state.touching.any()):
+    for state in (
+        state for state in path.visited if state.touching.any() or len(state.self_contacts)
+    ):
         np.maximum.at(needs, equilibrium.pressed(state), _PRESSED)
     if (needs.clip(max=_MOST_SPLITS) <= leeway * mesh.splits).all():
         return None
     return np.ceil(_HEADROOM * needs).clip(mesh.splits, _MOST_SPLITS).astype(int)
 
 
+def members_meet(equilibrium: Equilibrium, path: EquilibriumPath) -> bool:
+    """Whether a path that was solved with no self-contact must be solved again with it."""
+    is_solved = equilibrium.loading.has_self_contact
+    return not is_solved and needs_self_contact(equilibrium.model, path.visited)
+
+
 def refine(equilibrium: Equilibrium, path: EquilibriumPath) -> bool:
-    """Split the members that were too coarse for this path. False if none was."""
-    if (splits := finer_splits(equilibrium, path)) is not None:
+    """Split the members that were too coarse for this path, and let those that met push.
+
+    False if neither was needed.
+    """
+    splits, meet = finer_splits(equilibrium, path), members_meet(equilibrium, path)
+    if splits is not None:
         equilibrium.split(splits)
-    return splits is not None
+    if meet:
+        equilibrium.add_self_contact()
+    return meet or splits is not None
 
 
 def resolved(
@@ -99,7 +117,7 @@ def resolved(
     wanted: Collection[float] = (1.0,),
     report: Report = silent,
 ) -> EquilibriumPath:
-    """From rest, with members that are split as finely as they need."""
+    """From rest, with members that are split as finely as they need, and that push if they meet."""
     while True:
         path = load(equilibrium, members, wanted, report=report)
         if not refine(equilibrium, path):

@@ -23,8 +23,8 @@ def relax(
     Springs tie the nodes to the last iterate, which starts at `unknowns`. They are slackened until
     Newton's method needs none.
     """
-    members, at = last.members, equilibrium.model.stepping.load_factor(time)
-    equilibrium.move_to(replace(last, unknowns=unknowns, time=time, load_factor=at, previous=last))
+    members = last.members
+    equilibrium.move_to(replace(last, unknowns=unknowns, time=time, previous=last))
     stiffness = float(equilibrium.node_stiffness().mean())
     spring = 1e-2 * stiffness
     for _ in range(200):
@@ -65,7 +65,7 @@ def _take_up_slack(equilibrium: Equilibrium, members: Members, first_stop: float
         np.median(equilibrium.node_stiffness()) * mesh.edge_lengths.mean()
     )
     if push:
-        time = min(first_stop / 2, force / push / equilibrium.model.stepping.steepest)
+        time = min(first_stop / 2, force / push)
         if (state := relax(equilibrium, rest, rest.unknowns, time, _MOST_SAG)) is not None:
             return state
     raise SolveError(diagnosis.mechanism(equilibrium, mode))

@@ -66,7 +66,7 @@ class Bar(Line):
             return
         rigidity = members.area * model.initial_moduli * force_per_stress_area(model.units)
         loads = rigidity * self.euler_strains(model.graph, members.area)
-        factors = [model.stress_factors(members, frame.load_factor) for frame in trace.frames]
+        factors = [model.stress_factors(members, frame.time) for frame in trace.frames]
         usage = pushes / loads / factors
         if len(rows := worst_first(usage.max(axis=0), 1.0)):
             cure = "" if model.forbids_buckling else ", or design with buckling = true"

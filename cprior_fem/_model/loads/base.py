@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..._core.arrays import Bools, Floats, Ints
 from ..._core.errors import InputError
 from ..._geometry.graph import Graph
 from ..elements.base import Element
+from ..history import PROPORTIONAL, History
 from ..mesh import Mesh
 from ..symbols import Symbols
 
@@ -47,9 +48,12 @@ class Load(ABC):
     values
         An array that the work is proportional to, in the problem's units. Loads of one class are
         added by adding their values, and a design scales the values to size the load.
+    history
+        The solver sets it. It gives the value of the symbol `load_factor` at each time.
     """
 
     values: Floats
+    history: History = field(default=PROPORTIONAL, kw_only=True)
 
     #: Whether it comes from outside the package, so that no saved file or deck can hold it.
     is_own: ClassVar[bool] = True

@@ -15,6 +15,7 @@ import scipy.sparse
 
 from ..._core.arrays import Floats, Ints
 from ..._geometry.graph import Graph
+from ..history import PROPORTIONAL, History
 from ..mesh import Mesh
 
 type Matrix = scipy.sparse.csr_array
@@ -34,12 +35,23 @@ class Gaps:
         A function from the gaps' forces λ to the sparse matrix Σ λ ∇²c.
     by_rest
         As `slopes`, for the places at rest. The default, None, is for gaps that ignore those.
+    by_area
+        Likewise, with a column for the area of each member.
     """
 
     values: Floats
     slopes: Matrix
     curvature: Callable[[Floats], Matrix]
     by_rest: Matrix | None = None
+    by_area: Matrix | None = None
+
+
+@dataclass(frozen=True)
+class Radii:
+    """How far a part stands out from some places on its centre lines, with slopes in the areas."""
+
+    values: Floats
+    by_area: Matrix
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,14 +64,16 @@ class GapConstraint(ABC):
         How far a closed gap yields, as a length per force. The default, 0, is as good as rigid.
     is_forced
         Whether its force is prescribed, as for a tendon with a tension. Default False.
-    name, spread
-        The solver sets these: its name in messages, and each joint of a solid as a mean of points.
+    name, spread, history
+        The solver sets these: its name in messages, each joint of a solid as a mean of points, and
+        how its travel or force changes with time.
     """
 
     name: str = ""
     is_forced: bool = False
     compliance: float = 0.0
     spread: Matrix | None = field(default=None, repr=False)
+    history: History = PROPORTIONAL
 
     is_own: ClassVar[bool] = True
     #: Whether its gaps also hold for the joints of a solid, which is in the axes of its export.
@@ -74,8 +88,8 @@ class GapConstraint(ABC):
         every = scipy.sparse.eye_array(mesh.joints, len(mesh.points), format="csr")
         return (every if self.spread is None else self.spread)[self.joints()]
 
-    def on(self, mesh: Mesh) -> "GapConstraint":
-        """Ready for the probes of this mesh."""
+    def at_surface(self, rest: Floats, radii: Radii) -> "GapConstraint":
+        """As it acts on a part that stands out from these places. By default, that is the same."""
         return self
 
     def joints(self) -> Ints:
@@ -102,6 +116,10 @@ class GapConstraint(ABC):
     def depth(self) -> float:
         """How far a guess may lie inside it, and still be pushed out on the right side."""
         return np.inf
+
+    def stand_off(self) -> float:
+        """The most that the surface which it meets stands out from its places."""
+        return 0.0
 
     def is_symmetric(self) -> bool:
         return True

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.arrays import Bools, Floats, Ints
 from ..._geometry.graph import Graph
+from ..history import PROPORTIONAL, Histories, History
 from .base import Load
 from .gap_constraints import GapConstraint, Matrix
 from .nodal import Forces, Moments
@@ -26,13 +27,17 @@ class Stroke:
     direction: Floats
     travel: float
     turns: bool  # the travel is an angle, and what it takes is a moment
+    history: History = PROPORTIONAL
+
+    def travel_at(self, time: float) -> float:
+        return self.travel * self.history.at(time)
 
 
 @dataclass(frozen=True)
 class Constraints:
     """Linear conditions C u = d on the flat unknowns, each held by a spring of this `stiffness`.
 
-    `at` gives C and d at a load factor. C changes with it only if the conditions `turn`.
+    `at` gives C and d at a time. C changes with it only if the conditions `turn`.
     """
 
     stiffness: Floats
@@ -51,12 +56,15 @@ class Drive:
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """One load case at load factor 1. The arrays have a row for each joint.
+    """One load case, with every load at its full size. The arrays have a row for each joint.
 
     `supported` is what the user holds. `fixed` also has what keeps a flat problem in its plane.
     A flexible support is not `fixed`, and has `springs`. `amounts` drive the `gap_constraints`,
     and `strains` are the free strains of the members that actuate. A joint is `clamped` if a
     support holds all of its disc. The other supports of a solid are its `constraints`.
+
+    Each load, gap constraint, move and free strain has a history. Most have the problem's
+    `history`.
     """
 
     graph: Graph
@@ -73,7 +81,32 @@ class Loading:
     clamped: Bools = field(default_factory=lambda: np.zeros(0, bool))
     constraints: Constraints | None = None
     contact_surface: ContactSurface | None = None  # of a solid that may touch itself
-    friction: float = 0.0  # Coulomb's coefficient, in a solid
+    members_touch: bool = False  # whether the members of a lattice push on each other
+    friction: float = 0.0  # Coulomb's coefficient
+    history: History = PROPORTIONAL
+    move_histories: Histories = field(default_factory=Histories)
+    strain_histories: Histories = field(default_factory=Histories)
+
+    def at(self, time: float) -> "Loading":
+        """With the loads and the gap constraints at the sizes that they have at this time."""
+        loads = [replace(e, values=e.history.at(time) * e.values) for e in self.loads]
+        return replace(self, loads=loads, amounts=self.amounts_at(time))
+
+    def moves_at(self, time: float) -> Floats:
+        return self.moves * self.move_histories.at(time)
+
+    def amounts_at(self, time: float) -> Floats:
+        return self.amounts * [each.history.at(time) for each in self.gap_constraints]
+
+    @property
+    def has_self_contact(self) -> bool:
+        return self.members_touch or self.contact_surface is not None
+
+    @property
+    def has_friction(self) -> bool:
+        """Whether there is also something for it to act on."""
+        has_obstacles = any(each.kind == "obstacle" for each in self.gap_constraints)
+        return bool(self.friction) and (has_obstacles or self.has_self_contact)
 
     @property
     def holding(self) -> Bools:
@@ -136,7 +169,7 @@ class Loading:
     @property
     def moments(self) -> Floats:
         none = np.zeros_like(self.moves[:, self.graph.dimension :])
-        return next((load.values for load in self.loads if isinstance(load, Moments)), none)
+        return sum((load.values for load in self.loads if isinstance(load, Moments)), none)
 
     @property
     def shifts(self) -> Floats:
@@ -178,7 +211,8 @@ class Loading:
                 drives = {**loading.drives, name: replace(drive, size=size)}
                 loading = replace(loading.plus(drive.unit, size - drive.size), drives=drives)
         if FORCES in shared:
-            loading = replace(loading, loads=summed([*loading.loads, Forces(shared[FORCES])]))
+            forces = Forces(shared[FORCES], history=self.history)
+            loading = replace(loading, loads=summed([*loading.loads, forces]))
         if MOVES in shared:
             more = np.pad(shared[MOVES], ((0, 0), (0, self.moves.shape[1] - self.graph.dimension)))
             loading = replace(loading, moves=loading.moves + more * self.supported)
@@ -186,10 +220,10 @@ class Loading:
 
 
 def summed(loads: Sequence[Load]) -> list[Load]:
-    """One of each kind, and none that is zero."""
+    """One of each kind and history, and none that is zero."""
     kinds: dict[Hashable, Load] = {}
     for load in loads:
-        before = kinds.get(load.kind)
+        before = kinds.get(key := (load.kind, load.history))
         leader = before if before and getattr(before, "is_spread", False) else load
-        kinds[load.kind] = replace(leader, values=load.values + before.values) if before else load
+        kinds[key] = replace(leader, values=load.values + before.values) if before else load
     return [load for load in kinds.values() if load.values.any()]

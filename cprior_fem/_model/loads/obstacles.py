@@ -14,7 +14,8 @@ from ..._geometry.graph import Graph
 from ..._geometry.nearest import Facets
 from ..._geometry.outline import Outline, polygon_of
 from ..mesh import Mesh
-from .gap_constraints import GapConstraint, Gaps, Matrix, across, blocks
+from ..readings import equal_rows
+from .gap_constraints import GapConstraint, Gaps, Matrix, Radii, across, blocks
 
 # The spacing of the places that meet an obstacle, over its radius. At the fine one, a straight edge
 # cuts in by 0.1% of the radius between two places. At the coarse one, it cannot slip between them.
@@ -134,26 +135,31 @@ class ObstacleContact(GapConstraint):
 
     It meets a lattice's centre lines, or the `skin` of a solid, as means of its points. Where it
     overlaps them at rest it is `set_back`. A part's surface stands out from its centre lines by the
-    `radii` of its joints and of its members, which on a mesh become the `reach` of each probe.
+    `reach` of each probe. The last two fields are the slopes of the set-back less the reach.
     """
 
     form: Form
     direction: Floats
     skin: Matrix | None = None
     set_back: float = 0.0
-    radii: tuple[Floats, Floats] | None = None
     reach: Floats | float = 0.0
+    by_rest: Matrix | None = None
+    by_area: Matrix | None = None
     is_own, acts_on_solid = False, True
 
-    def on(self, mesh: Mesh) -> "ObstacleContact":
-        if self.radii is None or self.skin is not None:
-            return self
-        radii, probes = np.empty(len(mesh.points)), self.probes(mesh)
-        radii[mesh.cells] = self.radii[1][mesh.owners, None]
-        radii[: mesh.joints] = self.radii[0]
-        reach = radii[probes.argmax(axis=1)]
-        overlap = float((reach - self.form.distances(probes @ mesh.points)[0]).max())
-        return replace(self, reach=reach, set_back=max(overlap, 0.0))
+    def at_surface(self, rest: Floats, radii: Radii) -> "ObstacleContact":
+        distances, normals, _ = self.form.distances(rest)
+        row = int((overlaps := radii.values - distances).argmax())
+        met = replace(self, reach=radii.values, set_back=0.0, by_area=-radii.by_area)
+        if overlaps[row] <= 0:
+            return met
+        deepest = equal_rows(np.ones((len(rest), 1)), np.full((len(rest), 1), row), len(rest))
+        return replace(
+            met,
+            set_back=float(overlaps[row]),
+            by_rest=-deepest @ blocks(normals[:, None]),
+            by_area=deepest @ radii.by_area - radii.by_area,
+        )
 
     def probes(self, mesh: Mesh) -> Matrix:
         every = scipy.sparse.eye_array(len(mesh.points), format="csr")
@@ -182,10 +188,15 @@ class ObstacleContact(GapConstraint):
     def depth(self) -> float:
         return 0.3 * self.form.radius()
 
+    def stand_off(self) -> float:
+        return float(np.max(self.reach))
+
     def gaps(self, rest: Floats, places: Floats) -> Gaps:
         values, normals, bending = self.form.distances(places)
         return Gaps(
             values + self.set_back - self.reach,
             blocks(normals[:, None]),
             lambda forces: blocks(forces[:, None, None] * bending),
+            self.by_rest,
+            self.by_area,
         )

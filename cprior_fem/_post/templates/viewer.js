@@ -194,7 +194,7 @@ function draw(canvas, where) {
       stroke(pen, screen, ends, [line]);
     }
   });
-  const [from, to] = shown.obstacles, travel = loadFactor(where) * Number($("gain").value);
+  const from = shown.obstacles[0], to = between(shown.obstacles, where), travel = Number($("gain").value);
   const obstacles = project(from.map((value, i) => value + travel * (to[i] - value)), canvas);
   Object.assign(pen, { strokeStyle: data.obstacleColour, lineWidth: 2 });
   stroke(pen, obstacles, [...Array(obstacles.length / 2).keys()], [...Array(obstacles.length / 4).keys()]);

@@ -20,7 +20,7 @@ from .._model.loads.gap_constraints import Matrix
 from .._model.loads.self_contact import ContactSurface
 from .._model.readings import equal_rows
 from .partition import Partition
-from .terms import ContactTerm
+from .terms import SelfContactTerm
 
 _JOINED = 2  # reaches: facets that are nearer than this at rest never push on each other
 
@@ -36,7 +36,7 @@ def _one_thread() -> Iterator[None]:
         ipctk.set_num_threads(before)
 
 
-class SelfContactTerm(ContactTerm):
+class SolidContactTerm(SelfContactTerm):
     """Its lengths are in units of the reach, so that ipctk's tolerances suit any size of part."""
 
     def __init__(self, surface: ContactSurface, partition: Partition, fixed: Bools) -> None:
@@ -47,11 +47,6 @@ class SelfContactTerm(ContactTerm):
         parts = (facets,) if mesh.dimension == 2 else (ipctk.edges(facets), facets)
         self._mesh = ipctk.CollisionMesh(self._rest, *parts)
         self._barrier, self._pairs = ipctk.BarrierPotential(1.0, 1.0), ipctk.NormalCollisions()
-        #: Whether it acts. It is off for iterates that `free_share` has not kept apart.
-        self.is_on = False
-        #: Whether each pair's stiffness is made positive semidefinite. Facets that slide over each
-        #: other's corners can be unstable, where smooth walls would not be.
-        self.is_projected = True
         self._ignore_neighbours()
 
     def _ignore_neighbours(self) -> None:
@@ -70,7 +65,7 @@ class SelfContactTerm(ContactTerm):
     def _places_of(self, unknowns: Floats) -> Floats:
         return self._rest + unknowns[self._rows].reshape(self._rest.shape) / self._surface.reach
 
-    def evaluate(self, unknowns: Floats, load_factor: float) -> None:
+    def evaluate(self, unknowns: Floats, time: float) -> None:
         self._pairs.clear()
         if self.is_on:
             self._places, candidates = self._places_of(unknowns), ipctk.Candidates()
@@ -79,7 +74,6 @@ class SelfContactTerm(ContactTerm):
                 self._pairs.build(candidates, self._mesh, self._places, 1.0)
 
     def free_share(self, start: Floats, end: Floats) -> float:
-        """How much of the straight way between two flat arrays of unknowns is free of collision."""
         places, candidates = (self._places_of(start), self._places_of(end)), ipctk.Candidates()
         with _one_thread():
             candidates.build(self._mesh, *places)
@@ -100,7 +94,6 @@ class SelfContactTerm(ContactTerm):
             return np.ravel(self._barrier.gradient(self._pairs, self._mesh, self._places))
 
     def touched(self) -> Ints:
-        """The points of the mesh that are pushed."""
         return self._surface.points[self._gradient().reshape(self._rest.shape).any(axis=1)]
 
     def residual(self) -> Floats:
@@ -133,7 +126,5 @@ class SelfContactTerm(ContactTerm):
                 weights = equal_rows(
                     shares / force, columns[None], len(self._partition.whole.points)
                 )
-                found.append(
-                    ContactPoints(weights, normal, scale * force, 0 * normal, np.array([-1]))
-                )
+                found.append(ContactPoints(weights, normal, scale * force, np.array([-1])))
         return found

@@ -193,7 +193,10 @@ def onset_in_plate(solved: LoadedSolid) -> float | None:
         matrices = _of_plate(plate.law, strain.reshape(-1, 2, 2), materials)
         return matrices.reshape(*strain.shape[:2], 8, 8) * softening[:, None, None, None]
 
-    states = [replace(e, mesh=flat.mesh, unknowns=e.unknowns[:, :2]) for e in solved.path.visited]
+    states = [
+        replace(e, mesh=flat.mesh, unknowns=e.unknowns[:, :2], friction=None)
+        for e in solved.path.visited
+    ]
     held = np.isin(plate.point_joints, solved.case.loading.shown_held)
     return _onset(flat, OutOfPlanePlate(mesh), mesh, held, states, matrices_of)
 

@@ -11,6 +11,7 @@ from .._core.errors import OutOfMemoryError
 from .._fem.refinement import bisected
 from .._model.built import MeshErrors
 from .._model.findings import worst_first
+from .._model.loads.load_case import Loading
 from .._model.model import Model
 from .._model.states import Frame, State
 from .._part.meshes import EDGES, PartMesh
@@ -118,17 +119,29 @@ def _finer_cells(sampler: Sampler, marked: Ints, samples: list[Sample]) -> tuple
     return cells, parents
 
 
-def _errors(model: Model, pairs: list[tuple[Frame, Frame]], ratio: float) -> MeshErrors:
+def _driven_forces(loading: Loading, frame: Frame) -> Floats:
+    """Those that users read: of each moved support, tendon and obstacle. With none, the reactions.
+
+    A moment counts over the lattice's size.
+    """
+    forces = [
+        e.force_in(frame, loading.held) / (loading.graph.size if e.turns else 1)
+        for e in loading.actuators
+    ]
+    platens = [number for each in loading.actuators for number in each.platens]
+    found = np.append(forces, np.delete(frame.constraint_forces[:, 0], platens))
+    return found if len(found) else frame.reaction[:, : loading.graph.dimension].ravel()
+
+
+def _errors(
+    model: Model, loading: Loading, pairs: list[tuple[Frame, Frame]], ratio: float
+) -> MeshErrors:
     """Errors fall as the indicators do, by `ratio`, so the changes form a geometric series."""
     moved = max(rms(new.displacement - old.displacement) for old, new in pairs)
-    size = pairs[0][0].displacement.shape[1]
-    changed = max(rms((new.reaction - old.reaction)[:, :size]) for old, new in pairs)
-    share = changed / (max(rms(new.reaction[:, :size]) for _, new in pairs) or 1)
-    for old, new in pairs:
-        changes = np.abs(new.constraint_forces - old.constraint_forces)[
-            :, 0
-        ] / new.constraint_forces[:, 0].clip(1e-300)
-        share = max(share, changes[new.constraint_forces[:, 0] > 0].max(initial=0))
+    forces = np.array([[_driven_forces(loading, frame) for frame in pair] for pair in pairs])
+    share = np.abs(np.diff(forces, axis=1)).max(initial=0.0) / (
+        np.abs(forces).max(initial=0.0) or 1
+    )
     before, after = np.max([[_usage(model, e).max(axis=1) for e in pair] for pair in pairs], axis=0)
     left, peaks = ratio / (1 - ratio), np.abs(after - before) / np.where(after, after, np.inf)
     is_near = model.is_tested and after[1] > _NEAR_PEAK  # else the stretch decides nothing
@@ -181,7 +194,8 @@ def refined(solved: LoadedSolid, chosen: dict[int, Sample], share: float) -> Loa
     total = np.sum([before[number] for number in found])
     after = sum(_indicators(sampler, each).sum() for each in found.values())
     ratio = float(np.clip(after / (total or 1), 0.5, 0.8))
-    errors = _errors(build.model, [(chosen[k].frame, e.frame) for k, e in found.items()], ratio)
+    changes = [(chosen[k].frame, each.frame) for k, each in found.items()]
+    errors = _errors(build.model, solved.case.loading, changes, ratio)
     return replace(
         solved,
         iterations=solved.iterations + equilibrium.iterations,

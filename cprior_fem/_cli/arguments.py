@@ -10,7 +10,7 @@ from .._io.reader_options import CurveOptions
 
 DEMOS = (
     "bar", "airfoil", "crack", "circle", "heart", "cube", "spring", "strip", "cushion", "finger",
-    "wing", "bellows", "steady", "latch",
+    "wing", "bellows", "steady", "latch", "pinch",
 )  # fmt: skip
 STUDIES = ("priors-bar", "priors-heart", "continuation", "siren", "mma", "uniqueness", "noise")
 

@@ -57,6 +57,7 @@ class FrictionTerm(ContactTerm):
 
     def set_up(self, friction: Friction | None) -> None:
         self.friction = friction
+        self._before: tuple[Floats, Floats, Floats] | None = None  # at the last linearisation
         if friction:
             self._set_contacts(friction.contacts)
 
@@ -85,10 +86,29 @@ class FrictionTerm(ContactTerm):
         secant = limit * (2 - share) / np.maximum(length, stick)
         ways = slip / length.clip(1e-300)[:, None]
         softening = 2 * limit * (1 - share) / stick - secant
-        self._forces = secant[:, None] * slip
-        self._by_slip = secant[:, None, None] * np.eye(self._mesh.dimension)
-        self._by_slip += softening[:, None, None] * ways[:, :, None] * ways[:, None]
+        self._slip, self._forces, self._secant = slip, secant[:, None] * slip, secant
+        self._softening = softening[:, None, None] * ways[:, :, None] * ways[:, None]
+        self._set_stiffness(1.0)
+
+    def _set_stiffness(self, softened: Floats | float) -> None:
+        self._by_slip = self._secant[:, None, None] * np.eye(self._mesh.dimension)
+        self._by_slip += np.reshape(softened, (-1, 1, 1)) * self._softening
         self._stiffness = self._by_slip @ self._tangential
+
+    def linearise(self) -> None:
+        """Stiffen each contact whose force the last tangent expected to fall or to turn round.
+
+        A contact that slides has no stiffness, so Newton's method would step over the narrow range
+        in which it sticks. This is the primal-dual method of Chan, Golub and Mulet (1999).
+        """
+        if not self.is_active:
+            return
+        if self._before:
+            slip, forces, by_slip = self._before
+            expected = forces + np.einsum("nij,nj->ni", by_slip, self._slip - slip)
+            along, whole = ((each * self._forces).sum(axis=1) for each in (expected, self._forces))
+            self._set_stiffness((along / whole.clip(1e-300)).clip(0, 1))
+        self._before = self._slip, self._forces, self._by_slip
 
     def residual(self) -> Floats:
         if not self.is_active:

@@ -8,6 +8,7 @@ set method (Hintermüller, Ito and Kunisch, 2002). At an equilibrium the two agr
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -15,7 +16,7 @@ import scipy.sparse
 from .._core.arrays import Bools, Floats, Ints
 from .._model.friction import ContactPoints, ContactSlopes
 from .._model.history import OfHistory
-from .._model.loads.gap_constraints import GapConstraint, Gaps, Matrix, Radii
+from .._model.loads.gap_constraints import BLOCKED, GapConstraint, Gaps, Matrix, Radii
 from .partition import Partition
 from .terms import SparseTerm
 
@@ -88,8 +89,9 @@ class GapTerm(SparseTerm):
         """The next iterate is a first guess."""
         self._before = self._settled
 
-    def linearise(self) -> None:
-        self._before = self.current
+    def linearise(self, predicts: bool = True) -> None:
+        """Unless it `predicts`, a gap is closed just where it is overrun, as with a penalty."""
+        self._before = self.current if predicts else None
 
     def commit(self) -> None:
         """Take the present iterate for an equilibrium."""
@@ -121,6 +123,18 @@ class GapTerm(SparseTerm):
             -current.stiffness * values * current.closed
             + current.travel * self.constraint.is_forced
         )
+
+    @property
+    def _is_idle(self) -> bool:
+        return not (self.constraint.is_forced or self.current.closed.any())
+
+    def add_residual(self, vector: Floats) -> None:
+        if not self._is_idle:
+            super().add_residual(vector)
+
+    def add_tangent(self, matrix: Any, is_held: bool) -> None:
+        if not self._is_idle:
+            super().add_tangent(matrix, is_held)
 
     def residual(self) -> Floats:
         return self._to_unknowns @ -(self._forces(self.current.values) @ self.current.gaps.slopes)
@@ -157,17 +171,22 @@ class GapTerm(SparseTerm):
         is_tied = len(self.constraint.joints()) > 0
         return np.empty(0, int) if is_tied else self._probes[np.flatnonzero(closed)].indices
 
+    def _pressed(self) -> Ints:
+        """The gaps with a force. One that works against a support has no force that means much."""
+        values = self.current.values
+        return np.flatnonzero((self._forces(values) > 0) & (values > -BLOCKED * self._extent))
+
     def contact_points(self, number: int) -> ContactPoints:
         """Those of an obstacle. `number` is its place among the gap constraints."""
         current, size = self.current, self._rest.shape[1]
-        rows = np.flatnonzero((forces := self._forces(current.values)) > 0)
+        rows, forces = self._pressed(), self._forces(current.values)
         normals = current.gaps.slopes[rows] @ np.tile(np.eye(size), (len(self._rest), 1))
         return ContactPoints(self._probes[rows], normals, forces[rows], 0 * rows + number)
 
     def contact_slopes(self) -> ContactSlopes:
         """Of those points, which keep their places on the members."""
         gaps, size, stiffness = self.current.gaps, self._rest.shape[1], self.current.stiffness
-        rows = np.flatnonzero(self._forces(self.current.values) > 0)
+        rows = self._pressed()
         forces = -stiffness * gaps.slopes[rows] @ self._from_points
         bending = gaps.curvature(np.ones(len(self._rest)))[
             (rows[:, None] * size + range(size)).ravel()
@@ -201,12 +220,12 @@ class GapTerm(SparseTerm):
         )
 
     def add_size_slope(self, vector: Floats, weight: OfHistory) -> None:
-        if amount := self.amount * weight(self.constraint.history):
+        if (amount := self.amount * weight(self.constraint.history)) and not self._is_idle:
             slope = self._pushes() @ self.current.gaps.slopes + self._hessian() @ self._way
             self._add(vector, amount * (self._to_unknowns @ -slope))
 
     def add_load_slope(self, vector: Floats, moves: Floats, time: float) -> None:
-        if moves.any():
+        if moves.any() and not self._is_idle:
             self._add(vector, self.tangent() @ (moves * self._fixed))
 
     def _by_rest(self, slopes: Matrix, by_gaps: Matrix) -> Matrix:

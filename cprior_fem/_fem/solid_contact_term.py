@@ -39,6 +39,8 @@ def _one_thread() -> Iterator[None]:
 class SolidContactTerm(SelfContactTerm):
     """Its lengths are in units of the reach, so that ipctk's tolerances suit any size of part."""
 
+    is_steep = True
+
     def __init__(self, surface: ContactSurface, partition: Partition, fixed: Bools) -> None:
         super().__init__(partition, fixed)
         mesh, self._surface, facets = partition.whole, surface, surface.facets.astype(np.int32)

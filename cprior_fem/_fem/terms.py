@@ -134,6 +134,8 @@ class SelfContactTerm(ContactTerm):
     #: Whether each pair's stiffness is made positive semidefinite. Facets that slide over each
     #: other's corners can be unstable, where smooth walls would not be.
     is_projected = False
+    #: Whether its forces rise from nothing to any size within a tiny distance.
+    is_steep: ClassVar[bool] = False
 
     @abstractmethod
     def free_share(self, start: Floats, end: Floats) -> float:

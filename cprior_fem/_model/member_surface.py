@@ -24,7 +24,7 @@ from .properties import POSITION
 _SPACING = 0.12  # of two radii, between the places along an edge in 3D. In 2D its ends suffice
 _JOINED = 5  # times two radii: places that are nearer along the lattice are on one joint or wall
 _CLOSING = 0.5  # of their distance at rest: how near such places come before they push
-_KEPT = 0.3  # of two radii or of a smaller distance: what one Newton step must leave of it
+_KEPT = 0.6, 0.9  # of their distance, or else of two radii: what a Newton step must leave
 _MOST_ADVANCES, _SOURCES_AT_ONCE = 60, 256
 
 
@@ -173,14 +173,14 @@ class MemberSurface:
         edges, first, way = self._mesh.edges, self._rest + start, end - start
         way = way - (way.max(axis=0) + way.min(axis=0)) / 2
         sweeps = np.linalg.norm(way, axis=1)[edges].max(axis=1) / 2
-        pairs = self._pairs(first + way / 2, sweeps + _KEPT * self._radii)
+        pairs = self._pairs(first + way / 2, sweeps + self._radii)
         before, ways = first[edges[pairs]], way[edges[pairs]]
         speeds = np.linalg.norm(ways[0][:, :, None] - ways[1][:, None], axis=3).max(axis=(1, 2))
         distances = _distances(before)
-        least = _KEPT * np.minimum(distances, self._radii[pairs].sum(axis=0))
+        least = np.minimum(_KEPT[0] * distances, _KEPT[1] * self._radii[pairs].sum(axis=0))
         rows, shares, free = np.arange(len(least)), np.zeros(len(least)), 1.0
         for _ in range(_MOST_ADVANCES):
-            shares[rows] += (distances - 0.8 * least[rows]) / speeds[rows].clip(1e-300)
+            shares[rows] += (distances - 0.93 * least[rows]) / speeds[rows].clip(1e-300)
             if not len(rows := rows[shares[rows] < free]):
                 return free
             distances = _distances(before[:, rows] + shares[rows, None, None] * ways[:, rows])

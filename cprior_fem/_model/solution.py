@@ -99,9 +99,7 @@ class CaseSolution:
         return joints_of(self.trace.at(time), self.case.loading)
 
     def stroke_force(self, actuator: Stroke, frame: Frame) -> float:
-        """The force or moment that it takes, along its move."""
-        rows = np.searchsorted(self.case.loading.held, actuator.rows)
-        return float(frame.reaction[rows].sum(axis=0) @ actuator.direction)
+        return actuator.force_in(frame, self.case.loading.held)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from .._model.findings import Finding, Verdict
+from .._model.loads.gap_constraints import BLOCKED
 from .._model.loads.load_case import Loading
 from .._model.model import LoadCase, Model
 from .._model.solution import CaseSolution
@@ -12,7 +13,6 @@ from .material_checks import doubts_of_materials
 from .scores import force_fit_of, requirement_values, score_of, unmet
 from .strength import overstress
 
-_OVERRUN = 1e-3  # of the lattice's size
 _LIFT = 0.05  # of the largest motion: a flat part that moves this far from its plane has left it
 # Buckling or a snap that the solve follows is no fault. What lies past it is judged as all else is.
 _EVENTS = {
@@ -102,7 +102,7 @@ def _overruns(model: Model, loading: Loading, trace: PathRecord) -> Iterator[Fin
     """A tendon or an obstacle is a stiff spring, and gives way where it works against a support."""
     for number, each in enumerate(loading.gap_constraints):
         short = -min(frame.constraint_forces[number, 1] for frame in trace.frames)
-        if not each.is_forced and not each.compliance and short > _OVERRUN * model.graph.size:
+        if not each.is_forced and not each.compliance and short > BLOCKED * model.graph.size:
             yield Finding(
                 "blocked",
                 Verdict.UNSOUND,

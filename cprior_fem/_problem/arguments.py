@@ -171,7 +171,7 @@ class ProblemArguments:
     steps: Annotated[
         int,
         Key(
-            "Load steps, from 1 to 100,000. Loads, moves, drives and heating rise together.",
+            "Load steps, from 1 to 100,000. With no history, all loads rise together.",
             table="solve",
         ),
     ] = 10
@@ -213,7 +213,7 @@ class ProblemArguments:
     self_contact: Annotated[
         bool | None,
         Key(
-            "Whether the members of a solid push on each other where they meet. By default they "
+            "Whether the members of a part push on each other where they meet. By default they "
             "do, unless the `control` is arc length.",
             table="solve",
         ),
@@ -221,7 +221,7 @@ class ProblemArguments:
     friction: Annotated[
         float,
         Key(
-            "Coulomb's coefficient in the solid, between members and on obstacles.",
+            "Coulomb's coefficient, between members and on obstacles.",
             "",
             table="solve",
         ),

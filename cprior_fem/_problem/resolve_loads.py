@@ -15,6 +15,7 @@ from .._model.history import Histories, History
 from .._model.loads.base import Load
 from .._model.loads.gap_constraints import GapConstraint
 from .._model.loads.load_case import Loading, Stroke, summed
+from .._model.loads.obstacles import HalfSpace, ObstacleContact
 from .._model.loads.self_weight import BodyForce
 from .._model.stepping import Stepping
 from .drives import Actuation, Obstacle, Tendon
@@ -103,6 +104,7 @@ def loading_of(
             loading = _with_term(loading, name, term_of(load, graph, element, units), history)
     if np.min(loading.strains) <= -1:
         raise InputError("the actuators together shrink a member to nothing. Leave it out of one.")
+    loading = replace(loading, actuators=[_with_platens(each, loading) for each in actuators])
     # Pins cannot resist a move out of a plane. Welds can, and may buckle that way.
     if graph.dimension == 3 and len(flat := graph.flat_axes) == 1 and not element.bends:
         ways = [loading.forces, moves, *(each.ways(graph) for each in loading.gap_constraints)]
@@ -138,6 +140,20 @@ def _with_term(loading: Loading, name: str, term: Any, history: History) -> Load
         histories = _joined(loading.strain_histories, history, term != 0, is_taken)
         return replace(loading, strains=loading.strains + term, strain_histories=histories)
     return replace(loading, loads=summed([*loading.loads, replace(term, history=history)]))
+
+
+def _with_platens(stroke: Stroke, loading: Loading) -> Stroke:
+    way = stroke.direction[: loading.graph.dimension]
+    platens = [
+        number
+        for number, each in enumerate(loading.gap_constraints)
+        if isinstance(each, ObstacleContact)
+        and isinstance(each.form, HalfSpace)
+        and each.history == stroke.history
+        and np.allclose(each.form.normal, way)
+        and np.allclose(each.direction * loading.amounts[number], stroke.travel * way, atol=0)
+    ]
+    return replace(stroke, platens=platens)
 
 
 def _actuators(

@@ -9,6 +9,7 @@ passes any number of walls that buckle or meet at once.
 import numpy as np
 
 from .._core.arrays import Floats
+from .._model.elements.continuum import Continuum
 from .._model.states import Critical, Event, State
 from .bifurcation import buckling_mode
 from .controller import StepController
@@ -21,6 +22,7 @@ _SNAP = 0.3  # radians; a column that has buckled within one short step turns by
 _CLOSER = 8  # times shorter: the steps that tell a snap from a buckle
 _LOOSE = 2e-3  # of a step's motion: the last correction of a state that nobody reads
 _TIGHT = 1e-7  # of the whole motion: that of one that is read
+_COARSE = 2e-2  # how closely a search brackets a critical load, as a share of that load
 _NUDGES = 0, 0.08, 0.2  # radians
 _CREASING, _LONGEST_FALL = 14, 300  # iterations
 
@@ -31,6 +33,9 @@ class EnergyControl(StepController):
     def __init__(self, equilibrium: Equilibrium, start: State, stop_if_unstable: bool) -> None:
         super().__init__(equilibrium, start, stop_if_unstable)
         self._size, self._is_closing_in = 1.0, False
+        self._resolution = max(self._model.element.resolution, _COARSE * stop_if_unstable)
+        # Up to this time, a loss of stability is known to be more than the crease of a corner.
+        self._buckles_before = 0.0 if isinstance(self._model.element, Continuum) else np.inf
 
     @property
     def _is_collapsing(self) -> bool:
@@ -39,7 +44,7 @@ class EnergyControl(StepController):
 
     def _attempt(self, stop: float, exact: bool) -> State | None:
         last = self.path.last
-        share = self._model.element.resolution / (_CLOSER if self._is_closing_in else 1)
+        share = self._resolution / (_CLOSER if self._is_closing_in else 1)
         shortest = max(share * last.time, 1e-9)
         longest = _MOST_DISTORTION / (self._mesh.distortion(last.rate).max() or 1e-300)
         if not (self._earlier or self._is_collapsing):
@@ -105,11 +110,22 @@ class EnergyControl(StepController):
             start = last.unknowns + nudge * buckling_mode(equilibrium, last) if nudge else guess
             equilibrium.evaluate(last)  # a solid's law takes its first pressure from there
             new = equilibrium.solve_step(last.members, start, at, slack)
-            if new and not new.stable and not is_short:  # most often a corner has creased
-                return equilibrium.minimise_energy(last.members, new.unknowns, at, _CREASING, last)
+            if new and not new.stable and not is_short:
+                return self._creased(new) if at > self._buckles_before else None
             if new and new.stable and last.mesh.distortion(new.unknowns - start).max() < _SNAP:
                 return new
         return None
+
+    def _creased(self, unstable: State) -> State | None:
+        """The stable state close by, if a solid has only creased at a corner."""
+        last, at = self.path.last, unstable.time
+        found = self._equilibrium.minimise_energy(
+            last.members, unstable.unknowns, at, _CREASING, last
+        )
+        self._buckles_before = (
+            self._buckles_before if found or not self._model.stepping.snap else at
+        )
+        return found
 
 
 def _prediction_error(last: State, new: State) -> float:

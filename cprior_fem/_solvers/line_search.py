@@ -9,6 +9,9 @@ from .._core.arrays import Floats
 from .newton import Newton
 
 _LEAST_SHIFT, _MOST_SHIFT, _GROWTH = 1e-11, 1e9, 12  # of the tangent's own diagonal
+# Predicted gaps can open and close in a cycle. After so many changes they become a plain penalty,
+# which is slower, but has an energy that must fall.
+_MOST_SWITCHES = 8
 _TRUSTED = 8  # full steps, unless a tangent has had to be stiffened
 _OVERSHOOT = 0.5  # the slope of the energy after a step, over that before it
 _SETTLED = 1e-7  # a correction, over the whole motion
@@ -27,6 +30,7 @@ class LineSearchNewton(Newton):
         self._snes.setTolerances(max_it=most)
         self._shift, self._is_full, self.iterations = 0.0, False, 0
         self._is_wary, self._gains, self._time = False, 1, time
+        self._switches = 0  # iterations in which a gap has opened or closed
         if contact := self.assembler.self_contact:
             contact.is_projected = True
         self._decrement = np.inf  # twice the energy that the last full step was to release
@@ -45,7 +49,8 @@ class LineSearchNewton(Newton):
         return self._factorise_exactly() or super().factorise(spring)
 
     def jacobian(self) -> None:
-        self._linearise()
+        self._linearise(predicts=self._switches < _MOST_SWITCHES)
+        self.assembler.friction.linearise()
         is_smooth = not (self.assembler.touches_itself or self.assembler.friction.is_active)
         if self._is_full and self._factor_still_serves() and is_smooth:
             return
@@ -126,8 +131,9 @@ class LineSearchNewton(Newton):
         attempt = self._attempt
         if attempt.is_singular or not attempt.residuals[-1] < 1e150:
             return _Reason.DIVERGED_DTOL
+        self._switches += attempt.switched == iteration
         is_steady = self._is_full and attempt.switched < iteration
-        if self.assembler.touches_itself:
+        if (contact := self.assembler.self_contact) and contact.is_active and contact.is_steep:
             # Deep in the barrier, a step is short even though a large force is out of balance.
             work = self._force * self._unknowns.norm(PETSc.NormType.INFINITY)
             if is_steady and self._decrement <= _SETTLED_ENERGY * work:

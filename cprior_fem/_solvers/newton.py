@@ -107,10 +107,10 @@ class Newton:
         if not self._factor_still_serves():
             self._use_factor(self.factorise(self._attempt.spring))
 
-    def _linearise(self) -> None:
+    def _linearise(self, predicts: bool = True) -> None:
         self.iterations += 1
         for each in self.assembler.gap_constraints:
-            each.linearise()
+            each.linearise(predicts)
 
     def _factor_still_serves(self) -> bool:
         residuals, large = self._attempt.residuals, self._unknowns.size > _SMALL

@@ -24,9 +24,10 @@ def test_the_work_is_the_area_under_the_force(history, work):
 
 def test_a_design_finds_the_narrow_range_that_absorbs_enough_under_a_largest_force():
     result = cp.design(
-        spring(cp.Requirement(of="support 2", work_at_least=400, force_at_most=450)), variable="area"
+        spring(cp.Requirement(of="support 2", work_at_least=400, force_at_most=450)),
+        variable="area",
     )
-    assert result.verdict == "sound" and 10 <= result.area[0] <= 11.25
+    assert result.verdict == "sound" and 10 <= result.problem.lattice.area[0] <= 11.25
 
 
 def test_a_work_needs_a_travel():
@@ -37,7 +38,9 @@ def test_a_work_needs_a_travel():
 
 def test_crooked_columns_spread_the_force_near_their_buckling_load(tmp_path):
     """A column that is crooked by δ bends at once, so it takes less than the straight one."""
-    column = cp.Lattice([[0, 25 * k] for k in range(5)], [[k, k + 1] for k in range(1, 5)], area=4.0)
+    column = cp.Lattice(
+        [[0, 25 * k] for k in range(5)], [[k, k + 1] for k in range(1, 5)], area=4.0
+    )
     held = [cp.Support([1]), cp.Support([5], ["x", "rz"], {"y": -0.4})]
     euler = 4 * np.pi**2 * 2000 * 16 / 12 / 100**2
     problem = cp.Problem(
@@ -49,7 +52,8 @@ def test_crooked_columns_spread_the_force_near_their_buckling_load(tmp_path):
         target=cp.Target(force=[[0, 0], [0.4, euler]]),
     )
     results = [
-        cp.solve(replace(problem, scatter=cp.Scatter(position=each, samples=8))) for each in (0.01, 0.3)
+        cp.solve(replace(problem, scatter=cp.Scatter(position=each, samples=8)))
+        for each in (0.01, 0.3)
     ]
     slight, crooked = (each.summary["scatter"]["force_curves"][0] for each in results)
     assert slight["least"][-1] == pytest.approx(euler, rel=0.03)

@@ -106,7 +106,9 @@ def test_members_whose_sides_meet_are_named():
 
     def warnings(drop):
         supports = [cp.Support([1, 3]), cp.Support([4], move={"y": -drop})]
-        found = cp.solve(frame(nodes, 10, 10 / 12, 1, supports, members=members)).warnings
+        found = cp.solve(
+            frame(nodes, 10, 10 / 12, 1, supports, members=members, self_contact=False)
+        ).warnings
         return [each for each in found if each["kind"] != "centre lines"]
 
     assert not warnings(1.9)

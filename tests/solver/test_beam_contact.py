@@ -167,3 +167,9 @@ def test_gradients_are_exact_in_contact(name, variable):
         )
 
     assert taylor_rate(value, start, direction, 1e-3) > 1.9
+
+
+def test_a_support_that_is_driven_into_a_rough_obstacle_is_named():
+    problem = block(1.0)
+    into_the_floor = [cp.Support([1], ["x"], {"y": -1}), cp.Support([2], ["y"], give=GIVE)]
+    assert "blocked" in kinds(cp.solve(replace(problem, supports=into_the_floor)))

@@ -62,8 +62,8 @@ def test_struts_that_cross_in_space_share_the_load():
     assert result.reaction[0, 2] == pytest.approx(k * (free - 1.5) / 2, rel=0.08)
 
 
-def test_what_has_no_solid_refuses_self_contact():
-    with pytest.raises(cp.InputError, match="acts in the solid"):
+def test_arc_length_refuses_self_contact():
+    with pytest.raises(cp.InputError, match="under load control"):
         cp.solve(replace(fork(1.0), control="arc-length", self_contact=True))
 
 
@@ -147,13 +147,11 @@ def test_members_that_slide_on_each_other_carry_coulombs_force():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"as_built": False}, "acts in the solid"), ({"friction": -1}, "from 0 to")],
+    [({"control": "arc-length"}, "follows no"), ({"friction": -1}, "from 0 to")],
 )
 def test_friction_is_never_ignored(change, message):
     with pytest.raises(cp.InputError, match=message):
         cp.solve(replace(block(1.0), **change))
-    with pytest.raises(cp.InputError, match="Leave out"):
-        cp.torch.solve(block(1.0), area=16.0)
 
 
 @pytest.mark.parametrize(("ratio", "peak", "trough"), [(6, 714, -340), (10, 743, -369)])

@@ -96,5 +96,5 @@ def test_the_penalty_on_members_that_meet_has_gradients(variables):
         fork, cp.Linear(10), [cp.Support([1, 2])], [cp.Force([3], [0, 0.0075])], thickness=2,
         target=cp.Target(displacements=[[0, 4]], nodes=[3]), design=design, steps=2,
     )  # fmt: skip
-    assert "contact" in kinds(cp.solve(replace(problem, as_built=False)))
+    assert "contact" in kinds(cp.solve(replace(problem, as_built=False, self_contact=False)))
     assert taylor_rates(problem).min() > 1.9

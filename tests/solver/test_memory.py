@@ -126,7 +126,7 @@ def test_a_history_is_read_from_a_file(tmp_path):
         (lambda: pulled(STEEL, 1, [[0, 0], [0, 1]]), "rising seconds"),
         (lambda: pulled(STEEL, 1, [[1, 0], [2, 1]]), "start at"),
         (lambda: pulled(STEEL, 1, thickness=2.0), "only for a truss"),
-        (lambda: pulled(cp.Linear(1.0), 1, control="arc-length"), "only for a truss"),
+        (lambda: pulled(cp.Linear(1.0), 1, control="arc-length"), "arc length follows no"),
         (lambda: pulled(cp.InelasticLaw(lambda strain, old, dt: strain, 1), 1), "must return"),
         (lambda: cp.InelasticLaw(plastic, 0), "internal variables"),
     ],

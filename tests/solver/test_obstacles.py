@@ -72,17 +72,18 @@ def test_a_mesh_that_cannot_be_an_obstacle_is_refused():
         pushed(cp.Obstacle(outline=[[0, 5], [1, 5], [1, 6]]))
 
 
-def test_the_pressure_under_a_block_carries_its_weight(tmp_path):
-    """A line load presses a flush frame on a floor, along its whole lower side."""
-    frame = cp.Lattice([[0, 0], [20, 0], [20, 20], [0, 20]], [[1, 2], [2, 3], [3, 4], [4, 1]], area=16)
-    held = [cp.Support([3, 4], ["x", "y"], give=1e3)]
-    loads = [cp.LineLoad([1], [0, -0.5]), cp.Obstacle(plane=([0, 0], [0, 1]))]
-    problem = cp.Problem(frame, cp.Linear(E), held, loads, thickness=4, part=cp.Part(flush=True))
-    cp.solve(problem).save(tmp_path)
+def test_the_pressure_between_two_rollers_is_hertzs(tmp_path):
+    strip = cp.Lattice([[-20, 0], [20, 0]], [[1, 2]], area=40)
+    rollers = [cp.Obstacle(circle=([0, 35 * k], 30), move=[0, -0.04 * k]) for k in (1, -1)]
+    held = [cp.Support([1, 2], ["x", "y"], give=1e3)]
+    result = cp.solve(cp.Problem(strip, cp.Linear(E), held, rollers, thickness=4))
+    force, found = result.summary["obstacles"][0]["force"], result.summary["as_built"]
+    peak = np.sqrt(force / 4 * E / np.pi / 30)
+    assert found["largest_contact_pressure"] == pytest.approx(peak, rel=0.05)
+    result.save(tmp_path)
     part = meshio.read(tmp_path / "as_built" / "part.vtu")
     (x, y, _), pressure = part.points.T, part.point_data["contact_pressure"]
-    below = np.flatnonzero(np.abs(y) < 1e-9)
-    below = below[np.argsort(x[below])]
-    assert 4 * np.trapezoid(pressure[below], x[below]) == pytest.approx(0.5 * 20, rel=0.01)
-    assert np.interp(10, x[below], pressure[below]) == pytest.approx(0.5 / 4, rel=0.05)
-    assert not pressure[y > 3].any()
+    top = np.flatnonzero(np.abs(y - 5) < 1e-9)
+    top = top[np.argsort(x[top])]
+    assert 4 * np.trapezoid(pressure[top], x[top]) == pytest.approx(force, rel=0.02)
+    assert not pressure[np.abs(x) > 3].any()

@@ -89,7 +89,7 @@ def test_a_part_of_twice_the_stress_in_compression_takes_about_twice_the_force()
 
 def test_a_part_follows_the_tests_of_its_material_in_compression():
     stretch = np.linspace(0.5, 2.5, 81)
-    prior = cp.fit([cp.Curve("rubber", stretch, mooney(stretch))])
+    prior = cp.fit_prior([cp.Curve("rubber", stretch, mooney(stretch))])
     fitted, exact = (cp.solve(strip(e, 0.88)) for e in (prior, cp.Law(mooney_energy)))
     assert fitted.reaction[1, 0] == pytest.approx(exact.reaction[1, 0], rel=0.02)
     assert "fit" not in kinds(fitted)

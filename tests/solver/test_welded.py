@@ -50,7 +50,8 @@ def test_a_stout_cantilever_shears():
 @pytest.mark.parametrize("turns", [0.25, 1, 2])
 def test_an_end_moment_rolls_a_cantilever_into_a_circle(turns):
     angle = 2 * np.pi * turns
-    result = cp.solve(slender([[0, 0], [1, 0]], [cp.Support([1])], [cp.Moment([2], angle)]))
+    conditions = [cp.Support([1])], [cp.Moment([2], angle)]
+    result = cp.solve(slender([[0, 0], [1, 0]], *conditions, self_contact=False))
     tip = [np.sin(angle) / angle - 1, (1 - np.cos(angle)) / angle]
     assert result.displacement[1] == pytest.approx(tip, abs=1e-5)
     assert result.reaction[0] == pytest.approx([0, 0, -angle], abs=1e-6)

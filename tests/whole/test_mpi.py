@@ -71,12 +71,15 @@ def test_ranks_neither_mix_problems_nor_leak_communicators(job, tmp_path):
 
 
 TOUCHING = """
-import json, pathlib
+import json, pathlib, torch
 import cprior_fem as cp
 fork = cp.Lattice([[0, 0], [70, 0], [0, 3.1], [60, 3.1]], [[1, 2], [3, 4]], area=4)
 conditions = [cp.Support([1, 3])], [cp.Force([4], [0, -0.4])]
-result = cp.solve(cp.Problem(fork, cp.Linear(2000), *conditions, thickness=2, friction=0.3))
-pathlib.Path("answer.json").write_text(json.dumps(result.displacement[1].tolist()))
+problem = cp.Problem(fork, cp.Linear(2000), *conditions, thickness=2, friction=0.3)
+answer = cp.solve(problem).displacement[1].tolist()
+area = torch.full((2,), 4.0, dtype=torch.float64, requires_grad=True)
+(tip := cp.torch.solve(problem, area=area).displacement[1, 1]).backward()
+pathlib.Path("answer.json").write_text(json.dumps([*answer, tip.item(), *area.grad.tolist()]))
 """
 
 

@@ -19,6 +19,7 @@ from ..history import PROPORTIONAL, History
 from ..mesh import Mesh
 
 type Matrix = scipy.sparse.csr_array
+BLOCKED = 1e-3  # of the lattice's size: a gap that is overrun by more works against a support
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.arrays import Bools, Floats, Ints
 from ..._geometry.graph import Graph
 from ..history import PROPORTIONAL, Histories, History
+from ..states import Frame
 from .base import Load
 from .gap_constraints import GapConstraint, Matrix
 from .nodal import Forces, Moments
@@ -20,7 +21,11 @@ FORCES, MOVES = "forces", "moves"  # variables that are added to those of the jo
 
 @dataclass(frozen=True)
 class Stroke:
-    """A support that moves its joints by `travel` along a unit `direction` of their freedoms."""
+    """A support that moves its joints by `travel` along a unit `direction` of their freedoms.
+
+    Its `platens` are the numbers of the planes that move with it, and face the way that it moves. A
+    testing machine would read their forces and the support's as one.
+    """
 
     support: int  # counted from 1
     rows: Ints
@@ -28,9 +33,15 @@ class Stroke:
     travel: float
     turns: bool  # the travel is an angle, and what it takes is a moment
     history: History = PROPORTIONAL
+    platens: Sequence[int] = ()
 
     def travel_at(self, time: float) -> float:
         return self.travel * self.history.at(time)
+
+    def force_in(self, frame: Frame, held: Ints) -> float:
+        """The force or moment that it takes, along its move. The frame has the `held` joints."""
+        reaction = frame.reaction[np.searchsorted(held, self.rows)].sum(axis=0)
+        return float(reaction @ self.direction + frame.constraint_forces[[*self.platens], 0].sum())
 
 
 @dataclass(frozen=True)

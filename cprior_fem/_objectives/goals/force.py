@@ -11,7 +11,7 @@ from ..._core.arrays import Floats, finite, number
 from ..._core.errors import InputError
 from ..._model.goal import FORCE_ERROR, Goal, TargetRequest
 from ..._model.readings import JointView, Measure, Observation, Residuals
-from ..gauges import Gauge, SupportGauge, gauge_of
+from ..gauges import Gauge, SupportGauge, gauge_of, with_platens
 
 _SAME = 1e-5  # of a travel: two that agree to five digits are one
 
@@ -48,7 +48,10 @@ class ForceCurve(Goal):
             raise InputError("give `nodes`, or what it is the force `of`, and not both.")
         moved = np.flatnonzero(loading.shifts.any(axis=1))
         self.gauge = (
-            SupportGauge.along_move(loading, moved if asked.nodes is None else asked.rows())
+            with_platens(
+                loading,
+                SupportGauge.along_move(loading, moved if asked.nodes is None else asked.rows()),
+            )
             if asked.of is None
             else gauge_of(loading, asked.of)
         )

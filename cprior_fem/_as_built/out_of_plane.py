@@ -17,7 +17,7 @@ from .._core.units import force_per_stress_area
 from .._fem.partition import Partition
 from .._geometry.boundary import adjacency
 from .._materials.laws import Response
-from .._materials.solid_law import SolidLaw
+from .._materials.solid_law import PartLaw
 from .._model.elements.base import Element
 from .._model.elements.beam import GAUSS_SLOPES, GAUSS_VALUES, Beam
 from .._model.elements.out_of_plane import OutOfPlaneBeam, OutOfPlanePlate
@@ -48,7 +48,7 @@ class _LinearLaw:
         return np.zeros((*strain.shape, 1))
 
 
-def _of_plate(law: SolidLaw, strain: Floats, materials: Ints) -> Floats:
+def _of_plate(law: PartLaw, strain: Floats, materials: Ints) -> Floats:
     """The second variation of the solid's energy, for F₁₃, F₂₃ = θ and F₃₁, F₃₂ = ∇w.
 
     Bending takes the tangent in the plane, less any negative part, which is of the order of the

@@ -12,7 +12,7 @@ from .._core.arrays import Floats, Ints
 from .._geometry.graph import Graph
 from .._geometry.nearest import nearest_segments
 from .._materials.marlow import Bulk, Marlow, PlaneStress
-from .._materials.solid_law import CompressionTerm, SolidLaw
+from .._materials.solid_law import CompressionTerm, PartLaw
 from .._model.elements.quadratic import Quadratic, ThickPlate
 from .._model.loads.base import Load
 from .._model.loads.gap_constraints import GapConstraint
@@ -95,7 +95,7 @@ class Solid:
         return joints
 
     @cached_property
-    def law(self) -> SolidLaw:
+    def law(self) -> PartLaw:
         model, parameters = self.build.model, self.build.materials.parameters
         volume = PlaneStress() if self.theory is Theory.PLANE_STRESS else Bulk()
         base = Marlow(model.law, parameters, model.material_set.of("poisson", parameters), volume)
@@ -103,7 +103,7 @@ class Solid:
         if model.is_tested:  # a classical law beside tested ones has no limit, and needs no term
             tested = model.tested(replace(model.members, parameters=parameters))[0]
             least = np.where(tested > _UNLIMITED, tested, 1.0)
-        return SolidLaw(base, CompressionTerm(model.law, parameters, least, base))
+        return PartLaw(base, CompressionTerm(model.law, parameters, least, base))
 
     def mesh(self, width: int) -> Mesh:
         """Its edges run along the members, so a path is judged by those and not by its corners."""

@@ -112,7 +112,7 @@ class CompressionTerm:
 
 
 @dataclass(frozen=True)
-class SolidLaw:
+class PartLaw:
     """Its first parameter is the row of a material, and its strain is F − I."""
 
     base: Marlow

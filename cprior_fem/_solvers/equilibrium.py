@@ -169,7 +169,7 @@ class Equilibrium(StateReader):
         guess = np.where(self.fixed, self.assembler.moves.at(time), guess)
         if after and self.assembler.free_share(after.unknowns, guess) < 1:
             start = Attempt(self._owned(after.unknowns), after.time)
-        newton.prepare(most, time)
+        newton.prepare(most, time, is_solid=not isinstance(self.model.element, Line))
         found = newton.solve(start)
         self._earlier_iterations += newton.iterations
         return self._state(time, True) if found else None

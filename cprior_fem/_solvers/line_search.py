@@ -10,7 +10,8 @@ from .newton import Newton
 
 _LEAST_SHIFT, _MOST_SHIFT, _GROWTH = 1e-11, 1e9, 12  # of the tangent's own diagonal
 # Predicted gaps can open and close in a cycle. After so many changes they become a plain penalty,
-# which is slower, but has an energy that must fall.
+# which is slower, but has an energy that must fall. That is for beams alone: the edge of a solid's
+# contact passes many points on its way, and each of those is a change.
 _MOST_SWITCHES = 8
 _TRUSTED = 8  # full steps, unless a tangent has had to be stiffened
 _OVERSHOOT = 0.5  # the slope of the energy after a step, over that before it
@@ -25,12 +26,12 @@ class LineSearchNewton(Newton):
     A step ends before the energy rises steeply, and before the body would pass through itself.
     """
 
-    def prepare(self, most: int, time: float) -> None:
+    def prepare(self, most: int, time: float, is_solid: bool) -> None:
         """For a solve of at most this many iterations. It may start at an earlier time."""
         self._snes.setTolerances(max_it=most)
         self._shift, self._is_full, self.iterations = 0.0, False, 0
         self._is_wary, self._gains, self._time = False, 1, time
-        self._switches = 0  # iterations in which a gap has opened or closed
+        self._switches_left = most if is_solid else _MOST_SWITCHES
         if contact := self.assembler.self_contact:
             contact.is_projected = True
         self._decrement = np.inf  # twice the energy that the last full step was to release
@@ -49,7 +50,7 @@ class LineSearchNewton(Newton):
         return self._factorise_exactly() or super().factorise(spring)
 
     def jacobian(self) -> None:
-        self._linearise(predicts=self._switches < _MOST_SWITCHES)
+        self._linearise(predicts=self._switches_left > 0)
         self.assembler.friction.linearise()
         is_smooth = not (self.assembler.touches_itself or self.assembler.friction.is_active)
         if self._is_full and self._factor_still_serves() and is_smooth:
@@ -131,7 +132,7 @@ class LineSearchNewton(Newton):
         attempt = self._attempt
         if attempt.is_singular or not attempt.residuals[-1] < 1e150:
             return _Reason.DIVERGED_DTOL
-        self._switches += attempt.switched == iteration
+        self._switches_left -= attempt.switched == iteration
         is_steady = self._is_full and attempt.switched < iteration
         if (contact := self.assembler.self_contact) and contact.is_active and contact.is_steep:
             # Deep in the barrier, a step is short even though a large force is out of balance.

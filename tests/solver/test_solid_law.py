@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import cprior_fem as cp
 from cprior_fem._materials.marlow import Bulk, Marlow, PlaneStress
-from cprior_fem._materials.solid_law import CompressionTerm, SolidLaw
+from cprior_fem._materials.solid_law import CompressionTerm, PartLaw
 from cprior_fem._problem.problem import model_of
 from helpers import kinds
 
@@ -40,7 +40,7 @@ def solid_law(energy, volume, poisson):
     model = model_of(strip(cp.Law(energy), 1.0))
     parameters = model.members.parameters
     base = Marlow(model.law, parameters, np.array([poisson]), volume)
-    return model, SolidLaw(base, CompressionTerm(model.law, parameters, np.array([0.5]), base))
+    return model, PartLaw(base, CompressionTerm(model.law, parameters, np.array([0.5]), base))
 
 
 def pulled(law, size, stretch):

@@ -7,10 +7,11 @@ import scipy.sparse
 import shapely
 
 from .._core.arrays import Floats
-from .._core.errors import InputError
+from .._core.errors import InputError, NoSolidError
 from .._geometry.nearest import centres
 from .._model.loads.gap_constraints import GapConstraint, Matrix
 from .._model.loads.obstacles import COARSE_SPACING, FINE_SPACING, ObstacleContact, check_probes
+from .._model.loads.polyhedron import Polyhedron
 from .._model.loads.pressure import EdgePressure
 from .._model.readings import equal_rows
 from .._part.build import Build
@@ -66,6 +67,12 @@ def on_solid(
         most[joints] = max(_MOST_TIED // cells.dimension // len(joints), _LEAST_POINTS)
         most[joints[[0, -1]]] += _MORE_AT_ENDS
         return replace(constraint, spread=thinned(means, cells.points, most))
+    if isinstance(constraint.form, Polyhedron) and constraint.form.has_sharp_edges:
+        # The edge would sink between the solid's contact points, and push them with its flanks.
+        raise NoSolidError(
+            f"{constraint.name} has a sharp edge, which the solid cannot meet. Round its edges, or "
+            "use a plane for a flat face"
+        )
     skin = _skin(cells, constraint.form.radius())
     overlap = -float(constraint.form.distances(skin @ cells.points)[0].min())
     return replace(constraint, skin=skin, set_back=max(overlap, 0.0))

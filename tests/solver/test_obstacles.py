@@ -56,9 +56,21 @@ def test_a_wedge_from_a_mesh_bends_a_cantilever(tmp_path):
     assert again.summary["obstacles"][0]["force"] == pytest.approx(force)
 
 
-@pytest.mark.slow
-def test_a_wedge_from_a_mesh_bends_the_solid():
+def test_a_sharp_edge_meets_a_part_as_beams_and_the_verdict_says_so():
     result = cp.solve(pushed(cp.Obstacle(outline=WEDGE, move=[0, 0, -4]), as_built=None))
+    force = result.summary["obstacles"][0]["force"]
+    assert force == pytest.approx(3 * E * np.pi / 4 * 3 / 78.9**3, rel=0.08)
+    assert result.verdict == "unchecked" and "sharp edge" in str(result.warnings)
+
+
+@pytest.mark.slow
+def test_a_ball_from_a_mesh_bends_the_solid():
+    heights, turns = np.linspace(-1, 1, 600), np.pi * (3 - 5**0.5) * np.arange(600)
+    rings = np.sqrt(1 - heights**2)
+    points = np.column_stack([rings * np.cos(turns), rings * np.sin(turns), heights])
+    ball = hull([80, 0, 12] + 10 * points)
+    result = cp.solve(pushed(cp.Obstacle(outline=ball, move=[0, 0, -4]), as_built=None))
+    assert result.summary["as_built"]["theory"] == "tetrahedra"
     force = result.summary["obstacles"][0]["force"]
     assert force == pytest.approx(3 * E * np.pi / 4 * 3 / 78.9**3, rel=0.08)
 

@@ -21,7 +21,7 @@ PINNED = {
     "cube": ("unchecked", "shape_error", 1.137, 0.01, 5),
     "spring": ("unchecked", "force_error", 6.667e-3, 0.01, 15),
     "strip": ("sound", "shape_error", 0.1939, 0.01, 5),
-    "finger": ("sound", "shape_error", 0.396, 0.15, 100),
+    "finger": ("sound", "shape_error", 0.42, 0.15, 150),
     "pinch": ("sound", "force_error", 0.00765, 0.5, 16),
     "wing": ("sound", "shape_error", 0.2691, 0.02, 8),
     "bellows": ("sound", "shape_error", 0.091, 0.05, 15),

@@ -13,6 +13,7 @@ from ..._geometry.surface import Surface, volume_of
 from .gap_constraints import across
 
 _MOST_LINES = 600  # in a picture
+_SHARP = np.radians(30)  # between the normals on the two sides of an edge
 
 
 def _unit(vectors: Floats) -> Floats:
@@ -84,6 +85,11 @@ class Polyhedron:
 
     def radius(self) -> float:
         return self._radius
+
+    @property
+    def has_sharp_edges(self) -> bool:
+        sums = np.linalg.norm(self._normals[2], axis=2)  # of the two faces' unit normals
+        return bool(sums.min() < 2 * np.cos(_SHARP / 2))
 
     def lines(self, around: Floats) -> Floats:
         """Its edges, less those within a flat face. Of a fine mesh, only some are drawn."""

@@ -123,7 +123,7 @@ class Linearisation:
         return self.state.unknowns if self.state.internal is None else self.state.internal
 
     def internal_variables(self) -> Reading:
-        """Those, with their slopes."""
+        """The internal variables at the end of this step, with their slopes."""
         if self.state.internal is None:
             return Reading(self.carried.ravel(), identity(self.carried.size))
         by_strain, by_old, by_parameters = (blocks(each[:, 1:]) for each in self._update_slopes)

@@ -120,9 +120,9 @@ def _finer_cells(sampler: Sampler, marked: Ints, samples: list[Sample]) -> tuple
 
 
 def _driven_forces(loading: Loading, frame: Frame) -> Floats:
-    """Those that users read: of each moved support, tendon and obstacle. With none, the reactions.
+    """The force of each moved support, tendon and obstacle, or the reactions if there are none.
 
-    A moment counts over the lattice's size.
+    A moment is divided by the lattice's size, so that it compares with the forces.
     """
     forces = [
         e.force_in(frame, loading.held) / (loading.graph.size if e.turns else 1)

@@ -103,8 +103,9 @@ class Assembler:
             spring = force_per_stress_area(model.units) * model.element.penalty(model, members)
             is_wide = model.meets_obstacles_at_its_surface
             radii = radii_at_points(model, whole, members) if is_wide else None
+            rest = rest_of(model, whole, members)
             for each in self.gap_constraints:
-                each.set_up(rest_of(model, whole, members), spring, radii, len(members))
+                each.set_up(rest, spring, radii, len(members))
         if isinstance(self.self_contact, MemberContactTerm):
             self.self_contact.set_up(members)
 

@@ -17,6 +17,7 @@ from .._core.arrays import Bools, Floats, Ints
 from .._model.friction import ContactPoints, ContactSlopes
 from .._model.history import OfHistory
 from .._model.loads.gap_constraints import BLOCKED, GapConstraint, Gaps, Matrix, Radii
+from .contact_forces import across_contacts
 from .partition import Partition
 from .terms import SparseTerm
 
@@ -53,8 +54,7 @@ class GapTerm(SparseTerm):
         mesh = partition.whole
         self._given = self.constraint = constraint
         self._probes = constraint.probes(mesh)
-        picks = scipy.sparse.eye_array(mesh.dimension, mesh.shape[1])
-        self._from_unknowns = scipy.sparse.kron(self._probes, picks, "csr")
+        self._from_unknowns = across_contacts(self._probes, mesh)
         self._to_unknowns = self._from_unknowns.T.tocsr()
         direction, self._closing = constraint.motion()
         self._way = (np.zeros((self._probes.shape[0], mesh.dimension)) + direction).ravel()
@@ -172,7 +172,7 @@ class GapTerm(SparseTerm):
         return np.empty(0, int) if is_tied else self._probes[np.flatnonzero(closed)].indices
 
     def _pressed(self) -> Ints:
-        """The gaps with a force. One that works against a support has no force that means much."""
+        """The gaps that carry a force, less any that is overrun because a support blocks it."""
         values = self.current.values
         return np.flatnonzero((self._forces(values) > 0) & (values > -BLOCKED * self._extent))
 
@@ -184,7 +184,7 @@ class GapTerm(SparseTerm):
         return ContactPoints(self._probes[rows], normals, forces[rows], 0 * rows + number)
 
     def contact_slopes(self) -> ContactSlopes:
-        """Of those points, which keep their places on the members."""
+        """The slopes of the contact points. These points do not slide along the members."""
         gaps, size, stiffness = self.current.gaps, self._rest.shape[1], self.current.stiffness
         rows = self._pressed()
         forces = -stiffness * gaps.slopes[rows] @ self._from_points

@@ -7,8 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._core.arrays import Floats, Ints
-
-type Matrix = scipy.sparse.csr_array
+from .loads.gap_constraints import Matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ from .bifurcation import SharpTurns
 from .diagnosis import beyond
 from .equilibrium import Equilibrium
 
+COARSE = 2e-2  # how closely a search brackets a critical load, as a share of that load
+
 
 class StepController(ABC):
     """It tries a step, and then either accepts it or cuts it back.

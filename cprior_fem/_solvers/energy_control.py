@@ -12,7 +12,7 @@ from .._core.arrays import Floats
 from .._model.elements.continuum import Continuum
 from .._model.states import Critical, Event, State
 from .bifurcation import buckling_mode
-from .controller import StepController
+from .controller import COARSE, StepController
 from .equilibrium import Equilibrium
 from .friction import minimise_with_friction, rounded_down
 
@@ -22,7 +22,6 @@ _SNAP = 0.3  # radians; a column that has buckled within one short step turns by
 _CLOSER = 8  # times shorter: the steps that tell a snap from a buckle
 _LOOSE = 2e-3  # of a step's motion: the last correction of a state that nobody reads
 _TIGHT = 1e-7  # of the whole motion: that of one that is read
-_COARSE = 2e-2  # how closely a search brackets a critical load, as a share of that load
 _NUDGES = 0, 0.08, 0.2  # radians
 _CREASING, _LONGEST_FALL = 14, 300  # iterations
 
@@ -33,7 +32,7 @@ class EnergyControl(StepController):
     def __init__(self, equilibrium: Equilibrium, start: State, stop_if_unstable: bool) -> None:
         super().__init__(equilibrium, start, stop_if_unstable)
         self._size, self._is_closing_in = 1.0, False
-        self._resolution = max(self._model.element.resolution, _COARSE * stop_if_unstable)
+        self._resolution = max(self._model.element.resolution, COARSE * stop_if_unstable)
         # Up to this time, a loss of stability is known to be more than the crease of a corner.
         self._buckles_before = 0.0 if isinstance(self._model.element, Continuum) else np.inf
 

@@ -39,17 +39,17 @@ def minimise_with_friction(
         if abs(contacts.forces.sum() - used) <= _AGREEMENT * used:
             if not (equilibrium.has_friction_slopes and used):
                 return new
-            if (exact := equilibrium.with_exact_friction(new)) or (
-                tries := tries + 1
-            ) == _MOST_EXACT_TRIES:
-                exact = exact or replace(new, friction=replace(friction, is_lagged=False))
+            if exact := equilibrium.with_exact_friction(new):
                 return replace(exact, previous=last)
+            tries += 1
+            if tries == _MOST_EXACT_TRIES:  # keep the lagged state, so its gradient is less exact
+                return replace(new, friction=replace(friction, is_lagged=False), previous=last)
         state, guess = new, new.unknowns
     return None
 
 
 def _motion_in_step(equilibrium: Equilibrium, last: State, guess: Floats, time: float) -> float:
-    """The largest of any point or obstacle. It is never quite zero."""
+    """The largest motion of any point, or else of an obstacle. It is never quite zero."""
     loading, mesh = equilibrium.loading, last.mesh
     is_moved = np.array([not each.is_forced for each in loading.gap_constraints], bool)
     travels = (loading.amounts_at(time) - loading.amounts_at(last.time))[is_moved]

@@ -6,11 +6,10 @@ from .._core.arrays import Floats
 from .._model.states import Critical, Event, State
 from . import diagnosis
 from .bifurcation import branch_off, buckling_mode, cosine
-from .controller import StepController
+from .controller import COARSE, StepController
 from .equilibrium import Equilibrium
 from .relaxation import first_state, relax
 
-_COARSE = 2e-2  # how closely a search brackets a critical load, as a share of that load
 _LOOSE = 1e-2  # of a step's motion: the last correction of a state that nobody reads
 _ROUND_OFF = 1e-12  # a strain that is too small to have a direction in a solid
 _WAVER = 1e-4  # a strain by which a table against temperature may turn back within a step
@@ -27,7 +26,7 @@ class LoadControl(StepController):
         model, self._turns = self._model, 0
         self._branches, self._is_moved = model.branches, equilibrium.loading.has_strokes
         self._resolution = (
-            _COARSE if stop_if_unstable and not self._branches else model.element.resolution
+            COARSE if stop_if_unstable and not self._branches else model.element.resolution
         )
         self._wavers = model.material_set.has_tables or bool(
             model.material_set.each("swelling").any()
